@@ -1,0 +1,1 @@
+"""Adaptive meshes and answers to a tolerance."""

@@ -1,0 +1,1 @@
+"""Blocks of paths, seeds, workers, progress and budgets."""

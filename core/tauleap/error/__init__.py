@@ -1,0 +1,1 @@
+"""The four error measures, density, work, the lattice solver and studies."""

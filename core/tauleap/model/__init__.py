@@ -1,0 +1,1 @@
+"""Networks, rate expressions, readers and the gallery."""

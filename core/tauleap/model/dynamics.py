@@ -1,0 +1,111 @@
+"""A network with its parameters filled in: what every solver starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.model.expression import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    combine,
+    evaluate,
+    names,
+    number,
+    substitute,
+    symbol,
+)
+from tauleap.model.network import Network, Reaction
+
+_MOST_SHORTAGES_TRIED = 8
+
+
+class Dynamics:
+    """The state is the species, then the parameters that events change, then each event's trigger."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        assigned = {name for event in network.events for name in event.assignments}
+        start: dict[str, float] = dict(network.initial)
+        start |= {name: value for name, value in network.parameters.items() if name in assigned}
+        self.trigger_memories = [f"<trigger {e}>" for e in range(len(network.events))]
+        for memory, event in zip(self.trigger_memories, network.events, strict=True):
+            start[memory] = event.true_before_start
+        self.variables = tuple(start)
+        self.index = {name: i for i, name in enumerate(start)}
+        self.start = np.array(list(start.values()), dtype=float)
+        self._constants = {name: number(v) for name, v in network.parameters.items() if name not in assigned}
+        self.laws = self.bind([reaction.rate for reaction in network.reactions])
+        self.timed = TIME.name in names(*self.laws)
+
+    def bind(self, formulas: Sequence[Expr]) -> list[Expr]:
+        """The formulas in state variables and TIME alone."""
+        return substitute(formulas, self._constants)
+
+    @cached_property
+    def guards(self) -> list[Expr]:
+        """Whether each reaction has its reactants; ONE where its law vanishes without them anyway."""
+        return [_guard(r, law) for r, law in zip(self.network.reactions, self.laws, strict=True)]
+
+    @cached_property
+    def rates(self) -> list[Expr]:
+        """a_j: the law, or 0 where reactants are lacking."""
+        return [apply("where", guard, law, 0) for guard, law in zip(self.guards, self.laws, strict=True)]
+
+    @cached_property
+    def jumps(self) -> Any:
+        """ν, as a sparse matrix of (reaction, variable)."""
+        from scipy.sparse import dok_array
+
+        matrix = dok_array((len(self.laws), len(self.variables)))
+        for j, reaction in enumerate(self.network.reactions):
+            for name, change in reaction.change.items():
+                matrix[j, self.index[name]] = change
+        return matrix.tocsr()
+
+    def at(self, formulas: Sequence[Expr], states: NDArray[Any], time: Any) -> NDArray[np.float64]:
+        """Bound formulas at states (..., variable), as an array (..., formula)."""
+        columns = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
+        values = dict(zip(self.variables, columns, strict=True)) | {TIME.name: time}
+        table = np.empty((len(formulas), *columns.shape[1:]))
+        for row, column in enumerate(evaluate(formulas, values)):
+            table[row] = column
+        return np.moveaxis(table, 0, -1)
+
+
+def _guard(reaction: Reaction, law: Expr) -> Expr:
+    checks = [
+        apply("le", needed, symbol(name))
+        for name, needed in reaction.needs.items()
+        if needed > _MOST_SHORTAGES_TRIED or not all(_vanishes(law, name, count) for count in range(needed))
+    ]
+    return combine("and", checks, ONE)
+
+
+def _vanishes(law: Expr, name: str, count: int) -> bool:
+    """Whether a factor of the law is 0 at this count. A quotient never qualifies: it may be 0/0."""
+    factors, seen = [law], set()
+    found = False
+    while factors:
+        factor = factors.pop()
+        if factor in seen:
+            continue
+        seen.add(factor)
+        left, right = (*factor.args, ONE, ONE)[:2]
+        if factor.op == "mul":
+            factors += factor.args
+        elif factor.op in ("div", "pow") and right.op == "number" and right.value > 0:
+            factors.append(left)
+        elif factor.op == "sub" and left.op == "symbol" and right.op == "number":
+            found |= left.name == name and right.value == count
+        elif factor.op in ("symbol", "number"):
+            found |= factor.name == name and count == 0
+        else:
+            return False
+    return found

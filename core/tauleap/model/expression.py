@@ -1,0 +1,187 @@
+"""Formulas as immutable graphs of a few primitive operations.
+
+Nodes are shared and compared by identity, and every walk is a loop, so a deep or
+heavily shared formula costs time in proportion to its nodes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def _factorial(x: Any) -> Any:
+    from scipy.special import gamma
+
+    return gamma(x + 1.0)
+
+
+# A truth value is 1.0 or 0.0, and any number but 0 counts as true.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "atan": np.arctan,
+    "factorial": _factorial,
+    "abs": np.abs,
+    "floor": np.floor,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": lambda a, b: 1.0 * np.less(a, b),
+    "le": lambda a, b: 1.0 * np.less_equal(a, b),
+    "eq": lambda a, b: 1.0 * np.equal(a, b),
+    "and": lambda a, b: 1.0 * np.logical_and(a, b),
+    "or": lambda a, b: 1.0 * np.logical_or(a, b),
+    "not": lambda a: 1.0 * np.logical_not(a),
+    "where": lambda condition, a, b: np.where(condition != 0, a, b),
+}
+COMPARISONS = ("lt", "le", "eq")
+
+
+@dataclass(frozen=True, eq=False, slots=True, repr=False)
+class Expr:
+    """A "number" with a value, a "symbol" with a name, or one of OPERATIONS with its arguments."""
+
+    op: str
+    args: tuple[Expr, ...] = ()
+    value: float = 0.0
+    name: str = ""
+
+    def equals(self, value: float) -> bool:
+        return self.op == "number" and self.value == value
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("sub", 0.0, self)
+
+
+def number(value: float) -> Expr:
+    return Expr("number", value=float(value))
+
+
+def symbol(name: str) -> Expr:
+    return Expr("symbol", name=name)
+
+
+ZERO = number(0)
+ONE = number(1)
+TIME = symbol("<time>")  # no model can spell this name, so a parameter may be called t or time
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The node op(*operands), with numbers folded and neutral operands dropped."""
+    args = tuple(a if isinstance(a, Expr) else number(a) for a in operands)
+    if all(a.op == "number" for a in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op](*(np.float64(a.value) for a in args)))
+    first, last = args[0], args[-1]
+    if op == "where" and first.op == "number":
+        return args[1] if first.value else last
+    if op == "where" and (args[1] is last or (last.op == "number" and args[1].equals(last.value))):
+        return last
+    if (op == "mul" and (first.equals(0) or last.equals(0))) or (op == "div" and first.equals(0)):
+        return ZERO
+    if (op in ("add", "sub") and last.equals(0)) or (op in ("mul", "div", "pow") and last.equals(1)):
+        return first
+    if (op == "add" and first.equals(0)) or (op == "mul" and first.equals(1)):
+        return last
+    if op == "pow" and last.equals(0):
+        return ONE
+    return Expr(op, args)
+
+
+def combine(op: str, terms: Sequence[Expr], empty: Expr) -> Expr:
+    """An associative operation over many terms, as a balanced tree."""
+    if len(terms) <= 1:
+        return terms[0] if terms else empty
+    middle = (len(terms) + 1) // 2
+    return apply(op, combine(op, terms[:middle], empty), combine(op, terms[middle:], empty))
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node once, each after its arguments."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in roots][::-1]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            pending.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
+    """visit(node, results of its arguments), from the leaves up, for each root."""
+    results: dict[Expr, T] = {}
+    for node in walk(roots):
+        results[node] = visit(node, [results[arg] for arg in node.args])
+    return [results[root] for root in roots]
+
+
+def names(*roots: Expr) -> set[str]:
+    return {node.name for node in walk(roots) if node.op == "symbol"}
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[Expr]:
+    """The formulas with symbols replaced, all at once."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "symbol":
+            return replacements.get(node.name, node)
+        return node if all(a is b for a, b in zip(args, node.args, strict=True)) else apply(node.op, *args)
+
+    return fold(roots, visit)
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """The formulas at float numbers or arrays. A formula without symbols gives a scalar."""
+
+    def visit(node: Expr, args: list[Any]) -> Any:
+        if node.op == "symbol":
+            return values[node.name]
+        return OPERATIONS[node.op](*args) if args else np.float64(node.value)
+
+    with np.errstate(all="ignore"):
+        return fold(roots, visit)
