@@ -2,10 +2,37 @@
 
 from __future__ import annotations
 
+import html
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, NoReturn
 
-from tauleap.model.expression import Expr
+from tauleap.model.expression import Expr, symbol, walk
+from tauleap.model.faults import ModelError
+from tauleap.model.mathml import suggestion
+from tauleap.model.quoting import excerpt, listing
+from tauleap.model.settling import Start, check_count, is_whole
+
+_MOST_ROWS = 24
+
+
+class ReadOnly(dict[str, Any]):
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A network cannot be changed. Make a new one: network.with_values(name=value).")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse  # type: ignore[assignment]
+    clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReadOnly, (dict(self),)
+
+
+def _seal(owner: object, *mappings: str) -> None:
+    for name in mappings:
+        if not isinstance(mapping := getattr(owner, name), ReadOnly):
+            object.__setattr__(owner, name, ReadOnly(mapping))
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +42,15 @@ class Reaction:
     needs: Mapping[str, int]  # molecules without which it cannot fire; boundary species left out
     change: Mapping[str, int]  # the non-zero entries of its jump ν
     rate: Expr  # firings per unit time, in species counts, parameters and TIME
+
+    def __post_init__(self) -> None:
+        _seal(self, "needs", "change")
+
+    def __repr__(self) -> str:
+        from tauleap.model.printing import short_text
+
+        label = "" if self.name.startswith(self.equation) else f"{self.name}: "
+        return f"{label}{self.equation}; {short_text(self.rate)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +63,15 @@ class Event:
     true_before_start: bool = True  # if so, a trigger that holds at time 0 does not fire then
     persistent: bool = True  # fires even if a simultaneous event makes its trigger false
     values_from_trigger: bool = True  # reads the state as it was before any simultaneous event
+
+    def __post_init__(self) -> None:
+        _seal(self, "assignments")
+
+    def __repr__(self) -> str:
+        from tauleap.model.printing import short_text
+
+        changes = listing(f"{name} = {short_text(value)}" for name, value in self.assignments.items())
+        return f"{self.name}: at {short_text(self.trigger)}: {changes}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +87,142 @@ class Network:
     derived: Mapping[str, Expr] = field(default_factory=dict)
     reported: tuple[str, ...] = ()  # the derived names that `simulate` returns beside the species
     notes: tuple[str, ...] = ()  # what the reader did that the user should know
-    text: str = ""
+    text: str = ""  # as it was read; `to_antimony` has the values of today
     description: str = ""
     observable: str = ""  # the default one
     t_end: float = 1.0  # the default one
+    # The parameters and initial counts that follow others, as formulas of those at time 0.
+    definitions: Mapping[str, Expr] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _seal(self, "initial", "parameters", "derived", "definitions")
 
     @property
     def species(self) -> tuple[str, ...]:
         return tuple(self.initial)
+
+    def formulas(self) -> list[Expr]:
+        """Every rate, trigger, assignment, rule and definition."""
+        of_events = [f for event in self.events for f in (event.trigger, *event.assignments.values())]
+        return [
+            *(r.rate for r in self.reactions),
+            *of_events,
+            *self.derived.values(),
+            *self.definitions.values(),
+        ]
+
+    def with_values(self, /, **values: float) -> Network:
+        """A copy with other parameters or initial counts.
+
+        Values that the model defines by formulas of these follow them; such counts are rounded.
+        """
+        for name, value in values.items():
+            self._check_value(name, value)
+        definitions = {name: formula for name, formula in self.definitions.items() if name not in values}
+        given = {
+            n: v for n, v in {**self.parameters, **self.initial, **values}.items() if n not in definitions
+        }
+        rounded = []
+
+        def checked(name: str, value: float) -> float:
+            if name in self.initial:
+                check_count(name, value)
+                rounded.extend([] if is_whole(value) else [f"{name} from {value:.10g} to {round(value)}"])
+                return float(round(value))
+            if math.isnan(value):
+                raise ModelError(f"With these values, {excerpt(name)} is not a number. Check its formula.")
+            return value
+
+        start = Start(definitions, given, checked)
+        given |= {name: start(symbol(name)) for name in definitions}
+        return replace(
+            self,
+            initial={name: round(given[name]) for name in self.initial},
+            parameters={name: float(given[name]) for name in self.parameters},
+            definitions=definitions,
+            notes=self.notes + ((f"The new values round {listing(rounded)}.",) if rounded else ()),
+        )
+
+    def _check_value(self, name: str, value: Any) -> None:
+        if name in self.derived:
+            raise ModelError(
+                f"{excerpt(name)} is defined by a rule, or fixes a stoichiometry. Change it in the model's text."
+            )
+        if name not in self.initial and name not in self.parameters:
+            known = [*self.parameters, *self.initial]
+            raise ModelError(
+                f"The model has no parameter or species {excerpt(name)}.{suggestion(name, known)} "
+                f"It has {listing(known, 16)}."
+            )
+        if not isinstance(value, Real) or not abs(value) < 1e308:
+            raise ModelError(f"{excerpt(name)} must be a finite number, not {excerpt(repr(value))}.")
+        if name in self.initial:
+            check_count(name, value)  # type: ignore[arg-type]
+            if not is_whole(float(value)):
+                raise ModelError(
+                    f"{excerpt(name)} is a count of molecules: give a whole number, not {value}."
+                )
+
+    def to_antimony(self) -> str:
+        """The network as Antimony text, in counts, with its present values."""
+        from tauleap.model.exporting import draft_of
+        from tauleap.model.text.writing import write_antimony
+
+        return write_antimony(draft_of(self))
+
+    def to_sbml(self, level: int = 3) -> str:
+        """The network as SBML level 3 version 2, or level 2 version 5, in counts, with its present values."""
+        from tauleap.model.exporting import draft_of
+        from tauleap.model.sbml.child import call
+
+        if level not in (2, 3):
+            raise ModelError(f"level must be 2 or 3, not {excerpt(repr(level))}.")
+        return str(call("write_sbml", draft_of(self), level))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # With the nodes first, leaves upward, pickle never recurses into a deep formula.
+        return _restore, (walk(self.formulas()), [getattr(self, f.name) for f in fields(self)])
+
+    def _sections(self) -> dict[str, list[str]]:
+        from tauleap.model.printing import short_text
+
+        def values(mapping: Mapping[str, float], style: str) -> list[str]:
+            return (
+                [listing((f"{n} = {v:{style}}" for n, v in mapping.items()), _MOST_ROWS)] if mapping else []
+            )
+
+        def rows(items: Any, show: Any) -> list[str]:
+            rest = [f"and {len(items) - _MOST_ROWS:,} more"] if len(items) > _MOST_ROWS else []
+            return [excerpt(show(item), 200) for item in items[:_MOST_ROWS]] + rest
+
+        sections = {
+            "reactions": rows(self.reactions, repr),
+            "initial": values(self.initial, "d"),
+            "parameters": values(self.parameters, ".6g"),
+            "rules": rows(list(self.derived.items()), lambda rule: f"{rule[0]} := {short_text(rule[1])}"),
+            "events": rows(self.events, repr),
+            "notes": list(self.notes[:_MOST_ROWS]),
+        }
+        return {title: lines for title, lines in sections.items() if lines}
+
+    def _heading(self) -> str:
+        plural = "" if len(self.reactions) == 1 else "s"
+        return f"Network {self.name}: {len(self.initial):,} species, {len(self.reactions):,} reaction{plural}"
+
+    def __repr__(self) -> str:
+        indent = "\n" + " " * 14
+        body = [f"  {title:<12}{indent.join(lines)}" for title, lines in self._sections().items()]
+        return "\n".join([self._heading(), *body])
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align:left;vertical-align:top"'
+        rows = "".join(
+            f"<tr><th {cell}>{title}</th><td {cell}>{'<br>'.join(map(html.escape, lines))}</td></tr>"
+            for title, lines in self._sections().items()
+        )
+        heading, description = html.escape(self._heading()), html.escape(self.description)
+        return f'<div class="tex2jax_ignore"><b>{heading}</b><p>{description}</p><table>{rows}</table></div>'
+
+
+def _restore(nodes: list[Expr], values: list[Any]) -> Network:
+    return Network(*values)

@@ -1,0 +1,105 @@
+"""A model as its file states it, in SBML's terms: what readers give and writers take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tauleap.model.faults import ModelError
+
+AVOGADRO = 6.02214076e23
+TIME_NAME = "<time>"
+
+
+class Call(NamedTuple):
+    function: str  # a MathML name, or that of one of the model's functions
+    arity: int
+    own: bool = False  # called by name, so that a function of the model comes first
+
+
+Term = float | str | Call
+
+
+class Formula(NamedTuple):
+    terms: list[Term]  # numbers, names and calls, in postfix order
+    where: str  # for messages: "Line 3", "Reaction R1"
+
+
+class Substance(NamedTuple):
+    name: str
+    molecules: float  # in one unit; NaN for a unit that counts nothing, such as the gram
+
+
+@dataclass
+class Species:
+    where: str
+    compartment: str = ""
+    is_amount: bool = False  # in formulas its name means the amount, not the concentration
+    starts_as_amount: bool | None = None  # what its value is; None: what its name means
+    fixed: bool = False  # reactions do not change it
+    unit: Substance | None = None
+    conversion: Formula | None = None  # what multiplies its stoichiometries
+    is_nothing: bool = False  # annotated as the empty set
+
+
+Side = list[tuple[Formula, str]]  # stoichiometry and species
+
+
+@dataclass
+class Step:
+    """A reaction, perhaps a reversible one."""
+
+    name: str
+    where: str
+    reactants: Side
+    products: Side
+    law: Formula | None
+    reversible: bool = False  # the law may be a net one
+    two_arrows: bool = False  # the user surely expects it to be
+
+
+@dataclass
+class Switch:
+    """An event."""
+
+    name: str
+    trigger: Formula
+    assignments: dict[str, Formula] = field(default_factory=dict)
+    priority: Formula | None = None
+    true_before_start: bool = True
+    persistent: bool = True
+    values_from_trigger: bool = True
+
+
+@dataclass
+class Draft:
+    name: str = ""
+    description: str = ""
+    observable: str = ""
+    t_end: float = 1.0
+    species: dict[str, Species] = field(default_factory=dict)
+    compartments: dict[str, float] = field(default_factory=dict)  # litres in one unit of its size
+    values: dict[str, Formula] = field(default_factory=dict)  # at time 0
+    rules: dict[str, Formula] = field(default_factory=dict)  # at all times
+    functions: dict[str, tuple[list[str], Formula]] = field(default_factory=dict)
+    steps: list[Step] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    extent: Substance | None = None
+    moles_by_default: bool = False  # as in SBML level 2
+    is_text: bool = False  # `time` and `pi` need no definition, and counts need no note
+    notes: list[str] = field(default_factory=list)  # worth knowing
+    cautions: list[str] = field(default_factory=list)  # worth a warning
+
+
+_REMEDIES = {
+    "rate rule": "Write the change as reactions.",
+    "algebraic rule": "Solve it for one variable, and write that as an assignment rule.",
+    "fast reaction": 'Set fast="false", and give it large rate constants.',
+    "delay": "Write the delay as a chain of reactions.",
+    "event delay": "Let the event store the time in a parameter, and trigger a second event on that.",
+    "rateOf": "Write the rate out as a formula.",
+}
+
+
+def unsupported(where: str, feature: str, element: str) -> ModelError:
+    return ModelError(f"{where}: this {feature} ({element}) is not supported. {_REMEDIES[feature]}")

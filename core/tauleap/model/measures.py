@@ -1,0 +1,52 @@
+"""Units, as far as counting molecules needs them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tauleap.model.draft import AVOGADRO, Substance
+
+
+class Measure(NamedTuple):
+    """factor · molecules^count · litres^volume · (anything else)^other."""
+
+    factor: float = 1.0
+    count: float = 0.0
+    volume: float = 0.0
+    other: float = 0.0
+
+    def power(self, exponent: float) -> Measure:
+        try:
+            factor = math.pow(self.factor, exponent)
+        except (OverflowError, ValueError):
+            factor = math.nan
+        return Measure(factor, self.count * exponent, self.volume * exponent, self.other * exponent)
+
+    def substance(self, name: str) -> Substance:
+        counts = self.count in (0, 1) and not (self.volume or self.other)
+        return Substance(name, self.factor if counts else math.nan)
+
+    def litres(self) -> float:
+        """NaN for an area or a length. A size without a dimension is taken as litres."""
+        return self.factor if self.volume in (0, 1) and not (self.count or self.other) else math.nan
+
+
+def product(measures: Iterable[Measure]) -> Measure:
+    factors, *powers = zip(Measure(), *measures, strict=True)
+    return Measure(math.prod(factors), *map(sum, powers))
+
+
+_OTHERS = (
+    "ampere becquerel candela celsius coulomb farad gram gray henry hertz joule katal kelvin kilogram lumen "
+    "lux newton ohm pascal radian second siemens sievert steradian tesla volt watt weber"
+)
+BASE_UNITS = {
+    **dict.fromkeys(_OTHERS.split(), Measure(other=1)),
+    "dimensionless": Measure(),
+    "item": Measure(1, 1),
+    **dict.fromkeys(("mole", "avogadro"), Measure(AVOGADRO, 1)),
+    **dict.fromkeys(("litre", "liter"), Measure(volume=1)),
+    **dict.fromkeys(("metre", "meter"), Measure(10, volume=1 / 3)),
+}

@@ -1,0 +1,103 @@
+"""Networks from the gallery, from files and from text."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from pathlib import Path
+
+from tauleap.model.building import build
+from tauleap.model.defaults import read_defaults
+from tauleap.model.draft import Draft
+from tauleap.model.faults import ModelError, ModelWarning
+from tauleap.model.limits import MOST_BYTES
+from tauleap.model.mathml import suggestion
+from tauleap.model.network import Network
+from tauleap.model.quoting import excerpt
+from tauleap.model.scaling import Units
+from tauleap.model.text.decoding import decode
+from tauleap.model.text.statements import Statements
+
+_EXAMPLES = Path(__file__).with_name("examples")
+_GALLERY = (
+    *("dimer", "dimer-small", "dimer-stiff", "decay-1", "decay-2", "decay-3", "decay-4"),
+    *("pair-decay", "triple-decay", "gene", "enzyme", "sir", "schlogl"),
+)
+_MOST_WARNINGS = 10
+
+
+def gallery() -> list[str]:
+    """The names of the example networks, each of which `load` takes."""
+    return list(_GALLERY)
+
+
+def load(
+    source: str | os.PathLike[str],
+    *,
+    as_counts: bool = False,
+    volume: float | None = None,
+    system_size: float | None = None,
+) -> Network:
+    """The network of this gallery name, or of this Antimony or SBML file.
+
+    Amounts become molecule counts by the model's own units, and `.notes` says how. To override them, give one of:
+
+    as_counts: take the amounts as molecule counts.
+    volume: keep the concentrations, in this many litres.
+    system_size: the number of molecules in one unit of amount.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError(f"load takes a gallery name or a path, not {excerpt(repr(source))}.")
+    path = _EXAMPLES / f"{source}.ant" if source in _GALLERY else Path(source)
+    return _read(_file_content(path), path.stem, Units(as_counts, volume, system_size))
+
+
+def parse(
+    text: str | bytes,
+    *,
+    as_counts: bool = False,
+    volume: float | None = None,
+    system_size: float | None = None,
+) -> Network:
+    """The network in this Antimony or SBML text, or in a file's bytes. Units are taken as in `load`."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}. For a file, use load.")
+    return _read(text, "", Units(as_counts, volume, system_size))
+
+
+read_bytes = parse
+
+
+def _file_content(path: Path) -> bytes:
+    try:
+        with path.expanduser().open("rb") as file:
+            return file.read(MOST_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as fault:
+        shown = excerpt(str(path), 200)
+        if re.search("[-=]>|→|<sbml", str(path)):
+            raise ModelError(f"“{shown}” is a model's text, not a file's name. Use parse for text.") from None
+        if isinstance(fault, FileNotFoundError):
+            raise ModelError(
+                f"There is no file or gallery network “{shown}”.{suggestion(shown, _GALLERY)} "
+                f"The gallery has {', '.join(_GALLERY)}."
+            ) from None
+        raise ModelError(f"“{shown}” cannot be read: {getattr(fault, 'strerror', None) or fault}.") from None
+
+
+def _read(content: str | bytes, name: str, units: Units) -> Network:
+    text = decode(content)
+    draft = _from_antimony(text)
+    draft.name = draft.name or name
+    network = build(draft, units, text)
+    for caution in draft.cautions[:_MOST_WARNINGS]:
+        warnings.warn(caution, ModelWarning, stacklevel=3)
+    return network
+
+
+def _from_antimony(text: str) -> Draft:
+    draft = Statements(text).read()
+    heading = re.match(r"(?:\s*+(?:#|//).*)*+", text)
+    comments = [line.strip().lstrip("#/") for line in heading[0].split("\n")] if heading else []
+    read_defaults(draft, (line for line in comments if "Created by libAntimony" not in line))
+    return draft

@@ -1,0 +1,1 @@
+"""Antimony text, as people type and save it."""
