@@ -1,0 +1,105 @@
+"""The backward equation on fixed unknowns, kept as a cubic spline in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from tauleap.error.lattice.chain import Chain
+from tauleap.error.lattice.flow import Flow, Generator
+from tauleap.error.lattice.meter import Meter, too_large
+from tauleap.error.lattice.table import Floats
+
+_SPLINE_TOLERANCE = 1e-3  # of the largest D_j u, over two pieces; one piece is about 16 times better
+_MOST_VALUES = 3e7
+
+
+@dataclass
+class History:
+    times: Floats  # ascending; a time at which a rate switches comes twice
+    values: Floats  # (unknown, time, u or ∂u/∂t)
+    stepping_error: float
+
+    def mix(self, rows: Any, weights: Floats, times: Floats) -> Floats:
+        """Σ_k weights[n, k] u(rows[n, k], times[n])."""
+        return _mix(self.times, self.values, rows, weights, times)
+
+    def differences(self, rows: Any, targets: Any, times: Floats) -> Floats:
+        """u(targets[rows[n], j], times[n]) − u(rows[n], times[n])."""
+        return _differences(self.times, self.values, rows, targets, times)
+
+
+def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Meter) -> History:
+    flow = Flow(generator, chain.t_end, meter, forward=False, tolerance=1e-9)
+    # u − c solves the same equation, and a small u keeps its differences clear of rounding.
+    offset = float(np.median(final))
+    u, time, error = final - offset, chain.t_end, 0.0
+    span = min(chain.t_end / 4, 4 / flow.explicit.speed)
+    knots: list[tuple[float, Floats, Floats]] = []
+    for stop in [*chain.switches.times(chain.dynamics.start, 0.0, chain.t_end)[::-1], 0.0]:
+        inset = 1e-12 * chain.t_end
+        knots.append((time, u, -generator.apply(time - inset, u)))
+        while time > stop:
+            left = time - stop
+            step = flow.advance(u, time, left if left < 1.2 * span else span)
+            earlier = stop if step.span == left else time - step.span
+            slope = -generator.apply(earlier + inset, step.end)
+            miss = (u + step.end) / 2 + step.span * (slope - knots[-1][2]) / 8 - step.middle
+            size = float(np.abs(u).max())
+            allowed = _SPLINE_TOLERANCE * np.abs(generator.differences @ step.middle).max(initial=0)
+            floor = 100 * step.error * size * (1 + generator.timed) + 1e-300
+            ratio = np.abs(generator.differences @ miss).max(initial=0) / max(allowed, floor)
+            span = step.span * float(np.clip(0.8 * max(ratio, 1e-8) ** -0.25, 0.2, 4))
+            if ratio > 1 and step.span > 1e-9 * chain.t_end:
+                continue
+            halfway = time - step.span / 2
+            knots += [(halfway, step.middle, -generator.apply(halfway, step.middle)), (earlier, step.end, slope)]
+            u, time, error = step.end, earlier, error + step.error * size
+            meter.share_done = max(meter.share_done, 1 - time / chain.t_end)
+            meter.charge(5e5 + 40 * generator.differences.nnz)
+            if len(knots) * len(u) > _MOST_VALUES:
+                raise too_large(f"Keeping u at {len(u):,} states and over {len(knots)} times takes too much memory")
+    values = np.empty((len(u), len(knots), 2))
+    for k, (_, value, slope) in enumerate(reversed(knots)):
+        values[:, k, 0], values[:, k, 1] = value + offset, slope
+    return History(np.array([knot[0] for knot in reversed(knots)]), values, error)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _hermite(knots: Floats, time: float) -> tuple[int, float, float, float]:
+    """The piece that holds the time, and the weights of its rise and of the slopes at its ends."""
+    k = min(max(np.searchsorted(knots, time), 1), len(knots) - 1) - 1
+    length = knots[k + 1] - knots[k]
+    s = (time - knots[k]) / length if length > 0 else 0.0
+    return k, s * s * (3 - 2 * s), length * s * (1 - s) ** 2, length * s * s * (s - 1)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _read(values: Floats, row: int, piece: tuple[int, float, float, float]) -> float:
+    k, rise, first, second = piece
+    start = values[row, k, 0]
+    return start + rise * (values[row, k + 1, 0] - start) + first * values[row, k, 1] + second * values[row, k + 1, 1]
+
+
+@njit(cache=True, nogil=True)
+def _mix(knots: Floats, values: Floats, rows: Any, weights: Floats, times: Floats) -> Floats:
+    result = np.zeros(len(rows))
+    for n in range(len(rows)):
+        piece = _hermite(knots, times[n])
+        for k in range(rows.shape[1]):
+            result[n] += weights[n, k] * _read(values, rows[n, k], piece)
+    return result
+
+
+@njit(cache=True, nogil=True)
+def _differences(knots: Floats, values: Floats, rows: Any, targets: Any, times: Floats) -> Floats:
+    result = np.empty((len(rows), targets.shape[1]))
+    for n in range(len(rows)):
+        piece = _hermite(knots, times[n])
+        here = _read(values, rows[n], piece)
+        for j in range(targets.shape[1]):
+            result[n, j] = _read(values, targets[rows[n], j], piece) - here
+    return result

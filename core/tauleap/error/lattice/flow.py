@@ -1,0 +1,130 @@
+"""One step in time of either Kolmogorov equation, by the cheapest method that suits it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tauleap.error.lattice.krylov import Krylov
+from tauleap.error.lattice.meter import Meter
+from tauleap.error.lattice.table import Floats
+from tauleap.error.lattice.uniformization import Uniformization
+from tauleap.model.faults import ModelError
+
+_FEWEST_TIMED_STEPS = 200  # so that no smooth pulse of a rate is stepped over
+
+
+@dataclass
+class Generator:
+    """L u = Σ_j a_j D_j u. Unknowns past the last state are sinks."""
+
+    differences: Any  # sparse; row (state, reaction) gives D_j u there
+    rates: Callable[[float], Floats]  # (state, reaction) at a time
+    timed: bool
+    section: float  # unknowns in a cut across the longest direction
+    markov: bool = True  # False where interpolation leaves negative entries off the diagonal
+
+    def matrix(self, time: float) -> Any:
+        from scipy.sparse import csr_array
+
+        rates = self.rates(time)
+        size = self.differences.shape[1]
+        starts = np.minimum(np.arange(size + 1), len(rates)) * rates.shape[1]
+        weights = csr_array((rates.ravel(), np.arange(rates.size), starts), shape=(size, rates.size))
+        return weights @ self.differences
+
+    def apply(self, time: float, u: Floats) -> Floats:
+        rates = self.rates(time)
+        return (rates * (self.differences @ u).reshape(rates.shape)).sum(axis=1)
+
+    def apply_transposed(self, time: float, law: Floats) -> Floats:
+        rates = self.rates(time)
+        return self.differences.T @ (rates * law[: len(rates), None]).ravel()
+
+
+class Step(NamedTuple):
+    span: float  # may be less than was asked
+    end: Floats
+    middle: Floats  # filled for the backward equation only
+    error: float  # relative to the vector's norm
+    noise: float  # entries that together are smaller than this mean nothing
+
+
+class Flow:
+    """Moves a law forward in time or a value function backward. `tolerance` is per step."""
+
+    def __init__(
+        self, generator: Generator, t_end: float, meter: Meter, *, forward: bool, tolerance: float
+    ) -> None:
+        self.generator, self.t_end, self.meter = generator, t_end, meter
+        self.forward, self.tolerance = forward, tolerance
+        self.norm = 1 if forward else np.inf
+        meter.charge(3e5 + 15 * generator.differences.nnz)
+        matrix = self._matrix(0.0 if forward else t_end)
+        self.explicit = Uniformization(matrix, meter)
+        self.implicit = Krylov(matrix, generator.section, self.norm, meter)
+
+    def advance(self, vector: Floats, time: float, span: float) -> Step:
+        if self.generator.timed:
+            return self._integrate(vector, time, span)
+        resolvable = self.tolerance > 1e-15  # only uniformization keeps tiny entries accurate
+        if not self.generator.markov or (resolvable and self.implicit.work() < self.explicit.work(span)):
+            span, middle, end, error = self.implicit.advance(vector, span, self.tolerance)
+            return Step(span, end, middle, error, error)
+        tail = self.tolerance / 100
+        if self.forward:
+            end, left_out, rounding = self.explicit.advance(vector, span, tail)
+            return Step(span, end, end, left_out + rounding * (self.tolerance > 1e-15), 0.0)
+        middle, *_ = self.explicit.advance(vector, span / 2, tail)
+        end, left_out, rounding = self.explicit.advance(middle, span / 2, tail)
+        return Step(span, end, middle, 2 * (left_out + rounding), 0.0)
+
+    def _matrix(self, time: float) -> Any:
+        matrix = self.generator.matrix(time)
+        return matrix.T.tocsr() if self.forward else matrix
+
+    def _integrate(self, vector: Floats, time: float, span: float) -> Step:
+        from scipy.integrate import DOP853, Radau
+
+        generator, n = self.generator, len(vector)
+        apply = generator.apply_transposed if self.forward else generator.apply
+        first, last = (time, time + span) if self.forward else (time - span, time)
+        inset = 1e-12 * span + 4 * math.ulp(last)  # a rate that switches at either end is read from within
+
+        def clock(elapsed: float) -> float:
+            return min(max(time + elapsed if self.forward else time - elapsed, first + inset), last - inset)
+
+        def slope(elapsed: float, y: Floats) -> Floats:
+            self.meter.charge(1e5 + 12 * generator.differences.nnz)
+            return apply(clock(elapsed), y)
+
+        def jacobian(elapsed: float, _: Floats) -> Any:
+            self.meter.charge(4 * self.implicit.factor_work)
+            return self._matrix(clock(elapsed)).tocsc()
+
+        size = float(np.linalg.norm(vector, self.norm)) or 1.0
+        rtol, atol = (1e-9, 1e-15) if self.forward else (1e-7, 1e-9 * size)
+        speed = max(generator.rates(clock(share * span)).sum(axis=1).max() for share in (0, 0.5, 1))
+        explicit_work = 4 * speed * span * (1e5 + 12 * generator.differences.nnz)
+        options = {"rtol": rtol, "atol": atol, "max_step": self.t_end / _FEWEST_TIMED_STEPS}
+        if explicit_work > 100 * (self.implicit.factor_work + 1e6):
+            solver = Radau(slope, 0.0, vector, span, jac=jacobian, **options)
+        else:
+            solver = DOP853(slope, 0.0, vector, span, **options)
+        error, middle = 0.0, vector
+        while solver.status == "running":
+            solver.step()
+            if solver.status == "failed":
+                raise ModelError(
+                    f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice to follow. "
+                    "Check the laws that depend on time."
+                )
+            # scipy holds the root mean square of error / (atol + rtol |y|) under 1
+            error += math.sqrt(n) * float(np.linalg.norm(atol + rtol * np.abs(solver.y))) / size
+            if not self.forward and solver.t_old < span / 2 <= solver.t:
+                middle = solver.dense_output()(span / 2)
+        return Step(span, solver.y, middle, error, 10 * n * atol)

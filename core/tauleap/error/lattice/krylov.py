@@ -1,0 +1,98 @@
+"""exp(hA) v from the Krylov space of (I − γA)⁻¹, at a cost that does not grow with stiffness.
+
+After van den Eshof and Hochbruck (2006).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tauleap.error.lattice.meter import Meter
+from tauleap.error.lattice.table import Floats
+
+_SIZES = (10, 16, 24, 32, 42)
+_LAG = 3  # the error is estimated against a space this much smaller
+_STEP_PER_SHIFT = 16
+
+
+class Krylov:
+    """`section` is the number of unknowns in a cut across the lattice, which sets the cost of factoring."""
+
+    def __init__(self, matrix: Any, section: float, norm: float, meter: Meter) -> None:
+        self.matrix, self.norm, self.meter = matrix, norm, meter
+        n = matrix.shape[0]
+        self.speed = float(np.abs(matrix.diagonal()).max())
+        fill = matrix.nnz + n * min(2 * section, 60) + 6 * section**2
+        self.factor_work = 3e5 + 500 * n + 40 * fill + 3 * section**3
+        self.solve_work = 4e4 + 60 * n + 1.5 * fill
+        self.shift = 0.0
+        self.factors: Any = None
+
+    def work(self) -> float:
+        return self.factor_work + _SIZES[-2] * self.solve_work + 2e6
+
+    def advance(self, vector: Floats, span: float, tolerance: float) -> tuple[float, Floats, Floats, float]:
+        """The span achieved (at most that asked), the vector half way and at its end, and the relative error."""
+        size = float(np.linalg.norm(vector, self.norm))
+        while size > 0:
+            self._factor(span / _STEP_PER_SHIFT)
+            length = float(np.linalg.norm(vector))
+            basis, hessenberg = np.empty((_SIZES[-1] + 1, len(vector))), np.zeros((_SIZES[-1] + 1,) * 2)
+            basis[0] = vector / length
+            built, complete = 0, False
+            for wanted, halvings in [(m, 0) for m in _SIZES] + [(_SIZES[-1], 1)] * 2:
+                while built < wanted and not complete:
+                    complete = self._extend(basis, hessenberg, built)
+                    built += 1
+                span /= 2**halvings
+                self.meter.charge(3e5)
+                weights = self._weights(hessenberg, built, span)
+                rough = weights if complete else self._weights(hessenberg, built - _LAG, span)
+                with np.errstate(all="ignore"):
+                    change = weights.copy()
+                    change[:, : rough.shape[1]] -= rough
+                    error = np.linalg.norm(change @ basis[:built], self.norm, axis=1).max() * length / size
+                rounding = 1e-15 * built + 2e-16 * self.speed * span
+                if error <= max(tolerance, rounding):
+                    middle, end = length * weights @ basis[:built]
+                    return span, middle, end, float(error) + rounding
+            span /= 2
+        return span, vector, vector, 0.0
+
+    def _factor(self, shift: float) -> None:
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import splu
+
+        if not shift / 2.5 < self.shift < shift * 2.5:
+            self.meter.charge(self.factor_work)
+            system = (eye_array(self.matrix.shape[0]) - shift * self.matrix).tocsc()
+            self.factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            self.shift = shift
+
+    def _extend(self, basis: Floats, hessenberg: Floats, k: int) -> bool:
+        """One Arnoldi step. True if the space is invariant, so that the answer in it is exact."""
+        self.meter.charge(self.solve_work)
+        vector = self.factors.solve(basis[k])
+        for _ in range(2):
+            overlap = basis[: k + 1] @ vector
+            vector -= overlap @ basis[: k + 1]
+            hessenberg[: k + 1, k] += overlap
+        hessenberg[k + 1, k] = length = math.sqrt(vector @ vector)
+        if length < 1e-14:
+            return True
+        basis[k + 1] = vector / length
+        return False
+
+    def _weights(self, hessenberg: Floats, size: int, span: float) -> Floats:
+        """The solution's coordinates at span/2 and span."""
+        from scipy.linalg import expm
+
+        with np.errstate(all="ignore"):
+            try:
+                half = expm((np.eye(size) - np.linalg.inv(hessenberg[:size, :size])) * span / 2 / self.shift)
+            except (np.linalg.LinAlgError, ValueError, OverflowError):
+                return np.full((2, size), np.nan)
+            return np.array([half[:, 0], half @ half[:, 0]])

@@ -1,0 +1,53 @@
+"""The solver's budget, counted without a clock so that a refusal is repeatable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tauleap.model.faults import BudgetExceeded, ModelError
+
+Progress = Callable[[int, int], object]
+
+MAX_STATES = 1_000_000
+MAX_WORK = 6e10
+_TICKS = 1000
+
+
+@dataclass
+class Meter:
+    """Work is in units of about a nanosecond of one core."""
+
+    max_states: int = MAX_STATES
+    max_work: float = MAX_WORK
+    progress: Progress | None = None
+    spent: float = 0.0
+    share_done: float = 0.0
+    states: int = 0
+
+    def __post_init__(self) -> None:
+        for name, value in (("max_states", self.max_states), ("max_work", self.max_work)):
+            if not (isinstance(value, int | float) and value >= 1):
+                raise ModelError(f"{name} must be a number of at least 1, not {value!r}.")
+
+    def charge(self, work: float) -> None:
+        """Call before doing the work."""
+        self.foresee(work)
+        self.spent += work
+        if self.progress:
+            self.progress(min(int(_TICKS * self.share_done), _TICKS - 1), _TICKS)
+
+    def foresee(self, work: float) -> None:
+        if self.spent + work > self.max_work:
+            raise too_large(f"Following {self.states:,} states to the final time takes too much work")
+
+    def finish(self) -> None:
+        if self.progress:
+            self.progress(_TICKS, _TICKS)
+
+
+def too_large(cause: str) -> BudgetExceeded:
+    return BudgetExceeded(
+        f"{cause}: this network is too large for the lattice. Use `estimate`, which samples paths, "
+        "or, for large counts of up to three species, a logarithmic grid (grid=48)."
+    )

@@ -1,0 +1,70 @@
+"""exp(hA) v as a Poisson mixture of powers of I + A/Λ: no cancellation, but Λh products."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from tauleap.error.lattice.meter import Meter
+from tauleap.error.lattice.table import Floats
+
+_WORK_PER_CALL = 3e7
+_ROUNDING = 2e-16
+
+
+class Uniformization:
+    def __init__(self, matrix: Any, meter: Meter) -> None:
+        from scipy.sparse import eye_array
+
+        self.meter = meter
+        self.speed = max(float(np.abs(matrix.diagonal()).max()), 1e-300)  # Λ
+        step = (eye_array(matrix.shape[0]) + matrix / self.speed).tocsr()
+        self.parts = (step.indptr.astype(np.uint32), step.indices.astype(np.uint32), step.data)
+        self.product_work = 1.0 * step.nnz + 3.0 * matrix.shape[0]
+
+    def work(self, span: float) -> float:
+        mean = self.speed * span
+        return (mean + 8 * math.sqrt(mean) + 10) * self.product_work
+
+    def advance(self, vector: Floats, span: float, tail: float) -> tuple[Floats, float, float]:
+        """The new vector, the Poisson weight left out (about `tail`), and the relative rounding error."""
+        self.meter.foresee(self.work(span))
+        weights, left_out = _poisson_weights(self.speed * span, tail)
+        power, total = vector.copy(), np.zeros_like(vector)
+        calls = math.ceil(len(weights) * self.product_work / _WORK_PER_CALL)
+        for part in np.array_split(weights, calls):
+            self.meter.charge(len(part) * self.product_work + 1e5)
+            power = _mix(*self.parts, power, part, total)
+        return total, left_out, _ROUNDING * len(weights)
+
+
+def _poisson_weights(mean: float, tail: float) -> tuple[Floats, float]:
+    depth = -math.log(tail)
+    last = int(mean + math.sqrt(2 * mean * depth) + depth) + 2  # past Bernstein's bound on the tail
+    mode = int(mean)
+    rising = np.cumprod(np.arange(mode, 0, -1) / max(mean, 1.0))[::-1]
+    weights = np.concatenate([rising, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
+    weights /= weights.sum()
+    beyond = np.cumsum(weights[::-1])[::-1]
+    kept = max(int(np.count_nonzero(beyond > tail)), 1)
+    return weights[:kept], float(beyond[kept]) if kept < len(weights) else tail
+
+
+@njit(cache=True, nogil=True)
+def _mix(starts: Any, columns: Any, entries: Floats, power: Floats, weights: Floats, total: Floats) -> Floats:
+    """total += Σ_k weights[k] Pᵏ power. Returns the next power."""
+    following = np.empty_like(power)
+    for weight in weights:
+        if weight > 1e-100:
+            for row in range(len(power)):
+                total[row] += weight * power[row]
+        for row in range(len(power)):
+            value = 0.0
+            for k in range(starts[row], starts[row + 1]):
+                value += entries[k] * power[columns[k]]
+            following[row] = value if abs(value) > 1e-200 else 0.0  # subnormal numbers are slow
+        power, following = following, power
+    return power

@@ -1,0 +1,132 @@
+"""The value function u(x, t) = E[g(X(T)) | X(t) = x], wherever paths from the start are likely to go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tauleap.error.lattice.backward import History, solve_backward
+from tauleap.error.lattice.chain import Chain
+from tauleap.error.lattice.expectation import expectation
+from tauleap.error.lattice.flow import Generator
+from tauleap.error.lattice.grid import GridValues, solve_on_grid
+from tauleap.error.lattice.meter import MAX_WORK, Meter, Progress, too_large
+from tauleap.error.lattice.table import Floats, Rows, find, flood
+from tauleap.error.lattice.window import Box, difference_matrix, section, state_limit, work_to_list
+from tauleap.model.expression import Expr
+from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.network import Network
+
+GRID_POINTS = 48
+_MOST_STATES = 300_000
+_WORK_BEFORE_GRID = 3e9
+
+
+@dataclass
+class LatticeValues:
+    states: Floats
+    slots: Rows
+    targets: Rows  # (state, reaction); the state itself where the jump leaves the table
+    history: History
+
+    def at(self, states: Floats, times: Floats) -> Floats:
+        """NaN outside the table."""
+        rows = find(self.states, self.slots, states).astype(np.int64)
+        values = self.history.mix(rows[:, None], np.ones((len(rows), 1)), times)
+        return np.where(rows < 0, np.nan, values)
+
+    def differences(self, states: Floats, times: Floats) -> Floats:
+        rows = find(self.states, self.slots, states)
+        if (strays := rows < 0).any():
+            rows[strays] = self._tree.query(states[strays])[1]
+        return self.history.differences(rows, self.targets, times)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.states)
+
+
+@dataclass
+class ValueFunction:
+    start: float  # u(x₀, 0)
+    error: float  # of `start`
+    table: LatticeValues | GridValues
+
+    def __call__(self, states: ArrayLike, times: ArrayLike) -> Floats:
+        """u at states (n, species) and times (n,). NaN where the lattice was cut off."""
+        return self.table.at(*_rows(states, times))
+
+    def differences(self, states: ArrayLike, times: ArrayLike) -> Floats:
+        """u(x + ν_j, t) − u(x, t) as (n, reaction).
+
+        It is 0 where x + ν_j has a negative count: the bridge never makes that jump, so it adds no error.
+        A state beyond the cut-off takes the differences of the nearest one within.
+        """
+        return self.table.differences(*_rows(states, times))
+
+
+def value_function(
+    network: Network,
+    observable: str | Expr | None = None,
+    t_end: float | None = None,
+    *,
+    grid: int | None = None,
+    max_work: float = MAX_WORK,
+    progress: Progress | None = None,
+) -> ValueFunction:
+    """u on the lattice where that is affordable, or else on a logarithmic grid."""
+    chain = Chain(network, observable, t_end)
+    if grid is None:
+        smooth = not chain.goal_has_steps
+        meter = Meter(_MOST_STATES, min(max_work, _WORK_BEFORE_GRID) if smooth else max_work, progress)
+        try:
+            found = expectation(chain, meter)
+            meter.max_work = max_work
+            return ValueFunction(found.mean, found.error, solve_on_lattice(chain, found.law.visited, meter))
+        except BudgetExceeded:
+            if not smooth or network.events:
+                raise
+            max_work = max(max_work - meter.spent, 1)
+    meter = Meter(max_work=max_work, progress=progress)
+    table, start, error = solve_on_grid(chain, GRID_POINTS if grid is None else grid, meter)
+    return ValueFunction(start, error, table)
+
+
+def solve_on_lattice(chain: Chain, visited: Box, meter: Meter) -> LatticeValues:
+    """u on all that jumps lead to within a wider box, since a leap can go where no exact path does."""
+    if chain.network.events:
+        raise ModelError(
+            "u(x, t) is not available for a network with events. `exact` gives its mean and its final law."
+        )
+    margin = (visited.high - visited.low) // 4 + 3 * np.abs(chain.jumps).max(axis=0, initial=0)
+    low, high = np.maximum(visited.low - margin, 0), visited.high + margin
+    most = min(state_limit(chain, meter), _MOST_STATES)
+    limit = int(min(most, np.prod(high - low + 1), meter.max_work / 5000)) + 1
+    states, slots = flood(chain.dynamics.start[None], 0, chain.jumps, low, high, limit)
+    if len(states) >= limit:
+        raise too_large(f"u(x, t) is needed at more than {limit - 1:,} states")
+    states, slots = flood(states, len(states), chain.jumps, low, high, 0)  # a smaller table of slots
+    meter.states = len(states)
+    meter.charge(work_to_list(chain, len(states)))
+    targets = np.empty((len(states), len(chain.jumps)), np.int32)
+    for j, jump in enumerate(chain.jumps):
+        found = find(states, slots, states + jump)
+        targets[:, j] = np.where(found < 0, np.arange(len(states)), found)
+
+    def rates(time: float) -> Floats:
+        return chain.rates(states, time)[0]
+
+    generator = Generator(difference_matrix(targets, len(states)), rates, bool(chain.timed), section(states))
+    final = np.nan_to_num(chain.g(states), posinf=0, neginf=0)  # the forward solve found these negligible
+    return LatticeValues(states, slots, targets, solve_backward(chain, generator, final, meter))
+
+
+def _rows(states: ArrayLike, times: ArrayLike) -> tuple[Floats, Floats]:
+    rows = np.ascontiguousarray(np.atleast_2d(states), dtype=float)
+    return rows, np.broadcast_to(np.asarray(times, dtype=float), len(rows)).copy()

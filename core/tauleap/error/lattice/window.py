@@ -1,0 +1,131 @@
+"""The states that can be reached from given ones without leaving a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.error.lattice.chain import Chain
+from tauleap.error.lattice.flow import Generator
+from tauleap.error.lattice.meter import Meter, too_large
+from tauleap.error.lattice.table import Floats, Rows, find, flood
+
+_MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
+
+
+@dataclass
+class Box:
+    low: Floats
+    high: Floats
+
+    def exits(self, states: Floats) -> NDArray[np.int64]:
+        """The face that each state is beyond: 2i below variable i, 2i + 1 above it, or -1 inside."""
+        faces = np.full(len(states), -1)
+        for i, column in enumerate(states.T):
+            faces[column < self.low[i]] = 2 * i
+            faces[column > self.high[i]] = 2 * i + 1
+        return faces
+
+
+class Window:
+    """The origins come first in `states`. Each face of the box is a sink, numbered after the states."""
+
+    def __init__(self, chain: Chain, origins: Floats, box: Box, time: float, meter: Meter) -> None:
+        self.chain, self.time = chain, time
+        most = state_limit(chain, meter)
+        known, missing = origins[:0], origins
+        while len(missing):
+            meter.states = len(known) + len(missing)
+            if meter.states > most:
+                raise too_large(f"More than {most:,} states are needed at once by time {time:.3g}")
+            # Guess by the jumps alone, which is fast, then keep what positive rates lead to.
+            limit = min(4 * meter.states + 4096, most + 1)
+            seeds = np.concatenate([known, missing])
+            guesses, slots = flood(seeds, len(known), chain.jumps, box.low, box.high, limit)
+            meter.charge(work_to_list(chain, len(guesses)))
+            targets = self._link(guesses, slots, box)
+            reached = _reachable(targets, len(origins))
+            known, targets = guesses[reached], targets[reached]
+            rows, reactions = np.nonzero(targets == -1)
+            missing = chain.switches.settle(known[rows] + chain.jumps[reactions], time)
+            if len(missing):
+                missing, _ = flood(missing, len(missing), chain.jumps, box.low, box.high, 0)
+        rows, reactions = np.nonzero(targets < -1)
+        chain.switches.settle(known[rows] + chain.jumps[reactions], time)  # raises if an event fails
+        renumbered = np.cumsum(reached) - 1
+        self.states = known
+        self.targets = np.where(targets < 0, len(known) - 2 - targets, renumbered[np.maximum(targets, 0)])
+        self.faulty = np.zeros(len(known), bool)  # where a rate was found to be no rate
+        self.fault_times = np.zeros(len(known))
+        meter.states = len(known)
+
+    def generator(self) -> Generator:
+        differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
+        timed = bool(self.chain.timed)
+        rates = self._rates if timed else lambda _: self._rates(self.time)
+        return Generator(differences, rates, timed, section(self.states))
+
+    def _rates(self, time: float) -> Floats:
+        """A faulty state holds on to its probability, so that the caller finds it there."""
+        rates, faulty = self.chain.rates(self.states, time)
+        self.fault_times[faulty & ~self.faulty] = time
+        self.faulty |= faulty
+        rates[faulty] = 0.0
+        return rates
+
+    def _link(self, states: Floats, slots: Rows, box: Box) -> Rows:
+        """Where each reaction leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face."""
+        chain = self.chain
+        possible = chain.rates(states, self.time)[0] > 0
+        possible[:, chain.timed] = True
+        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(chain.jumps), axis=1)
+        for j, jump in enumerate(chain.jumps):
+            for i in np.flatnonzero(jump < 0):
+                possible[:, j] &= states[:, i] >= -jump[i]
+            rows = np.flatnonzero(possible[:, j])
+            landed = chain.switches.settle(states[rows] + jump, self.time, strict=False)
+            found = find(states, slots, landed)
+            unlisted = np.flatnonzero(found < 0)
+            found[unlisted] = -2 - box.exits(landed[unlisted])
+            targets[rows, j] = found
+        return targets
+
+
+def state_limit(chain: Chain, meter: Meter) -> int:
+    return int(min(meter.max_states, _MOST_TABLE_ENTRIES / max(sum(chain.jumps.shape), 1)))
+
+
+def work_to_list(chain: Chain, states: int) -> float:
+    reactions, variables = chain.jumps.shape
+    return 5e5 + reactions * (5e4 + states * (80 + 10 * variables))
+
+
+def difference_matrix(targets: NDArray[Any], unknowns: int) -> Any:
+    """Row (state, reaction) is +1 at the target and −1 at the state."""
+    from scipy.sparse import csr_array
+
+    sources = np.broadcast_to(np.arange(len(targets))[:, None], targets.shape)
+    columns = np.stack([targets, sources], axis=-1).ravel()
+    entries = (np.array([1.0, -1.0]) * (targets != sources)[..., None]).ravel()
+    return csr_array((entries, columns, 2 * np.arange(targets.size + 1)), shape=(targets.size, unknowns))
+
+
+def section(states: Floats) -> float:
+    return len(states) / max((len(np.unique(column)) for column in states.T), default=1)
+
+
+def _reachable(targets: Rows, origins: int) -> NDArray[np.bool_]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n, reactions = targets.shape
+    # An added node, n, leads to every origin.
+    columns = np.concatenate([np.where(targets < 0, n, targets).ravel(), np.arange(origins)])
+    starts = np.append(reactions * np.arange(n + 1), len(columns))
+    graph = csr_array((np.ones(len(columns)), columns, starts), shape=(n + 1, n + 1))
+    reached = np.zeros(n + 1, bool)
+    reached[breadth_first_order(graph, n, return_predecessors=False)] = True
+    return reached[:n]
