@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
-from tauleap.model.expression import ONE, ZERO, Expr, apply, substitute, symbol, walk
+from tauleap.model.dynamics import Dynamics
+from tauleap.model.expression import ONE, ZERO, Expr, apply, names, substitute, symbol, walk
 
 _STEP = 1e-5  # for the factorial alone, whose derivative is not among the operations
 
@@ -87,6 +89,23 @@ def is_smooth(formula: Expr, variables: Collection[str]) -> bool:
     """False if the formula jumps as the variables move, as a threshold does."""
     varying = dependents(formula, variables)
     return not any(
-        node.op in ("lt", "le", "eq", "and", "or", "not", "floor") or (node.op == "where" and node.args[0] in varying)
+        node.op in ("lt", "le", "eq", "and", "or", "not", "floor")
+        or (node.op == "where" and node.args[0] in varying)
         for node in varying
     )
+
+
+def rate_gradients(dynamics: Dynamics) -> list[dict[str, Expr]]:
+    """∇a_j. Where a rate is 0, or has no finite slope, its forward difference stands in."""
+    gradients = []
+    for rate, law, guard in zip(dynamics.rates, dynamics.laws, dynamics.guards, strict=True):
+        slopes = gradient(law, dynamics.index)
+        for name, slope in slopes.items():
+            exact_anyway = guard is ONE and name not in names(slope) and is_smooth(law, [name])
+            if name in dynamics.network.initial and not exact_anyway:
+                usable = rate
+                if any(node.op in ("pow", "sqrt", "log") for node in dependents(law, [name])):
+                    usable = apply("and", rate, apply("lt", apply("abs", slope), math.inf))
+                slopes[name] = apply("where", usable, slope, forward_difference(rate, name))
+        gradients.append(slopes)
+    return gradients

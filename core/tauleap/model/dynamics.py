@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from tauleap.model.expression import (
     apply,
     combine,
     evaluate,
+    fold,
     names,
     number,
     substitute,
@@ -24,6 +26,7 @@ from tauleap.model.expression import (
 from tauleap.model.network import Network, Reaction
 
 _MOST_SHORTAGES_TRIED = 8
+_Sign = IntEnum("_Sign", ["UNKNOWN", "FINITE", "ZERO", "NON_NEGATIVE", "POSITIVE"])
 
 
 class Dynamics:
@@ -89,23 +92,25 @@ def _guard(reaction: Reaction, law: Expr) -> Expr:
 
 
 def _vanishes(law: Expr, name: str, count: int) -> bool:
-    """Whether a factor of the law is 0 at this count. A quotient never qualifies: it may be 0/0."""
-    factors, seen = [law], set()
-    found = False
-    while factors:
-        factor = factors.pop()
-        if factor in seen:
-            continue
-        seen.add(factor)
-        left, right = (*factor.args, ONE, ONE)[:2]
-        if factor.op == "mul":
-            factors += factor.args
-        elif factor.op in ("div", "pow") and right.op == "number" and right.value > 0:
-            factors.append(left)
-        elif factor.op == "sub" and left.op == "symbol" and right.op == "number":
-            found |= left.name == name and right.value == count
-        elif factor.op in ("symbol", "number"):
-            found |= factor.name == name and count == 0
-        else:
-            return False
-    return found
+    """Whether a factor of the law is 0 at this count, and no other can make that 0/0 or 0 × ∞."""
+
+    def visit(node: Expr, args: list[_Sign]) -> _Sign:
+        if node.op == "number":
+            return _Sign.POSITIVE if node.value > 0 else _Sign.FINITE
+        if node.op == "symbol":
+            return _Sign.ZERO if node.name == name and count == 0 else _Sign.NON_NEGATIVE
+        a, b = args[0], args[-1]
+        if _Sign.UNKNOWN in args:
+            return _Sign.UNKNOWN
+        if node.op == "sub":
+            root = node.args[0].name == name and node.args[1].equals(count)
+            return _Sign.ZERO if root else _Sign.FINITE
+        if node.op == "mul":
+            return _Sign.ZERO if _Sign.ZERO in args else min(a, b)
+        if node.op == "add":
+            return _Sign.FINITE if _Sign.FINITE in args else max(a, b)
+        if b == _Sign.POSITIVE and (node.op == "div" or (node.op == "pow" and a != _Sign.FINITE)):
+            return a
+        return _Sign.UNKNOWN
+
+    return fold([law], visit)[0] == _Sign.ZERO

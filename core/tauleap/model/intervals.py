@@ -98,5 +98,7 @@ def _bound(node: Expr, args: list[Bounds]) -> Bounds:
             return ONE - _truth(a)[1], ONE - _truth(a)[0]
     surely, possibly = _truth(a)
     either = apply("min", args[1][0], b[0]), apply("max", args[1][1], b[1])
-    low, high = (apply("where", surely, args[1][k], apply("where", possibly, either[k], b[k])) for k in (0, 1))
+    low, high = (
+        apply("where", surely, args[1][k], apply("where", possibly, either[k], b[k])) for k in (0, 1)
+    )
     return low, high

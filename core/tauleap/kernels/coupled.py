@@ -1,0 +1,98 @@
+"""Exact paths on the Poisson processes that a leap drew, by Anderson's modified next reaction method.
+
+It takes neither events nor rates that depend on time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from tauleap.kernels.direct import Course
+from tauleap.kernels.elementary import log
+from tauleap.kernels.generator import seed_pack, uniform
+from tauleap.kernels.jit import inline, kernel
+from tauleap.kernels.lanes import LANES, Array, lane, load, maximum, some, spread, store, where
+from tauleap.kernels.record import Record, rewind, take_next_piece
+from tauleap.kernels.tape import BAD_RATE, FINISHED, OUT_OF_STEPS, PAUSED, Program, reset, result, run
+
+
+class Follower(NamedTuple):
+    cursor: Any
+    registers: Array
+    rng: Array
+    gaps: Array  # (reaction, lane): internal time until the next firing
+    finals: Array  # (pack, variable, lane)
+    events: Array  # (pack, lane)
+
+
+@inline
+def _next_gap(record: Record, pack: int, j: int, p: int, exponential: float) -> float:
+    """The first of n uniform points in a piece lies at the fraction 1 − exp(−E/n) of it."""
+    gap = 0.0
+    while record.count_left[j, p] == 0.0:
+        gap += record.length_left[j, p]
+        record.length_left[j, p] = 0.0
+        if record.next_row[j, p] == record.starts[pack + 1]:
+            return gap + exponential
+        take_next_piece(record, j, p)
+    first = -record.length_left[j, p] * math.expm1(-exponential / record.count_left[j, p])
+    record.length_left[j, p] -= first
+    record.count_left[j, p] -= 1.0
+    return gap + first
+
+
+@kernel
+def advance(program: Program, course: Course, follower: Follower, record: Record) -> int:
+    cursor = follower.cursor
+    registers = follower.registers
+    gaps = follower.gaps
+    jumps = program.jumps
+    for _ in range(course.fuel):
+        pack = cursor.pack
+        if cursor.age == 0:
+            reset(program, registers)
+            seed_pack(follower.rng, course.key, course.first + pack)
+            rewind(record, pack)
+            for j in range(len(gaps)):
+                exponential = -log(uniform(follower.rng))
+                for p in range(LANES):
+                    gaps[j, p] = _next_gap(record, pack, j, p, lane(exponential, p))
+        cursor.age += 1
+        if cursor.age > course.max_steps:
+            return OUT_OF_STEPS
+
+        run(program.rates, registers)
+        wait = spread(math.inf)
+        first = spread(0.0)
+        for j in range(len(gaps)):
+            rate = result(program.rates, registers, j)
+            if some(~((rate >= 0.0) & (rate < math.inf))):
+                return BAD_RATE
+            own_wait = where(rate > 0.0, load(gaps, j) / rate, math.inf)
+            first = where(own_wait < wait, j, first)
+            wait = where(own_wait < wait, own_wait, wait)
+        time = load(registers, program.variables) + wait
+        store(registers, program.variables, time)
+        moving = time <= course.t_end
+        if not some(moving):
+            for i in range(program.variables):
+                store(follower.finals, (pack, i), load(registers, i))
+            cursor.pack += 1
+            cursor.age = 0
+            if cursor.pack == len(follower.finals):
+                return FINISHED
+            continue
+
+        store(follower.events, pack, load(follower.events, pack) + where(moving, 1.0, 0.0))
+        wait = where(moving, wait, 0.0)
+        for j in range(len(gaps)):
+            store(gaps, j, maximum(load(gaps, j) - wait * result(program.rates, registers, j), 0.0))
+        exponential = -log(uniform(follower.rng))
+        for p in range(LANES):
+            if lane(moving, p):
+                j = int(lane(first, p))
+                gaps[j, p] = _next_gap(record, pack, j, p, lane(exponential, p))
+                for entry in range(jumps.starts[j], jumps.starts[j + 1]):
+                    registers[jumps.columns[entry], p] += jumps.values[entry]
+    return PAUSED

@@ -1,0 +1,76 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+from platformdirs import user_cache_path
+
+# Kernels allocate nothing, so reference counting is switched off. There is no fastmath:
+# every processor then gives the same bits for a seed.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_kernels: list[Any] = []
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder named for all kernel sources: numba alone misses an edit to a callee's file."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    version = hashlib.sha256(sources).hexdigest()[:16]
+    if numba.config.CACHE_DIR:
+        homes = [Path(numba.config.CACHE_DIR)]
+    else:
+        homes = [user_cache_path("tauleap"), Path(__file__).parent / "__pycache__"]
+    for home in homes:
+        try:
+            os.makedirs(home / version, exist_ok=True)
+            tempfile.TemporaryFile(dir=home / version).close()
+        except OSError:
+            continue
+        return home / version
+    return None
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point from Python: cached on disk, and free of the interpreter lock."""
+    folder, before = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        _kernels.append(numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS))
+    finally:
+        numba.config.CACHE_DIR = before
+    return _kernels[-1]
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Called from kernels only."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A routine that is pasted into its caller: passing a named tuple of arrays is slow."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.announced and happening.data["dispatcher"] in _kernels:
+            self.announced = True
+            print("tauleap: compiling kernels. This happens once, and takes some seconds.", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

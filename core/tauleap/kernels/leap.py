@@ -1,0 +1,280 @@
+"""The Poisson-bridge leap, for a pack of paths side by side.
+
+The lanes cross each mesh cell together: one that is through waits with steps of length 0.
+Every step is written to a history, from which the dual, the output times and coupled paths are computed.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tauleap.kernels.generator import seed_pack
+from tauleap.kernels.jit import inline, kernel
+from tauleap.kernels.lanes import Array, Mask, Pack, load, maximum, minimum, some, spread, sqrt, store, where
+from tauleap.kernels.pending import Pending, pop, push
+from tauleap.kernels.record import Record, read, rewind
+from tauleap.kernels.samplers import binomial, normal, poisson
+from tauleap.kernels.tape import (
+    BAD_EVENT,
+    BAD_RATE,
+    ENDLESS_EVENTS,
+    FINISHED,
+    LARGEST_COUNT,
+    MOST_EVENT_ROUNDS,
+    OUT_OF_STEPS,
+    OVERFLOW,
+    PAUSED,
+    TOO_MANY_HALVINGS,
+    Program,
+    fire_events,
+    has_bad_count,
+    next_alarm,
+    reset,
+    result,
+    row_times,
+    run,
+)
+
+# What is done about a negative count. LANGEVIN also draws normal numbers in place of Poisson ones.
+BRIDGE, REDRAW, CLIP, GO_NEGATIVE, LANGEVIN = range(5)
+# Kinds of row. LEFTOVER rows hold the pieces that were still pending at the final time.
+STEP, EVENT, LEFTOVER, END = range(4)
+STEPS, EVENTS, HALVINGS = range(3)
+_ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has reached it
+
+CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds")])
+
+
+class Plan(NamedTuple):
+    mesh: Array
+    variant: int
+    rule_share: float  # a step takes at most this share of what the leap rule allows
+    max_steps: int
+    key: Array
+    first_pack: int
+
+
+class History(NamedTuple):
+    labels: Array  # (row, 3): kind, pack, cell
+    state: Array  # (row, variable, lane) before the step, with the time as last variable
+    until: Array  # (row, lane): the time after the step
+    tau: Array
+    tried: Array  # τ before any halving
+    lengths: Array  # (row, reaction, lane): Δλ = a τ
+    counts: Array  # ΔY
+    noise: Array  # ΔY − Δλ of fresh draws, before any halving; its mean is exactly 0
+
+
+class Walker(NamedTuple):
+    """All that is needed to resume."""
+
+    cursor: Any
+    registers: Array
+    rng: Array
+    pending: Pending
+    finals: Array  # (pack, variable, lane)
+    tallies: Array  # (pack, 3, lane): STEPS, EVENTS and HALVINGS
+
+
+@inline
+def _step_length(program: Program, plan: Plan, walker: Walker, span: Pack) -> Pack:
+    """What remains of the cell, shortened by the leap rule and to the end of each top piece."""
+    tau = span
+    if len(program.rule.results):
+        run(program.rule, walker.registers)
+        tau = minimum(tau, plan.rule_share * result(program.rule, walker.registers, 0))
+    for j in range(len(program.rates.results)):
+        top = load(walker.pending.lengths, (0, j))
+        if some(top > 0.0):
+            rate = result(program.rates, walker.registers, j)
+            tau = where((top > 0.0) & (rate > 0.0), minimum(tau, top / rate), tau)
+    return where(tau >= span * (1.0 - _ROUNDING), span, tau)
+
+
+@inline
+def _read_pending(pending: Pending, rng: Array, j: int, length: Pack) -> Pack:
+    """The whole top piece where the step reaches its end, else a binomial share of it."""
+    top = load(pending.lengths, (0, j))
+    held = load(pending.counts, (0, j))
+    whole = length >= top * (1.0 - _ROUNDING)
+    share = binomial(rng, held, where(whole, 1.0, length / top))
+    store(pending.lengths, (0, j), top - length)
+    store(pending.counts, (0, j), held - share)
+    pop(pending, j, whole)
+    return share
+
+
+@inline
+def _draw(program: Program, plan: Plan, walker: Walker, record: Record, history: History, tau: Pack) -> int:
+    row = walker.cursor.rows
+    for j in range(len(program.rates.results)):
+        length = result(program.rates, walker.registers, j) * tau
+        if some(length > LARGEST_COUNT):
+            return OVERFLOW
+        held = load(walker.pending.lengths, (0, j)) > 0.0
+        fresh = where(held, 0.0, length)
+        if len(record.starts):
+            count = read(record, walker.rng, walker.cursor.pack, j, fresh)
+        elif plan.variant == LANGEVIN:
+            count = fresh + sqrt(fresh) * normal(walker.rng)
+        else:
+            count = poisson(walker.rng, fresh)
+        store(history.noise, (row, j), count - fresh)
+        if some(held & (length > 0.0)):
+            count += _read_pending(walker.pending, walker.rng, j, length)
+        store(history.lengths, (row, j), length)
+        store(history.counts, (row, j), count)
+    return PAUSED
+
+
+@inline
+def _move(program: Program, plan: Plan, walker: Walker, history: History) -> tuple[Mask, Mask]:
+    """x + Σ ν_j ΔY_j, and the lanes in which some count is negative, or too large."""
+    row = walker.cursor.rows
+    lowest = spread(0.0)
+    highest = spread(0.0)
+    for i in range(program.species):
+        x = row_times(program.jumps_by_species, i, history.counts[row], load(history.state, (row, i)))
+        if plan.variant == CLIP:
+            x = maximum(x, 0.0)
+        store(walker.registers, i, x)
+        lowest = minimum(lowest, x)
+        highest = maximum(highest, x)
+    return lowest < 0.0, highest > LARGEST_COUNT
+
+
+@inline
+def _halve(plan: Plan, walker: Walker, history: History, lanes: Mask) -> bool:
+    """Split each count by Binomial(ΔY, ½), and keep the second halves for later steps."""
+    row = walker.cursor.rows
+    for j in range(history.counts.shape[1]):
+        length = load(history.lengths, (row, j))
+        count = load(history.counts, (row, j))
+        half = where(lanes, 0.5 * length, 0.0)
+        if plan.variant == REDRAW:
+            first = where(lanes, poisson(walker.rng, half), count)
+        else:
+            first = binomial(walker.rng, count, where(lanes, 0.5, 1.0))
+            if not push(walker.pending, j, half, count - first):
+                return False
+        store(history.lengths, (row, j), length - half)
+        store(history.counts, (row, j), first)
+    return True
+
+
+@inline
+def _tally(walker: Walker, counter: int, amount: Pack) -> None:
+    place = (walker.cursor.pack, counter)
+    store(walker.tallies, place, load(walker.tallies, place) + amount)
+
+
+@inline
+def _step(program: Program, plan: Plan, walker: Walker, record: Record, history: History) -> int:
+    row = walker.cursor.rows
+    run(program.rates, walker.registers)
+    for j in range(len(program.rates.results)):
+        rate = result(program.rates, walker.registers, j)
+        if some(~((rate >= 0.0) & (rate < math.inf))):
+            return BAD_RATE
+
+    time = load(walker.registers, program.variables)
+    cell_end = plan.mesh[walker.cursor.cell + 1]
+    stop = next_alarm(program, walker.registers, spread(cell_end))
+    tau = _step_length(program, plan, walker, stop - time)
+    store(history.tried, row, tau)
+    if _draw(program, plan, walker, record, history, tau) == OVERFLOW:
+        return OVERFLOW
+    while True:
+        negative, too_large = _move(program, plan, walker, history)
+        if plan.variant >= GO_NEGATIVE or not some(negative):
+            break
+        if not _halve(plan, walker, history, negative):
+            return TOO_MANY_HALVINGS
+        tau = where(negative, 0.5 * tau, tau)
+        _tally(walker, HALVINGS, where(negative, 1.0, 0.0))
+    if some(too_large):
+        return OVERFLOW
+
+    time = where(tau == stop - time, stop, minimum(time + tau, stop))
+    store(walker.registers, program.variables, time)
+    store(history.until, row, time)
+    store(history.tau, row, tau)
+    fired = spread(0.0)
+    for j in range(len(program.rates.results)):
+        fired += load(history.counts, (row, j))
+    _tally(walker, EVENTS, fired)
+    _tally(walker, STEPS, where(tau > 0.0, 1.0, 0.0))
+    if not some(time < cell_end):
+        walker.cursor.cell += 1
+    return PAUSED
+
+
+@inline
+def _unload(pending: Pending, history: History, row: int) -> bool:
+    """Move the top pieces to this row. False if there were none."""
+    found = False
+    for j in range(history.counts.shape[1]):
+        top = load(pending.lengths, (0, j))
+        store(history.lengths, (row, j), top)
+        store(history.counts, (row, j), load(pending.counts, (0, j)))
+        if some(top > 0.0):
+            found = True
+            pop(pending, j, top > 0.0)
+    return found
+
+
+@kernel
+def advance(program: Program, plan: Plan, walker: Walker, record: Record, history: History) -> int:
+    """Walk pack after pack until the history is full, or unlikely to hold another pack."""
+    cursor = walker.cursor
+    cursor.rows = 0
+    while cursor.rows < len(history.labels):
+        row = cursor.rows
+        if cursor.age == 0:
+            reset(program, walker.registers)
+            seed_pack(walker.rng, plan.key, plan.first_pack + cursor.pack)
+            if len(record.starts):
+                rewind(record, cursor.pack)
+        for i in range(program.variables + 1):
+            store(history.state, (row, i), load(walker.registers, i))
+        history.labels[row, 1] = cursor.pack
+        history.labels[row, 2] = cursor.cell
+
+        if len(program.assigned) and some(fire_events(program, walker.registers)):
+            kind = EVENT
+            cursor.event_rounds += 1
+            if cursor.event_rounds > MOST_EVENT_ROUNDS:
+                return ENDLESS_EVENTS
+            if plan.variant < GO_NEGATIVE and has_bad_count(program, walker.registers):
+                return BAD_EVENT
+            for j in range(len(program.rates.results)):
+                store(history.lengths, (row, j), 0.0)
+                store(history.counts, (row, j), 0.0)
+        elif cursor.cell < len(plan.mesh) - 1:
+            kind = STEP
+            cursor.event_rounds = 0
+            if cursor.age >= plan.max_steps:
+                return OUT_OF_STEPS
+            status = _step(program, plan, walker, record, history)
+            if status != PAUSED:
+                return status
+        else:
+            kind = LEFTOVER if _unload(walker.pending, history, row) else END
+        history.labels[row, 0] = kind
+        cursor.rows += 1
+        cursor.age += 1
+
+        if kind == END:
+            for i in range(program.variables):
+                store(walker.finals, (cursor.pack, i), load(walker.registers, i))
+            cursor.longest = max(cursor.longest, cursor.age)
+            cursor.pack += 1
+            cursor.cell = cursor.age = cursor.event_rounds = 0
+            if cursor.pack == len(walker.finals):
+                return FINISHED
+            if cursor.rows + 1.5 * cursor.longest > len(history.labels):
+                break
+    return PAUSED

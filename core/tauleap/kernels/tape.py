@@ -1,0 +1,207 @@
+"""A network as data: a tape of instructions over registers, and the interpreter that runs it.
+
+No kernel is compiled for a particular network, so editing a model never waits for a compiler.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from tauleap.kernels.elementary import exp, log
+from tauleap.kernels.jit import inline, kernel, routine
+from tauleap.kernels.lanes import (
+    Array,
+    Mask,
+    Pack,
+    absolute,
+    floor,
+    lane,
+    load,
+    maximum,
+    minimum,
+    some,
+    sqrt,
+    store,
+    where,
+    width,
+    with_lane,
+)
+
+# fmt: off
+OPCODES = ("mul", "add", "sub", "div", "min", "max", "lt", "le", "eq", "and", "or", "not", "where",
+           "abs", "floor", "sqrt", "exp", "log", "pow", "sin", "cos", "atan", "factorial")
+(MUL, ADD, SUB, DIV, MIN, MAX, LT, LE, EQ, AND, OR, NOT, WHERE,
+ ABS, FLOOR, SQRT, EXP, LOG, POW, SIN, COS, ATAN, FACTORIAL) = range(len(OPCODES))
+# fmt: on
+
+LARGEST_COUNT = 2.0**53
+
+# Why a kernel returned.
+PAUSED, FINISHED, BAD_RATE, OVERFLOW, OUT_OF_STEPS, TOO_MANY_HALVINGS, ENDLESS_EVENTS, BAD_EVENT = range(8)
+MOST_EVENT_ROUNDS = 1000
+
+
+class Sparse(NamedTuple):
+    """Row r has the entries from starts[r] up to starts[r + 1]."""
+
+    starts: Array
+    columns: Array
+    values: Array
+
+
+class Formulas(NamedTuple):
+    """A stretch of the tape, and the registers in which it leaves its results."""
+
+    code: Array  # rows of (opcode, target, three operands)
+    results: Array
+
+
+class Program(NamedTuple):
+    registers: Array  # at time 0: the state variables, the time, then other inputs and constants
+    species: int  # the first variables are counts
+    variables: int  # also the number of the time's register; the next holds a window's end
+    timed: bool  # some rate depends on time
+    jumps: Sparse  # ν by reaction
+    jumps_by_species: Sparse
+    rates: Formulas
+    rule: Formulas  # the longest step that the leap rule allows; empty without one
+    alarms: Formulas  # times at which a rate or a trigger may switch
+    events: Formulas  # the new value of each assigned variable, then whether any event fired
+    assigned: Array
+
+
+@routine
+def _each_lane(opcode: int, a: Pack, b: Pack) -> Pack:
+    for p in range(width(a)):
+        x = lane(a, p)
+        if opcode == SIN:
+            x = math.sin(x)
+        elif opcode == COS:
+            x = math.cos(x)
+        elif opcode == ATAN:
+            x = math.atan(x)
+        elif opcode == FACTORIAL:
+            x = math.gamma(x + 1.0)
+        else:
+            x = math.pow(x, lane(b, p))
+        a = with_lane(a, p, x)
+    return a
+
+
+@routine
+def _transcendental(opcode: int, a: Pack, b: Pack) -> Pack:
+    if opcode == EXP:
+        return exp(a)
+    if opcode > POW or (opcode == POW and some((a < 0.0) | (b == 0.0))):
+        return _each_lane(opcode, a, b)
+    logarithm = where((a > 0.0) & (a < math.inf), log(a), where(a == 0.0, -math.inf, sqrt(a)))
+    return logarithm if opcode == LOG else exp(b * logarithm)
+
+
+@routine
+def _uncommon(opcode: int, a: Pack, b: Pack, c: Pack) -> Pack:
+    if opcode == WHERE:
+        return where(a != 0.0, b, c)
+    if opcode == MIN:
+        return minimum(a, b)
+    if opcode == MAX:
+        return maximum(a, b)
+    if opcode == LT:
+        return where(a < b, 1.0, 0.0)
+    if opcode == LE:
+        return where(a <= b, 1.0, 0.0)
+    if opcode == EQ:
+        return where(a == b, 1.0, 0.0)
+    if opcode == AND:
+        return where((a != 0.0) & (b != 0.0), 1.0, 0.0)
+    if opcode == OR:
+        return where((a != 0.0) | (b != 0.0), 1.0, 0.0)
+    if opcode == NOT:
+        return where(a == 0.0, 1.0, 0.0)
+    if opcode == ABS:
+        return absolute(a)
+    if opcode == FLOOR:
+        return floor(a)
+    if opcode == SQRT:
+        return sqrt(a)
+    return _transcendental(opcode, a, b)
+
+
+@routine
+def run_part(code: Array, start: int, stop: int, registers: Array) -> None:
+    for line in range(start, stop):
+        opcode = code[line, 0]
+        a = load(registers, code[line, 2])
+        b = load(registers, code[line, 3])
+        if opcode == MUL:
+            result = a * b
+        elif opcode == SUB:
+            result = a - b
+        elif opcode == ADD:
+            result = a + b
+        elif opcode == DIV:
+            result = a / b
+        else:
+            result = _uncommon(opcode, a, b, load(registers, code[line, 4]))
+        store(registers, code[line, 1], result)
+
+
+@inline
+def run(formulas: Formulas, registers: Array) -> None:
+    run_part(formulas.code, 0, len(formulas.code), registers)
+
+
+@inline
+def result(formulas: Formulas, registers: Array, k: int) -> Pack:
+    return load(registers, load(formulas.results, k))
+
+
+@kernel
+def evaluate(formulas: Formulas, registers: Array, out: Array) -> None:
+    """For one state."""
+    run(formulas, registers)
+    for k in range(len(out)):
+        out[k] = result(formulas, registers, k)
+
+
+@inline
+def reset(program: Program, registers: Array) -> None:
+    for i in range(program.variables + 1):
+        store(registers, i, program.registers[i])
+
+
+@inline
+def row_times(matrix: Sparse, row: int, vector: Array, start: Pack) -> Pack:
+    """start + matrix[row] · vector"""
+    for entry in range(load(matrix.starts, row), load(matrix.starts, row + 1)):
+        start += load(matrix.values, entry) * load(vector, load(matrix.columns, entry))
+    return start
+
+
+@inline
+def next_alarm(program: Program, registers: Array, latest: Pack) -> Pack:
+    if len(program.alarms.results):
+        run(program.alarms, registers)
+        for k in range(len(program.alarms.results)):
+            alarm = result(program.alarms, registers, k)
+            latest = where(alarm > load(registers, program.variables), minimum(latest, alarm), latest)
+    return latest
+
+
+@inline
+def fire_events(program: Program, registers: Array) -> Mask:
+    """One round of simultaneous events. Where any fired, they may have triggered others."""
+    run(program.events, registers)
+    for k in range(len(program.assigned)):
+        store(registers, program.assigned[k], result(program.events, registers, k))
+    return result(program.events, registers, len(program.assigned)) != 0.0
+
+
+@inline
+def has_bad_count(program: Program, registers: Array) -> bool:
+    for i in range(program.species):
+        x = load(registers, i)
+        if some((x < 0.0) | (x > LARGEST_COUNT) | (x != x)):
+            return True
+    return False
