@@ -1,0 +1,214 @@
+"""Drives the leap kernel over a block of paths, in stretches of history that can be played again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble import arguments
+from tauleap.ensemble.blocks import Pulse
+from tauleap.ensemble.compiler import Compiled, compile_network, lanes
+from tauleap.ensemble.rules import DEFAULT_RULE, RULES, setting_for
+from tauleap.ensemble.stops import raise_unless_running
+from tauleap.kernels import leap
+from tauleap.kernels.generator import STATE_WORDS
+from tauleap.kernels.lanes import LANES
+from tauleap.kernels.pending import DEEPEST, Pending
+from tauleap.kernels.record import Record
+from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.network import Network
+
+SHORT_HISTORY = 4e6  # bytes; enough to make the cost of a kernel call small
+LONG_HISTORY = 48e6  # a pack that needs more is walked twice for its dual
+LARGEST_RECORD = 1e9
+_NO_RECORD = Record(lanes(0, 0), lanes(0, 0), np.zeros(0, np.int64), lanes(0), lanes(0), lanes(0))
+
+
+@dataclass(frozen=True)
+class Leap:
+    """A network and a way to step through it."""
+
+    compiled: Compiled
+    mesh: NDArray[np.float64]
+    setting: float = 0.0  # of the leap rule
+    variant: int = leap.BRIDGE
+    rule_share: float = 1.0
+    max_steps: int = arguments.MAX_STEPS
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        mesh: NDArray[np.float64],
+        epsilon: Any = None,
+        rule: Any = DEFAULT_RULE,
+        purpose: str = "leap",
+        **more: Any,
+    ) -> Leap:
+        rule = arguments.one_of("rule", rule, RULES)
+        if epsilon is None:
+            return cls(compile_network(network, purpose), mesh, **more)
+        if arguments.positive("epsilon", epsilon) > 1:
+            raise ModelError(f"epsilon is a share, so at most 1, not {epsilon:g}. A usual value is 0.03.")
+        return cls(compile_network(network, purpose, rule), mesh, setting_for(rule, float(epsilon)), **more)
+
+    @property
+    def cells(self) -> int:
+        return len(self.mesh) - 1
+
+    @property
+    def row_bytes(self) -> int:
+        return 8 * LANES * (self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions))
+
+    def halved(self) -> Leap:
+        """The same leap at half the step."""
+        points = np.arange(2 * self.cells + 1) / 2
+        mesh = np.interp(points, points[::2], self.mesh)
+        return replace(self, mesh=mesh, rule_share=self.rule_share / 2, max_steps=2 * self.max_steps)
+
+    def new_history(self, packs: int, whole_packs: bool) -> leap.History:
+        """`whole_packs` asks for room that spares walking a pack twice, within reason."""
+        per_pack = 2 * self.cells + 64 if not len(self.compiled.program.rule.results) else np.inf
+        rows = min(SHORT_HISTORY / self.row_bytes, packs * per_pack + 256)
+        if whole_packs:
+            rows = min(max(rows, per_pack), LONG_HISTORY / self.row_bytes)
+        rows = max(int(rows), 4)
+        reactions = len(self.compiled.network.reactions)
+        return leap.History(
+            np.empty((rows, 3), np.int64),
+            lanes(rows, self.compiled.program.variables + 1, blank=True),
+            *(lanes(rows, blank=True) for _ in range(3)),
+            *(lanes(rows, reactions, blank=True) for _ in range(3)),
+        )
+
+
+def packs_for(paths: int) -> int:
+    return -(-paths // LANES)
+
+
+def by_path(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(pack, column, lane) as (path, column)."""
+    return array.transpose(0, 2, 1).reshape(len(array) * LANES, array.shape[1])
+
+
+class Walk:
+    def __init__(
+        self,
+        scheme: Leap,
+        key: NDArray[np.uint64],
+        packs: range,
+        history: leap.History,
+        pulse: Pulse,
+        record: Record = _NO_RECORD,
+    ) -> None:
+        self.scheme, self.history, self._pulse, self._record = scheme, history, pulse, record
+        self.program = scheme.compiled.program
+        self.plan = leap.Plan(
+            scheme.mesh, scheme.variant, scheme.rule_share, scheme.max_steps, key, packs.start
+        )
+        reactions = len(self.program.rates.results)
+        self._cursor = np.zeros(1, leap.CURSOR)
+        self.walker = leap.Walker(
+            self._cursor[0],
+            scheme.compiled.pack_registers(scheme.setting),
+            lanes(STATE_WORDS, dtype=np.uint64),
+            Pending(lanes(DEEPEST, reactions), lanes(DEEPEST, reactions), lanes(reactions, dtype=np.int64)),
+            lanes(len(packs), self.program.variables),
+            lanes(len(packs), 3),
+        )
+        self.rows_walked = 0
+        self._checkpoints: list[list[NDArray[Any]]] = []
+
+    @property
+    def rows(self) -> int:
+        return int(self.walker.cursor["rows"])
+
+    @property
+    def work(self) -> float:
+        return self.rows_walked * (
+            60.0 + 110 * len(self.program.rates.results) + 3 * self.scheme.compiled.size
+        )
+
+    @property
+    def _pack(self) -> int:
+        return int(self.walker.cursor["pack"])
+
+    def stretches(self) -> Iterator[int]:
+        """Walk to the end, giving the number of rows in the history after each stretch."""
+        while self._pack < len(self.walker.finals):
+            yield self._advance()
+
+    def groups(self, visit: Callable[[Walk], None], recorded: bool) -> Iterator[tuple[slice, Record]]:
+        """Walk to the end, stopping after whole packs. Gives those packs and, if asked, what they drew.
+
+        `visit` sees each stretch once.
+        """
+        while (first := self._pack) < len(self.walker.finals):
+            self._checkpoints = []
+            parts: list[tuple[NDArray[Any], ...]] = []
+            while not self._checkpoints or self.walker.cursor["age"]:
+                self._checkpoints.append(self._save())
+                rows = self._advance()
+                visit(self)
+                if recorded:
+                    part = self.history.labels[:rows], self.history.lengths[:rows], self.history.counts[:rows]
+                    parts.append(tuple(array.copy() for array in part))
+                    _check_record_size(parts)
+            yield slice(first, self._pack), _join(parts) if recorded else _NO_RECORD
+
+    def backward(self) -> Iterator[int]:
+        """The stretches of the latest group, last to first."""
+        yield self.rows
+        if len(self._checkpoints) > 1:
+            end = self._save()
+            for checkpoint in self._checkpoints[-2::-1]:
+                self._restore(checkpoint)
+                yield self._advance()
+            self._restore(end)
+
+    def _advance(self) -> int:
+        self._pulse()
+        status = leap.advance(self.program, self.plan, self.walker, self._record, self.history)
+        raise_unless_running(status, self.scheme.compiled, self.walker.registers, self.scheme.max_steps)
+        self.rows_walked += self.rows
+        return self.rows
+
+    def _changing(self) -> list[NDArray[Any]]:
+        walker = self.walker
+        return [
+            self._cursor,
+            walker.registers,
+            walker.rng,
+            walker.tallies,
+            *walker.pending,
+            *self._record[3:],
+        ]
+
+    def _save(self) -> list[NDArray[Any]]:
+        pending = self.walker.pending
+        depth = pending.buried.max(initial=0) + 1
+        return [
+            (a[:depth] if a is pending.lengths or a is pending.counts else a).copy() for a in self._changing()
+        ]
+
+    def _restore(self, checkpoint: list[NDArray[Any]]) -> None:
+        for array, saved in zip(self._changing(), checkpoint, strict=True):
+            array[: len(saved)] = saved
+
+
+def _check_record_size(parts: list[tuple[NDArray[Any], ...]]) -> None:
+    if len(parts) * 2 * parts[0][1].nbytes > LARGEST_RECORD:
+        raise BudgetExceeded(
+            f"A coupled path must keep all that the leap drew, which here is over {LARGEST_RECORD / 1e9:g} GB. "
+            "Use fewer steps, or the dual alone."
+        )
+
+
+def _join(parts: list[tuple[NDArray[Any], ...]]) -> Record:
+    labels, lengths, counts = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    starts = np.append(0, np.flatnonzero(labels[:, 0] == leap.END) + 1)
+    return Record(lengths, counts, starts, *(lanes(lengths.shape[1]) for _ in range(3)))
