@@ -1,0 +1,110 @@
+"""The error density, the work that it predicts, and the meshes that equidistribute it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.arguments import MOST_CELLS
+from tauleap.error.stability import Stiffness
+from tauleap.kernels.dual import DENSITY, LEVEL
+
+SAFE = 1.0  # step × spectral radius: half the stability limit, past which the leap overshoots and rings
+_GROWTH = 0.5  # a step is at most this much longer than its neighbour, as a share
+
+
+@dataclass(frozen=True)
+class Density:
+    mesh: NDArray[np.float64]
+    by_reaction: NDArray[np.float64]  # ρ_jn, as (cell, reaction)
+    level: float  # η = Σ_n Σ_j |E Σ_k e_jk|
+
+    @classmethod
+    def of(cls, mesh: NDArray[np.float64], sums: NDArray[np.float64], paths: int) -> Density:
+        level = float(np.abs(sums[..., LEVEL]).sum()) / paths
+        by_reaction = np.abs(sums[..., DENSITY])
+        by_reaction /= paths * np.diff(mesh)[:, None]
+        if not math.isfinite(level):  # an unstable dual overflowed
+            return cls(mesh, np.zeros_like(by_reaction), 0.0)
+        return cls(mesh, by_reaction, level)
+
+    @property
+    def root(self) -> NDArray[np.float64]:
+        """√ρ_n"""
+        return np.sqrt(self.by_reaction.sum(axis=1))
+
+    @property
+    def optimal_steps(self) -> float:
+        """(Σ √ρ_n h_n)²/η: the fewest steps that keep the error level."""
+        return float(np.sum(self.root * np.diff(self.mesh))) ** 2 / self.level if self.level else 1.0
+
+    @property
+    def uniform_steps(self) -> float:
+        """T Σ ρ_n h_n/η"""
+        return (
+            float(self.mesh[-1] * np.sum(self.root**2 * np.diff(self.mesh))) / self.level
+            if self.level
+            else 1.0
+        )
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Steps per unit time, constant between points."""
+
+    points: NDArray[np.float64]
+    rates: NDArray[np.float64]
+
+    @classmethod
+    def stable(cls, stiffness: Stiffness, mesh: NDArray[np.float64], product: float = SAFE) -> Pace:
+        points = np.union1d(mesh, stiffness.times)
+        return cls(points, stiffness.between(points) / product)
+
+    @property
+    def steps(self) -> float:
+        return float(np.sum(self.rates * np.diff(self.points)))
+
+    def on(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The rates between finer points."""
+        return self.rates[np.searchsorted(self.points, points[:-1], side="right") - 1]
+
+    def at_least(self, other: Pace) -> Pace:
+        points = np.union1d(self.points, other.points)
+        return Pace(points, np.maximum(self.on(points), other.on(points)))
+
+    def graded(self) -> Pace:
+        """With no sudden long step: where ρ passes through 0, the next term of the error does not."""
+        middles = _GROWTH * (self.points[:-1] + self.points[1:]) / 2
+        step = 1 / np.maximum(self.rates, 1 / self.points[-1])
+        after = np.minimum.accumulate(step - middles) + middles
+        before = np.minimum.accumulate((step + middles)[::-1])[::-1] - middles
+        return Pace(self.points, 1 / np.clip(np.minimum(after, before), step.min(), step))
+
+    def mesh(self, steps: int | None = None) -> NDArray[np.float64]:
+        """Cells that each hold the same share; by default enough that none is slower than the pace."""
+        reached = np.append(
+            0, np.cumsum(np.maximum(self.rates, 1e-9 / self.points[-1]) * np.diff(self.points))
+        )
+        steps = steps or min(max(math.ceil(reached[-1] * (1 - 1e-9)), 1), MOST_CELLS)
+        mesh = np.interp(np.linspace(0, reached[-1], steps + 1), reached, self.points)
+        mesh[0], mesh[-1] = 0.0, self.points[-1]
+        return np.unique(mesh)
+
+
+def equidistributed(density: Density, steps: float) -> Pace:
+    """About that many steps, each in proportion to 1/√ρ."""
+    pace = Pace(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
+    return Pace(pace.points, pace.rates * (steps / pace.steps) if pace.steps else pace.rates)
+
+
+def proposed_mesh(density: Density, stiffness: Stiffness) -> NDArray[np.float64]:
+    """The fewest steps that keep the present error level, and more where stability asks for them."""
+    return (
+        equidistributed(density, density.optimal_steps)
+        .at_least(Pace.stable(stiffness, density.mesh))
+        .graded()
+        .mesh()
+    )

@@ -1,0 +1,51 @@
+"""The leap's error weighed by the true value function u, in place of the dual."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.walk import Walk, by_path
+from tauleap.error.lattice import ValueFunction
+from tauleap.error.stability import jacobian_of
+from tauleap.kernels import dual, leap
+from tauleap.kernels.lanes import LANES
+
+_ROWS_AT_ONCE = 2048
+
+
+def add_errors(
+    walk: Walk,
+    solution: ValueFunction,
+    live: NDArray[np.float64],
+    by_lane: NDArray[np.float64],
+    cells: NDArray[np.float64],
+) -> None:
+    """Add (τ/2) Δa_j [u(X̄_{k+1} + ν_j) − u(X̄_{k+1})] over the walk's latest stretch, as the dual kernel does."""
+    history, dynamics = walk.history, walk.scheme.compiled.dynamics
+    steps = np.flatnonzero(history.labels[: walk.rows, 0] == leap.STEP)
+    for first in range(0, len(steps), _ROWS_AT_ONCE):
+        rows = steps[first : first + _ROWS_AT_ONCE]
+        _, pack, cell = history.labels[rows].T
+        start = by_path(history.state[rows])
+        before, time = start[:, :-1], start[:, -1]
+        after = before + by_path(history.counts[rows]) @ dynamics.jumps
+        until = history.until[rows].ravel()
+        later = dynamics.at(dynamics.rates, after, np.maximum(np.nextafter(until, 0), time))
+        change = later - dynamics.at(dynamics.rates, before, time)
+        wobble = jacobian_of(dynamics.network).along(
+            before, time, by_path(history.noise[rows]) @ dynamics.jumps
+        )
+
+        shape = (len(rows), LANES, change.shape[1])
+        weight = solution.differences(after, until).reshape(shape)
+        others = (weight.sum(axis=1, keepdims=True) - weight) / (LANES - 1)
+        error_rate = 0.5 * change.reshape(shape) * weight
+        noise_rate = 0.5 * wobble.reshape(shape) * others
+        error = history.tau[rows, :, None] * error_rate
+        noise = history.tried[rows, :, None] * noise_rate
+        np.add.at(by_lane, pack, error.sum(axis=2))
+        np.add.at(
+            cells[..., dual.DENSITY], cell, np.einsum("rp,rpj->rj", live[pack], error_rate - noise_rate)
+        )
+        np.add.at(cells[..., dual.LEVEL], cell, np.einsum("rp,rpj->rj", live[pack], error - noise))

@@ -1,0 +1,195 @@
+"""`weak_error`: how far a leap's mean is from the exact one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tauleap.ensemble import arguments
+from tauleap.ensemble.blocks import Progress, Resources, stream_key
+from tauleap.ensemble.paths import PATH_STREAM
+from tauleap.ensemble.rules import DEFAULT_RULE
+from tauleap.ensemble.stops import warn_blocked
+from tauleap.ensemble.walk import Leap
+from tauleap.error.density import Density
+from tauleap.error.lattice import ValueFunction, value_function
+from tauleap.error.moments import Estimate
+from tauleap.error.quantity import Quantity
+from tauleap.error.reliability import Audit, sampling_warnings, step_warnings
+from tauleap.error.results import MEASURES, WeakError, Work
+from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
+from tauleap.model.faults import ModelError
+from tauleap.model.network import Network
+
+
+def weak_error(
+    network: Network,
+    observable: str,
+    t_end: float,
+    *,
+    steps: int | None = None,
+    mesh: ArrayLike | None = None,
+    epsilon: float | None = None,
+    rule: str = DEFAULT_RULE,
+    paths: int = 1000,
+    measures: Iterable[str] = ("dual",),
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    max_steps: int = arguments.MAX_STEPS,
+    max_seconds: float | None = None,
+) -> WeakError:
+    """The leap's mean of `observable` at `t_end`, and its error by each of `measures`.
+
+    "dual" costs little and says where the error is made, but needs a smooth observable.
+    "half_step" repeats each path at half the step, and works for any observable.
+    "kolmogorov" and "true" need the lattice solution, so a small state space.
+    Read `.reliable` and `.warnings` before believing the result.
+    """
+    stepping = {"steps": steps, "mesh": mesh, "epsilon": epsilon, "rule": rule, "max_steps": max_steps}
+    running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
+    (result,) = refine_weak_error(
+        network,
+        observable,
+        t_end,
+        paths=paths,
+        measures=measures,
+        seed=seed,
+        interim=False,
+        **stepping,
+        **running,
+    )
+    return result
+
+
+def refine_weak_error(
+    network: Network,
+    observable: str,
+    t_end: float,
+    *,
+    steps: Any = None,
+    mesh: Any = None,
+    epsilon: Any = None,
+    rule: Any = DEFAULT_RULE,
+    paths: int = 1000,
+    measures: Iterable[str] = ("dual",),
+    seed: int | None = None,
+    workers: Any = None,
+    executor: Any = None,
+    progress: Any = None,
+    max_steps: Any = arguments.MAX_STEPS,
+    max_seconds: Any = None,
+    interim: bool = True,
+    keep_samples: bool = False,
+    solution: ValueFunction | None = None,
+) -> Iterator[WeakError]:
+    """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
+    network, t_end = arguments.network_of(network), arguments.positive("t_end", t_end)
+    if not isinstance(measures, Iterable):
+        raise ModelError(f"measures must be a list of names from {', '.join(MEASURES)}.")
+    wanted = {
+        arguments.one_of("A measure", m, MEASURES)
+        for m in ([measures] if isinstance(measures, str) else measures)
+    }
+    quantity = Quantity(network, observable, t_end)
+    cells = arguments.mesh_of(network, t_end, steps, mesh, epsilon)
+    paths, seed = arguments.paths_of(paths, len(cells) - 1, least=2), arguments.seed_of(seed)
+    resources = Resources.of(workers, executor, progress, max_seconds)
+    dual = "dual" in wanted and not quantity.why_no_dual
+    max_steps = min(arguments.whole("max_steps", max_steps), 2**60)
+    scheme = Leap.of(network, cells, epsilon, rule, "dual" if dual else "leap", max_steps=max_steps)
+    if solution is None and wanted & {"true", "kolmogorov"}:
+        solution = value_function(network, observable, t_end, progress=lambda *_: resources.report(0, paths))
+    job = LeapSampler(
+        scheme,
+        quantity,
+        stream_key(seed, PATH_STREAM),
+        dual=dual,
+        density=dual,
+        partner="half" if "half_step" in wanted else "",
+        solution=solution if "kolmogorov" in wanted else None,
+        derive=_measured,
+        probed=True,
+        keep_columns=keep_samples,
+    )
+
+    audit = None
+    for sample in grow(None, job, paths, resources):
+        done, taken = sample.moments.count, sample.moments.mean("steps")
+        assert sample.probes
+        if audit is None and not quantity.why_no_dual and wanted - {"true"}:
+            audit = Audit(scheme, quantity, sample.probes, seed, taken)
+        if interim or done == paths:
+            densities = {measure: Density.of(cells, sums, done) for measure, sums in sample.cells.items()}
+            doubts = step_warnings(scheme, sample) if wanted - {"true"} else []
+            if audit and not doubts:
+                level = densities["dual"].level if dual else 0.0
+                doubts = audit.warnings(level, resources.held_at(done, paths), thorough=done == paths)
+            doubts += sampling_warnings(sample, densities.get("dual"))
+            if "dual" in wanted and not dual:
+                doubts.append(f"{quantity.why_no_dual} Use the half_step measure.")
+            start = solution if "true" in wanted else None
+            yield _result(quantity, sample, cells, densities, start, doubts, seed, last=done == paths)
+
+
+def _measured(columns: Columns) -> Columns:
+    kept = {
+        name: columns[name] for name in ("value", "steps", "events", "halvings", *MEASURES) if name in columns
+    }
+    if "fine value" in columns:
+        kept["half_step"] = 2 * (columns["fine value"] - columns["value"])
+    return kept
+
+
+def _result(
+    quantity: Quantity,
+    sample: Sample,
+    mesh: Any,
+    densities: dict[str, Density],
+    solution: ValueFunction | None,
+    doubts: list[str],
+    seed: int,
+    last: bool,
+) -> WeakError:
+    moments = sample.moments
+    assert sample.probes
+    # Paths that all agree prove nothing: one in the next few might differ by a jump.
+    grain = 0.0 if quantity.is_conserved else quantity.grain(sample.probes.finals)
+    surprises = {"value": grain, "half_step": 2 * grain, "dual": 0.0, "kolmogorov": 0.0}
+    found = {name: moments.estimate(name, size) for name, size in surprises.items() if name in moments.names}
+    samples = {
+        name: np.concatenate([part[name] for part in sample.columns]) for name in found if sample.columns
+    }
+    if solution:
+        found["true"] = Estimate(
+            solution.start - found["value"].mean, found["value"].half_width + solution.error
+        )
+        samples |= {"true": solution.start - samples["value"]} if samples else {}
+    if "dual" in found and not math.isfinite(found["dual"].half_width):
+        found["dual"] = Estimate(found["dual"].mean, math.inf)
+    counts = moments.mean("steps"), moments.mean("events")
+    return WeakError(
+        quantity.text,
+        found["value"],
+        dual=found.get("dual"),
+        half_step=found.get("half_step"),
+        kolmogorov=found.get("kolmogorov"),
+        true=found.get("true"),
+        work=Work.of(*counts, densities.get("dual")),
+        true_work=Work.of(*counts, densities["kolmogorov"]) if "kolmogorov" in densities else None,
+        reliable=not doubts,
+        warnings=doubts + warn_blocked(quantity.network, sample.blocked, aloud=last),
+        mesh=mesh,
+        paths=moments.count,
+        seed=seed,
+        halvings=moments.mean("halvings"),
+        _reactions=tuple(reaction.name for reaction in quantity.network.reactions),
+        _densities=densities,
+        _stiffness=sample.probes.stiffness,
+        samples=samples,
+    )

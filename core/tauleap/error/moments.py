@@ -1,0 +1,90 @@
+"""Running means and covariances of named quantities, and the intervals that follow from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean, and the half-width of its 95% interval."""
+
+    mean: float
+    half_width: float
+
+    def __repr__(self) -> str:
+        if not (0 < self.half_width < math.inf and math.isfinite(self.mean)):
+            return f"{self.mean:.8g} ± {self.half_width:.2g}"
+        digits = math.floor(math.log10(max(abs(self.mean), self.half_width))) - math.floor(
+            math.log10(self.half_width)
+        )
+        width = f"{float(f'{self.half_width:.2g}'):g}"
+        return (
+            f"{self.mean:.{min(max(digits + 2, len(str(int(self.mean))) - (self.mean < 0)), 12)}g} ± {width}"
+        )
+
+
+@dataclass(frozen=True)
+class Moments:
+    names: tuple[str, ...]
+    count: int
+    means: NDArray[np.float64]
+    scatter: NDArray[np.float64]  # Σ (x − mean)(x − mean)ᵀ
+    lowest: NDArray[np.float64]
+    highest: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, NDArray[np.float64]]) -> Moments:
+        table = np.array(list(columns.values()), float)
+        with np.errstate(all="ignore"):
+            means = table[:, 0] + (table - table[:, :1]).mean(axis=1)  # exact for a constant
+            centred = table - means[:, None]
+            scatter = np.einsum("ap,bp->ab", centred, centred)
+        return cls(tuple(columns), table.shape[1], means, scatter, table.min(axis=1), table.max(axis=1))
+
+    def __add__(self, other: Moments) -> Moments:
+        count = self.count + other.count
+        with np.errstate(all="ignore"):
+            gap = other.means - self.means
+            scatter = self.scatter + other.scatter + np.outer(gap, gap) * (self.count * other.count / count)
+            means = self.means + gap * (other.count / count)
+        extremes = np.minimum(self.lowest, other.lowest), np.maximum(self.highest, other.highest)
+        return Moments(self.names, count, means, scatter, *extremes)
+
+    def mean(self, name: str) -> float:
+        return float(self.means[self.names.index(name)])
+
+    def covariance(self, first: str, second: str) -> float:
+        return float(self.scatter[self.names.index(first), self.names.index(second)]) / max(self.count - 1, 1)
+
+    def variance(self, name: str) -> float:
+        return self.covariance(name, name)
+
+    def reach(self, name: str) -> float:
+        """The largest distance from the mean that was seen."""
+        k = self.names.index(name)
+        return float(max(self.highest[k] - self.means[k], self.means[k] - self.lowest[k]))
+
+    def guarded_variance(self, name: str, surprise: float = 0.0) -> float:
+        """As if three more paths lay as far out as the farthest one seen, or as `surprise`.
+
+        That covers what a small sample has missed of a skewed law, and fades as the sample grows.
+        """
+        return self.variance(name) + 3 * max(self.reach(name), surprise) ** 2 / self.count
+
+    def estimate(self, name: str, surprise: float = 0.0) -> Estimate:
+        """Student's interval. Where hardly any path differs from the rest, the variance is guarded."""
+        from scipy.special import stdtrit
+
+        variance = self.variance(name)
+        farthest = self.reach(name) or surprise
+        if not variance or variance < min(10 / self.count, 0.1) * farthest**2:
+            variance = self.guarded_variance(name, farthest)
+        return Estimate(
+            self.mean(name), float(stdtrit(self.count - 1, 0.975)) * math.sqrt(variance / self.count)
+        )

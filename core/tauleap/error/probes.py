@@ -1,0 +1,77 @@
+"""A sample of the steps that one pack took, for judging stability and the size of the populations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.walk import Walk
+from tauleap.error.stability import Stiffness, jacobian_of
+from tauleap.kernels import leap
+from tauleap.kernels.lanes import LANES
+from tauleap.model.network import Network
+
+_ROWS = 32  # evenly spaced, and as many again crowded toward the start
+FEW = 100  # molecules
+
+
+@dataclass
+class Probes:
+    network: Network
+    t_end: float
+    parts: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = field(default_factory=list)
+    finals: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))  # (lane, variable)
+    firings: NDArray[np.float64] | float = 0.0  # expected, of each reaction, per path
+
+    def visit(self, walk: Walk) -> None:
+        labels = walk.history.labels[: walk.rows]
+        rows = np.flatnonzero((labels[:, 0] == leap.STEP) & (labels[:, 1] == 0))
+        if len(rows):
+            self.firings = self.firings + walk.history.lengths[: rows[-1] + 1].sum(axis=0).mean(axis=1)
+            spacing = np.linspace(0, 1, _ROWS)
+            picks = np.append(spacing * (len(rows) - 1), [] if self.parts else len(rows) ** spacing - 1)
+            rows = rows[np.unique(picks.round().astype(int))]
+            self.parts.append((walk.history.state[rows], walk.history.tried[rows]))
+        self.finals = walk.walker.finals[0].T.copy()
+
+    @cached_property
+    def _sample(self) -> tuple[NDArray[np.float64], ...]:
+        states, tried = map(np.concatenate, zip(*self.parts, strict=True))
+        most = min(max(jacobian_of(self.network).most_states // LANES, 4), 4 * _ROWS)
+        if len(states) > most:
+            kept = np.unique((np.linspace(0, 1, most) ** 2 * (len(states) - 1)).round().astype(int))
+            states, tried = states[kept], tried[kept]
+        flat = states.transpose(0, 2, 1).reshape(len(states) * LANES, -1)
+        return flat[:, :-1], flat[:, -1], tried.ravel()
+
+    @property
+    def states(self) -> NDArray[np.float64]:
+        return self._sample[0]
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return self._sample[1]
+
+    @property
+    def steps(self) -> NDArray[np.float64]:
+        """As they were tried, before any halving."""
+        return self._sample[2]
+
+    @cached_property
+    def radii(self) -> NDArray[np.float64]:
+        return jacobian_of(self.network).radius(self.states, self.times, self.t_end)
+
+    @property
+    def stiffness(self) -> Stiffness:
+        """Of the stiffest lane."""
+        times = np.maximum.accumulate(self.times.reshape(-1, LANES).mean(axis=1))
+        return Stiffness(times, self.radii.reshape(-1, LANES).max(axis=1))
+
+    @cached_property
+    def has_few_molecules(self) -> bool:
+        """Whether some species was at times scarce, and being lost at a rate that could extinguish it."""
+        gains, losses = jacobian_of(self.network).flows(self.states, self.times)
+        return bool(((self.states.T < FEW) & (losses > 0.05 * gains)).any())

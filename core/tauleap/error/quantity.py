@@ -1,0 +1,112 @@
+"""The observable g at the final time, on arrays of states."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.compiler import compile_network
+from tauleap.model.calculus import dependents, gradient, is_smooth
+from tauleap.model.events import events_on_state
+from tauleap.model.expression import COMPARISONS, TIME, Expr, names, number, substitute
+from tauleap.model.faults import ModelError
+from tauleap.model.network import Network
+from tauleap.model.observables import parse_observable
+from tauleap.model.quoting import excerpt, listing
+
+_MOST_MARGINS = 8
+_MOST_SPECIES_NUDGED = 64
+
+
+class Quantity:
+    def __init__(self, network: Network, text: str, t_end: float) -> None:
+        self.network, self.text, self.t_end = network, text, t_end
+        self.dynamics = compile_network(network).dynamics
+        (bound,) = self.dynamics.bind([parse_observable(network, text)])
+        (self.formula,) = substitute([bound], {TIME.name: number(t_end)})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantity, (self.network, self.text, self.t_end)
+
+    def __call__(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        values = self._at([self.formula], states)[..., 0]
+        if not np.isfinite(values).all():
+            state = states[~np.isfinite(values)][0]
+            used = sorted(names(self.formula))
+            counts = listing([f"{name} = {state[self.dynamics.index[name]]:g}" for name in used])
+            raise ModelError(
+                f"The observable {excerpt(self.text)} is not a finite number at {counts}, where a path ended. "
+                "Define it there too, as in X/max(Y, 1) or ln(X + 1)."
+            )
+        return values
+
+    @cached_property
+    def why_no_dual(self) -> str:
+        """Empty where the dual applies."""
+        if not is_smooth(self.formula, self.network.initial):
+            return "The dual is unavailable: the observable jumps, as a threshold does, so it has no useful gradient."
+        if triggered := events_on_state(self.dynamics):
+            return f"The dual is unavailable: the moment of event {listing(triggered)} depends on the path."
+        return ""
+
+    @cached_property
+    def _slopes(self) -> dict[str, Expr]:
+        return gradient(self.formula, self.dynamics.index)
+
+    def gradient(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        """∇g. Where a slope is not finite, as that of √X at 0, the forward difference stands in."""
+        slopes = np.zeros(states.shape)
+        slopes[:, [self.dynamics.index[name] for name in self._slopes]] = self._at(
+            list(self._slopes.values()), states
+        )
+        for i in np.flatnonzero(~np.isfinite(slopes).all(axis=0)):
+            slopes[:, i] = np.where(np.isfinite(slopes[:, i]), slopes[:, i], self.change(states, i, 1))
+        return slopes
+
+    def change(self, states: NDArray[np.float64], variable: Any, amount: float) -> NDArray[np.float64]:
+        moved = states.copy()
+        moved[:, variable] = np.maximum(moved[:, variable] + amount, 0)
+        change = self._at([self.formula], moved)[:, 0] - self(states)
+        return np.where(np.isfinite(change), change, 0.0)
+
+    def grain(self, states: NDArray[np.float64]) -> float:
+        """About how far one firing moves g from these states; 1 for a threshold that is out of reach."""
+        jumps = compile_network(self.network).program.jumps
+        largest = 0.0
+        for name in sorted(names(self.formula) & self.network.initial.keys())[:_MOST_SPECIES_NUDGED]:
+            i = self.dynamics.index[name]
+            size = np.abs(jumps.values[jumps.columns == i]).max(initial=0)
+            largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))
+        return largest if is_smooth(self.formula, self.network.initial) else max(largest, 1.0)
+
+    @cached_property
+    def is_conserved(self) -> bool:
+        """Whether no reaction or event can change g."""
+        if self.network.events:
+            return False
+        if not names(self.formula) & {
+            name for reaction in self.network.reactions for name in reaction.change
+        }:
+            return True
+        if self._switches or self.why_no_dual or any(slope.op != "number" for slope in self._slopes.values()):
+            return False
+        slope = {name: formula.value for name, formula in self._slopes.items()}
+        return all(
+            sum(slope.get(name, 0) * n for name, n in r.change.items()) == 0 for r in self.network.reactions
+        )
+
+    @cached_property
+    def _switches(self) -> list[Expr]:
+        varying = dependents(self.formula, self.network.initial)
+        kinds = (*COMPARISONS, "min", "max")
+        return [node.args[0] - node.args[1] for node in varying if node.op in kinds][:_MOST_MARGINS]
+
+    def margins(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How far each threshold within g is from switching, as (state, threshold)."""
+        return self._at(self._switches, states)
+
+    def _at(self, formulas: list[Expr], states: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.dynamics.at(formulas, states, self.t_end)

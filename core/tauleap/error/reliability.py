@@ -1,0 +1,188 @@
+"""Whether the error estimate can be believed, and if not, why not."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tauleap.ensemble.blocks import Resources, stream_key
+from tauleap.ensemble.compiler import compile_network
+from tauleap.ensemble.walk import Leap
+from tauleap.error.density import Density
+from tauleap.error.moments import Estimate, Moments
+from tauleap.error.probes import Probes
+from tauleap.error.quantity import Quantity
+from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
+from tauleap.error.schedule import clock_pace
+from tauleap.error.stability import LIMIT
+from tauleap.kernels.lanes import LANES
+
+_AUDIT_STREAM = 2
+_WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
+_SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
+_AUDIT_WORK = 3e8
+_LARGEST_AUDIT = 5e7  # bytes of history for one pack
+_RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
+_FEWEST_CELLS = 64
+_MOST_HALVED = 0.2
+
+
+def step_warnings(scheme: Leap, sample: Sample) -> list[str]:
+    """What can be told from the steps alone, for any measure."""
+    found, probes = [], sample.probes
+    assert probes
+    products = (probes.steps * probes.radii).reshape(-1, LANES)
+    typical = np.sort(products, axis=1)[:, 3 * LANES // 4]
+    if typical.max() > LIMIT * 1.001:
+        row = int(np.argmax(typical > LIMIT * 1.001))
+        worst = row * LANES + int(np.argsort(products[row])[3 * LANES // 4])
+        found.append(
+            f"The step is past the stability limit: at time {probes.times[worst]:.3g} it is "
+            f"{probes.steps[worst]:.3g}, and the limit is {LIMIT / probes.radii[worst]:.3g}. "
+            "The estimate can then be off by any factor. Use a smaller step or ε there."
+        )
+    halved = sample.moments.mean("halvings") / sample.moments.mean("steps")
+    if halved > _MOST_HALVED:
+        found.append(
+            f"Steps were halved {halved:.0%} as often as they were taken, to keep counts from going negative, "
+            "and the estimate does not model that. Use a smaller step, or exact paths."
+        )
+    if scheme.compiled.dynamics.timed:
+        pace = clock_pace(scheme.compiled.dynamics, probes.states, probes.t_end)
+        needed = np.diff(
+            np.interp(scheme.mesh, pace.points, np.append(0, np.cumsum(pace.rates * np.diff(pace.points))))
+        )
+        if needed.max() > 4.5:  # more than one sweep from nothing to the rate's largest value
+            found.append(
+                f"A rate rises and falls within the step at time {scheme.mesh[np.argmax(needed)]:.3g}, "
+                "where neither the leap nor its estimate can see it. Use a smaller step there."
+            )
+    return found
+
+
+def sampling_warnings(sample: Sample, density: Density | None) -> list[str]:
+    if density is None:
+        return []
+    dual = sample.moments.estimate("dual")
+    if not math.isfinite(dual.half_width):
+        return ["The dual grew without bound, so it says nothing here. Use a smaller step."]
+    return []
+
+
+def _movement(columns: Columns) -> Columns:
+    move = columns["fine value"] + columns["fine dual"] - columns["value"] - columns["dual"]
+    quiet = move - columns["fine control"] + columns["control"]
+    return {
+        "dual": columns["dual"],
+        "move": move,
+        "quiet move": quiet,
+        "differ": 1.0 * (columns["fine value"] != columns["value"]),
+    }
+
+
+@dataclass
+class Audit:
+    """The dual cannot vouch for itself, so coupled paths at half the step check it.
+
+    Were the dual right, g + Σ e_jk would have the same mean at both steps. Twice the move between
+    them estimates the dual's miss: rightly if that is of first order in the step, and generously if of second.
+    """
+
+    scheme: Leap
+    quantity: Quantity
+    probes: Probes
+    seed: int
+    steps: float  # per path
+    sample: Sample | None = None
+    coarsening: int = 1
+
+    def __post_init__(self) -> None:
+        self._grain = self.quantity.grain(self.probes.finals)
+
+    def examine(self, level: float, resources: Resources, thorough: bool) -> None:
+        """One pack; if thorough, more until the verdict is clear or a fixed amount of work is spent."""
+        if self.sample is None:
+            if self.steps * self.scheme.row_bytes > _LARGEST_AUDIT and self.coarsening == 1:
+                self._coarsen()
+            if self.steps / self.coarsening * self.scheme.row_bytes > 4 * _LARGEST_AUDIT:
+                return
+            self._extend(LANES, resources)
+        if not thorough:
+            return
+        if self.coarsening == 1 and not self._is_clear(level) and self._coarsen():
+            self._extend(LANES, resources)
+        while self.sample and not self._is_clear(level) and self.sample.work < _AUDIT_WORK:
+            affordable = self.sample.moments.count * min(3.0, _AUDIT_WORK / self.sample.work - 1)
+            self._extend(LANES * math.ceil(affordable / LANES), resources)
+
+    @property
+    def miss(self) -> Estimate:
+        """true − dual, on the mesh that was audited."""
+        moments = self._moments
+        best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
+        # While few pairs have ended apart, the sample may not have seen the jump that makes the error.
+        unseen = self._grain if moments.mean("differ") * moments.count < LANES / 2 else 0.0
+        return Estimate(
+            2 * moments.mean(best), 4 * math.sqrt(moments.guarded_variance(best, unseen) / moments.count)
+        )
+
+    def warnings(self, level: float, resources: Resources, thorough: bool) -> list[str]:
+        self.examine(level, resources, thorough)
+        if self.sample is None:
+            return []
+        dual, miss = self._moments.mean("dual"), self.miss
+        low, high = self._allowed(level)
+        if low <= miss.mean <= high or abs(miss.mean) < 1.25 * miss.half_width:
+            return []
+        scale = 1 / self.coarsening
+        cause = "Use a smaller step."
+        if self.probes.has_few_molecules:
+            cause = (
+                "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
+                "where the dual is crude: use the half_step or kolmogorov measure."
+            )
+        return [
+            f"The dual is off: paths at half the step put the error near {(dual + miss.mean) * scale:.3g}, "
+            f"where the dual says {dual * scale:.3g}. {cause}"
+        ]
+
+    @property
+    def _moments(self) -> Moments:
+        assert self.sample
+        return self.sample.moments
+
+    def _allowed(self, level: float) -> tuple[float, float]:
+        dual = self._moments.mean("dual")
+        negligible = _SHARE_OF_LEVEL * level * self.coarsening
+        ends = dual * (_WORST_RATIO - 1), dual * (1 / _WORST_RATIO - 1), negligible, -negligible
+        return min(ends), max(ends)
+
+    def _is_clear(self, level: float) -> bool:
+        miss = self.miss
+        return not any(abs(miss.mean - end) < 1.25 * miss.half_width for end in self._allowed(level))
+
+    def _coarsen(self) -> bool:
+        """On a very fine mesh only a miss of first order is left, and a coarser one shows that far more cheaply."""
+        largest = max(float((self.probes.steps * self.probes.radii).max()), 1e-12)
+        factor = int(min(_RESOLVED / largest, self.steps / _FEWEST_CELLS))
+        if self.scheme.compiled.dynamics.timed:
+            pace = clock_pace(self.scheme.compiled.dynamics, self.probes.states, self.probes.t_end)
+            factor = min(factor, int(4 * _RESOLVED / max(pace.rates.max() * self.probes.steps.max(), 1e-12)))
+        if factor < 2:
+            return False
+        mesh = np.append(self.scheme.mesh[:-1:factor], self.scheme.mesh[-1])
+        self.scheme = replace(self.scheme, mesh=mesh, rule_share=self.scheme.rule_share * factor)
+        self.coarsening, self.sample = factor, None
+        return True
+
+    def _extend(self, paths: int, resources: Resources) -> None:
+        scheme = replace(
+            self.scheme, compiled=compile_network(self.quantity.network, "dual", self.scheme.compiled.rule)
+        )
+        key = stream_key(self.seed, _AUDIT_STREAM, self.coarsening)
+        job = LeapSampler(
+            scheme, self.quantity, key, dual=True, partner="half", partner_dual=True, derive=_movement
+        )
+        self.sample = extend(self.sample, job, paths, resources)

@@ -1,0 +1,96 @@
+"""What `weak_error` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.error.density import Density, proposed_mesh
+from tauleap.error.moments import Estimate
+from tauleap.error.stability import Stiffness
+from tauleap.error.tables import Printable, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEASURES = ("dual", "half_step", "kolmogorov", "true")
+
+
+@dataclass(frozen=True)
+class Work:
+    """Steps per path. `optimal` and `uniform` keep the present error level, and are None without a density."""
+
+    current: float
+    optimal: float | None
+    uniform: float | None
+    exact: float  # the events that an exact path would take
+
+    @classmethod
+    def of(cls, current: float, exact: float, density: Density | None) -> Work:
+        return cls(
+            current, *((density.optimal_steps, density.uniform_steps) if density else (None, None)), exact
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeakError(Printable):
+    """A leap's mean of the observable, and its errors: each is exact minus approximate, or None."""
+
+    observable: str
+    value: Estimate
+    dual: Estimate | None
+    half_step: Estimate | None
+    kolmogorov: Estimate | None
+    true: Estimate | None
+    work: Work
+    true_work: Work | None  # from the density that the true value function gives
+    reliable: bool
+    warnings: list[str]
+    mesh: NDArray[np.float64]
+    paths: int
+    seed: int
+    halvings: float  # per path
+    _reactions: tuple[str, ...]
+    _densities: dict[str, Density]
+    _stiffness: Stiffness
+    samples: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+
+    @cached_property
+    def density(self) -> xr.DataArray | None:
+        """ρ over (time, reaction), where time is the start of each mesh cell."""
+        return self._labelled("dual")
+
+    @cached_property
+    def true_density(self) -> xr.DataArray | None:
+        return self._labelled("kolmogorov")
+
+    @cached_property
+    def proposed_mesh(self) -> NDArray[np.float64] | None:
+        """Steps in proportion to 1/√ρ that keep the present error level, within the stability limit."""
+        density = next(iter(self._densities.values()), None)
+        return density and proposed_mesh(density, self._stiffness)
+
+    def _labelled(self, measure: str) -> xr.DataArray | None:
+        import xarray as xr
+
+        if measure not in self._densities:
+            return None
+        coords = {"time": self.mesh[:-1], "reaction": list(self._reactions)}
+        return xr.DataArray(self._densities[measure].by_reaction, coords, ("time", "reaction"), "density")
+
+    def table(self) -> Table:
+        rows = [("value", repr(self.value))]
+        rows += [(f"{name} error", repr(getattr(self, name))) for name in MEASURES if getattr(self, name)]
+        works = {
+            "steps now": self.work.current,
+            "optimal mesh": self.work.optimal,
+            "uniform mesh": self.work.uniform,
+        }
+        rows += [(name, f"{steps:,.0f}") for name, steps in works.items() if steps is not None]
+        rows += [("exact events", f"{self.work.exact:,.0f}"), ("reliable", "yes" if self.reliable else "no")]
+        title = f"E[{self.observable}] at T = {self.mesh[-1]:g} by the leap: {self.paths:,} paths, seed {self.seed}"
+        return Table(title, (), rows, self.warnings)

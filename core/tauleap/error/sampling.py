@@ -1,0 +1,212 @@
+"""The job behind every error measure: leap paths, their duals, and partners on the same Poisson processes."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.blocks import Job, Pulse, Resources, run_blocks
+from tauleap.ensemble.compiler import lanes
+from tauleap.ensemble.paths import follow_exactly
+from tauleap.ensemble.walk import Leap, Walk, by_path, packs_for
+from tauleap.error import kolmogorov
+from tauleap.error.lattice import ValueFunction
+from tauleap.error.moments import Moments
+from tauleap.error.probes import Probes
+from tauleap.error.quantity import Quantity
+from tauleap.kernels import dual, leap
+from tauleap.kernels.lanes import LANES
+from tauleap.kernels.record import Record
+from tauleap.model.faults import BudgetExceeded
+
+Columns = dict[str, NDArray[np.float64]]
+LARGEST_DENSITY = 25_000_000  # cells × reactions
+_BLOCK_BYTES = 8e6
+_DUAL_WORK = 1.5  # times that of the leap alone
+_READING_WORK = 2.5  # for a partner, which draws binomial shares
+
+
+@dataclass
+class Sample:
+    """What a block, or several merged, found."""
+
+    moments: Moments
+    work: float
+    blocked: set[int] = field(default_factory=set)
+    cells: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # by measure, summed over paths
+    probes: Probes | None = None
+    columns: list[Columns] = field(default_factory=list)
+
+    def absorb(self, other: Sample) -> Sample:
+        self.moments += other.moments
+        self.work += other.work
+        self.blocked |= other.blocked
+        self.columns += other.columns
+        for measure in self.cells:
+            self.cells[measure] += other.cells.pop(measure)
+        return self
+
+
+@dataclass(frozen=True)
+class LeapSampler:
+    """Each path gives "value" (g), "steps", "events" and "halvings"; with the dual, "dual" and "control".
+
+    A partner, "half" or "exact", gives the same with "fine " before the name. `derive` turns these
+    into the columns whose moments are kept.
+    """
+
+    scheme: Leap
+    quantity: Quantity
+    key: NDArray[np.uint64]
+    dual: bool = False
+    density: bool = False
+    partner: str = ""
+    partner_dual: bool = False
+    solution: ValueFunction | None = None
+    derive: Callable[[Columns], Columns] = dict
+    probed: bool = False
+    keep_columns: bool = False
+
+    @property
+    def most_paths(self) -> int:
+        table = (
+            self.scheme.cells * len(self.quantity.network.reactions) if self.density or self.solution else 0
+        )
+        if table > LARGEST_DENSITY:
+            raise BudgetExceeded(
+                f"The error density would have {table:,} entries (cells × reactions), and the limit is "
+                f"{LARGEST_DENSITY:,}. Use fewer steps."
+            )
+        return (
+            LANES
+            if 16 * table > _BLOCK_BYTES
+            else int(_BLOCK_BYTES / (16 * self.scheme.compiled.program.variables + 200))
+        )
+
+    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
+        packs = range(first_path // LANES, packs_for(first_path + paths))
+        walk = Walk(self.scheme, self.key, packs, self.scheme.new_history(len(packs), self.dual), pulse)
+        live = lanes(len(packs))
+        live.ravel()[:paths] = 1
+        table = (self.scheme.cells, len(self.quantity.network.reactions), 2)
+        cells = {
+            m: np.zeros(table)
+            for m, wanted in [("dual", self.density), ("kolmogorov", self.solution)]
+            if wanted
+        }
+        true_errors = lanes(len(packs))
+        probes = (
+            Probes(self.quantity.network, self.quantity.t_end) if self.probed and first_path == 0 else None
+        )
+
+        def visit(walk: Walk) -> None:
+            if probes:
+                probes.visit(walk)
+            if self.solution:
+                kolmogorov.add_errors(walk, self.solution, live, true_errors, cells["kolmogorov"])
+
+        sweep = _new_sweep(walk, live, cells.get("dual")) if self.dual else None
+        partner = _Partner(self, len(packs), pulse) if self.partner else None
+        for group, record in walk.groups(visit, recorded=bool(partner)):
+            if sweep:
+                _sweep_back(walk, sweep, group, self.quantity)
+            if partner:
+                partner.follow(packs[group], record)
+
+        columns = _columns(walk, sweep, self.quantity) | (partner.columns() if partner else {})
+        if self.solution:
+            columns["kolmogorov"] = true_errors.ravel()
+        with np.errstate(all="ignore"):
+            columns = self.derive({name: column[:paths] for name, column in columns.items()})
+        work = walk.work * (_DUAL_WORK if self.dual else 1) + (partner.work if partner else 0) + 30 * paths
+        blocked = self.scheme.compiled.blocked(walk.walker.registers)
+        return Sample(
+            Moments.of(columns), work, blocked, cells, probes, [columns] if self.keep_columns else []
+        )
+
+
+class _Partner:
+    """Paths at half the step, or exact ones, that read what the leap drew."""
+
+    def __init__(self, job: LeapSampler, packs: int, pulse: Pulse) -> None:
+        self._job, self._pulse = job, pulse
+        self._key = job.key[::-1].copy()
+        self._parts: dict[str, list[NDArray[np.float64]]] = defaultdict(list)
+        self.work = 0.0
+        if job.partner == "half":
+            self._scheme = job.scheme.halved()
+            self._history = self._scheme.new_history(packs, job.partner_dual)
+
+    def follow(self, packs: range, record: Record) -> None:
+        job = self._job
+        if job.partner == "exact":
+            finals, work = follow_exactly(job.scheme, self._key, packs, record, self._pulse)
+            columns = {"value": job.quantity(finals)}
+        else:
+            walk = Walk(self._scheme, self._key, packs, self._history, self._pulse, record)
+            sweep = _new_sweep(walk, lanes(len(packs)), None) if job.partner_dual else None
+            for group, _ in walk.groups(lambda _: None, recorded=False):
+                if sweep:
+                    _sweep_back(walk, sweep, group, job.quantity)
+            columns, work = _columns(walk, sweep, job.quantity), walk.work * _READING_WORK
+        self.work += work
+        for name, column in columns.items():
+            self._parts[f"fine {name}"].append(column)
+
+    def columns(self) -> Columns:
+        return {name: np.concatenate(parts) for name, parts in self._parts.items()}
+
+
+def _new_sweep(walk: Walk, live: NDArray[np.float64], cells: NDArray[np.float64] | None) -> dual.Sweep:
+    variables, reactions = walk.program.variables, len(walk.program.rates.results)
+    return dual.Sweep(
+        registers=walk.scheme.compiled.pack_registers(),
+        phi=lanes(variables),
+        later_rates=lanes(reactions),
+        shift=lanes(variables),
+        pull=lanes(reactions),
+        seeds=lanes(len(live), variables),
+        live=live,
+        paths=lanes(len(live), 2),
+        cells=np.zeros((0, 0, 2)) if cells is None else cells,
+    )
+
+
+def _sweep_back(walk: Walk, sweep: dual.Sweep, group: slice, quantity: Quantity) -> None:
+    slopes = quantity.gradient(by_path(walk.walker.finals[group]))
+    sweep.seeds[group] = slopes.reshape(-1, LANES, slopes.shape[1]).transpose(0, 2, 1)
+    for rows in walk.backward():
+        dual.sweep_back(walk.program, walk.scheme.compiled.slopes, walk.history, rows, sweep)
+
+
+def _columns(walk: Walk, sweep: dual.Sweep | None, quantity: Quantity) -> Columns:
+    finals, tallies = by_path(walk.walker.finals), by_path(walk.walker.tallies)
+    columns = {
+        "value": quantity(finals),
+        "steps": tallies[:, leap.STEPS],
+        "events": tallies[:, leap.EVENTS],
+        "halvings": tallies[:, leap.HALVINGS],
+    }
+    columns |= {f"margin {k}": margin for k, margin in enumerate(quantity.margins(finals).T)}
+    if sweep:
+        columns |= {
+            "dual": sweep.paths[:, dual.DUAL].ravel(),
+            "control": sweep.paths[:, dual.CONTROL].ravel(),
+        }
+    return columns
+
+
+def grow(sample: Sample | None, job: Job[Sample], paths: int, resources: Resources) -> Iterator[Sample]:
+    """The sample after each further block. It must hold whole packs so far."""
+    done = sample.moments.count if sample else 0
+    for block in run_blocks(job, paths, resources, done, sample.work * LANES / done if sample else None):
+        sample = sample.absorb(block) if sample else block
+        yield sample
+
+
+def extend(sample: Sample | None, job: Job[Sample], paths: int, resources: Resources) -> Sample:
+    return deque(grow(sample, job, paths, resources), maxlen=1)[0]

@@ -1,0 +1,125 @@
+"""How long a step the explicit leap can take: τ times the Jacobian's spectral radius must stay under 2."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble.blocks import Pulse
+from tauleap.ensemble.compiler import compile_network
+from tauleap.ensemble.ode import RateEquations
+from tauleap.model.calculus import rate_gradients
+from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.network import Network
+
+LIMIT = 2.0
+_POWER_STEPS = 16  # to find the leading direction, and as many again to measure its growth
+_MOST_ODE_STEPS = 3000
+_LARGEST_ODE = 300  # species; the stiff solver's Jacobian is dense
+_ENTRIES_AT_ONCE = 400_000
+
+
+class Stiffness(NamedTuple):
+    """The spectral radius over time."""
+
+    times: NDArray[np.float64]
+    radii: NDArray[np.float64]
+
+    def between(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The larger value at the ends of each interval."""
+        radii = np.interp(points, self.times, self.radii)
+        return np.maximum(radii[:-1], radii[1:])
+
+
+class Jacobian:
+    """J = Σ_j ν_j ∇a_jᵀ, kept as its sparse factors."""
+
+    def __init__(self, network: Network) -> None:
+        from scipy.sparse import csr_array
+
+        self.dynamics = dynamics = compile_network(network).dynamics
+        gradients = rate_gradients(dynamics)
+        self._formulas = [slope for row in gradients for slope in row.values()]
+        self._columns = np.array([dynamics.index[name] for row in gradients for name in row], int)
+        entries = len(self._formulas)
+        starts = np.cumsum([0, *map(len, gradients)])
+        self._row_sums = csr_array((np.ones(entries), np.arange(entries), starts), (len(gradients), entries))
+        self._spread = (dynamics.jumps.T @ self._row_sums).tocsr()
+        self._gains = dynamics.jumps.maximum(0).T.tocsr()
+        self._losses = (-dynamics.jumps).maximum(0).T.tocsr()
+        self.most_states = max(_ENTRIES_AT_ONCE // max(entries, len(dynamics.variables)), 16)
+
+    def along(
+        self, states: NDArray[np.float64], times: NDArray[np.float64], shifts: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """∇a_j·shift, as (state, reaction)."""
+        return (
+            self._row_sums @ (self.dynamics.at(self._formulas, states, times) * shifts[:, self._columns]).T
+        ).T
+
+    def flows(
+        self, states: NDArray[np.float64], times: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], ...]:
+        """Molecules gained and lost per unit time, each as (variable, state)."""
+        rates = np.nan_to_num(self.dynamics.at(self.dynamics.rates, states, times).T)
+        return self._gains @ rates, self._losses @ rates
+
+    def radius(
+        self, states: NDArray[np.float64], times: NDArray[np.float64], t_end: float
+    ) -> NDArray[np.float64]:
+        """By power iteration. A species that is absent and not being made cannot be unstable, and is left out."""
+        present = states.T + self.flows(states, times)[0] * t_end > 1e-3
+        slopes = self.dynamics.at(self._formulas, states, times).T
+        slopes = np.where(present[self._columns] & np.isfinite(slopes), slopes, 0.0)
+        vector = np.cos(np.arange(1.0, len(present) + 1))[:, None] * present  # in no special direction
+        growth = np.zeros(len(states))
+        with np.errstate(divide="ignore"):
+            for step in range(2 * _POWER_STEPS):
+                vector = self._spread @ (slopes * vector[self._columns])
+                size = np.abs(vector).max(axis=0)
+                vector /= np.maximum(size, 1e-300)
+                if step >= _POWER_STEPS:
+                    growth += np.log(size)
+        return np.exp(growth / _POWER_STEPS)
+
+
+jacobian_of = lru_cache(maxsize=64)(Jacobian)
+
+
+class Forecast(NamedTuple):
+    """What the rate equations predict."""
+
+    stiffness: Stiffness
+    states: NDArray[np.float64]  # (time, variable), at the stiffness's times
+    firings: NDArray[np.float64]  # of each reaction, per path
+
+
+def forecast(network: Network, t_end: float, pulse: Pulse = tuple) -> Forecast:
+    """Where the equations fail or take too long, the last state reached stands for the rest of the run."""
+    equations = RateEquations(network, t_end, accuracy=1e-4)
+    visited = [(0.0, equations.compiled.dynamics.start)]
+    with suppress(BudgetExceeded, ModelError):
+        steps = equations.steps(pulse, _MOST_ODE_STEPS if len(network.species) <= _LARGEST_ODE else 0)
+        visited.extend((time, state) for time, state, _ in steps)
+    visited.append((t_end, visited[-1][1]))
+    pulse()
+    jacobian = jacobian_of(network)
+    kept = np.unique(
+        np.linspace(0, len(visited) - 1, min(len(visited), jacobian.most_states)).round().astype(int)
+    )
+    times, states = (np.array(column)[kept] for column in zip(*visited, strict=True))
+    states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
+    rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
+    firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
+    return Forecast(Stiffness(times, jacobian.radius(states, times, t_end)), states, firings)
+
+
+def stability_limit(network: Network, t_end: float) -> float:
+    """The longest uniform step that is stable all along the solution of the rate equations; may be infinite."""
+    largest = forecast(network, float(t_end)).stiffness.radii.max()
+    return LIMIT / float(largest) if largest > 0 else math.inf
