@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from tauleap.model.draft import Draft, Switch
+from tauleap.model.events import check_triggers
 from tauleap.model.expression import Expr, names, symbol
 from tauleap.model.faults import ModelError
 from tauleap.model.limits import MOST_MOLECULES, check_size
 from tauleap.model.network import Event, Network
 from tauleap.model.observables import parse_observable
 from tauleap.model.quoting import excerpt, listing, printable
-from tauleap.model.scaling import REMEDY, Scales, Units, check_counts, choose_scales
+from tauleap.model.scaling import Scales, Units, check_counts, choose_scales, remedy
 from tauleap.model.settling import Start, is_whole
 from tauleap.model.stoichiometry import Stoichiometry, free_placeholders
 from tauleap.model.symbols import Symbols
@@ -72,7 +73,8 @@ def build(draft: Draft, units: Units, text: str) -> Network:
     )
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
     if not units.given and any(scale != 1 for scale in scales.species.values()):
-        _check_pace(network, start)
+        _check_pace(network, start, scales)
+    check_triggers(network)
     if draft.observable:
         parse_observable(network, draft.observable)
     return replace(network, notes=tuple(draft.cautions + draft.notes))
@@ -141,11 +143,11 @@ def _needed_parameters(network: Network, draft: Draft, symbols: Symbols) -> Mapp
     return {n: v for n, v in network.parameters.items() if n in used or n not in draft.compartments}
 
 
-def _check_pace(network: Network, start: Start) -> None:
+def _check_pace(network: Network, start: Start, scales: Scales) -> None:
     """A model in moles that starts empty shows its size only in its rates."""
     for reaction in network.reactions:
         if (rate := start(reaction.rate)) > MOST_MOLECULES:
             raise ModelError(
                 f"By the model's units, {excerpt(reaction.name)} fires {rate:.3g} times in a unit of time: "
-                f"the model describes a large volume, not a cell (about 1e-15 litres). {REMEDY}"
+                f"the model describes a large volume, not a cell. {remedy(network.initial, scales)}"
             )

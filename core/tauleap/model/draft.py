@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -89,6 +90,17 @@ class Draft:
     is_text: bool = False  # `time` and `pi` need no definition, and counts need no note
     notes: list[str] = field(default_factory=list)  # worth knowing
     cautions: list[str] = field(default_factory=list)  # worth a warning
+
+    def formulas(self) -> Iterator[Formula]:
+        for step in self.steps:
+            yield from (count for count, _ in step.reactants + step.products)
+            yield from [step.law] if step.law else []
+        for switch in self.switches:
+            yield from (switch.trigger, *switch.assignments.values())
+            yield from [switch.priority] if switch.priority else []
+        yield from self.rules.values()
+        yield from (value for name, value in self.values.items() if name not in self.rules)
+        yield from (species.conversion for species in self.species.values() if species.conversion)
 
 
 _REMEDIES = {

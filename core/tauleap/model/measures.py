@@ -10,10 +10,10 @@ from tauleap.model.draft import AVOGADRO, Substance
 
 
 class Measure(NamedTuple):
-    """factor · molecules^count · litres^volume · (anything else)^other."""
+    """factor · a molecule^molecules · a litre^volume · anything else^other."""
 
     factor: float = 1.0
-    count: float = 0.0
+    molecules: float = 0.0
     volume: float = 0.0
     other: float = 0.0
 
@@ -22,15 +22,15 @@ class Measure(NamedTuple):
             factor = math.pow(self.factor, exponent)
         except (OverflowError, ValueError):
             factor = math.nan
-        return Measure(factor, self.count * exponent, self.volume * exponent, self.other * exponent)
+        return Measure(factor, self.molecules * exponent, self.volume * exponent, self.other * exponent)
 
     def substance(self, name: str) -> Substance:
-        counts = self.count in (0, 1) and not (self.volume or self.other)
+        counts = self.molecules in (0, 1) and not (self.volume or self.other)
         return Substance(name, self.factor if counts else math.nan)
 
     def litres(self) -> float:
         """NaN for an area or a length. A size without a dimension is taken as litres."""
-        return self.factor if self.volume in (0, 1) and not (self.count or self.other) else math.nan
+        return self.factor if self.volume in (0, 1) and not (self.molecules or self.other) else math.nan
 
 
 def product(measures: Iterable[Measure]) -> Measure:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from tauleap.model.expression import Expr, symbol, walk
 from tauleap.model.faults import ModelError
@@ -22,8 +22,8 @@ class ReadOnly(dict[str, Any]):
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("A network cannot be changed. Make a new one: network.with_values(name=value).")
 
-    __setitem__ = __delitem__ = __ior__ = _refuse  # type: ignore[assignment]
-    clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ReadOnly, (dict(self),)
@@ -146,7 +146,7 @@ class Network:
     def _check_value(self, name: str, value: Any) -> None:
         if name in self.derived:
             raise ModelError(
-                f"{excerpt(name)} is defined by a rule, or fixes a stoichiometry. Change it in the model's text."
+                f"{excerpt(name)} is defined by a rule, or shapes the network. Change it in the model's text."
             )
         if name not in self.initial and name not in self.parameters:
             known = [*self.parameters, *self.initial]
@@ -154,10 +154,10 @@ class Network:
                 f"The model has no parameter or species {excerpt(name)}.{suggestion(name, known)} "
                 f"It has {listing(known, 16)}."
             )
-        if not isinstance(value, Real) or not abs(value) < 1e308:
+        if not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
             raise ModelError(f"{excerpt(name)} must be a finite number, not {excerpt(repr(value))}.")
         if name in self.initial:
-            check_count(name, value)  # type: ignore[arg-type]
+            check_count(name, cast(float, value))
             if not is_whole(float(value)):
                 raise ModelError(
                     f"{excerpt(name)} is a count of molecules: give a whole number, not {value}."
@@ -177,7 +177,7 @@ class Network:
 
         if level not in (2, 3):
             raise ModelError(f"level must be 2 or 3, not {excerpt(repr(level))}.")
-        return str(call("write_sbml", draft_of(self), level))
+        return str(call("write_sbml", draft_of(self, level), level))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # With the nodes first, leaves upward, pickle never recurses into a deep formula.

@@ -15,8 +15,12 @@ from tauleap.model.limits import MOST_BYTES
 from tauleap.model.mathml import suggestion
 from tauleap.model.network import Network
 from tauleap.model.quoting import excerpt
+from tauleap.model.sbml.child import call
+from tauleap.model.sbml.screening import screen
 from tauleap.model.scaling import Units
 from tauleap.model.text.decoding import decode
+from tauleap.model.text.modules import read_modular
+from tauleap.model.text.scope import Modular
 from tauleap.model.text.statements import Statements
 
 _EXAMPLES = Path(__file__).with_name("examples")
@@ -25,6 +29,7 @@ _GALLERY = (
     *("pair-decay", "triple-decay", "gene", "enzyme", "sir", "schlogl"),
 )
 _MOST_WARNINGS = 10
+_XML = re.compile(r"\A\s*<[?!\w]|^[^\S\n]*+<(\?xml|(\w+:)?sbml\s)", re.MULTILINE)
 
 
 def gallery() -> list[str]:
@@ -41,7 +46,8 @@ def load(
 ) -> Network:
     """The network of this gallery name, or of this Antimony or SBML file.
 
-    Amounts become molecule counts by the model's own units, and `.notes` says how. To override them, give one of:
+    Amounts become molecule counts by the model's own units, and `.notes` says how.
+    To override the units, give one of:
 
     as_counts: take the amounts as molecule counts.
     volume: keep the concentrations, in this many litres.
@@ -66,9 +72,6 @@ def parse(
     return _read(text, "", Units(as_counts, volume, system_size))
 
 
-read_bytes = parse
-
-
 def _file_content(path: Path) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
@@ -87,7 +90,7 @@ def _file_content(path: Path) -> bytes:
 
 def _read(content: str | bytes, name: str, units: Units) -> Network:
     text = decode(content)
-    draft = _from_antimony(text)
+    draft = _from_sbml(text) if _XML.search(text) else _from_antimony(text)
     draft.name = draft.name or name
     network = build(draft, units, text)
     for caution in draft.cautions[:_MOST_WARNINGS]:
@@ -95,8 +98,19 @@ def _read(content: str | bytes, name: str, units: Units) -> Network:
     return network
 
 
+def _from_sbml(text: str) -> Draft:
+    screened = screen(text)
+    draft: Draft = call("read_sbml", screened.xml)
+    draft.cautions += screened.cautions
+    read_defaults(draft, screened.notes)
+    return draft
+
+
 def _from_antimony(text: str) -> Draft:
-    draft = Statements(text).read()
+    try:
+        draft = Statements(text).read()
+    except Modular:
+        draft = read_modular(text)
     heading = re.match(r"(?:\s*+(?:#|//).*)*+", text)
     comments = [line.strip().lstrip("#/") for line in heading[0].split("\n")] if heading else []
     read_defaults(draft, (line for line in comments if "Created by libAntimony" not in line))

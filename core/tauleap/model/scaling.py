@@ -15,10 +15,6 @@ from tauleap.model.settling import check_count, is_whole, may_round
 
 _MOLE = Substance("mole", AVOGADRO)
 _ITEM = Substance("item", 1.0)
-REMEDY = (
-    "Say how to count: as_counts=True (--as-counts) takes the numbers as molecules, volume= (--volume) "
-    "gives the volume in litres, and system_size= (--system-size) the molecules in one unit of amount."
-)
 
 
 @dataclass(frozen=True)
@@ -60,7 +56,7 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
         if not 0 < unit.molecules < math.inf:
             raise ModelError(
                 f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules. "
-                "Give as_counts=True (--as-counts), or the molecules in one unit as system_size= (--system-size)."
+                "Give the molecules in one unit as system_size= (--system-size)."
             )
     if units.volume and not 0 < litres < math.inf:
         raise ModelError("The model's compartments have no volume to rescale. Give system_size= instead.")
@@ -93,6 +89,18 @@ def _molecules(count: float) -> str:
     return "1 molecule" if count == 1 else f"{count:.6g} molecules"
 
 
+def remedy(counts: Mapping[str, float], scales: Scales) -> str:
+    """The overrides that would make these counts fit."""
+    amounts = [count / scales.species[name] for name, count in counts.items()]
+    ways = ["system_size= (--system-size) gives the molecules in one unit of amount"]
+    ways.append(
+        "volume= (--volume) keeps the concentrations in so many litres, such as 1e-15 for a small cell"
+    )
+    if all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts):
+        ways.append("as_counts=True (--as-counts) takes the amounts as molecule counts")
+    return f"Say how to count: {'; '.join(reversed(ways))}."
+
+
 def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, units: Units) -> None:
     """Refuses counts that cannot be run, and announces any rounding."""
     for name, count in counts.items():
@@ -100,7 +108,7 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
         if count > MOST_MOLECULES and scales.species[name] != 1:
             raise ModelError(
                 f"{where}: {excerpt(name)} comes to {count:.3g} molecules, above the limit of 2^53. "
-                f"The model describes a large volume, not a cell (about 1e-15 litres). {REMEDY}"
+                f"The model describes a large volume, not a cell. {remedy(counts, scales)}"
             )
         try:
             check_count(name, count)
@@ -109,7 +117,7 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
         if not (may_round(count) or units.given):
             raise ModelError(
                 f"{where}: {excerpt(name)} starts at {count:.6g} molecules, which is not a whole number. "
-                f"Correct it, unless the model is in concentrations or moles. {REMEDY}"
+                f"Correct it, unless the model is in concentrations or moles. {remedy(counts, scales)}"
             )
     if any(counts.values()) and not any(round(count) for count in counts.values()):
         raise ModelError(

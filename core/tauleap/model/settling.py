@@ -29,7 +29,7 @@ def check_count(name: str, value: float) -> None:
         raise ModelError(f"{excerpt(name)} starts at {value:g}, but a count is a whole number, 0 or more.")
     if value > MOST_MOLECULES:
         raise ModelError(
-            f"{excerpt(name)} starts above the limit of 2^53 (about 9.007e15) molecules. Use a smaller system."
+            f"{excerpt(name)} starts above the limit of 2^53 (about 9e15) molecules. Use a smaller system."
         )
 
 

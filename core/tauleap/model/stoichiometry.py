@@ -109,7 +109,7 @@ class Stoichiometry:
             if parts:
                 self._draft.cautions.append(
                     f"{step.where}: {label} is marked one-way, but its law is a difference that can turn "
-                    "negative. If that is a net rate, mark the reaction reversible (->), or its noise is lost."
+                    "negative. If it is a net rate, mark it reversible (->), or its noise is lost."
                 )
             return [forward]
         if parts is None:

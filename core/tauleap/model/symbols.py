@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 
 from tauleap.model.draft import Draft, Formula
@@ -24,7 +23,7 @@ class Symbols:
         self.draft = draft
         self._lowering = Lowering(draft.functions)
         self._written: dict[int, Expr] = {}
-        for formula in _formulas(draft):
+        for formula in draft.formulas():
             self._written[id(formula)] = self._lowering(formula)
         self.assigned = {name for switch in draft.switches for name in switch.assignments}
         self.rules = {name: self.written(rule) for name, rule in draft.rules.items()}
@@ -147,15 +146,3 @@ class Symbols:
         )
         remedy = f"If not, {remedy}" if hint else remedy[0].upper() + remedy[1:]
         return ModelError(f"{where}: {excerpt(name)} has no value.{hint} {remedy}.")
-
-
-def _formulas(draft: Draft) -> Iterable[Formula]:
-    for step in draft.steps:
-        yield from (count for count, _ in step.reactants + step.products)
-        yield from [step.law] if step.law else []
-    for switch in draft.switches:
-        yield from (switch.trigger, *switch.assignments.values())
-        yield from [switch.priority] if switch.priority else []
-    yield from draft.rules.values()
-    yield from (value for name, value in draft.values.items() if name not in draft.rules)
-    yield from (species.conversion for species in draft.species.values() if species.conversion)

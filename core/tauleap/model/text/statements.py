@@ -2,43 +2,21 @@
 
 from __future__ import annotations
 
-from tauleap.model.draft import Draft, Formula, Side, Species, Step, Switch, unsupported
+from itertools import pairwise
+
+from tauleap.model.draft import Draft, Formula, Step, unsupported
 from tauleap.model.faults import ModelError
-from tauleap.model.limits import check_size
 from tauleap.model.quoting import excerpt
 from tauleap.model.text.formulas import read_formula
-from tauleap.model.text.tokens import ARROWS, END, Token, Tokens
-from tauleap.model.text.units import UnitTable
-
-DECLARATIONS = frozenset(
-    (
-        "species",
-        "compartment",
-        "const",
-        "var",
-        "substanceOnly",
-        "formula",
-        "reaction",
-        "gene",
-        "DNA",
-        "operator",
-    )
-)
-_EVENT_OPTIONS = {"t0": "true_before_start", "persistent": "persistent", "fromTrigger": "values_from_trigger"}
-_BREAKS = ("\n", ";", END)
+from tauleap.model.text.reactions import read_event, read_reaction
+from tauleap.model.text.scope import Modular, Scope
+from tauleap.model.text.tokens import ARROWS, BREAKS, END, Token
+from tauleap.model.text.words import DECLARATIONS, refuse_import
 
 
-class Modular(Exception):
-    """The text builds its model from parts, which libAntimony puts together."""
-
-
-class Statements:
+class Statements(Scope):
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text)
-        self.draft = Draft(is_text=True)
-        self.units = UnitTable()
-        self.traits: dict[str, Species] = {}  # of any name: it may turn out to be a species later
-        self.labels: dict[str, Step | Switch] = {}
+        super().__init__(text)
         self.model = "not yet"  # then "open", then "closed"
         self.outside = False  # something is defined outside the model's block
 
@@ -65,7 +43,7 @@ class Statements:
                         "Rename one of the two."
                     )
                 labelled.law = draft.values.pop(name, None) or draft.rules.pop(name)
-        conversion = self._traits("model").conversion
+        conversion = self.traits_of("model").conversion
         for name, species in draft.species.items():
             species.conversion = species.conversion or conversion
             if name in draft.compartments:
@@ -76,7 +54,7 @@ class Statements:
     def _ahead(self) -> list[Token]:
         """The statement's tokens, as far as they tell its kind."""
         found = [self.tokens.next]
-        while found[-1].kind not in (*_BREAKS, *ARROWS, "=", ":=") and (
+        while found[-1].kind not in (*BREAKS, *ARROWS, "=", ":=") and (
             len(found) < 200 or found[-2].kind != "("
         ):
             found.append(self.tokens.peek(len(found)))
@@ -87,13 +65,12 @@ class Statements:
         kinds = [token.kind for token in ahead] + [END] * 3
         word, last = ahead[0].text, ahead[-1].kind
         introduces = kinds[1] in ("name", "$") and ahead[1].text not in ("in", "has", "is")
-        if word == "import" and last in _BREAKS:
-            raise tokens.fault("import is refused, because a model may not read files. Paste that text here.")
-        if "string" in kinds and last in _BREAKS and set(kinds) <= {"name", ".", ",", "string", *_BREAKS}:
+        refuse_import(tokens)
+        if "string" in kinds and last in BREAKS and set(kinds) <= {"name", ".", ",", "string", *BREAKS}:
             return self._skip()  # a display name, an annotation or notes
         if word in ("model", "module") and (kinds[1] == "*" or introduces):
             return self._open_model(kinds)
-        if word == "end" and kinds[1] in _BREAKS and self.model == "open":
+        if word == "end" and kinds[1] in BREAKS and self.model == "open":
             self.model = "closed"
             return self._skip()
         if word == "function" and kinds[1:3] == ["name", "("]:
@@ -120,7 +97,7 @@ class Statements:
             not (begun or joins) and ahead[-1].kind in ("\n", END) and not any(t.kind == ">" for t in ahead)
         )
 
-    def _skip(self, until: tuple[str, ...] = _BREAKS) -> None:
+    def _skip(self, until: tuple[str, ...] = BREAKS) -> None:
         tokens = self.tokens
         while tokens.next.kind not in until or (tokens.last.kind == "," and tokens.peek(1).kind == "string"):
             tokens.take()
@@ -128,7 +105,7 @@ class Statements:
     def _open_model(self, kinds: list[str]) -> None:
         tokens = self.tokens
         after_name = kinds[3 if kinds[1] == "*" else 2]
-        if after_name not in ("(", *_BREAKS) and not set(kinds) & {*ARROWS, "=", ":="}:
+        if after_name not in ("(", *BREAKS) and not set(kinds) & {*ARROWS, "=", ":="}:
             return self._skip()  # a title: "model of a gene"
         if self.model != "not yet":
             raise Modular
@@ -140,9 +117,6 @@ class Statements:
                 tokens.take()
             tokens.expect(")", "a closing bracket")
 
-    def _formula(self) -> Formula:
-        return read_formula(self.tokens, self.units.knows)
-
     def _function(self) -> None:
         tokens = self.tokens
         _, name, _ = (tokens.take().text for _ in range(3))
@@ -152,7 +126,7 @@ class Statements:
                 tokens.expect(",", "a comma")
             arguments.append(tokens.expect("name", "an argument's name"))
         self._skip_breaks()
-        self.draft.functions[name] = (arguments, self._formula())
+        self.draft.functions[name] = (arguments, self.formula())
         self._skip_breaks()
         if not tokens.accept("end"):
             raise tokens.stray("where the function's end belongs")
@@ -174,33 +148,14 @@ class Statements:
         if texts[-2:] == ["sboTerm", "="]:
             term = self.tokens.peek(len(ahead) + 2 * (self.tokens.peek(len(ahead)).text == "SBO"))
             if term.text.lstrip("0") == "291":
-                self._traits(texts[0]).is_nothing = True
+                self.traits_of(texts[0]).is_nothing = True
             self._skip()
         elif texts[2:] == ["conversionFactor", "="]:
             for _ in ahead:
                 self.tokens.take()
-            self._traits(texts[0]).conversion = self._formula()
+            self.traits_of(texts[0]).conversion = self.formula()
         else:
             raise Modular
-
-    def _traits(self, name: str) -> Species:
-        if name not in self.traits:
-            self.traits[name] = Species(self.tokens.where)
-        return self.traits[name]
-
-    def _name(self, wanted: str, is_species: bool = False) -> str:
-        fixed = self.tokens.accept("$")
-        name = self.tokens.expect("name", wanted)
-        if name == "time":
-            raise self.tokens.fault("time is the clock of the run, and cannot be set. Choose another name.")
-        if self.tokens.next.kind == ".":
-            raise Modular
-        if fixed:
-            self._traits(name).fixed = True
-        if is_species and name not in self.draft.species:
-            self.draft.species[name] = self._traits(name)
-            check_size(len(self.draft.species), 0)
-        return name
 
     def _declaration(self) -> None:
         tokens, words = self.tokens, set()
@@ -210,22 +165,15 @@ class Statements:
                 break
             words.add(tokens.take().text)
         while True:
-            name = self._name("a name", bool(words & {"species", "substanceOnly"}))
-            traits = self._traits(name)
+            name = self.name("a name", bool(words & {"species", "substanceOnly"}))
+            traits = self.traits_of(name)
             traits.fixed = "const" in words or (traits.fixed and "var" not in words)
             traits.is_amount |= "substanceOnly" in words
             if "compartment" in words:
                 self.draft.compartments[name] = 1.0
             self._clauses(name)
-            if not self._comma():
+            if not self.comma():
                 return
-
-    def _comma(self) -> bool:
-        """Takes a comma that continues a list, but not one inside a number."""
-        if self.tokens.peek(1).kind == "number" or not self.tokens.accept(","):
-            return False
-        self.tokens.accept("\n")
-        return True
 
     def _clauses(self, name: str) -> bool:
         """Reads whatever is said of a name: its compartment, unit, value or rule."""
@@ -235,8 +183,8 @@ class Statements:
             if word == "'":
                 raise unsupported(tokens.where, "rate rule", f"rateRule for {excerpt(name)}")
             if word == "in":
-                self._traits(name).compartment = self._name("a compartment")
-                self.draft.compartments[self._traits(name).compartment] = 1.0
+                self.traits_of(name).compartment = self.name("a compartment")
+                self.draft.compartments[self.traits_of(name).compartment] = 1.0
             elif word == "has":
                 self.units.given[name] = self._unit_formula()
             elif not tokens.at_break or word == "=":
@@ -249,7 +197,7 @@ class Statements:
             if name in self.draft.species or name in self.draft.compartments or name in table:
                 raise tokens.fault(f"{excerpt(name)} has no value after its =. Write one.")
             return  # as Antimony writes a parameter without a value: a fault only if it is used
-        formula = self._formula()
+        formula = self.formula()
         if len(formula.terms) == 1 and tokens.last.kind == "name" and tokens.last.text != formula.terms[0]:
             self.units.given[name] = Formula([tokens.last.text], formula.where)
         if name in table and table[name].terms != formula.terms:
@@ -272,9 +220,9 @@ class Statements:
                 tokens.take()
         last = texts[-1]
         if last in ARROWS:
-            self._reaction(label)
+            read_reaction(self, label)
         elif texts[0] == "at" and texts[1] not in ("=", ":=", "in", "has"):
-            self._event(label)
+            read_event(self, label)
         elif texts[:2] == ["0", "="]:
             raise unsupported(tokens.where, "algebraic rule", "algebraicRule")
         elif _is_modular(texts, bool(label)):
@@ -291,97 +239,19 @@ class Statements:
 
     def _assignments(self, texts: list[str]) -> None:
         while True:
-            if self.tokens.next.kind not in ("name", "$") or not self._clauses(self._name("a name")):
+            if self.tokens.next.kind not in ("name", "$") or not self._clauses(self.name("a name")):
                 if self.tokens.next.kind in ("?", "\ufffd", "<", "[", "="):
                     raise self.tokens.stray("here")
                 raise self.tokens.fault(
                     f"“{excerpt(' '.join(texts[:-1] or texts))}” is not a statement. Write a reaction as "
                     "A + B => C; k*A*B, a value as k = 0.5, and a comment after #."
                 )
-            if not self._comma():
+            if not self.comma():
                 return
-
-    def _reaction(self, label: str) -> None:
-        tokens = self.tokens
-        where, reactants = tokens.where, self._side()
-        if tokens.next.kind not in ARROWS:
-            raise tokens.stray("where + or the arrow belongs")
-        arrow, products, law = tokens.take().kind, self._side(), None
-        if tokens.next.kind not in _BREAKS:
-            raise tokens.fault(
-                f"“{excerpt(tokens.next.text)}” is not expected after the products. Join species with +, "
-                "and put a semicolon before the rate law: A => B + C; k*A"
-            )
-        if tokens.accept(";") and not tokens.at_break and tokens.peek(1).kind not in ("=", ":="):
-            law = self._formula()
-            if tokens.accept("in"):
-                self._name("a compartment")
-        elif not tokens.at_break:
-            raise tokens.fault("the reaction has no rate law. Write it after the semicolon: A => B; k*A")
-        step = Step(label, where, reactants, products, law, arrow != "=>", arrow == "<->")
-        self.draft.steps.append(step)
-        check_size(0, len(self.draft.steps))
-        if label:
-            self.labels[label] = step
-
-    def _side(self) -> Side:
-        tokens, side = self.tokens, Side()
-        if tokens.at_break or tokens.next.kind in ARROWS:
-            return side
-        while True:
-            count = Formula([1.0], tokens.where)
-            after = tokens.peek(1).kind
-            if tokens.accept("∅") or (after not in ("name", "$") and tokens.accept("0")):
-                pass
-            else:
-                if tokens.next.kind == "number" and "e" in tokens.next.text.lower() and after != "name":
-                    raise tokens.fault(
-                        f"{excerpt(tokens.next.text)} reads as a number. Put a space before the species."
-                    )
-                if tokens.next.kind == "number":
-                    count.terms[0] = float(tokens.take().text)
-                    tokens.accept("*")
-                elif tokens.next.kind == "name" and after in ("name", "$"):
-                    count.terms[0] = tokens.take().text
-                side.append((count, self._name("a species", is_species=True)))
-            if not tokens.accept("+"):
-                return side
-
-    def _event(self, label: str) -> None:
-        tokens = self.tokens
-        tokens.take()
-        trigger = self._formula()
-        if tokens.accept("after"):
-            if trigger.terms != [0.0]:
-                raise unsupported(trigger.where, "event delay", "after")
-            trigger = self._formula()
-        switch = Switch(label or f"event {len(self.draft.switches) + 1}", trigger)
-        while self._comma():
-            option = tokens.expect("name", "priority, t0, persistent or fromTrigger")
-            tokens.expect("=", "=")
-            value = self._formula()
-            if option == "priority":
-                switch.priority = value
-            elif option in _EVENT_OPTIONS and value.terms in (["true"], ["false"]):
-                setattr(switch, _EVENT_OPTIONS[option], value.terms == ["true"])
-            else:
-                raise tokens.fault(
-                    "an event takes priority, and t0, persistent or fromTrigger = true or false."
-                )
-        tokens.expect(":", "the colon of an event, as in at (time >= 5): X = 10,")
-        while not tokens.at_break:
-            name = self._name("the name that the event sets")
-            tokens.expect("=", "=")
-            switch.assignments[name] = self._formula()
-            if not (self._comma() or tokens.accept(":")):
-                break
-        self.draft.switches.append(switch)
-        if label:
-            self.labels[label] = switch
 
 
 def _is_modular(texts: list[str], labelled: bool) -> bool:
     """A submodel, a DNA strand, a deletion, or two names made one."""
-    is_strand = texts[-1] in _BREAKS and ("-", "-") in zip(texts, texts[1:], strict=False)
+    is_strand = texts[-1] in BREAKS and ("-", "-") in pairwise(texts)
     is_call = texts[1:2] == ["("] and (labelled or texts[-2:-1] == [")"])
     return is_strand or is_call or texts[0] == "delete" or texts[1:2] == ["is"]

@@ -46,6 +46,7 @@ _TOKEN = re.compile(
 _SAME = {"**": "^", "-->": "->", "==>": "=>", "<=>": "<->", "<-->": "<->"}
 ARROWS = ("->", "=>", "<->")
 END = "end of text"
+BREAKS = ("\n", ";", END)
 
 
 class Token(NamedTuple):
@@ -128,7 +129,7 @@ class Tokens:
 
     @property
     def at_break(self) -> bool:
-        return self.next.kind in ("\n", ";", END)
+        return self.next.kind in BREAKS
 
     @property
     def where(self) -> str:
@@ -147,19 +148,19 @@ class Tokens:
             digits = excerpt(after.text, 30)
             thousands = f", or {before}{digits} if it marks thousands" if len(digits) == 3 else ""
             return self.fault(
-                f"{before},{digits} has a comma in a number. Write {before}.{digits} for a decimal{thousands}."
+                f"{before},{digits} has a comma in it. Write {before}.{digits} for a decimal{thousands}."
             )
         hint = "Remove it, or check what comes before it."
         if last.kind == token.kind == "number":
             hint = "Write a number without spaces, and with one point at most."
         elif last.kind in ("number", "name", ")") and token.kind in ("number", "name", "("):
-            hint = f"If it is a product, write {before}*{found}. Names have no spaces, and ; separates statements."
+            hint = f"If it is a product, write {before}*{found}. Names have no spaces."
         elif token.kind == "=":
             hint = "To compare, write ==. To start another statement, put ; before its name."
         elif token.kind in "[]{}":
             hint = "Write names bare, and group with round brackets."
         elif token.kind in ("?", "\ufffd"):
-            hint = "A symbol may have been lost when the file was saved: type it again, and save as UTF-8."
+            hint = "A symbol may have been lost in saving: type it again, and save as UTF-8."
         elif token.kind in ("&", "|"):
             hint = f"Write {found * 2}."
         elif token.kind == "<" and after.kind == "-":

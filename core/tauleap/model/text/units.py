@@ -34,7 +34,7 @@ class UnitTable:
                 measure = self._measure(self.given[name])
                 if measure.volume:
                     measure = product([measure, sizes.get(species.compartment, volume)])
-                species.unit = measure.substance(f"unit of {name}" if measure.count else "its unit")
+                species.unit = measure.substance(f"unit of {name}" if measure.molecules else "its unit")
 
     def _substance(self, name: str) -> Substance | None:
         return self._measures[name].substance(f"unit of {name}") if name in self._measures else None
