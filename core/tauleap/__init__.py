@@ -1,8 +1,12 @@
 """Simulate reaction networks by tau-leaping, and learn how wrong the result is."""
 
+from tauleap.control.adaptation import adapt
+from tauleap.control.advice import advise
+from tauleap.control.answer import estimate
 from tauleap.ensemble.simulation import simulate
 from tauleap.error.lattice import exact
 from tauleap.error.measures import weak_error
+from tauleap.error.sweeps import sweep
 from tauleap.model.faults import BudgetExceeded, ModelError, ModelWarning
 from tauleap.model.network import Network
 from tauleap.model.reading import gallery, load, parse
@@ -12,10 +16,14 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "Network",
+    "adapt",
+    "advise",
+    "estimate",
     "exact",
     "gallery",
     "load",
     "parse",
     "simulate",
+    "sweep",
     "weak_error",
 ]

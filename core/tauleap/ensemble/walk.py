@@ -64,6 +64,15 @@ class Leap:
     def row_bytes(self) -> int:
         return 8 * LANES * (self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions))
 
+    @property
+    def step_work(self) -> float:
+        return 4.0 + 7 * len(self.compiled.network.reactions) + 0.2 * self.compiled.size
+
+    @property
+    def path_work(self) -> float:
+        """With one step in each cell."""
+        return self.cells * self.step_work
+
     def halved(self) -> Leap:
         """The same leap at half the step."""
         points = np.arange(2 * self.cells + 1) / 2
@@ -129,9 +138,7 @@ class Walk:
 
     @property
     def work(self) -> float:
-        return self.rows_walked * (
-            60.0 + 110 * len(self.program.rates.results) + 3 * self.scheme.compiled.size
-        )
+        return self.rows_walked * LANES * self.scheme.step_work
 
     @property
     def _pack(self) -> int:

@@ -22,7 +22,6 @@ from tauleap.error.quantity import Quantity
 from tauleap.error.reliability import Audit, sampling_warnings, step_warnings
 from tauleap.error.results import MEASURES, WeakError, Work
 from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
-from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
 
 
@@ -90,12 +89,7 @@ def refine_weak_error(
 ) -> Iterator[WeakError]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
     network, t_end = arguments.network_of(network), arguments.positive("t_end", t_end)
-    if not isinstance(measures, Iterable):
-        raise ModelError(f"measures must be a list of names from {', '.join(MEASURES)}.")
-    wanted = {
-        arguments.one_of("A measure", m, MEASURES)
-        for m in ([measures] if isinstance(measures, str) else measures)
-    }
+    wanted = measures_of(measures)
     quantity = Quantity(network, observable, t_end)
     cells = arguments.mesh_of(network, t_end, steps, mesh, epsilon)
     paths, seed = arguments.paths_of(paths, len(cells) - 1, least=2), arguments.seed_of(seed)
@@ -135,6 +129,11 @@ def refine_weak_error(
                 doubts.append(f"{quantity.why_no_dual} Use the half_step measure.")
             start = solution if "true" in wanted else None
             yield _result(quantity, sample, cells, densities, start, doubts, seed, last=done == paths)
+
+
+def measures_of(measures: Any) -> set[str]:
+    listed = measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
+    return {arguments.one_of("A measure", name, MEASURES) for name in listed}
 
 
 def _measured(columns: Columns) -> Columns:

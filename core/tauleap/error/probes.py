@@ -72,6 +72,10 @@ class Probes:
 
     @cached_property
     def has_few_molecules(self) -> bool:
-        """Whether some species was at times scarce, and being lost at a rate that could extinguish it."""
-        gains, losses = jacobian_of(self.network).flows(self.states, self.times)
-        return bool(((self.states.T < FEW) & (losses > 0.05 * gains)).any())
+        return has_few_molecules(self.network, self.states, self.times)
+
+
+def has_few_molecules(network: Network, states: NDArray[np.float64], times: NDArray[np.float64]) -> bool:
+    """Whether some species was at times scarce, and being lost at a rate that could extinguish it."""
+    gains, losses = jacobian_of(network).flows(states, times)
+    return bool(((states.T < FEW) & (losses > 0.05 * gains)).any())

@@ -128,6 +128,13 @@ class Audit:
             2 * moments.mean(best), 4 * math.sqrt(moments.guarded_variance(best, unseen) / moments.count)
         )
 
+    def settled_miss(self, level: float, resources: Resources) -> Estimate:
+        """true − dual, on the leap's own mesh."""
+        self.examine(level, resources, thorough=True)
+        if self.sample is None:
+            return Estimate(0.0, math.inf)
+        return Estimate(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
+
     def warnings(self, level: float, resources: Resources, thorough: bool) -> list[str]:
         self.examine(level, resources, thorough)
         if self.sample is None:

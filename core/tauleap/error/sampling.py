@@ -200,13 +200,17 @@ def _columns(walk: Walk, sweep: dual.Sweep | None, quantity: Quantity) -> Column
     return columns
 
 
-def grow(sample: Sample | None, job: Job[Sample], paths: int, resources: Resources) -> Iterator[Sample]:
+def grow(
+    sample: Sample | None, job: Job[Sample], paths: int, resources: Resources, pack_work: float | None = None
+) -> Iterator[Sample]:
     """The sample after each further block. It must hold whole packs so far."""
     done = sample.moments.count if sample else 0
-    for block in run_blocks(job, paths, resources, done, sample.work * LANES / done if sample else None):
+    for block in run_blocks(job, paths, resources, done, sample.work * LANES / done if sample else pack_work):
         sample = sample.absorb(block) if sample else block
         yield sample
 
 
-def extend(sample: Sample | None, job: Job[Sample], paths: int, resources: Resources) -> Sample:
-    return deque(grow(sample, job, paths, resources), maxlen=1)[0]
+def extend(
+    sample: Sample | None, job: Job[Sample], paths: int, resources: Resources, pack_work: float | None = None
+) -> Sample:
+    return deque(grow(sample, job, paths, resources, pack_work), maxlen=1)[0]

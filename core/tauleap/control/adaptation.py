@@ -1,0 +1,235 @@
+"""`adapt`: a mesh that spends its steps where the error is made."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.ensemble import arguments
+from tauleap.ensemble.blocks import Progress, Resources, stream_key
+from tauleap.ensemble.walk import Leap
+from tauleap.error.density import SAFE, Density, Pace, equidistributed
+from tauleap.error.moments import Estimate
+from tauleap.error.probes import Probes
+from tauleap.error.quantity import Quantity
+from tauleap.error.reliability import Audit
+from tauleap.error.sampling import LeapSampler, Sample, extend
+from tauleap.error.schedule import clock_pace
+from tauleap.error.stability import LIMIT, Forecast, Stiffness, forecast
+from tauleap.kernels.lanes import LANES
+from tauleap.model.faults import BudgetExceeded, ModelError, ModelWarning
+from tauleap.model.network import Network
+
+_STREAM = 3
+_ROUNDS = 3
+_MOST_CHECKS = 8
+_OPENING_CELLS = 32
+_FINEST_SURVEY = 2048  # cells; the density does not depend on the mesh that measures it
+_ROUND_WORK = 4e7
+_FIRST_CELL = 0.02  # step × spectral radius at time 0, where transients are
+_BOLDEST = 0.95 * LIMIT
+_AIM = 0.75  # of a bias tolerance
+
+
+@dataclass(frozen=True)
+class Round:
+    """A mesh, and what paths on it found. The last round of a request for steps is not run."""
+
+    mesh: NDArray[np.float64]
+    bias: Estimate | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A few paths on one mesh."""
+
+    scheme: Leap
+    sample: Sample
+    probes: Probes
+    density: Density | None
+
+
+class Adapter:
+    def __init__(
+        self, quantity: Quantity, seed: int, resources: Resources, outlook: Forecast | None = None
+    ) -> None:
+        self.quantity, self._seed, self.resources = quantity, seed, resources
+        self.outlook = outlook or forecast(quantity.network, quantity.t_end, lambda: resources.report(0, 1))
+        self._clock = clock_pace(quantity.dynamics, self.outlook.states, quantity.t_end)
+        self._stiffness: list[Stiffness] = [self.outlook.stiffness]
+        self._surveys = 0
+
+    def stable(self, product: float = SAFE) -> Pace:
+        """By the rate equations and by the latest paths, whichever is stiffer."""
+        ends = np.array([0, self.quantity.t_end])
+        return Pace.stable(self._stiffness[0], ends, product).at_least(
+            Pace.stable(self._stiffness[-1], ends, product)
+        )
+
+    @property
+    def opening_pace(self) -> Pace:
+        """Stable, and graded toward the start."""
+        t_end = self.quantity.t_end
+        first = min(_FIRST_CELL / max(self.outlook.stiffness.radii[0], 1e-300), t_end / _OPENING_CELLS)
+        points = np.append(0, np.geomspace(first, t_end, 64))
+        points[-1] = t_end
+        grading = Pace(points, np.maximum(1 / (first + 0.2 * points[:-1]), _OPENING_CELLS / t_end))
+        return grading.at_least(self.stable(SAFE / 2)).at_least(self._clock)
+
+    def survey(self, mesh: NDArray[np.float64]) -> Survey:
+        """Two packs, and more within a fixed amount of work if the density is still noisy."""
+        dual = not self.quantity.why_no_dual
+        scheme = Leap.of(self.quantity.network, mesh, purpose="dual" if dual else "leap")
+        self._surveys += 1
+        key = stream_key(self._seed, _STREAM, self._surveys)
+        job = LeapSampler(scheme, self.quantity, key, dual=dual, density=dual, probed=True)
+        sample = extend(None, job, 2 * LANES, self.resources, scheme.path_work * LANES)
+        assert sample.probes
+        moments = sample.moments
+        if not dual or moments.variance("dual") > (0.25 * moments.mean("dual")) ** 2:
+            packs = min(int(2 * _ROUND_WORK / sample.work), 64)
+            if packs:
+                extend(sample, job, packs * LANES, self.resources)
+        self._stiffness.append(sample.probes.stiffness)
+        density = Density.of(mesh, sample.cells["dual"], sample.moments.count) if dual else None
+        return Survey(scheme, sample, sample.probes, density)
+
+    def mesh_for(self, density: Density, steps: int) -> NDArray[np.float64]:
+        """Exactly that many steps: in proportion to 1/√ρ, but none past the stability limit."""
+        needed = self.stable(1.0).graded().steps
+        if needed / _BOLDEST > steps:
+            raise ModelError(
+                f"{steps:,} steps cannot be stable on this network: it needs at least "
+                f"{math.ceil(1.05 * needed / _BOLDEST):,}. Ask for more steps, or give atol."
+            )
+        floor = self.stable(min(max(SAFE, 1.25 * needed / steps), _BOLDEST))
+        if self._clock.steps < steps / 4:
+            floor = floor.at_least(self._clock)
+        shape = equidistributed(density, steps).at_least(Pace(floor.points, 0 * floor.rates))
+        least = floor.on(shape.points)
+        low, high = 0.0, 1.0
+        for _ in range(12):
+            middle = (low + high) / 2
+            fits = Pace(shape.points, np.maximum(middle * shape.rates, least)).graded().steps <= steps
+            low, high = (middle, high) if fits else (low, middle)
+        return Pace(shape.points, np.maximum(low * shape.rates, least)).graded().mesh(steps)
+
+    @property
+    def fewest_steps(self) -> int:
+        """That leave room to adapt, beside what stability and the clock ask for."""
+        return max(math.ceil(1.5 * self.stable().graded().steps + 5 * self._clock.steps), 1)
+
+    def opening_mesh(self) -> NDArray[np.float64]:
+        pace = self.opening_pace
+        return pace.mesh(_affordable(pace.steps))
+
+    def rounds_for_steps(self, steps: int) -> Iterator[Round]:
+        mesh = self.opening_mesh()
+        for left in reversed(range(_ROUNDS)):
+            survey = self.survey(mesh)
+            assert survey.density
+            yield Round(mesh, survey.sample.moments.estimate("dual"))
+            trial_steps = max(min(steps, _FINEST_SURVEY), self.fewest_steps, _OPENING_CELLS)
+            mesh = self.mesh_for(survey.density, trial_steps if left else steps)
+        yield Round(mesh, None)
+
+    def rounds_for_bias(self, atol: float) -> Iterator[Round]:
+        """Each mesh is audited, and the first whose bias is surely within the tolerance is the last."""
+        mesh = self.opening_mesh()
+        steps = 0
+        for done in range(_ROUNDS + _MOST_CHECKS):
+            survey = self.survey(mesh)
+            density, moments = survey.density, survey.sample.moments
+            assert density
+            bias = moments.estimate("dual")
+            if done >= _ROUNDS - 1 and survey.scheme.cells >= steps:
+                audit = Audit(
+                    survey.scheme, self.quantity, survey.probes, self._seed + done, moments.mean("steps")
+                )
+                miss = audit.settled_miss(density.level, self.resources)
+                bias = Estimate(
+                    bias.mean + miss.mean, bias.half_width + min(miss.half_width, abs(bias.mean) / 2)
+                )
+                if abs(bias.mean) + bias.half_width <= atol:
+                    yield Round(mesh, bias)
+                    return
+            yield Round(mesh, bias)
+            # Errors of both signs may cancel, but not reliably: some of the level η always counts.
+            size = max(abs(bias.mean) + bias.half_width, density.level / 16)
+            gain = min(density.optimal_steps / survey.scheme.cells, 1.0) if done == 0 else 1.0
+            wanted = survey.scheme.cells * gain * size / (_AIM * atol)
+            steps = max(_affordable(wanted), self.fewest_steps, 4)
+            early = done < _ROUNDS - 2
+            mesh = self.mesh_for(
+                density, max(min(steps, _FINEST_SURVEY), self.fewest_steps, 16) if early else steps
+            )
+        warnings.warn(
+            f"The bias could not be shown to be under {atol:g}: it is {bias}.", ModelWarning, stacklevel=2
+        )
+
+
+def _affordable(steps: float) -> int:
+    if not steps <= arguments.MOST_CELLS:
+        raise BudgetExceeded(
+            f"This takes a mesh of about {steps:.2g} steps, and the limit is {arguments.MOST_CELLS:,}. "
+            "Loosen the tolerance or shorten the run; estimate corrects the bias, and needs far fewer."
+        )
+    return math.ceil(steps)
+
+
+def adapt_rounds(
+    network: Network,
+    observable: str,
+    t_end: float,
+    *,
+    steps: int | None = None,
+    atol: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    max_seconds: float | None = None,
+) -> Iterator[Round]:
+    """`adapt`, round by round."""
+    quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
+    if (steps is None) == (atol is None):
+        raise ModelError("Give steps (how many to spend) or atol (the bias to stay under), and not both.")
+    goal = arguments.positive("atol", atol) if steps is None else _affordable(arguments.whole("steps", steps))
+    if quantity.why_no_dual:
+        raise ModelError(
+            f"{quantity.why_no_dual} A mesh cannot be adapted without it. Use estimate, which needs none."
+        )
+    resources = Resources.of(workers, executor, progress, max_seconds)
+    total = _ROUNDS + 1
+    adapter = Adapter(quantity, arguments.seed_of(seed), resources.held_at(0, total))
+    rounds = adapter.rounds_for_bias(goal) if steps is None else adapter.rounds_for_steps(int(goal))
+    for done, found in enumerate(rounds, 1):
+        adapter.resources = resources.held_at(min(done, _ROUNDS), total)
+        yield found
+    resources.finish(total)
+
+
+def adapt(
+    network: Network,
+    observable: str,
+    t_end: float,
+    *,
+    steps: int | None = None,
+    atol: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    max_seconds: float | None = None,
+) -> NDArray[np.float64]:
+    """Times from 0 to `t_end`: the best mesh of `steps` cells, or one that keeps the leap's bias under `atol`."""
+    running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
+    rounds = adapt_rounds(network, observable, t_end, steps=steps, atol=atol, seed=seed, **running)
+    return deque(rounds, maxlen=1)[0].mesh

@@ -1,0 +1,172 @@
+"""For users of another simulator: which uniform step, or which ε, keeps the bias under a tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from tauleap.control.answer import Answer, estimate
+from tauleap.ensemble import arguments
+from tauleap.ensemble.blocks import Progress, Resources, stream_key
+from tauleap.ensemble.rules import DEFAULT_RULE
+from tauleap.ensemble.walk import Leap
+from tauleap.error.moments import Estimate, Moments
+from tauleap.error.quantity import Quantity
+from tauleap.error.sampling import Columns, LeapSampler, extend
+from tauleap.error.stability import stability_limit
+from tauleap.error.tables import Printable, Table
+from tauleap.kernels.lanes import LANES
+from tauleap.model.faults import BudgetExceeded
+from tauleap.model.network import Network
+
+_STREAM = 6
+_MOST_TRIES = 12
+_TRY_WORK = 5e9
+_PRECISION = 0.15  # of the reference, and of each trial run, as a share of the tolerance
+_LARGEST_EPSILON = 0.2
+_GOOD_ENOUGH = 1.5  # the search ends when a setting this much cheaper has failed
+
+
+@dataclass(frozen=True)
+class Setting:
+    value: float  # the step τ, or ε
+    steps: float  # taken per path
+    bias: Estimate  # the reference less the mean of a run at this setting
+    verified: bool  # the whole interval of the bias lies within the tolerance
+
+
+@dataclass(frozen=True, repr=False)
+class Advice(Printable):
+    """A setting is None if the budget allowed no run at all."""
+
+    atol: float
+    reference: Answer
+    uniform: Setting | None
+    epsilon: Setting | None
+
+    def table(self) -> Table:
+        rows = [
+            (
+                f"{name} = {s.value:.3g}",
+                f"{s.steps:,.0f}",
+                repr(s.bias),
+                "yes" if s.verified else "not shown within the budget",
+            )
+            for name, s in [("uniform τ", self.uniform), ("ε", self.epsilon)]
+            if s
+        ]
+        header = ("setting", "steps per path", "measured bias", "within the tolerance")
+        return Table(f"A bias under {self.atol:g} in E[{self.reference.observable}]", header, rows)
+
+
+def advise(
+    network: Network,
+    observable: str,
+    t_end: float,
+    atol: float,
+    *,
+    rule: str = DEFAULT_RULE,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
+    max_seconds: float = 60,
+) -> Advice:
+    """About the cheapest uniform step, and the cheapest ε with no mesh, whose bias is under `atol`.
+
+    Each is checked by a run at that setting, against a reference from `estimate`.
+    """
+    quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
+    atol, seed = arguments.positive("atol", atol), arguments.seed_of(seed)
+    share = arguments.positive("max_seconds", max_seconds) / 3
+
+    def stage(done: int) -> Resources:
+        return Resources.of(workers, executor, progress, share).held_at(done, 3)
+
+    running = {"workers": workers, "executor": executor, "progress": stage(0).progress, "max_seconds": share}
+    reference = estimate(network, observable, t_end, atol=_PRECISION * atol, seed=seed, **running)
+    purpose = "leap" if quantity.why_no_dual else "dual"
+
+    def uniform(effort: float) -> tuple[float, Leap]:
+        steps = math.ceil(effort)
+        return t_end / steps, Leap.of(
+            network, arguments.mesh_of(network, t_end, steps, None, None), purpose=purpose
+        )
+
+    def by_rule(effort: float) -> tuple[float, Leap]:
+        epsilon = float(f"{_LARGEST_EPSILON / effort:.2g}")
+        return epsilon, Leap.of(
+            network, arguments.mesh_of(network, t_end, None, None, epsilon), epsilon, rule, purpose
+        )
+
+    trial = partial(_trial, quantity, reference, atol, seed)
+    stable_steps = max(1.1 * t_end / stability_limit(network, t_end), 4.0)
+    by_step = _search(partial(trial, uniform, stage(1)), stable_steps, atol, most_growth=64)
+    by_epsilon = _search(partial(trial, by_rule, stage(2)), 1.0, atol, most_growth=3)
+    stage(3).finish(3)
+    return Advice(atol, reference, by_step, by_epsilon)
+
+
+def _search(
+    trial: Callable[[float], Setting], effort: float, atol: float, most_growth: float
+) -> Setting | None:
+    """Raise the effort until a run passes, then close in on the cheapest that does."""
+    failed, passed, best = effort / _GOOD_ENOUGH, math.inf, None
+    for _ in range(_MOST_TRIES):
+        try:
+            found = trial(effort)
+        except BudgetExceeded:
+            break
+        if found.verified:
+            passed, best = effort, found
+        else:
+            failed, best = effort, best if passed < math.inf else found
+        if passed <= 1.001 * _GOOD_ENOUGH * failed or (found.verified and abs(found.bias.mean) > 0.5 * atol):
+            break
+        if passed < math.inf:
+            effort = math.sqrt(failed * passed)
+        elif found.bias.half_width > atol and abs(found.bias.mean) < found.bias.half_width:
+            break  # noise, which no smaller step removes
+        else:
+            effort *= min(max(abs(found.bias.mean) / (0.65 * atol), _GOOD_ENOUGH), most_growth)
+    return best
+
+
+def _columns(columns: Columns) -> Columns:
+    quiet = columns["value"] - columns.get("control", 0.0)
+    return {"value": columns["value"], "quiet": quiet, "steps": columns["steps"]}
+
+
+def _quieter_mean(moments: Moments, grain: float) -> Estimate:
+    plain = moments.estimate("value", grain)
+    quiet = moments.estimate("quiet", grain)
+    return quiet if moments.variance("value") and quiet.half_width < plain.half_width else plain
+
+
+def _trial(
+    quantity: Quantity,
+    reference: Answer,
+    atol: float,
+    seed: int,
+    build: Callable[[float], tuple[float, Leap]],
+    resources: Resources,
+    effort: float,
+) -> Setting:
+    value, scheme = build(effort)
+    key = stream_key(seed, _STREAM, int(effort * 1000))
+    job = LeapSampler(scheme, quantity, key, dual=not quantity.why_no_dual, derive=_columns, probed=True)
+    sample = extend(None, job, 2 * LANES, resources)
+    assert sample.probes
+    grain = quantity.grain(sample.probes.finals)
+    while True:
+        mean = _quieter_mean(sample.moments, grain)
+        bias = Estimate(reference.mean - mean.mean, reference.half_width + mean.half_width)
+        clear = mean.half_width <= _PRECISION * atol or abs(bias.mean) > atol + 3 * mean.half_width
+        if clear or sample.work > _TRY_WORK:
+            return Setting(
+                value, sample.moments.mean("steps"), bias, abs(bias.mean) + bias.half_width <= atol
+            )
+        extend(sample, job, sample.moments.count, resources)

@@ -1,0 +1,142 @@
+"""The terms of a multilevel sum: plain paths, then differences of coupled ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.control.pilot import LeapPilot, Risks
+from tauleap.ensemble.blocks import Job, Pulse, stream_key
+from tauleap.ensemble.paths import ExactPaths, coupled_event_work
+from tauleap.ensemble.walk import Leap
+from tauleap.error.moments import Moments
+from tauleap.error.quantity import Quantity
+from tauleap.error.sampling import Columns, LeapSampler, Sample
+
+_EXACT_STREAM, _LEVEL_STREAM = 4, 5
+_FEW_PAIRS = 8
+PAIR_WORK = 6.0  # a leap and its partner at half the step, in leaps
+
+
+@dataclass
+class Term:
+    """Its sample has the column "term"; "value" is g, or the difference in g, without any correction."""
+
+    kind: str  # "ssa", "leap", "half" or "exact"
+    job: Job[Sample]
+    steps: int | None  # of the finer leap
+    expected_work: float  # per path
+    risks: Risks
+    sample: Sample | None = None
+    wary: bool = False  # too few paths yet to have met what is rare
+
+    @property
+    def paths(self) -> int:
+        return self.sample.moments.count if self.sample else 0
+
+    @property
+    def moments(self) -> Moments:
+        assert self.sample
+        return self.sample.moments
+
+    @property
+    def mean(self) -> float:
+        return self.moments.mean("term")
+
+    @property
+    def path_work(self) -> float:
+        return self.sample.work / self.paths if self.sample else self.expected_work
+
+    @property
+    def surprise(self) -> float:
+        """How far out a path may lie that the sample has not met."""
+        if self.kind in ("ssa", "leap"):
+            if not self.moments.variance("value"):
+                return self.risks.span
+            return self.risks.grain if self.risks.few_molecules else 0.0
+        seldom_differ = self.moments.mean("differ") * self.paths < _FEW_PAIRS
+        return self.risks.grain if self.risks.few_molecules or seldom_differ else 0.0
+
+    @property
+    def error(self) -> float:
+        """The standard error, guarded."""
+        surprise = self.risks.span if self.wary else self.surprise
+        return math.sqrt(self.moments.guarded_variance("term", surprise) / self.paths)
+
+    @property
+    def straddles_a_threshold(self) -> bool:
+        """Whether the bias in the state may still hide a threshold: both leaps can then agree, and be wrong."""
+        moments = self.moments
+        for name in (name for name in moments.names if name.startswith("margin")):
+            spread, move = math.sqrt(moments.variance(name)), moments.estimate(f"move of {name}")
+            shift = abs(move.mean) - move.half_width
+            if shift > 0.2 * spread and abs(moments.mean(name)) < 6 * spread + 4 * shift:
+                return True
+        return False
+
+
+@dataclass(frozen=True)
+class ExactSampler:
+    paths: ExactPaths
+    quantity: Quantity
+
+    @property
+    def most_paths(self) -> int:
+        return self.paths.most_paths
+
+    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
+        block = self.paths(first_path, paths, pulse)
+        values = self.quantity(block.states[:, :, 0].T)
+        return Sample(Moments.of({"term": values, "value": values}), block.work + 20 * paths, block.blocked)
+
+
+def exact_sampler(quantity: Quantity, seed: int) -> ExactSampler:
+    times = np.array([quantity.t_end])
+    return ExactSampler(
+        ExactPaths.of(quantity.network, quantity.t_end, times, stream_key(seed, _EXACT_STREAM)), quantity
+    )
+
+
+def _term_columns(coefficient: float, columns: Columns) -> Columns:
+    def corrected(prefix: str, controlled: bool = True) -> NDArray[np.float64]:
+        control = columns.get(f"{prefix}control", 0.0) if controlled else 0.0
+        return columns[f"{prefix}value"] + columns.get(f"{prefix}dual", 0.0) - coefficient * control
+
+    if "fine value" not in columns:
+        return {"term": corrected(""), "value": columns["value"]}
+    difference = columns["fine value"] - columns["value"]
+    # An exact partner has no control variate, and the leap's own would only add its noise back.
+    term = corrected("fine ") - corrected("", controlled="fine control" in columns)
+    kept = {"term": term, "value": difference, "differ": 1.0 * (difference != 0)}
+    for name in columns:
+        if name.startswith("margin") and f"fine {name}" in columns:
+            kept |= {
+                name: columns[f"fine {name}"],
+                f"move of {name}": columns[f"fine {name}"] - columns[name],
+            }
+    return kept
+
+
+def leap_term(kind: str, scheme: Leap, pilot: LeapPilot, quantity: Quantity, seed: int, level: int) -> Term:
+    job = LeapSampler(
+        scheme,
+        quantity,
+        stream_key(seed, _LEVEL_STREAM, level),
+        dual=pilot.corrected,
+        partner="" if kind == "leap" else kind,
+        partner_dual=pilot.corrected,
+        derive=partial(_term_columns, pilot.coefficient),
+    )
+    steps, work = {
+        "leap": (scheme.cells, scheme.path_work),
+        "half": (2 * scheme.cells, PAIR_WORK * scheme.path_work),
+        "exact": (
+            None,
+            scheme.path_work + pilot.moments.mean("events") * coupled_event_work(scheme.compiled),
+        ),
+    }[kind]
+    return Term(kind, job, steps, work, pilot.risks)
