@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
+from tauleap.model.quoting import printable
+
 
 class Table(NamedTuple):
     title: str
@@ -43,4 +45,4 @@ class Printable:
 
 
 def _plain(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    return printable(text).replace("\n", " ")

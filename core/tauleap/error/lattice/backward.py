@@ -35,9 +35,10 @@ class History:
 def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Meter) -> History:
     flow = Flow(generator, chain.t_end, meter, forward=False, tolerance=1e-9)
     # u − c solves the same equation, and a small u keeps its differences clear of rounding.
-    offset = float(np.median(final))
+    offset = np.median(final) * (np.arange(len(final)) < len(generator.rates(chain.t_end)))
     u, time, error = final - offset, chain.t_end, 0.0
     span = min(chain.t_end / 4, 4 / flow.explicit.speed)
+    sensitivity = abs(generator.differences).sum(axis=1)
     knots: list[tuple[float, Floats, Floats]] = []
     for stop in [*chain.switches.times(chain.dynamics.start, 0.0, chain.t_end)[::-1], 0.0]:
         inset = 1e-12 * chain.t_end
@@ -50,18 +51,23 @@ def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Met
             miss = (u + step.end) / 2 + step.span * (slope - knots[-1][2]) / 8 - step.middle
             size = float(np.abs(u).max())
             allowed = _SPLINE_TOLERANCE * np.abs(generator.differences @ step.middle).max(initial=0)
-            floor = 100 * step.error * size * (1 + generator.timed) + 1e-300
-            ratio = np.abs(generator.differences @ miss).max(initial=0) / max(allowed, floor)
+            noise = 30 * step.error * size * sensitivity + 1e-300
+            ratio = np.max(np.abs(generator.differences @ miss) / np.maximum(allowed, noise), initial=0)
             span = step.span * float(np.clip(0.8 * max(ratio, 1e-8) ** -0.25, 0.2, 4))
             if ratio > 1 and step.span > 1e-9 * chain.t_end:
                 continue
             halfway = time - step.span / 2
-            knots += [(halfway, step.middle, -generator.apply(halfway, step.middle)), (earlier, step.end, slope)]
+            knots += [
+                (halfway, step.middle, -generator.apply(halfway, step.middle)),
+                (earlier, step.end, slope),
+            ]
             u, time, error = step.end, earlier, error + step.error * size
             meter.share_done = max(meter.share_done, 1 - time / chain.t_end)
             meter.charge(5e5 + 40 * generator.differences.nnz)
             if len(knots) * len(u) > _MOST_VALUES:
-                raise too_large(f"Keeping u at {len(u):,} states and over {len(knots)} times takes too much memory")
+                raise too_large(
+                    f"Keeping u at {len(u):,} states and over {len(knots)} times takes too much memory"
+                )
     values = np.empty((len(u), len(knots), 2))
     for k, (_, value, slope) in enumerate(reversed(knots)):
         values[:, k, 0], values[:, k, 1] = value + offset, slope
@@ -71,7 +77,7 @@ def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Met
 @njit(cache=True, nogil=True, inline="always")
 def _hermite(knots: Floats, time: float) -> tuple[int, float, float, float]:
     """The piece that holds the time, and the weights of its rise and of the slopes at its ends."""
-    k = min(max(np.searchsorted(knots, time), 1), len(knots) - 1) - 1
+    k = min(max(int(np.searchsorted(knots, time)), 1), len(knots) - 1) - 1
     length = knots[k + 1] - knots[k]
     s = (time - knots[k]) / length if length > 0 else 0.0
     return k, s * s * (3 - 2 * s), length * s * (1 - s) ** 2, length * s * s * (s - 1)
@@ -81,7 +87,12 @@ def _hermite(knots: Floats, time: float) -> tuple[int, float, float, float]:
 def _read(values: Floats, row: int, piece: tuple[int, float, float, float]) -> float:
     k, rise, first, second = piece
     start = values[row, k, 0]
-    return start + rise * (values[row, k + 1, 0] - start) + first * values[row, k, 1] + second * values[row, k + 1, 1]
+    return (
+        start
+        + rise * (values[row, k + 1, 0] - start)
+        + first * values[row, k, 1]
+        + second * values[row, k + 1, 1]
+    )
 
 
 @njit(cache=True, nogil=True)

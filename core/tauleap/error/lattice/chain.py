@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tauleap.ensemble import arguments
 from tauleap.error.lattice.switches import Switches
 from tauleap.error.lattice.table import Floats
+from tauleap.model.calculus import is_smooth
 from tauleap.model.dynamics import Dynamics
-from tauleap.model.expression import COMPARISONS, ONE, TIME, Expr, names, walk
+from tauleap.model.expression import ONE, TIME, Expr, names
 from tauleap.model.faults import ModelError, ModelWarning
 from tauleap.model.network import Network
 from tauleap.model.observables import parse_observable
@@ -22,11 +22,8 @@ NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are les
 
 class Chain:
     def __init__(self, network: Network, observable: str | Expr | None, t_end: float | None) -> None:
-        t_end = network.t_end if t_end is None else t_end
-        if not (isinstance(t_end, Real) and 0 < t_end < math.inf):
-            raise ModelError(f"t_end must be a positive number, not {t_end!r}.")
-        self.network = network
-        self.t_end = float(t_end)
+        self.network = arguments.network_of(network)
+        self.t_end = arguments.positive("t_end", network.t_end if t_end is None else t_end)
         self.dynamics = Dynamics(network)
         observable = network.observable if observable is None else observable
         self.observable = observable if isinstance(observable, str) else "g"
@@ -39,16 +36,16 @@ class Chain:
 
     @property
     def goal_has_steps(self) -> bool:
-        return any(node.op in (*COMPARISONS, "floor", "where", "not", "and", "or") for node in walk([self.goal]))
+        return not is_smooth(self.goal, self.dynamics.variables)
 
     def g(self, states: Floats) -> Floats:
         return self.dynamics.at([self.goal], states, self.t_end)[:, 0].copy()
 
-    def rates(self, states: Floats, time: float) -> tuple[Floats, NDArray[np.bool_]]:
+    def rates(self, states: Floats, time: float | Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """a_j as (state, reaction), with 0 for what is no rate, and the states where that was needed."""
         rates = self.dynamics.at(self.dynamics.rates, states, time)
         valid = (rates >= 0) & (rates < np.inf)
-        return np.where(valid, rates, 0.0), ~valid.all(axis=1)
+        return np.where(valid, rates, 0.0), np.logical_not(valid.all(axis=1))
 
     def bad_rate(self, state: Floats, time: float) -> ModelError:
         rates = self.dynamics.at(self.dynamics.rates, state, time)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,17 @@ class Generator:
 
     def apply(self, time: float, u: Floats) -> Floats:
         rates = self.rates(time)
-        return (rates * (self.differences @ u).reshape(rates.shape)).sum(axis=1)
+        change = np.zeros(len(u))
+        change[: len(rates)] = (rates * (self.differences @ u).reshape(rates.shape)).sum(axis=1)
+        return change
 
     def apply_transposed(self, time: float, law: Floats) -> Floats:
         rates = self.rates(time)
-        return self.differences.T @ (rates * law[: len(rates), None]).ravel()
+        return self._transposed @ (rates * law[: len(rates), None]).ravel()
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.differences.T
 
 
 class Step(NamedTuple):
@@ -77,11 +84,11 @@ class Flow:
             return Step(span, end, middle, error, error)
         tail = self.tolerance / 100
         if self.forward:
-            end, left_out, rounding = self.explicit.advance(vector, span, tail)
-            return Step(span, end, end, left_out + rounding * (self.tolerance > 1e-15), 0.0)
-        middle, *_ = self.explicit.advance(vector, span / 2, tail)
-        end, left_out, rounding = self.explicit.advance(middle, span / 2, tail)
-        return Step(span, end, middle, 2 * (left_out + rounding), 0.0)
+            end, rounding = self.explicit.advance(vector, span, tail)
+            return Step(span, end, end, tail + rounding * resolvable, 0.0)
+        middle, _ = self.explicit.advance(vector, span / 2, tail)
+        end, rounding = self.explicit.advance(middle, span / 2, tail)
+        return Step(span, end, middle, 2 * (tail + rounding), 0.0)
 
     def _matrix(self, time: float) -> Any:
         matrix = self.generator.matrix(time)
@@ -107,11 +114,13 @@ class Flow:
             return self._matrix(clock(elapsed)).tocsc()
 
         size = float(np.linalg.norm(vector, self.norm)) or 1.0
-        rtol, atol = (1e-9, 1e-15) if self.forward else (1e-7, 1e-9 * size)
         speed = max(generator.rates(clock(share * span)).sum(axis=1).max() for share in (0, 0.5, 1))
         explicit_work = 4 * speed * span * (1e5 + 12 * generator.differences.nnz)
+        stiff = explicit_work > 600 * (self.implicit.factor_work + 1e6)
+        rtol = 1e-9 if stiff else 1e-11
+        atol = 1e-15 if self.forward else rtol * size
         options = {"rtol": rtol, "atol": atol, "max_step": self.t_end / _FEWEST_TIMED_STEPS}
-        if explicit_work > 100 * (self.implicit.factor_work + 1e6):
+        if stiff:
             solver = Radau(slope, 0.0, vector, span, jac=jacobian, **options)
         else:
             solver = DOP853(slope, 0.0, vector, span, **options)
@@ -120,11 +129,12 @@ class Flow:
             solver.step()
             if solver.status == "failed":
                 raise ModelError(
-                    f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice to follow. "
+                    f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice. "
                     "Check the laws that depend on time."
                 )
             # scipy holds the root mean square of error / (atol + rtol |y|) under 1
-            error += math.sqrt(n) * float(np.linalg.norm(atol + rtol * np.abs(solver.y))) / size
+            scale = float(np.linalg.norm(atol + rtol * np.abs(solver.y)))
+            error += scale * (math.sqrt(n) if self.forward else 1) / size
             if not self.forward and solver.t_old < span / 2 <= solver.t:
                 middle = solver.dense_output()(span / 2)
         return Step(span, solver.y, middle, error, 10 * n * atol)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Iterator
 
@@ -13,14 +12,14 @@ from tauleap.error.lattice.meter import Meter, too_large
 from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.window import state_limit
 
-_MOST_STEPS = 1000
+_MOST_STEPS = 3000
 _DEVIATIONS = 8  # fewer than a window spans, so that the forecast errs on the small side
 _LEAST_WORK_PER_STATE = 2000
 _WORK_TO_MOVE = 30  # per state, to move a window by one count
 
 
-def mean_path(chain: Chain, meter: Meter) -> Iterator[tuple[Floats, Floats]]:
-    """Points of the rate equations' solution, each with the variance that firings have added so far."""
+def mean_path(chain: Chain, meter: Meter) -> Iterator[tuple[float, Floats, Floats]]:
+    """Times, the rate equations' solution then, and the variance that firings have added so far."""
     from scipy.integrate import LSODA
 
     d = chain.jumps.shape[1]
@@ -31,25 +30,27 @@ def mean_path(chain: Chain, meter: Meter) -> Iterator[tuple[Floats, Floats]]:
         return chain.rates(np.maximum(y[None, :d], 0), time)[0][0] @ effects
 
     start = np.concatenate([chain.dynamics.start, np.zeros(d)])
-    solver = LSODA(slope, 0.0, start, chain.t_end, rtol=1e-2, atol=1.0)
+    limits = {"max_step": chain.t_end / 100} if chain.timed else {}
+    solver = LSODA(slope, 0.0, start, chain.t_end, rtol=1e-2, atol=1e-2, **limits)
     for _ in range(_MOST_STEPS):
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             return
-        yield np.maximum(solver.y[:d], 0), np.maximum(solver.y[d:], 0)
+        yield solver.t, np.maximum(solver.y[:d], 0), np.maximum(solver.y[d:], 0)
         if solver.status == "finished":
             return
 
 
 def refuse_if_hopeless(chain: Chain, meter: Meter) -> None:
-    if chain.network.events or chain.jumps.shape[1] > 100:
+    if chain.network.events or chain.jumps.shape[1] > 300:
         return
     spacing = np.maximum(np.gcd.reduce(np.abs(chain.jumps).astype(np.int64), axis=0), 1)
     previous, work = chain.dynamics.start, 0.0
-    for counts, added in mean_path(chain, meter):
+    for _, counts, added in mean_path(chain, meter):
         # No count is taken to vary more than a Poisson one.
-        widths = 1 + _DEVIATIONS * np.sqrt(np.minimum(counts, added)) / spacing
+        variances = np.minimum(counts, added)
+        widths = 1 + np.minimum(_DEVIATIONS * np.sqrt(variances), 2 * variances) / spacing
         states = _volume(chain.jumps, widths)
         work += _WORK_TO_MOVE * states * float(np.max(np.abs(counts - previous) / spacing))
         previous = counts
@@ -61,8 +62,10 @@ def refuse_if_hopeless(chain: Chain, meter: Meter) -> None:
 
 def _volume(jumps: Floats, widths: Floats) -> float:
     """The product of the narrowest widths that fix the others through the conserved sums."""
-    free: list[int] = []
+    volume, remaining = 1.0, jumps
     for i in np.argsort(widths):
-        if np.linalg.matrix_rank(jumps[:, [*free, i]]) > len(free):
-            free.append(i)
-    return math.prod(float(widths[i]) for i in free)
+        column = remaining[:, i]
+        if (length := column @ column) > 1e-9:
+            remaining = remaining - np.outer(column, column @ remaining / length)
+            volume = min(volume * float(widths[i]), 1e300)
+    return volume

@@ -7,6 +7,7 @@ Munsky and Khammash (2006), with a window that slides.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tauleap.error.lattice.chain import NEGLIGIBLE, Chain
 from tauleap.error.lattice.flow import Flow
 from tauleap.error.lattice.forecast import refuse_if_hopeless
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats, find, flood
+from tauleap.error.lattice.table import Floats, distinct, find
 from tauleap.error.lattice.window import Box, Window
 
 LOSS = 1e-10  # the probability that a run aims to lose at most
@@ -45,8 +46,8 @@ class _Follower:
         self.time = 0.0
         self.span = np.inf
         self.forecast_due = loss == LOSS
-        rank = np.linalg.matrix_rank(chain.jumps) if chain.jumps.size else 1
-        jumps_out = np.clip(_FIRST_MARGIN ** (1 / max(rank, 1)) // 2, 1, 100)
+        self.rank = np.linalg.matrix_rank(chain.jumps) if chain.jumps.size else 1
+        jumps_out = np.clip(_FIRST_MARGIN ** (1 / max(self.rank, 1)) // 2, 1, 100)
         self.reach = np.abs(chain.jumps).max(axis=0, initial=1)
         self.margins = np.repeat(jumps_out * self.reach, 2).reshape(-1, 2)  # (variable, below or above)
 
@@ -65,17 +66,17 @@ class _Follower:
         if self.chain.network.events:
             law = self.law
             landed = self.chain.switches.settle(law.states, self.time)
-            law.states, slots = flood(landed, len(landed), self.chain.jumps, landed[0], landed[0], 0)
-            law.probabilities = np.bincount(find(law.states, slots, landed), law.probabilities)
+            law.states, slots = distinct(landed)
+            law.probabilities = np.bincount(find(law.states, slots, landed), law.probabilities).astype(float)
 
     def _follow(self, stop: float) -> None:
         """Lay a window around the law, and step until it leaks."""
         chain, law, meter = self.chain, self.law, self.meter
-        if self.forecast_due and meter.spent > _WORK_BEFORE_FORECAST:
+        if self.forecast_due and (meter.spent > _WORK_BEFORE_FORECAST or self.rank > 4):
             self.forecast_due = False
             refuse_if_hopeless(chain, meter)
         low, high = law.states.min(axis=0), law.states.max(axis=0)
-        margins = np.maximum(self.margins, np.floor((high - low)[:, None] / 4))
+        margins = np.maximum(self.margins, np.floor((high - low)[:, None] / 8))
         box = Box(low - margins[:, 0], high + margins[:, 1])
         species = len(chain.network.species)
         box.low[:species] = np.maximum(box.low[:species], 0)
@@ -91,14 +92,16 @@ class _Follower:
         fresh, noise = True, 0.0
         while self.time < stop:
             left = stop - self.time
-            span = left if sealed and fresh or left < 1.2 * self.span else self.span
+            span = left if (sealed and fresh) or left < 1.2 * self.span else self.span
             step = flow.advance(np.pad(law.probabilities, (0, margins.size)), self.time, span)
             leaks = step.end[n:].reshape(margins.shape)
             allowed = max(self.loss * max(step.span / chain.t_end, 0.01) / 2, step.noise)
             if leaks.sum() > allowed:
                 self._make_room(leaks > allowed / leaks.size, margins, high - low, step.span, fresh)
                 break
-            self._check(window, np.maximum(law.probabilities, step.end[:n]) - step.noise)
+            self._check(
+                window, np.maximum(law.probabilities, step.end[:n]) - step.noise, self.time + step.span
+            )
             law.probabilities, noise = step.end[:n], step.noise
             law.lost += float(np.abs(leaks).sum())
             law.stepping_error += step.error
@@ -111,7 +114,7 @@ class _Follower:
         if self.time < chain.t_end:
             self._trim(max(self.loss / 100, noise) / n)
 
-    def _make_room(self, leaking: Floats, margins: Floats, widths: Floats, span: float, fresh: bool) -> None:
+    def _make_room(self, leaking: Any, margins: Floats, widths: Floats, span: float, fresh: bool) -> None:
         """Widen the faces that leak; once they are wider than the law itself, shorten the step instead."""
         narrow = leaking & (margins < np.maximum(widths, 4 * self.reach)[:, None] / (1 if fresh else 2))
         self.margins = np.where(narrow, 2 * margins, self.margins)
@@ -119,11 +122,13 @@ class _Follower:
         if fresh and not narrow.any():
             self.margins = np.where(leaking, np.ceil(1.5 * margins), self.margins)
 
-    def _check(self, window: Window, occupied: Floats) -> None:
+    def _check(self, window: Window, occupied: Floats, time: float) -> None:
         faulty = np.where(window.faulty, np.maximum(occupied, 0), 0)
         if faulty.sum() > NEGLIGIBLE:
             row = int(faulty.argmax())
-            raise self.chain.bad_rate(window.states[row], window.fault_times[row])
+            raise self.chain.bad_rate(
+                window.states[row], window.fault_times[row] if self.chain.timed else time
+            )
         self.law.stepping_error += float(faulty.sum())
         self.chain.warn_of_guards(window.states[occupied > NEGLIGIBLE], self.time)
 

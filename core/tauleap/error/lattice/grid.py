@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from tauleap.ensemble import arguments
+from tauleap.error.degrees import polynomial_degree
 from tauleap.error.lattice.backward import History, solve_backward
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
@@ -15,10 +17,11 @@ from tauleap.error.lattice.forecast import mean_path
 from tauleap.error.lattice.meter import Meter
 from tauleap.error.lattice.stencil import WIDTH, stencils
 from tauleap.error.lattice.table import Floats
-from tauleap.model.expression import Expr, fold, names
+from tauleap.model.calculus import gradient
+from tauleap.model.expression import names
 from tauleap.model.faults import BudgetExceeded, ModelError
 
-FEWEST_POINTS = 16
+_FEWEST_POINTS, _MOST_POINTS = 16, 10_000
 _MOST_ENTRIES = 3e7
 _BATCH = 16384
 
@@ -27,6 +30,7 @@ _BATCH = 16384
 class GridValues:
     axes: list[Floats]
     jumps: Floats
+    slopes: Floats  # u is this linear function plus what is interpolated
     history: History
 
     def at(self, states: Floats, times: Floats) -> Floats:
@@ -39,7 +43,7 @@ class GridValues:
         for first in range(0, len(states), _BATCH):
             batch = slice(first, first + _BATCH)
             values[batch] = self.history.mix(*_stencils(self.axes, states[batch]), times[batch])
-        return values
+        return values + states @ self.slopes
 
     def differences(self, states: Floats, times: Floats) -> Floats:
         states = np.minimum(states, _tops(self.axes))
@@ -52,62 +56,80 @@ class GridValues:
 
 
 def solve_on_grid(chain: Chain, points: int, meter: Meter) -> tuple[GridValues, float, float]:
-    """u on the grid, u(x₀, 0), and its error, judged by two coarser grids of which one is also shorter."""
-    if not (isinstance(points, int | np.integer) and points >= FEWEST_POINTS):
-        raise ModelError(f"grid must be a whole number of points, at least {FEWEST_POINTS}, not {points!r}.")
+    """u on the grid, u(x₀, 0), and its error, judged by two coarser grids that reach higher."""
+    points = arguments.whole("grid", points, _FEWEST_POINTS)
+    if points > _MOST_POINTS:
+        raise BudgetExceeded(f"grid = {points:,} is more than the limit of {_MOST_POINTS:,} points an axis.")
     if chain.network.events or chain.goal_has_steps:
         raise ModelError(
             "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
             "such as a threshold. Use `estimate`."
         )
-    tops = chain.dynamics.start
-    for counts, added in mean_path(chain, meter):
-        tops = np.maximum(tops, counts + 6 * np.sqrt(np.minimum(counts, added)))
+    lows, tops = _ranges(chain, meter)
     origin = chain.dynamics.start[None], np.zeros(1)
-    values = _solve(chain, _axes(chain, 3 * tops + 20, points), meter)
+    values = _solve(chain, _axes(chain, lows, 1.5 * tops, points), meter)
     start = float(values.at(*origin)[0])
-    others = [_axes(chain, 3 * tops + 20, points // 2), _axes(chain, 2 * tops + 10, 3 * points // 4)]
-    change = max(abs(start - float(_solve(chain, axes, meter).at(*origin)[0])) for axes in others)
-    return values, start, change + values.history.stepping_error
+
+    def change(fewer: int, height: float) -> float:
+        return abs(
+            start - float(_solve(chain, _axes(chain, lows, height * tops, fewer), meter).at(*origin)[0])
+        )
+
+    # The order is 5, so halving the points multiplies the error by about 32. Only 8 is counted on.
+    error = max(change(3 * points // 4, 1.7), change(points // 2, 2.0) / 7)
+    return values, start, error + values.history.stepping_error
 
 
-def logarithmic_axis(top: float, points: int) -> Floats:
-    """Whole numbers from 0 to top: consecutive at first, then in a constant ratio."""
-    nodes = [0.0, 1.0]
+def logarithmic_axis(top: float, points: int, shift: float = 0.0) -> Floats:
+    """Whole numbers x from 0 to top, with x + shift in a constant ratio wherever that skips a count."""
+    nodes = [0.0]
     while len(nodes) < points and nodes[-1] < top:
-        ratio = (math.ceil(top) / nodes[-1]) ** (1 / (points - len(nodes)))
-        nodes.append(max(nodes[-1] + 1, round(nodes[-1] * ratio)))
+        last = max(nodes[-1] + shift, 0.5)
+        ratio = ((math.ceil(top) + shift) / last) ** (1 / (points - len(nodes)))
+        nodes.append(max(nodes[-1] + 1, round(last * ratio - shift)))
     return np.array(nodes)
 
 
-def _axes(chain: Chain, tops: Floats, points: int) -> list[Floats]:
-    in_rates = names(*chain.dynamics.rates)
+def _ranges(chain: Chain, meter: Meter) -> tuple[Floats, Floats]:
+    """By the rate equations, the least of each count once it has stopped rising, and about its greatest."""
+    path = list(mean_path(chain, meter))
+    if not path or path[-1][0] < chain.t_end:
+        raise BudgetExceeded(
+            "The counts grow too fast, or swing too often, for a logarithmic grid. Use a shorter time."
+        )
+    times, counts, added = (np.array(part) for part in zip(*path, strict=True))
+    faulty = chain.rates(counts.round(), times)[1]
+    if faulty.any():
+        raise chain.bad_rate(counts[faulty][0].round(), times[faulty][0])
+    fallen = counts < np.maximum.accumulate(counts)
+    lows = np.minimum(np.where(fallen, counts, np.inf).min(axis=0), counts[-1])
+    tops = (counts + 6 * np.sqrt(np.minimum(counts, added))).max(axis=0)
+    return lows, np.maximum(tops, chain.dynamics.start) + 10
+
+
+def _axes(chain: Chain, lows: Floats, tops: Floats, points: int) -> list[Floats]:
+    in_rates, slopes = names(*chain.dynamics.rates), _slopes(chain)
     axes = []
     for i, name in enumerate(chain.dynamics.variables):
-        degree = _degree(chain.goal, name)
+        degree = 0 if slopes[i] else polynomial_degree(chain.goal, [name])
         if not chain.jumps[:, i].any():
             axes.append(chain.dynamics.start[i : i + 1])
         elif name not in in_rates and degree < WIDTH:
             # No rate reads this species, so u is a polynomial in it, of the degree of g.
             axes.append(np.arange(degree + 1) * np.ceil(tops[i] / WIDTH))
         else:
-            axes.append(logarithmic_axis(tops[i], points))
+            axes.append(logarithmic_axis(tops[i], points, lows[i] / 4))
     return axes
 
 
-def _degree(formula: Expr, name: str) -> float:
-    def visit(node: Expr, degrees: list[float]) -> float:
-        if not any(degrees):
-            return float(node.name == name)
-        if node.op in ("add", "sub", "mul"):
-            return sum(degrees) if node.op == "mul" else max(degrees)
-        if node.op == "div" and not degrees[1]:
-            return degrees[0]
-        if node.op == "pow" and node.args[1].op == "number" and node.args[1].value in range(1, WIDTH):
-            return degrees[0] * node.args[1].value
-        return math.inf
-
-    return fold([formula], visit)[0]
+def _slopes(chain: Chain) -> Floats:
+    """∂u/∂x for each species that no rate reads and that g holds as a linear term; such need no axis."""
+    in_rates, variables = names(*chain.dynamics.rates), chain.dynamics.variables
+    passive = [
+        name for name in variables if name not in in_rates and polynomial_degree(chain.goal, [name]) == 1
+    ]
+    constant = {name: d.value for name, d in gradient(chain.goal, passive).items() if d.op == "number"}
+    return np.array([constant.get(name, 0.0) for name in variables])
 
 
 def _tops(axes: list[Floats]) -> Floats:
@@ -122,7 +144,7 @@ def _stencils(axes: list[Floats], points: Floats) -> tuple[Any, Floats]:
 
 
 def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csr_array, hstack
 
     sizes = [len(axis) for axis in axes]
     n, terms = math.prod(sizes), math.prod(min(size, WIDTH) for size in sizes)
@@ -134,7 +156,7 @@ def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
         )
     meter.charge(60 * n * terms * len(chain.jumps))
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(n, -1)
-    landed = np.minimum(nodes[:, None] + chain.jumps, _tops(axes)).reshape(-1, len(axes))
+    landed = (nodes[:, None] + chain.jumps).reshape(-1, len(axes))  # past the top, u is extrapolated
     rows, weights = _stencils(axes, landed)
     starts = np.arange(len(rows) + 1)
     there = csr_array((weights.ravel(), rows.ravel(), starts * terms), shape=(len(rows), n))
@@ -146,5 +168,10 @@ def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
     final = chain.g(nodes)
     if not np.isfinite(final).all():
         raise chain.bad_goal(nodes[np.argmin(np.isfinite(final))])
-    generator = Generator(there - here, rates, bool(chain.timed), 2 * n / max(sizes), markov=False)
-    return GridValues(axes, chain.jumps, solve_backward(chain, generator, final, meter))
+    # The linear part's differences enter through one more unknown, which stays constant.
+    slopes, constant = _slopes(chain), float(np.ptp(final)) + 1
+    linear = csr_array(np.tile(chain.jumps @ slopes / constant, n)[:, None])
+    differences = hstack([there - here, linear], format="csr")
+    generator = Generator(differences, rates, bool(chain.timed), 3 * n / max(sizes), markov=False)
+    final = np.append(final - nodes @ slopes, constant)
+    return GridValues(axes, chain.jumps, slopes, solve_backward(chain, generator, final, meter))

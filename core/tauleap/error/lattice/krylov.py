@@ -35,7 +35,7 @@ class Krylov:
         return self.factor_work + _SIZES[-2] * self.solve_work + 2e6
 
     def advance(self, vector: Floats, span: float, tolerance: float) -> tuple[float, Floats, Floats, float]:
-        """The span achieved (at most that asked), the vector half way and at its end, and the relative error."""
+        """The span achieved, the vector half way and at its end, and the relative error."""
         size = float(np.linalg.norm(vector, self.norm))
         while size > 0:
             self._factor(span / _STEP_PER_SHIFT)
@@ -88,11 +88,19 @@ class Krylov:
 
     def _weights(self, hessenberg: Floats, size: int, span: float) -> Floats:
         """The solution's coordinates at span/2 and span."""
-        from scipy.linalg import expm
-
         with np.errstate(all="ignore"):
-            try:
-                half = expm((np.eye(size) - np.linalg.inv(hessenberg[:size, :size])) * span / 2 / self.shift)
-            except (np.linalg.LinAlgError, ValueError, OverflowError):
-                return np.full((2, size), np.nan)
+            rates = (np.eye(size) - np.linalg.inv(hessenberg[:size, :size])) / self.shift
+            half = _exponential(rates * span / 2)
             return np.array([half[:, 0], half @ half[:, 0]])
+
+
+def _exponential(matrix: Floats) -> Floats:
+    """By scaling and squaring. scipy's expm wakes BLAS threads, which is slow on a busy machine."""
+    squarings = max(math.frexp(np.abs(matrix).sum(axis=0).max())[1] + 3, 0)
+    small, identity = np.ldexp(matrix, -squarings), np.eye(len(matrix))
+    excess = small / 10  # exp − I, which keeps the slow modes accurate
+    for k in range(9, 0, -1):
+        excess = small @ (identity + excess) / k
+    for _ in range(squarings):
+        excess = 2 * excess + excess @ excess
+    return identity + excess

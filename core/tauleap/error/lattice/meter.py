@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from tauleap.model.faults import BudgetExceeded, ModelError
-
-Progress = Callable[[int, int], object]
+from tauleap.ensemble import arguments
+from tauleap.ensemble.blocks import Progress
+from tauleap.model.faults import BudgetExceeded
 
 MAX_STATES = 1_000_000
 MAX_WORK = 6e10
@@ -26,9 +25,8 @@ class Meter:
     states: int = 0
 
     def __post_init__(self) -> None:
-        for name, value in (("max_states", self.max_states), ("max_work", self.max_work)):
-            if not (isinstance(value, int | float) and value >= 1):
-                raise ModelError(f"{name} must be a number of at least 1, not {value!r}.")
+        self.max_states = arguments.whole("max_states", self.max_states)
+        self.max_work = arguments.positive("max_work", self.max_work)
 
     def charge(self, work: float) -> None:
         """Call before doing the work."""
@@ -49,5 +47,5 @@ class Meter:
 def too_large(cause: str) -> BudgetExceeded:
     return BudgetExceeded(
         f"{cause}: this network is too large for the lattice. Use `estimate`, which samples paths, "
-        "or, for large counts of up to three species, a logarithmic grid (grid=48)."
+        "or, for large counts of a few species, a logarithmic grid (grid=40)."
     )

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauleap.ensemble.blocks import Progress
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.forward import Law
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
-from tauleap.error.lattice.meter import MAX_STATES, MAX_WORK, Meter, Progress
+from tauleap.error.lattice.meter import MAX_STATES, MAX_WORK, Meter
+from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.values import LatticeValues, solve_on_lattice
 from tauleap.error.tables import Printable, Table
 from tauleap.model.expression import Expr
@@ -39,6 +41,15 @@ class Exact(Printable):
     grid: int | None
     _chain: Chain
     _solved: Law | GridValues
+
+    @property
+    def observable(self) -> str:
+        return self._chain.observable
+
+    def grid_counts(self) -> dict[str, Floats]:
+        """The counts of each species at which the logarithmic grid was solved; empty without one."""
+        axes = self._solved.axes if isinstance(self._solved, GridValues) else []
+        return dict(zip(self._chain.network.species, axes, strict=False))
 
     def law(self, observable: str | None = None) -> xarray.DataArray:
         """The probability of each value, at the final time, of the observable or of another formula."""
@@ -65,7 +76,9 @@ class Exact(Printable):
         """
         network = self._chain.network
         if unknown := set(counts) - set(network.species):
-            raise ModelError(f"There is no species {min(unknown)!r}. There are: {', '.join(network.species)}.")
+            raise ModelError(
+                f"There is no species {min(unknown)!r}. There are: {', '.join(network.species)}."
+            )
         columns = [np.asarray(counts.get(name, start), float) for name, start in network.initial.items()]
         times, *columns = np.broadcast_arrays(np.asarray(time, float), *columns)
         if not np.all((times >= 0) & (times <= self._chain.t_end)):
@@ -80,17 +93,23 @@ class Exact(Printable):
             rows.append(("logarithmic grid", f"{self.states:,} points"))
         else:
             rows += [("sd", f"{self.sd:.6g}"), ("states", f"{self.states:,}"), ("lost", f"{self.lost:.2g}")]
-        return Table(f"{self._chain.observable} at time {self._chain.t_end:g}, from the lattice", (), rows)
+        return Table(f"{self.observable} at time {self._chain.t_end:g}, from the lattice", (), rows)
 
     def _final_law(self) -> Law:
         if isinstance(self._solved, GridValues):
-            raise ModelError("A logarithmic grid gives u(x, t) but no law. Leave out `grid`, or use `simulate`.")
+            raise ModelError(
+                "A logarithmic grid gives u(x, t) but no law. Leave out `grid`, or use `simulate`."
+            )
         return self._solved
 
     @cached_property
     def _values(self) -> LatticeValues | GridValues:
         solved = self._solved
-        return solved if isinstance(solved, GridValues) else solve_on_lattice(self._chain, solved.visited, Meter())
+        return (
+            solved
+            if isinstance(solved, GridValues)
+            else solve_on_lattice(self._chain, solved.visited, Meter())
+        )
 
 
 def exact(
@@ -106,7 +125,7 @@ def exact(
     """Solve the Kolmogorov equations for E[g(X(T))], the law of X(T) and u(x, t).
 
     It wins over sampling wherever the likely states number under about a million. For larger counts of
-    up to three species and a smooth observable, `grid` solves on that many logarithmically spaced counts
+    a few species and a smooth observable, `grid` solves on that many logarithmically spaced counts
     of each. `max_work` is counted, not timed, in units of about a nanosecond; past it, or past
     `max_states`, BudgetExceeded is raised.
     """

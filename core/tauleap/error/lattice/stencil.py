@@ -9,14 +9,14 @@ from numba import njit
 
 from tauleap.error.lattice.table import Floats
 
-WIDTH = 4  # nodes per axis: cubics
+WIDTH = 6  # nodes per axis: quintics
 
 
 @njit(cache=True, nogil=True)
 def stencils(nodes: Floats, sizes: Any, points: Floats) -> tuple[Any, Floats]:
     """The unknowns and weights, each (point, term), that give u at the points.
 
-    Axis i is nodes[i, :sizes[i]]. A point just beside a node takes two nodes from its own side and one
+    Axis i is nodes[i, :sizes[i]]. A point just beside a node takes one more node from its own side than
     from the other, so that differences along a jump lean the way of the jump, which keeps them stable.
     """
     terms = 1

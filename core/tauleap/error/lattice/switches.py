@@ -40,7 +40,7 @@ class Switches:
         if not self.assignments:
             return states
         states = states.copy()
-        columns = [self.dynamics.index[name] for name in self.assignments]
+        columns = np.array([self.dynamics.index[name] for name in self.assignments])
         firing = np.arange(len(states))
         for _ in range(_MOST_ROUNDS):
             results = self.dynamics.at([*self.assignments.values(), self.fires], states[firing], time)
@@ -54,7 +54,7 @@ class Switches:
             raise ModelError(f"Events keep triggering each other at time {time:g}. Break the loop.")
         if strict and invalid.any():
             raise ModelError(
-                f"By time {time:g} an event can set a count below 0, or a value that is no number. "
+                "An event can set a count below 0, or a value that is no number. "
                 "Correct its assignment, or wrap it in max(0, ...)."
             )
         states[invalid] = states[firing] = -1.0

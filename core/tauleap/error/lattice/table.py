@@ -39,7 +39,7 @@ def flood(
 ) -> tuple[Floats, Rows]:
     """A table of the seeds and, breadth first, of what jumps within the box lead to: `limit` rows at most.
 
-    The first `settled` seeds, which must be distinct, are listed but not jumped from.
+    The first `settled` rows are not jumped from.
     """
     states = np.empty((max(limit, len(seeds)) + 1, seeds.shape[1]))
     size = 4
@@ -77,3 +77,8 @@ def find(states: Floats, slots: Rows, queries: Floats) -> Rows:
     for q in range(len(queries)):
         rows[q] = slots[_slot(states, slots, queries, q)]
     return rows
+
+
+def distinct(states: Floats) -> tuple[Floats, Rows]:
+    """A table of these states alone."""
+    return flood(np.ascontiguousarray(states), len(states), np.empty((0, 0)), np.empty(0), np.empty(0), 0)

@@ -29,19 +29,19 @@ class Uniformization:
         mean = self.speed * span
         return (mean + 8 * math.sqrt(mean) + 10) * self.product_work
 
-    def advance(self, vector: Floats, span: float, tail: float) -> tuple[Floats, float, float]:
-        """The new vector, the Poisson weight left out (about `tail`), and the relative rounding error."""
+    def advance(self, vector: Floats, span: float, tail: float) -> tuple[Floats, float]:
+        """The new vector, short of a Poisson weight of `tail`, and its relative rounding error."""
         self.meter.foresee(self.work(span))
-        weights, left_out = _poisson_weights(self.speed * span, tail)
+        weights = _poisson_weights(self.speed * span, tail)
         power, total = vector.copy(), np.zeros_like(vector)
         calls = math.ceil(len(weights) * self.product_work / _WORK_PER_CALL)
         for part in np.array_split(weights, calls):
             self.meter.charge(len(part) * self.product_work + 1e5)
             power = _mix(*self.parts, power, part, total)
-        return total, left_out, _ROUNDING * len(weights)
+        return total, _ROUNDING * len(weights)
 
 
-def _poisson_weights(mean: float, tail: float) -> tuple[Floats, float]:
+def _poisson_weights(mean: float, tail: float) -> Floats:
     depth = -math.log(tail)
     last = int(mean + math.sqrt(2 * mean * depth) + depth) + 2  # past Bernstein's bound on the tail
     mode = int(mean)
@@ -50,7 +50,8 @@ def _poisson_weights(mean: float, tail: float) -> tuple[Floats, float]:
     weights /= weights.sum()
     beyond = np.cumsum(weights[::-1])[::-1]
     kept = max(int(np.count_nonzero(beyond > tail)), 1)
-    return weights[:kept], float(beyond[kept]) if kept < len(weights) else tail
+    weights[weights < 1e-9 * tail] = 0.0
+    return weights[:kept]
 
 
 @njit(cache=True, nogil=True)
@@ -58,7 +59,7 @@ def _mix(starts: Any, columns: Any, entries: Floats, power: Floats, weights: Flo
     """total += Σ_k weights[k] Pᵏ power. Returns the next power."""
     following = np.empty_like(power)
     for weight in weights:
-        if weight > 1e-100:
+        if weight > 0:
             for row in range(len(power)):
                 total[row] += weight * power[row]
         for row in range(len(power)):

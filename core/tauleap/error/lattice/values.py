@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauleap.ensemble.blocks import Progress
 from tauleap.error.lattice.backward import History, solve_backward
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
-from tauleap.error.lattice.meter import MAX_WORK, Meter, Progress, too_large
-from tauleap.error.lattice.table import Floats, Rows, find, flood
+from tauleap.error.lattice.meter import MAX_WORK, Meter, too_large
+from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 from tauleap.error.lattice.window import Box, difference_matrix, section, state_limit, work_to_list
 from tauleap.model.expression import Expr
 from tauleap.model.faults import BudgetExceeded, ModelError
 from tauleap.model.network import Network
 
-GRID_POINTS = 48
+GRID_POINTS = 40
 _MOST_STATES = 300_000
 _WORK_BEFORE_GRID = 3e9
 
@@ -108,10 +109,15 @@ def solve_on_lattice(chain: Chain, visited: Box, meter: Meter) -> LatticeValues:
     low, high = np.maximum(visited.low - margin, 0), visited.high + margin
     most = min(state_limit(chain, meter), _MOST_STATES)
     limit = int(min(most, np.prod(high - low + 1), meter.max_work / 5000)) + 1
-    states, slots = flood(chain.dynamics.start[None], 0, chain.jumps, low, high, limit)
+    states, _ = flood(chain.dynamics.start[None], 0, chain.jumps, low, high, limit)
     if len(states) >= limit:
         raise too_large(f"u(x, t) is needed at more than {limit - 1:,} states")
-    states, slots = flood(states, len(states), chain.jumps, low, high, 0)  # a smaller table of slots
+    return solve_on_states(chain, states, meter)
+
+
+def solve_on_states(chain: Chain, states: Floats, meter: Meter) -> LatticeValues:
+    """u on these states, with no jump out of them."""
+    states, slots = distinct(states)
     meter.states = len(states)
     meter.charge(work_to_list(chain, len(states)))
     targets = np.empty((len(states), len(chain.jumps)), np.int32)

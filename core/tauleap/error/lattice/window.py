@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.meter import Meter, too_large
-from tauleap.error.lattice.table import Floats, Rows, find, flood
+from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 
 _MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
 
@@ -50,9 +50,7 @@ class Window:
             reached = _reachable(targets, len(origins))
             known, targets = guesses[reached], targets[reached]
             rows, reactions = np.nonzero(targets == -1)
-            missing = chain.switches.settle(known[rows] + chain.jumps[reactions], time)
-            if len(missing):
-                missing, _ = flood(missing, len(missing), chain.jumps, box.low, box.high, 0)
+            missing, _ = distinct(chain.switches.settle(known[rows] + chain.jumps[reactions], time))
         rows, reactions = np.nonzero(targets < -1)
         chain.switches.settle(known[rows] + chain.jumps[reactions], time)  # raises if an event fails
         renumbered = np.cumsum(reached) - 1

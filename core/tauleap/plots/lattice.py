@@ -1,0 +1,70 @@
+"""Figures of the lattice solution and of the a priori theory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tauleap.error.lattice import Exact
+from tauleap.error.theory import Theory
+from tauleap.error.theory.extension import HIGHEST_ORDER
+from tauleap.error.theory.growth import QUANTITIES, GrowthBounds
+from tauleap.plots.marks import dots, figure, guide, line, positive, whiskers
+from tauleap.plots.palette import INK, colour
+
+_MOST_STEMS = 150
+
+
+def exact_figures(result: Exact) -> dict[str, Any]:
+    if result.grid:
+        return _grid_figure(result.grid_counts())
+    law = result.law()
+    law = law[law > 1e-5 * law.max()]
+    values = law["value"].values
+    if len(law) <= _MOST_STEMS:
+        marks = [
+            whiskers(values, 0 * law.values, law.values, colour(0)),
+            dots(values, law, colour(0), size=5),
+        ]
+    else:
+        marks = [line(values, law, colour(0))]
+    return figure("Law at the final time", marks, result.observable, "probability", ylim=(0, None))
+
+
+def _grid_figure(axes: dict[str, Any]) -> dict[str, Any]:
+    longest = sorted(axes, key=lambda name: -len(axes[name]))
+    across = longest[0]
+    upward = longest[1] if len(longest) > 1 else ""
+    x, y = np.meshgrid(axes[across], axes[upward] if upward else [0.0])
+    return figure("Logarithmic grid", [dots(x.ravel(), y.ravel(), INK, size=2, tools=[])], across, upward)
+
+
+def theory_figures(found: Theory) -> dict[str, Any]:
+    orders = range(1, int(np.clip(found.order, 1, HIGHEST_ORDER)) + 1)
+    return {title: drawn for order in orders for title, drawn in extension_figure(order).items()}
+
+
+def extension_figure(order: int) -> dict[str, Any]:
+    x, counts = np.linspace(order - 2, order + 0.5, 251), np.arange(order - 2, order + 1)
+    marks = [
+        guide(x, np.prod([x - k for k in range(order)], axis=0), "polynomial"),
+        line(x, Theory.extension(x, order), colour(0), "extension"),
+        dots(counts, Theory.extension(counts, order), INK, "whole counts"),
+    ]
+    return figure(f"Smooth extension, order {order}", marks, "x", "rate over its constant")
+
+
+def growth_figures(bounds: GrowthBounds) -> dict[str, Any]:
+    found = {}
+    for k, quantity in enumerate(QUANTITIES):
+        widest = bounds.profiles[-1]
+        constant = max(profile.constants[k] for profile in bounds.profiles)
+        marks = [
+            line(p.levels[1:], positive(p.largest[k, 1:]), colour(i), f"γ = {p.size:.0f}")
+            for i, p in enumerate(bounds.profiles)
+        ]
+        bound = positive(constant * widest.shapes[k, 1:])
+        marks.append(guide(widest.levels[1:], bound, f"bound, C = {constant:.3g}", INK))
+        found |= figure(f"Growth of {quantity}", marks, "z·n", f"largest {quantity}", logx=True, logy=True)
+    return found

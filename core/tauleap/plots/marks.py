@@ -1,0 +1,112 @@
+"""The few marks that every figure is made of, in one style."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tauleap.model.quoting import excerpt
+from tauleap.plots.palette import GREY
+
+if "bokeh" not in hv.Store.renderers:
+    hv.extension("bokeh")
+
+MOST_POINTS = 2000
+_HEIGHT = 340
+_LEGEND_ROW = 22
+
+
+def _styled(element: Any, **options: Any) -> Any:
+    return element.opts(backend="bokeh", **options)
+
+
+def line(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", **options: Any) -> Any:
+    x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+    if len(x) > MOST_POINTS:  # dense at the start too, for a logarithmic axis
+        even, early = np.linspace(1, len(x), MOST_POINTS // 2), np.geomspace(1, len(x), MOST_POINTS // 2)
+        kept = np.union1d(even.round(), early.round()).astype(int) - 1
+        x, y = x[kept], y[kept]
+    return _styled(hv.Curve((x, y), label=excerpt(label)), **{"color": colour, "line_width": 2} | options)
+
+
+def guide(x: ArrayLike, y: ArrayLike, label: str = "", colour: str = GREY) -> Any:
+    """A prediction or a reference, dashed."""
+    return line(x, y, colour, label, line_dash="dashed", line_width=1.5)
+
+
+def dots(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", **options: Any) -> Any:
+    points = hv.Scatter((np.asarray(x, float), np.asarray(y, float)), label=excerpt(label))
+    return _styled(points, **{"color": colour, "size": 7, "tools": ["hover"]} | options)
+
+
+def whiskers(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, **options: Any) -> Any:
+    """Vertical intervals."""
+    gaps = np.full(np.shape(x), np.nan)
+    ends = np.column_stack([x, x, gaps]).ravel(), np.column_stack([low, high, gaps]).ravel()
+    return _styled(hv.Curve(ends), color=colour, line_width=1.5, **options)
+
+
+def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, label: str = "") -> Any:
+    area = hv.Area((x, low, high), vdims=["y", "y2"], label=excerpt(label))
+    return _styled(area, color=colour, alpha=0.22, line_alpha=0)
+
+
+def magnitudes(
+    x: ArrayLike, means: ArrayLike, half_widths: ArrayLike, colour: str, label: str, **options: Any
+) -> list[Any]:
+    """|mean| for a logarithmic axis. A mean whose interval holds 0 is only an upper bound, drawn as ▽."""
+    x, sizes, widths = np.asarray(x, float), np.abs(np.asarray(means, float)), np.asarray(half_widths, float)
+    clear = sizes > widths
+    vague = ~clear & (sizes + widths > 0) & np.isfinite(widths)
+    marks = []
+    if clear.any():
+        low = np.maximum(sizes - widths, sizes / 10)
+        marks.append(line(x[clear], sizes[clear], colour, label, line_width=1.5))
+        marks.append(whiskers(x[clear], low[clear], (sizes + widths)[clear], colour))
+        marks.append(dots(x[clear], sizes[clear], colour, label, **options))
+    if vague.any():
+        hollow = {"marker": "inverted_triangle", "fill_alpha": 0, "size": 8}
+        marks.append(dots(x[vague], (sizes + widths)[vague], colour, "" if marks else label, **hollow))
+    return marks
+
+
+def positive(values: ArrayLike) -> Any:
+    """With gaps where a logarithmic axis has no place."""
+    values = np.asarray(values, float)
+    return np.where((values > 0) & np.isfinite(values), values, np.nan)
+
+
+def figure(title: str, marks: Sequence[Any], xlabel: str, ylabel: str, **options: Any) -> dict[str, Any]:
+    """One entry of a result's figures."""
+    if not any(np.isfinite(mark.dimension_values(1)).any() for mark in marks):
+        marks = [_styled(hv.Text(0, 0, "Nothing differs from 0 here."), color=GREY)]
+        options = {"xaxis": None, "yaxis": None, "show_grid": False}
+    labels = {mark.label for mark in marks if mark.label}
+    columns = 3 if max(map(len, labels), default=0) <= 12 else 2
+    usual = {
+        "title": title.replace("{", "{{").replace("}", "}}"),
+        "xlabel": excerpt(xlabel),
+        "ylabel": excerpt(ylabel, 40),
+        "responsive": True,
+        "height": _HEIGHT + _LEGEND_ROW * -(-len(labels) // columns),
+        "show_grid": True,
+        "show_legend": bool(labels),
+        "legend_position": "bottom",
+        "legend_cols": columns,
+        "legend_opts": {"border_line_alpha": 0, "padding": 0, "margin": 2, "label_text_font_size": "9pt"},
+        "padding": 0.06,
+        "shared_axes": False,
+        "active_tools": [],
+        "toolbar": "above",
+        "backend_opts": {"plot.toolbar.autohide": True, "plot.toolbar.logo": None},
+    }
+    return {title: _styled(hv.Overlay(list(marks)), **usual | options)}
+
+
+def arrange(figures: Iterable[Any], columns: int, width: int) -> Any:
+    fixed = [_styled(figure, responsive=False, width=width) for figure in figures]
+    return _styled(hv.Layout(fixed).cols(columns), shared_axes=False)

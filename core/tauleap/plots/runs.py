@@ -1,0 +1,91 @@
+"""Figures of simulated paths and of the weak error of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tauleap.error.results import MEASURES, WeakError
+from tauleap.plots.marks import MOST_POINTS, band, dots, figure, guide, line, positive, whiskers
+from tauleap.plots.palette import INK, MEASURE_COLOURS, PALETTE, colour
+
+_MOST_PATHS = 5
+_PATHS_FOR_A_BAND = 20
+
+
+def path_figures(runs: xr.Dataset, **axes: Any) -> dict[str, Any]:
+    """A few paths of the first species, and, given many paths on a grid, their mean and middle 90%."""
+    species = [str(name) for name in runs.data_vars][: len(PALETTE)]
+    some = f", {len(species)} of {len(runs.data_vars)} species" if len(species) < len(runs.data_vars) else ""
+    jumps = "jump" in runs.dims
+    style = {"line_width": 1.2, "alpha": 0.8, "interpolation": "steps-post" if jumps else "linear"}
+    marks = []
+    for i, name in enumerate(species):
+        for p in range(min(runs.sizes["path"], _MOST_PATHS)):
+            path = runs[name].isel(path=p)
+            counts = positive(path) if axes.get("logy") else path
+            marks.append(line(path["time"], counts, colour(i), name, **style))
+    found = figure(f"Paths{some}", marks, "time", "count", **axes)
+    if jumps or runs.sizes["path"] < _PATHS_FOR_A_BAND:
+        return found
+    runs, marks = runs.isel(time=slice(None, None, runs.sizes["time"] // MOST_POINTS + 1)), []
+    for i, name in enumerate(species):
+        low, high = np.quantile(runs[name], [0.05, 0.95], axis=0)
+        marks += [
+            band(runs["time"].values, low, high, colour(i)),
+            line(runs["time"], runs[name].mean("path"), colour(i), name),
+        ]
+    return found | figure(f"Mean and middle 90%{some}", marks, "time", "count", **axes)
+
+
+def error_figures(error: WeakError) -> dict[str, Any]:
+    measures = [name for name in MEASURES if getattr(error, name)]
+    marks = [guide([-0.5, len(measures) - 0.5], 0.0)]
+    for k, name in enumerate(measures):
+        found, shade = getattr(error, name), MEASURE_COLOURS[name]
+        low, high = found.mean - found.half_width, found.mean + found.half_width
+        marks += [whiskers([k], [low], [high], shade), dots([k], [found.mean], shade, size=9)]
+    title = "Error of the leap" if error.reliable else "Error of the leap: not reliable"
+    ticks = {"xticks": list(enumerate(measures))} if measures else {}
+    drawn = figure(title, marks, "measure", f"error in E[{error.observable}]", **ticks)
+    return drawn | density_figure(error) | step_figure([("", error)])
+
+
+def density_figure(error: WeakError) -> dict[str, Any]:
+    density = error.true_density if error.density is None else error.density
+    if density is None:
+        return {}
+    middles = (error.mesh[:-1] + error.mesh[1:]) / 2
+    largest = np.sort(np.argsort(-density.values.T @ np.diff(error.mesh))[: len(PALETTE) - 2])
+    marks = [
+        line(middles, positive(density[:, j]), colour(j), str(density["reaction"].values[j]), line_width=1.2)
+        for j in largest
+    ]
+    if density.sizes["reaction"] > 1:
+        marks.append(line(middles, positive(density.sum("reaction")), INK, "all"))
+    if error.density is not None and error.true_density is not None:
+        marks.append(guide(middles, positive(error.true_density.sum("reaction")), "all, from the true u"))
+    return figure("Error density", marks, "time", "ρ", logx=_is_front_loaded(error), logy=True)
+
+
+def step_figure(errors: Sequence[tuple[str, WeakError]]) -> dict[str, Any]:
+    """The mesh of the first run, and the one that each run proposes. Each comes with an end for its label."""
+    first = errors[0][1]
+    if first.proposed_mesh is None:
+        return {}
+    meshes = [("current", first.mesh), *((f"proposed{end}", error.proposed_mesh) for end, error in errors)]
+    marks = [
+        line((mesh[:-1] + mesh[1:]) / 2, np.diff(mesh), colour(k - 1) if k else INK, label)
+        for k, (label, mesh) in enumerate(meshes)
+        if mesh is not None
+    ]
+    return figure("Step size", marks, "time", "step τ", logx=_is_front_loaded(first), logy=True)
+
+
+def _is_front_loaded(error: WeakError) -> bool:
+    """Whether a fifth of the proposed steps fall in the first fiftieth of the time."""
+    mesh = error.proposed_mesh
+    return mesh is not None and bool(mesh[len(mesh) // 5 + 1] < mesh[-1] / 50)

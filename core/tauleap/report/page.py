@@ -1,0 +1,60 @@
+"""Sections as one HTML page that asks no host for anything."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from html import escape
+from importlib.metadata import version
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import holoviews as hv
+from bokeh.embed import json_item
+from bokeh.resources import Resources
+
+from tauleap.error.tables import Table
+from tauleap.report.parts import Details, Gallery, Listing, Part, Section
+
+
+def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> str:
+    plots: list[Any] = []
+    body = "".join(
+        f'<section id="s{k}"><h2>{escape(section.title)}</h2>'
+        + "".join(_html(part, plots) for part in section.parts)
+        + "</section>"
+        for k, section in enumerate(sections)
+    )
+    return Template(files("tauleap.report").joinpath("page.html").read_text(encoding="utf-8")).substitute(
+        title=escape(title),
+        lead=escape(lead),
+        contents="".join(f'<li><a href="#s{k}">{escape(s.title)}</a></li>' for k, s in enumerate(sections)),
+        body=body,
+        footer=escape(f"tauleap {version('tauleap')}. {footer}"),
+        bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
+        plots=json.dumps(plots).replace("<", "\\u003c"),
+    )
+
+
+def _html(part: Part, plots: list[Any]) -> str:
+    match part:
+        case Table():
+            return f'<div class="table">{part.html()}</div>'
+        case Details(summary, tables):
+            inside = "".join(_html(table, plots) for table in tables)
+            return f"<details><summary>{escape(summary)}</summary>{inside}</details>"
+        case Listing(text):
+            return f"<pre>{escape(text)}</pre>"
+        case Gallery(caption, figures):
+            slots = "".join(_slot(title, figure, plots) for title, figure in figures.items())
+            return (
+                f'<figure><figcaption>{escape(caption)}</figcaption><div class="plots">{slots}</div></figure>'
+            )
+    return f"<p>{escape(part)}</p>"
+
+
+def _slot(title: str, figure: Any, plots: list[Any]) -> str:
+    plot, name = hv.render(figure, backend="bokeh"), f"plot{len(plots)}"
+    plots.append(json_item(plot, name))
+    return f'<div id="{name}" role="img" aria-label="{escape(title)}" style="height:{plot.height}px"></div>'

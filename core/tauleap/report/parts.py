@@ -1,0 +1,87 @@
+"""What a report is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from tauleap.error.results import WeakError
+from tauleap.error.studies.stages import Stages
+from tauleap.error.tables import Table
+
+T = TypeVar("T")
+
+
+class Gallery(NamedTuple):
+    caption: str
+    figures: dict[str, Any]
+
+
+class Details(NamedTuple):
+    """Tables that are folded away."""
+
+    summary: str
+    tables: Sequence[Table]
+
+
+class Listing(NamedTuple):
+    text: str
+
+
+Part = str | Table | Gallery | Details | Listing
+
+
+class Section(NamedTuple):
+    title: str
+    parts: Sequence[Part]
+
+
+@dataclass
+class Effort:
+    stages: Stages
+    full: bool
+
+    def run(self, function: Callable[..., T], *problem: Any, **options: Any) -> T:
+        """One sampling function or study, as one stage of the progress."""
+        try:
+            return function(*problem, **self.stages.options(**options))
+        finally:
+            self.stages.finished += 1
+
+
+class Outline(NamedTuple):
+    title: str
+    lead: str
+    writers: Sequence[Callable[[Effort], Iterable[Section]]]
+    runs: int  # calls of Effort.run
+
+
+def retitled(title: str, figure: Any) -> dict[str, Any]:
+    return {title: figure.opts(title=title, backend="bokeh")}
+
+
+WORK_ROWS = (
+    "Current work",
+    "Optimal work",
+    "Uniform work",
+    "Optimal work using the dual",
+    "Uniform work using the dual",
+)
+
+
+def works(error: WeakError) -> list[float | None]:
+    """In the order of WORK_ROWS, which is the paper's."""
+    true = (error.true_work.optimal, error.true_work.uniform) if error.true_work else (None, None)
+    return [error.work.current, *true, error.work.optimal, error.work.uniform]
+
+
+def count(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}"
+
+
+def beside(title: str, rows: Sequence[str], columns: dict[str, tuple[Sequence[Any], Sequence[Any]]]) -> Table:
+    """Each column twice: as the paper prints it, and as computed here."""
+    header = ["", *(f"{name}: {source}" for name in columns for source in ("paper", "ours"))]
+    cells = [[count(value) for value in column] for pair in columns.values() for column in pair]
+    return Table(title, header, list(zip(rows, *cells, strict=True)))
