@@ -83,13 +83,15 @@ class Adapter:
         grading = Pace(points, np.maximum(1 / (first + 0.2 * points[:-1]), _OPENING_CELLS / t_end))
         return grading.at_least(self.stable(SAFE / 2)).at_least(self._clock)
 
-    def survey(self, mesh: NDArray[np.float64]) -> Survey:
+    def survey(self, mesh: NDArray[np.float64], quiet: bool = False) -> Survey:
         """Two packs, and more within a fixed amount of work if the density is still noisy."""
         dual = not self.quantity.why_no_dual
         scheme = Leap.of(self.quantity.network, mesh, purpose="dual" if dual else "leap")
         self._surveys += 1
         key = stream_key(self._seed, _STREAM, self._surveys)
-        job = LeapSampler(scheme, self.quantity, key, dual=dual, density=dual, probed=True)
+        job = LeapSampler(
+            scheme, self.quantity, key, dual=dual, control=True, drift_only=quiet, density=dual, probed=True
+        )
         sample = extend(None, job, 2 * LANES, self.resources, scheme.path_work * LANES)
         assert sample.probes
         moments = sample.moments

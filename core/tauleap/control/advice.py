@@ -157,7 +157,9 @@ def _trial(
 ) -> Setting:
     value, scheme = build(effort)
     key = stream_key(seed, _STREAM, int(effort * 1000))
-    job = LeapSampler(scheme, quantity, key, dual=not quantity.why_no_dual, derive=_columns, probed=True)
+    job = LeapSampler(
+        scheme, quantity, key, dual=not quantity.why_no_dual, control=True, derive=_columns, probed=True
+    )
     sample = extend(None, job, 2 * LANES, resources)
     assert sample.probes
     grain = quantity.grain(sample.probes.finals)

@@ -21,6 +21,7 @@ Z = 2.1
 _FIRST_PATHS = 2 * LANES
 _MOST_GROWTH = 16
 _BIAS_SHARE = 0.5
+_SAFETY = 1.25  # differences of first order may shrink by a little less than half
 _TRUSTED_GAIN = 100.0
 _MOST_LEVELS = 24
 
@@ -171,7 +172,7 @@ class LeapLadder(Ladder):
             return 0.0
         shrinking = 4 if self.pilot.corrected else 2
         return max(
-            abs(last.mean) - doubt * last.error,
+            _SAFETY * (abs(last.mean) - doubt * last.error),
             (abs(before.mean) - (1 + doubt) * before.error) / shrinking,
             0.0,
         )

@@ -128,7 +128,8 @@ def leap_term(kind: str, scheme: Leap, pilot: LeapPilot, quantity: Quantity, see
         stream_key(seed, _LEVEL_STREAM, level),
         dual=pilot.corrected,
         partner="" if kind == "leap" else kind,
-        partner_dual=pilot.corrected,
+        control=pilot.corrected,
+        drift_only=True,
         derive=partial(_term_columns, pilot.coefficient),
     )
     steps, work = {

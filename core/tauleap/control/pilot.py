@@ -80,10 +80,10 @@ class LeapPilot:
 
     @classmethod
     def run(cls, adapter: Adapter) -> LeapPilot:
-        survey = adapter.survey(adapter.opening_mesh())
+        survey = adapter.survey(adapter.opening_mesh(), quiet=True)
         if survey.density and survey.density.level:
             steps = max(_FEWEST_CELLS, math.ceil(1.5 * adapter.fewest_steps))
-            survey = adapter.survey(adapter.mesh_for(survey.density, steps))
+            survey = adapter.survey(adapter.mesh_for(survey.density, steps), quiet=True)
         elif not survey.density:
             survey = adapter.survey(adapter.opening_mesh())  # now stable on the paths too
         moments = survey.sample.moments

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -20,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble.arguments import positive, whole
+from tauleap.kernels.jit import clock
 from tauleap.kernels.lanes import LANES
 from tauleap.model.faults import BudgetExceeded, ModelError
 
@@ -68,7 +68,7 @@ class Resources:
         if progress not in (None, False) and not callable(progress):
             raise ModelError("progress must be a function of (done, total), or None.")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        deadline = np.inf if max_seconds is None else time.monotonic() + positive("max_seconds", max_seconds)
+        deadline = np.inf if max_seconds is None else clock() + positive("max_seconds", max_seconds)
         return cls(
             cores if workers is None else whole("workers", workers), executor, progress or None, deadline
         )
@@ -76,7 +76,7 @@ class Resources:
     def report(self, done: int, total: int) -> None:
         if self.progress:
             self.progress(done, total)
-        if time.monotonic() > self.deadline:
+        if clock() > self.deadline:
             raise OutOfTime(
                 f"The time ran out after {done:,} of {total:,} paths. Raise max_seconds, or ask for less."
             )

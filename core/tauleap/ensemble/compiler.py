@@ -43,9 +43,7 @@ class Compiled:
         inputs = dict(zip(dynamics.variables, dynamics.start, strict=True))
         self._tape = tape = Assembler(inputs | {TIME.name: 0.0, UNTIL.name: 0.0, SETTING.name: 0.0})
         real = purpose == "real"
-        self._flags = {
-            j: tape.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE and not real
-        }
+        self._flags = {j: tape.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
         self._rates = _real_rates(dynamics) if real else dynamics.rates
         if dynamics.timed:
             self._rates = solve_for_time(self._rates)[0]
@@ -61,8 +59,6 @@ class Compiled:
         unrounded = event_map(dynamics, whole_counts=False)[0].values() if purpose == "dual" else []
         tape.new_scope()
         self.slopes = Slopes(*rate_slopes, *self._slopes([gradient(f, dynamics.index) for f in unrounded]))
-        if purpose == "single":
-            self.updates = self._updates()
         switches = self._alone(alarms(dynamics))
 
         jumps = [{dynamics.index[name]: float(n) for name, n in r.change.items()} for r in network.reactions]
@@ -70,6 +66,8 @@ class Compiled:
         for j, jump in enumerate(jumps):
             for i, n in jump.items():
                 by_species[i][j] = n
+        if purpose == "single":
+            self.updates = self._updates(jumps)
         self.program = Program(
             registers=np.array(tape.registers, float),
             species=len(network.initial),
@@ -119,7 +117,7 @@ class Compiled:
         formulas = self._tape.take(self._tape.add([slope for row in gradients for slope in row.values()]))
         return formulas, sparse([{self.dynamics.index[name]: 1.0 for name in row} for row in gradients])
 
-    def _updates(self) -> Updates:
+    def _updates(self, jumps: list[dict[int, float]]) -> Updates:
         bounds = self._alone(ceilings(self._rates) if self.dynamics.timed else [])
         affected = self._affected()
         stretches, results = [0] if affected else [], []
@@ -127,7 +125,11 @@ class Compiled:
             self._tape.new_scope()
             results += self._add_rates([j])
             stretches.append(len(self._tape.lines))
-        return Updates(bounds, self._tape.take(results), np.array(stretches, np.int64), sparse(affected))
+        if len(jumps) <= _FEW_REACTIONS:
+            idle = [self._tape.new_register() for _ in range(max(map(len, jumps), default=0))]
+            jumps = [jump | dict.fromkeys(idle[len(jump) :], 0.0) for jump in jumps]
+        one_by_one = self._tape.take(results)
+        return Updates(bounds, one_by_one, np.array(stretches, np.int64), sparse(jumps), sparse(affected))
 
     def _affected(self) -> list[dict[int, float]]:
         """For each reaction those whose rates it changes, or nothing if it pays to compute all rates."""

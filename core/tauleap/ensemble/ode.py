@@ -67,6 +67,10 @@ class RateEquations:
             filled, steps = int(through), steps + 1
         return states, steps
 
+    @property
+    def blocked(self) -> set[int]:
+        return self.compiled.blocked(self._registers)
+
     def rates(self, time: float, state: NDArray[np.float64]) -> NDArray[np.float64]:
         return self._evaluate(self._program.rates, time, state)
 

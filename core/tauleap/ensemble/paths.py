@@ -121,13 +121,13 @@ class ExactPaths:
     @property
     def event_work(self) -> float:
         if self.in_packs:
-            return 1.0 + 0.06 * self.compiled.size
+            return 1.8 + 0.12 * self.compiled.size
         if len(self.compiled.updates.stretches):
             return 150.0 + 12 * len(self.compiled.updates.affected.columns) / len(
                 self.compiled.network.reactions
             )
         program = self.compiled.program
-        return (12.0 + self.compiled.size + 2 * len(program.events.code)) * (5 if program.timed else 1)
+        return (20.0 + self.compiled.size + 2 * len(program.events.code)) * (5 if program.timed else 1)
 
     def __call__(self, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         outputs = _outputs(self.compiled, paths, self.times)
@@ -137,7 +137,7 @@ class ExactPaths:
             events, registers = self._one_by_one(
                 first_path, paths, outputs, np.empty((0, 0)), pulse, lambda _: None
             )
-        work = (events + 4 * paths) * self.event_work
+        work = (events + 10 * paths) * self.event_work
         return PathBlock(
             outputs.states[:, :paths], np.array([events, events, 0]), self.compiled.blocked(registers), work
         )
@@ -203,13 +203,12 @@ class ExactPaths:
     ) -> tuple[float, Any]:
         program = self.compiled.program
         course = self._course(first_path, len(journal) or _WORK_BETWEEN_PAUSES / self.event_work)
-        leaves = 1 << max(len(program.rates.results) - 1, 0).bit_length()
         traveller = single.Traveller(
             np.zeros(1, single.CURSOR)[0],
             program.registers.copy(),
             lanes(STATE_WORDS, dtype=np.uint64),
             lanes(3),
-            np.zeros(2 * leaves),
+            np.zeros(single.tree_size(len(program.rates.results))),
             np.zeros(paths),
             outputs.times,
             outputs.states,

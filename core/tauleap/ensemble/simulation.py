@@ -84,7 +84,9 @@ def simulate(
         equations = RateEquations(network, t_end)
         solution, taken = equations.at(grid, lambda: resources.report(0, paths))
         states = np.repeat(solution[:, None, :], paths, axis=1)
-        return _dataset(equations.compiled, states, grid, attrs | _counters([taken, 0, 0], 1, network, set()))
+        return _dataset(
+            equations.compiled, states, grid, attrs | _counters([taken, 0, 0], 1, network, equations.blocked)
+        )
     if method == "ssa":
         sampler = ExactPaths.of(network, t_end, grid, stream_key(seed, PATH_STREAM), paths, max_steps)
         compiled = sampler.compiled

@@ -190,6 +190,6 @@ class Audit:
         )
         key = stream_key(self.seed, _AUDIT_STREAM, self.coarsening)
         job = LeapSampler(
-            scheme, self.quantity, key, dual=True, partner="half", partner_dual=True, derive=_movement
+            scheme, self.quantity, key, dual=True, partner="half", control=True, derive=_movement
         )
         self.sample = extend(self.sample, job, paths, resources)

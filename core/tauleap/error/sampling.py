@@ -63,9 +63,10 @@ class LeapSampler:
     quantity: Quantity
     key: NDArray[np.uint64]
     dual: bool = False
+    control: bool = False  # with the dual: its control variate, and the dual of a partner too
+    drift_only: bool = False  # a quieter dual than the paper's, for correcting the bias
     density: bool = False
     partner: str = ""
-    partner_dual: bool = False
     solution: ValueFunction | None = None
     derive: Callable[[Columns], Columns] = dict
     probed: bool = False
@@ -109,7 +110,7 @@ class LeapSampler:
             if self.solution:
                 kolmogorov.add_errors(walk, self.solution, live, true_errors, cells["kolmogorov"])
 
-        sweep = _new_sweep(walk, live, cells.get("dual")) if self.dual else None
+        sweep = _new_sweep(walk, live, cells.get("dual"), self) if self.dual else None
         partner = _Partner(self, len(packs), pulse) if self.partner else None
         for group, record in walk.groups(visit, recorded=bool(partner)):
             if sweep:
@@ -139,7 +140,7 @@ class _Partner:
         self.work = 0.0
         if job.partner == "half":
             self._scheme = job.scheme.halved()
-            self._history = self._scheme.new_history(packs, job.partner_dual)
+            self._history = self._scheme.new_history(packs, job.dual and job.control)
 
     def follow(self, packs: range, record: Record) -> None:
         job = self._job
@@ -148,7 +149,7 @@ class _Partner:
             columns = {"value": job.quantity(finals)}
         else:
             walk = Walk(self._scheme, self._key, packs, self._history, self._pulse, record)
-            sweep = _new_sweep(walk, lanes(len(packs)), None) if job.partner_dual else None
+            sweep = _new_sweep(walk, lanes(len(packs)), None, job) if job.dual and job.control else None
             for group, _ in walk.groups(lambda _: None, recorded=False):
                 if sweep:
                     _sweep_back(walk, sweep, group, job.quantity)
@@ -161,13 +162,18 @@ class _Partner:
         return {name: np.concatenate(parts) for name, parts in self._parts.items()}
 
 
-def _new_sweep(walk: Walk, live: NDArray[np.float64], cells: NDArray[np.float64] | None) -> dual.Sweep:
+def _new_sweep(
+    walk: Walk, live: NDArray[np.float64], cells: NDArray[np.float64] | None, job: LeapSampler
+) -> dual.Sweep:
     variables, reactions = walk.program.variables, len(walk.program.rates.results)
     return dual.Sweep(
+        drift_only=job.drift_only,
         registers=walk.scheme.compiled.pack_registers(),
         phi=lanes(variables),
+        psi=lanes(variables if job.control else 0),
         later_rates=lanes(reactions),
-        shift=lanes(variables),
+        weights=lanes(reactions),
+        scratch=lanes(variables),
         pull=lanes(reactions),
         seeds=lanes(len(live), variables),
         live=live,

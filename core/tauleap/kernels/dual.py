@@ -9,6 +9,7 @@ from tauleap.kernels.lanes import (
     LANES,
     Array,
     Pack,
+    fma,
     load,
     maximum,
     spread,
@@ -17,7 +18,7 @@ from tauleap.kernels.lanes import (
     total,
     where,
 )
-from tauleap.kernels.leap import END, EVENT, STEP, History
+from tauleap.kernels.leap import END, EVENT, LEFTOVER, STEP, History
 from tauleap.kernels.tape import Formulas, Program, Sparse, result, row_times, run
 
 DUAL, CONTROL = range(2)
@@ -34,11 +35,14 @@ class Slopes(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    drift_only: bool  # φ leaves out the noise term of its bracket, as ψ always does
     registers: Array
-    phi: Array  # (variable, lane)
+    phi: Array  # (variable, lane): the derivative of g by the state
+    psi: Array  # the same of g + Σ e_jk; empty unless the control variate is wanted
     later_rates: Array  # (reaction, lane): a_j at the end of the step
-    shift: Array  # (variable, lane): Σ ν_j noise_j, or φ before an event
-    pull: Array  # (reaction, lane)
+    weights: Array  # (reaction, lane): φ_{k+1}·ν_j
+    pull: Array  # (reaction, lane): what multiplies ∇a_j
+    scratch: Array  # (variable, lane)
     seeds: Array  # (pack, variable, lane): ∇g at the final state
     live: Array  # (pack, lane): 1 for the paths that were asked for
     paths: Array  # (pack, 2, lane): DUAL is Σ e_jk; CONTROL has mean 0, and follows the noise of g + Σ e_jk
@@ -46,66 +50,101 @@ class Sweep(NamedTuple):
 
 
 @inline
-def _pull_back(formulas: Formulas, pattern: Sparse, row: int, weight: Pack, sweep: Sweep) -> None:
-    """φ += weight × the gradient in this row"""
-    for entry in range(load(pattern.starts, row), load(pattern.starts, row + 1)):
-        i = load(pattern.columns, entry)
-        store(sweep.phi, i, load(sweep.phi, i) + weight * result(formulas, sweep.registers, entry))
+def _from_others(weight: Pack) -> Pack:
+    """The mean of other lanes: it is independent of this lane's noise, so their product has mean 0.
+
+    No two lanes borrow from each other, which keeps the lanes' results uncorrelated.
+    """
+    return sum_of_next_half(weight) * (1 / (LANES // 2 - 1))
+
+
+@inline
+def _pull_back(formulas: Formulas, pattern: Sparse, registers: Array, pull: Array, adjoint: Array) -> None:
+    """adjoint += Σ_r pull_r × the gradient in row r"""
+    for r in range(len(pattern.starts) - 1):
+        for entry in range(load(pattern.starts, r), load(pattern.starts, r + 1)):
+            i = load(pattern.columns, entry)
+            store(adjoint, i, fma(load(pull, r), result(formulas, registers, entry), load(adjoint, i)))
+
+
+@inline
+def _bracket(history: History, row: int, j: int) -> Pack:
+    """τ + (ΔY_j − τ a_j)/(2 a_j), and τ where a_j = 0"""
+    length = load(history.lengths, (row, j))
+    return load(history.tau, row) * where(
+        length > 0.0, 0.5 + 0.5 * load(history.counts, (row, j)) / length, 1.0
+    )
+
+
+@inline
+def _add_density(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
+    """e_jk less its noise (τ/2) w_j ∇a_j·Σ ν_i noise_i, which would inflate the density's absolute value."""
+    cell = history.labels[row, 2]
+    live = load(sweep.live, history.labels[row, 1])
+    pattern = slopes.rate_pattern
+    for i in range(program.variables):
+        store(sweep.scratch, i, row_times(program.jumps_by_species, i, history.noise[row], spread(0.0)))
+    for j in range(len(sweep.weights)):
+        wobble = spread(0.0)
+        for entry in range(load(pattern.starts, j), load(pattern.starts, j + 1)):
+            slope = result(slopes.of_rates, sweep.registers, entry)
+            wobble = fma(slope, load(sweep.scratch, load(pattern.columns, entry)), wobble)
+        weight = load(sweep.weights, j)
+        error_rate = live * weight * (load(sweep.later_rates, j) - result(program.rates, sweep.registers, j))
+        noise_rate = live * wobble * _from_others(weight)
+        error = load(history.tau, row) * error_rate - load(history.tried, row) * noise_rate
+        sweep.cells[cell, j, DENSITY] += 0.5 * total(error_rate - noise_rate)
+        sweep.cells[cell, j, LEVEL] += 0.5 * total(error)
+
+
+@inline
+def _add_control(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
+    """Σ_j (ψ·ν_j) noise_j. Through Δa_j, e_jk adds ±(τ/2) (φ·ν_j) ∇a_j to ψ at the two ends of the step."""
+    place = (history.labels[row, 1], CONTROL)
+    control = load(sweep.paths, place)
+    half_step = 0.5 * load(history.tau, row)
+    for j in range(len(sweep.weights)):
+        store(sweep.pull, j, half_step * load(sweep.weights, j))
+    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
+    for j in range(len(sweep.weights)):
+        weight = row_times(program.jumps, j, sweep.psi, spread(0.0))
+        control += _from_others(weight) * load(history.noise, (row, j))
+        store(sweep.pull, j, weight * load(history.tau, row) - load(sweep.pull, j))
+    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
+    store(sweep.paths, place, control)
 
 
 @inline
 def _undo_step(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
-    pack = history.labels[row, 1]
-    cell = history.labels[row, 2]
-    tau = load(history.tau, row)
-    live = load(sweep.live, pack)
-    dual = load(sweep.paths, (pack, DUAL))
-    control = load(sweep.paths, (pack, CONTROL))
-    pattern = slopes.rate_pattern
     run(slopes.of_rates, sweep.registers)
-    for i in range(program.variables):
-        store(sweep.shift, i, row_times(program.jumps_by_species, i, history.noise[row], spread(0.0)))
-
-    for j in range(len(program.rates.results)):
-        rate = result(program.rates, sweep.registers, j)
-        weight = row_times(program.jumps, j, sweep.phi, spread(0.0))  # φ_{k+1}·ν_j
-        # A weight from other lanes is independent of this lane's noise, so their product has mean 0.
-        # No two lanes borrow from each other, which keeps the lanes' results uncorrelated.
-        others = sum_of_next_half(weight) * (1 / (LANES // 2 - 1))
-        wobble = spread(0.0)  # ∇a_j·Σ ν_i noise_i
-        for entry in range(load(pattern.starts, j), load(pattern.starts, j + 1)):
-            slope = result(slopes.of_rates, sweep.registers, entry)
-            wobble += slope * load(sweep.shift, load(pattern.columns, entry))
-
-        error_rate = 0.5 * (load(sweep.later_rates, j) - rate) * weight  # e_jk/τ_k
-        noise_rate = 0.5 * wobble * others
-        error = tau * error_rate
-        noise = load(history.tried, row) * noise_rate
-        dual += error
-        control += noise + others * load(history.noise, (row, j))
-        if len(sweep.cells):
-            sweep.cells[cell, j, DENSITY] += total(live * (error_rate - noise_rate))
-            sweep.cells[cell, j, LEVEL] += total(live * (error - noise))
-
-        surprise = load(history.counts, (row, j)) - tau * rate
-        store(sweep.pull, j, weight * (tau + where(rate > 0.0, 0.5 * surprise / rate, 0.0)))
+    # e_jk = (τ_k/2) Δa_jk φ_{k+1}·ν_j
+    errors = spread(0.0)
+    for j in range(len(sweep.weights)):
+        weight = row_times(program.jumps, j, sweep.phi, spread(0.0))
+        errors += weight * (load(sweep.later_rates, j) - result(program.rates, sweep.registers, j))
+        store(sweep.weights, j, weight)
+    place = (history.labels[row, 1], DUAL)
+    store(sweep.paths, place, load(sweep.paths, place) + 0.5 * load(history.tau, row) * errors)
+    if len(sweep.cells):
+        _add_density(program, slopes, history, row, sweep)
+    if len(sweep.psi):
+        _add_control(program, slopes, history, row, sweep)
 
     # φ_k = φ_{k+1} + Σ_j ∇a_j (ν_j·φ_{k+1}) [τ + (ΔY_j − τ a_j)/(2 a_j)]
-    for j in range(len(program.rates.results)):
-        _pull_back(slopes.of_rates, pattern, j, load(sweep.pull, j), sweep)
-    store(sweep.paths, (pack, DUAL), dual)
-    store(sweep.paths, (pack, CONTROL), control)
+    for j in range(len(sweep.weights)):
+        bracket = load(history.tau, row) if sweep.drift_only else _bracket(history, row, j)
+        store(sweep.pull, j, load(sweep.weights, j) * bracket)
+    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.phi)
 
 
 @inline
-def _undo_events(program: Program, slopes: Slopes, sweep: Sweep) -> None:
-    """φ ← (∂H/∂x)ᵀ φ, for the map H of one round of events."""
+def _undo_events(program: Program, slopes: Slopes, sweep: Sweep, adjoint: Array) -> None:
+    """adjoint ← (∂H/∂x)ᵀ adjoint, for the map H of one round of events."""
     run(slopes.of_events, sweep.registers)
     for k in range(len(program.assigned)):
-        store(sweep.shift, k, load(sweep.phi, program.assigned[k]))
-        store(sweep.phi, program.assigned[k], 0.0)
-    for k in range(len(program.assigned)):
-        _pull_back(slopes.of_events, slopes.event_pattern, k, load(sweep.shift, k), sweep)
+        store(sweep.scratch, k, load(adjoint, program.assigned[k]))
+        store(adjoint, program.assigned[k], 0.0)
+    _pull_back(slopes.of_events, slopes.event_pattern, sweep.registers, sweep.scratch, adjoint)
 
 
 @inline
@@ -132,9 +171,10 @@ def sweep_back(program: Program, slopes: Slopes, history: History, rows: int, sw
 
         if kind == STEP:
             _undo_step(program, slopes, history, row, sweep)
-        elif kind == EVENT:
-            _undo_events(program, slopes, sweep)
-        elif kind == END:
-            for i in range(clock):
-                store(sweep.phi, i, load(sweep.seeds, (history.labels[row, 1], i)))
+        elif kind != LEFTOVER:
+            for adjoint in (sweep.phi, sweep.psi):
+                if kind == EVENT and len(adjoint):
+                    _undo_events(program, slopes, sweep, adjoint)
+                for i in range(len(adjoint) if kind == END else 0):
+                    store(adjoint, i, load(sweep.seeds, (history.labels[row, 1], i)))
         _keep_rates(program, sweep)

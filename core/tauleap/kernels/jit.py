@@ -6,6 +6,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -61,16 +62,32 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Watcher(event.Listener):
+    """Announces the first compilation, and adds up the time that compiling takes."""
+
+    seconds = 0.0
+    compiling = False
+    started = 0.0
 
     def on_start(self, happening: Any) -> None:
-        if not self.announced and happening.data["dispatcher"] in _kernels:
-            self.announced = True
-            print("tauleap: compiling kernels. This happens once, and takes some seconds.", file=sys.stderr)
+        if happening.data["dispatcher"] in _kernels:
+            if not self.started:
+                print(
+                    "tauleap: compiling kernels. This happens once, and takes some seconds.", file=sys.stderr
+                )
+            self.started = time.monotonic()
+            self.compiling = True
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if happening.data["dispatcher"] in _kernels:
+            self.seconds += time.monotonic() - self.started
+            self.compiling = False
 
 
-event.register("numba:compile", _Announcer())
+_watcher = _Watcher()
+event.register("numba:compile", _watcher)
+
+
+def clock() -> float:
+    """Seconds, less those spent compiling: a first run gets as long as any other."""
+    return (_watcher.started if _watcher.compiling else time.monotonic()) - _watcher.seconds

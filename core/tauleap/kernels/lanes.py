@@ -271,6 +271,8 @@ def _stored_type(array: Any, index: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    # Loops over reactions are short, and already act on vectors: unrolling them only costs time.
+    builder.function.attributes.add("optsize")
     array = context.make_array(kinds[0])(context, builder, values[0])
     indices = [(values[1], kinds[1])]
     if isinstance(kinds[1], types.BaseTuple):

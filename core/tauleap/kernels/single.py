@@ -16,7 +16,7 @@ from tauleap.kernels.direct import Course
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel, routine
-from tauleap.kernels.lanes import LANES, Array, load, store
+from tauleap.kernels.lanes import LANES, Array, load, maximum, minimum, store
 from tauleap.kernels.tape import (
     BAD_EVENT,
     BAD_RATE,
@@ -48,6 +48,7 @@ class Updates(NamedTuple):
     ceilings: Formulas  # of each rate, from the time to the window's end
     one_by_one: Formulas  # the rates again, each in a stretch of its own; empty if all are to be run
     stretches: Array
+    jumps: Sparse  # ν, on a small network with rows of one length, since a loop that varies is slow to leave
     affected: Sparse  # for each reaction, those whose rates it changes
 
 
@@ -56,7 +57,7 @@ class Traveller(NamedTuple):
     registers: Array
     rng: Array
     draws: Array  # (3, lane): the numbers for the next LANES steps
-    tree: Array  # node n is the sum of nodes 2n and 2n + 1; the second half holds the rates
+    tree: Array  # node n is the sum of nodes 4n + 1 to 4n + 4; the leaves are the rates
     events: Array  # (path,)
     times: Array
     states: Array  # (variable, path, time)
@@ -71,50 +72,72 @@ def _refill(rng: Array, draws: Array, timed: bool) -> None:
         store(draws, ACCEPT, uniform(rng))
 
 
+def tree_size(reactions: int) -> int:
+    leaves = 4
+    while leaves < reactions:
+        leaves *= 4
+    return (4 * leaves - 1) // 3
+
+
+@inline
+def _first_leaf(tree: Array) -> int:
+    return len(tree) >> 2
+
+
+@inline
+def _add_up(tree: Array, node: int) -> None:
+    child = 4 * node + 1
+    store(
+        tree,
+        node,
+        (load(tree, child) + load(tree, child + 1)) + (load(tree, child + 2) + load(tree, child + 3)),
+    )
+
+
 @inline
 def _plant(formulas: Formulas, registers: Array, tree: Array) -> bool:
     """Fill the tree anew. False if a rate is negative or not finite."""
-    leaves = len(tree) // 2
     lowest = 0.0
     run(formulas, registers)
     for j in range(len(formulas.results)):
         rate = result(formulas, registers, j)
-        store(tree, leaves + j, rate)
-        lowest = min(lowest, rate)
-    for node in range(leaves - 1, 0, -1):
-        store(tree, node, load(tree, 2 * node) + load(tree, 2 * node + 1))
-    return lowest >= 0.0 and tree[1] < math.inf
+        store(tree, _first_leaf(tree) + j, rate)
+        lowest = minimum(lowest, rate)
+    for node in range(_first_leaf(tree) - 1, -1, -1):
+        _add_up(tree, node)
+    return lowest >= 0.0 and load(tree, 0) < math.inf
 
 
 @inline
 def _refresh(updates: Updates, registers: Array, tree: Array, fired: int) -> bool:
-    affected = updates.affected
+    affected, stretches = updates.affected, updates.stretches
     for entry in range(load(affected.starts, fired), load(affected.starts, fired + 1)):
         j = load(affected.columns, entry)
-        run_part(
-            updates.one_by_one.code, load(updates.stretches, j), load(updates.stretches, j + 1), registers
-        )
-        subtotal = result(updates.one_by_one, registers, j)
-        if not 0.0 <= subtotal < math.inf:
+        run_part(updates.one_by_one.code, load(stretches, j), load(stretches, j + 1), registers)
+        rate = result(updates.one_by_one, registers, j)
+        if not 0.0 <= rate < math.inf:
             return False
-        node = len(tree) // 2 + j
-        store(tree, node, subtotal)
-        while node > 1:
-            subtotal += load(tree, node ^ 1)
-            node >>= 1
-            store(tree, node, subtotal)
+        node = _first_leaf(tree) + j
+        store(tree, node, rate)
+        while node:
+            node = (node - 1) >> 2
+            _add_up(tree, node)
     return True
 
 
 @inline
 def _pick(tree: Array, target: float) -> int:
-    node = 1
-    while node < len(tree) // 2:
-        left = load(tree, 2 * node)
-        right = (target >= left) & (load(tree, 2 * node + 1) > 0.0)  # rounding must not pick a rate of 0
-        target -= left * right
-        node = 2 * node + right
-    return node - len(tree) // 2
+    """The leaf under the target. Rounding can give one of rate 0."""
+    node = 0
+    while True:
+        child = 4 * node + 1
+        one = load(tree, child)
+        two = one + load(tree, child + 1)
+        three = two + load(tree, child + 2)
+        node = child + int(target >= one) + int(target >= two) + int(target >= three)
+        if node >= _first_leaf(tree):
+            return node
+        target -= maximum(maximum(one * (target >= one), two * (target >= two)), three * (target >= three))
 
 
 @inline
@@ -130,7 +153,7 @@ def _open_window(
         until = min(stop, time + cursor.window)
         traveller.registers[program.variables + 1] = until
         finite = _plant(updates.ceilings, traveller.registers, traveller.tree)
-        if finite and traveller.tree[1] * cursor.window <= _CANDIDATES_PER_WINDOW:
+        if finite and traveller.tree[0] * cursor.window <= _CANDIDATES_PER_WINDOW:
             return until
         if cursor.window <= shortest:
             return until if finite else math.nan
@@ -153,7 +176,7 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
     cursor = traveller.cursor
     registers = traveller.registers
     tree = traveller.tree
-    jumps = program.jumps
+    jumps = updates.jumps
     clock = program.variables
     cursor.logged = 0
     for _ in range(course.fuel):
@@ -188,7 +211,7 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
             stop = _open_window(program, updates, course, traveller, stop)
             if math.isnan(stop):
                 return BAD_RATE
-        candidate = now + load(traveller.draws, (WAIT, draw)) / abs(load(tree, 1))  # x (x − 1) can be −0
+        candidate = now + load(traveller.draws, (WAIT, draw)) / abs(load(tree, 0))  # x (x − 1) can be −0
         time = math.inf if now == course.t_end else min(candidate, stop)
         while cursor.slot < len(traveller.times) and load(traveller.times, cursor.slot) < time:
             for i in range(len(traveller.states)):
@@ -206,13 +229,16 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
         if candidate >= stop:
             continue
 
-        j = _pick(tree, load(traveller.draws, (PICK, draw)) * load(tree, 1))
+        leaf = _pick(tree, load(traveller.draws, (PICK, draw)) * load(tree, 0))
+        if load(tree, leaf) == 0.0:
+            continue
         if program.timed:
-            ceiling = tree[len(tree) // 2 + j]
+            ceiling = tree[leaf]
             if not _plant(program.rates, registers, tree):
                 return BAD_RATE
-            if traveller.draws[ACCEPT, draw] * ceiling >= tree[len(tree) // 2 + j]:
+            if traveller.draws[ACCEPT, draw] * ceiling >= tree[leaf]:
                 continue
+        j = leaf - _first_leaf(tree)
         for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
             i = load(jumps.columns, entry)
             store(registers, i, load(registers, i) + load(jumps.values, entry))

@@ -16,6 +16,7 @@ from tauleap.kernels.lanes import (
     Pack,
     absolute,
     floor,
+    fma,
     lane,
     load,
     maximum,
@@ -175,7 +176,7 @@ def reset(program: Program, registers: Array) -> None:
 def row_times(matrix: Sparse, row: int, vector: Array, start: Pack) -> Pack:
     """start + matrix[row] · vector"""
     for entry in range(load(matrix.starts, row), load(matrix.starts, row + 1)):
-        start += load(matrix.values, entry) * load(vector, load(matrix.columns, entry))
+        start = fma(load(matrix.values, entry), load(vector, load(matrix.columns, entry)), start)
     return start
 
 
