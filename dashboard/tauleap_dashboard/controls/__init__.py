@@ -1,0 +1,1 @@
+"""The widgets that change a visitor's state."""

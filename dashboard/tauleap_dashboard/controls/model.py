@@ -1,0 +1,82 @@
+"""The controls that choose, edit and interpret the model."""
+
+from __future__ import annotations
+
+from bokeh.models import CustomJS, TextAreaInput
+
+import tauleap
+from tauleap.model.limits import MOST_BYTES
+from tauleap_dashboard.controls.widgets import Form, column, row
+from tauleap_dashboard.opening import Opener
+from tauleap_dashboard.words import read_positive, typed
+
+OWN_MODEL = "your model"
+UNIT_TITLES = {
+    "written": "as the model says",
+    "as_counts": "numbers are counts",
+    "volume": "a volume, in litres",
+    "system_size": "a system size",
+}
+# The text is sent once the typing pauses.
+SEND_ON_PAUSE = """
+clearTimeout(editor.pause)
+editor.pause = setTimeout(() => { editor.value = editor.value_input }, 300)
+"""
+
+
+class ModelControls:
+    def __init__(self, form: Form, opener: Opener) -> None:
+        self._state, self._opener = form.state, opener
+        self._shown = -1
+        self._network = form.select(
+            "Network",
+            "A network from the gallery. Edit its text below to make it your own.",
+            {},
+            self._choose,
+        )
+        explanation = "One reaction to a line, such as  A + B => C; k*A*B.  It runs as you type."
+        self._editor = TextAreaInput(
+            title="Model: edit it, or drop a file",
+            max_length=MOST_BYTES,
+            **{**form.styled(explanation), "sizing_mode": "stretch_both"},
+        )
+        self._editor.js_on_change("value_input", CustomJS(args={"editor": self._editor}, code=SEND_ON_PAUSE))
+        form.listen(self._editor, "Editor", lambda _: self._read())
+        self._units = form.select(
+            "Units", "How the model's numbers become molecule counts.", UNIT_TITLES, lambda _: self._read()
+        )
+        self._size = form.box(
+            "Size",
+            "The volume in litres, or the molecules per unit of the model.",
+            lambda _: self._read(),
+            "inline",
+        )
+        self.roots = {
+            "network": column(self._network),
+            "editor": self._editor,
+            "units": row(self._units, self._size, shares=(1.6, 1)),
+        }
+
+    def show(self) -> None:
+        state = self._state
+        experiment = state.setup.experiment
+        names = [*tauleap.gallery(), *([OWN_MODEL] if experiment.model else [])]
+        self._network.update(options=names, value=OWN_MODEL if experiment.model else experiment.network)
+        if self._opener.openings != self._shown:  # never while the visitor types
+            self._shown = self._opener.openings
+            self._editor.value = state.draft or experiment.model or state.setup.written.text
+            kind, size = next(iter(experiment.units.items()), ("written", True))
+            self._units.value, self._size.value = kind, "" if size is True else typed(size)
+            self._size.visible = size is not True
+
+    def _choose(self, name: str) -> None:
+        if name != OWN_MODEL:
+            self._opener.open_gallery(name)
+
+    def _read(self) -> None:
+        kind = self._units.value
+        self._size.visible = kind in ("volume", "system_size")
+        if self._size.visible and not self._size.value:
+            return
+        size = read_positive(self._size.value) if self._size.visible else True
+        self._opener.edit(self._editor.value, {} if kind == "written" else {kind: size})

@@ -1,0 +1,163 @@
+"""Takes in what the visitor chooses, types, drops or follows. Models are read off the event loop."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import tauleap
+from tauleap import ModelError, Network
+from tauleap.experiment import Experiment
+from tauleap.model.mesh_csv import read_mesh
+from tauleap.model.text.decoding import decode
+from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
+from tauleap_dashboard.serving.runner import Report, Runner, Turn
+from tauleap_dashboard.sharing.links import Link
+from tauleap_dashboard.state import Display, Setup, State
+
+Adoption = Callable[[], None]  # puts what was read into the state, on the event loop
+# Every model has an arrow, a tag or an equals sign. A table of times has none, outside its comments.
+_MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]", re.MULTILINE)
+
+
+class Opener:
+    def __init__(self, state: State, make_runner: Callable[[Callable[[Report], None]], Runner]) -> None:
+        self.openings = 0  # how often the model's text has been replaced under the editor
+        self._state = state
+        self._runner = make_runner(self._receive)
+
+    def open_gallery(self, name: str) -> None:
+        self.open_link(Link({"network": name}, self._kept_display(), self._state.pinned))
+
+    def open_link(self, link: Link) -> None:
+        if link.settings.get("model") or link.settings.get("units"):
+            self._read(lambda turn: self._resolve(link, turn.check))
+        else:
+            self._runner.stop()
+            self._resolve(link, lambda: None)()
+
+    def open_file(self, data: bytes) -> None:
+        display, pinned = self._kept_display(), self._state.pinned
+
+        def read(turn: Turn) -> Adoption:
+            text = decode(data)
+            if text.lstrip().startswith("{"):
+                settings = asdict(Experiment.from_json(text))
+                return self._resolve(Link(settings, display, pinned, source="file"), turn.check)
+            if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
+                mesh = read_mesh(text).tolist()
+                return lambda: self._state.change(mesh=mesh)
+            try:
+                setup = _own_setup(text, {}, turn.check)
+            except ModelError as fault:
+                return self._refusal(text, str(fault), typed=False)
+            return lambda: self._adopt(setup, Link({}, display, pinned))
+
+        self._read(read)
+
+    def edit(self, text: str, units: Mapping[str, Any]) -> None:
+        def read(turn: Turn) -> Adoption:
+            try:
+                written = tauleap.parse(text, **units)
+            except ModelError as fault:
+                return self._refusal(text, str(fault), typed=True)
+            return lambda: self._adopt_edit(written, units)
+
+        self._read(read)
+
+    def _read(self, read: Callable[[Turn], Adoption]) -> None:
+        def job(turn: Turn) -> Iterator[Adoption]:
+            yield read(turn)
+
+        self._runner.start(job)
+
+    def _receive(self, report: Report) -> None:
+        if report.phase == "failed":
+            self._state.complain("File", report.problem)
+        elif report.phase == "done":
+            self._state.complain("File", "")
+            report.result()
+
+    def _kept_display(self) -> dict[str, Any]:
+        shown = asdict(self._state.display)
+        return {name: value for name, value in shown.items() if name not in ("log_time", "tolerance")}
+
+    def _resolve(self, link: Link, check: Callable[[], None]) -> Adoption:
+        """Take from the link every field that is good."""
+        settings = dict(link.settings)
+        name, text, units = settings.pop("network", ""), settings.pop("model", ""), settings.pop("units", {})
+        try:
+            setup = gallery_setup(OPENING if text else name or OPENING)
+            if text or units:
+                setup = _own_setup(text or setup.written.text, units, check)
+        except ModelError as fault:
+            link.leave_out("model" if text else "network", fault)
+            link.draft = link.draft or text
+            setup = gallery_setup(OPENING)
+        for name, value in settings.pop("values", {}).items():
+            try:
+                setup = setup.with_value(name, value)
+            except ModelError as fault:
+                link.leave_out(f"set.{name}", fault)
+        for name in sorted(settings, key=lambda name: name == "mesh"):  # a mesh overrides steps and T
+            try:
+                setup = setup.changed(**{name: settings[name]})
+            except ModelError as fault:
+                link.leave_out(name, fault)
+        return lambda: self._adopt(setup, link)
+
+    def _adopt(self, setup: Setup, link: Link) -> None:
+        self.openings += 1
+        self._state.param.update(
+            setup=setup,
+            display=Display(**{"log_time": setup.experiment.network in FAST_START, **link.display}),
+            pinned=link.pinned,
+            draft=link.draft,
+            problems={link.source.title(): "\n".join(link.problems)} if link.problems else {},
+        )
+        self._state.param.trigger("draft")  # the editor follows even if nothing else has changed
+        if link.draft and not link.problems:
+            self.edit(link.draft, setup.experiment.units)
+
+    def _adopt_edit(self, written: Network, units: Mapping[str, Any]) -> None:
+        """The settings stay, as far as they still make sense."""
+        before = self._state.setup
+        experiment = replace(
+            before.experiment, **_source(written, units), values={}, observable=written.observable
+        )
+        setup = Setup(experiment, written, written)
+        with contextlib.suppress(ModelError):
+            setup = setup.changed(observable=before.experiment.observable)
+        was, now = ({**network.parameters, **network.initial} for network in (before.written, written))
+        for name, value in before.experiment.values.items():
+            if was[name] == now.get(name):
+                with contextlib.suppress(ModelError):
+                    setup = setup.with_value(name, value)
+        self._state.param.update(setup=setup, draft="", problems={})
+
+    def _refusal(self, text: str, problem: str, typed: bool) -> Adoption:
+        def keep_as_draft() -> None:
+            self.openings += not typed
+            self._state.param.update(draft=text, problems={**self._state.problems, "Model": problem})
+
+        return keep_as_draft
+
+
+def _source(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:
+    name = gallery_name(written.text)
+    return {"network": name, "model": "" if name else written.text, "units": units}
+
+
+def _own_setup(text: str, units: Mapping[str, Any], check: Callable[[], None]) -> Setup:
+    if not units and (name := gallery_name(text)):
+        return gallery_setup(name)
+    written = tauleap.parse(text, **units)
+    steps = stable_steps(written, check)
+    return Setup(
+        Experiment(written.observable, written.t_end, steps=steps, **_source(written, units)),
+        written,
+        written,
+    )

@@ -1,0 +1,57 @@
+"""The settings on which a network opens."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+import tauleap
+from tauleap import BudgetExceeded, ModelError, Network
+from tauleap.error.stability import stability_limit
+from tauleap.experiment import Experiment
+from tauleap_dashboard.state import Setup
+from tauleap_dashboard.words import rounded
+
+OPENING = "dimer"
+# Fine enough for the estimate to hold, coarse enough for the error to show.
+STEPS = {
+    "dimer": 4000,
+    "dimer-small": 160,
+    "dimer-stiff": 8000,
+    "decay-1": 16,
+    "decay-2": 32,
+    "decay-3": 64,
+    "decay-4": 128,
+    "pair-decay": 32,
+    "triple-decay": 32,
+    "gene": 64,
+    "enzyme": 100,
+    "sir": 100,
+    "schlogl": 500,
+}
+FAST_START = ("dimer", "dimer-stiff")  # these open on a logarithmic time axis
+
+
+@functools.cache
+def gallery_setup(name: str) -> Setup:
+    if name not in tauleap.gallery():
+        raise ModelError(f"The gallery has no network {name!r:.40}. It has {', '.join(tauleap.gallery())}.")
+    network = tauleap.load(name)
+    experiment = Experiment(network.observable, network.t_end, network=name, steps=STEPS.get(name, 100))
+    return Setup(experiment, network, network)
+
+
+def gallery_name(text: str) -> str:
+    """The gallery network with exactly this text, if there is one."""
+    return next((name for name in tauleap.gallery() if gallery_setup(name).written.text == text), "")
+
+
+def stable_steps(network: Network, progress: Callable[..., None]) -> int:
+    """A first number of steps for a network of the visitor's own."""
+    try:
+        limit = stability_limit(network, network.t_end)
+    except (ModelError, BudgetExceeded):
+        return 100  # the run itself will say what is wrong
+    progress()
+    return math.ceil(min(max(rounded(4 * network.t_end / limit, 1), 100), 20_000))

@@ -1,0 +1,62 @@
+"""The server's options, and the resources that they open."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tauleap_dashboard.serving.cores import Cores
+
+
+@dataclass(frozen=True)
+class Host:
+    cores: Cores
+    budget: float = 60.0  # seconds of computing for one run of one visitor
+    executor: Any = None  # a Dask client, or None for this machine
+    lessons: Path | None = None  # a folder of lessons beside the built-in ones
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise ValueError(text)
+    return float(text)
+
+
+def _folder(text: str) -> Path:
+    if not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a folder")
+    return Path(text)
+
+
+def host_options() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    add = parser.add_argument
+    add("--scheduler", metavar="ADDRESS", help="sample on the Dask cluster with this scheduler")
+    add("--lessons", metavar="FOLDER", type=_folder, help="also offer the Markdown lessons in this folder")
+    add(
+        "--budget",
+        metavar="SECONDS",
+        type=_positive,
+        default=Host.budget,
+        help="computing time for one run of one visitor (default: %(default)g)",
+    )
+    return parser
+
+
+def _connect(address: str) -> Any:
+    from tauleap.ensemble.cluster import connect
+
+    return connect(address)
+
+
+@functools.cache
+def open_host(arguments: tuple[str, ...]) -> Host:
+    """The one Host of a server that was started with these arguments."""
+    options, _ = host_options().parse_known_args(arguments)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    executor = _connect(options.scheduler) if options.scheduler else None
+    return Host(Cores(cores), options.budget, executor, options.lessons)

@@ -1,0 +1,196 @@
+"""Runs one visitor's jobs off the event loop, one at a time, the latest first."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
+
+from tauleap import BudgetExceeded, ModelError
+from tauleap_dashboard.serving.host import Host
+
+T = TypeVar("T")
+Job = Callable[["Turn"], Iterator[Any]]  # yields ever better results
+
+# A drag replaces its job many times a second. Unless each may reach its first result, nothing is drawn.
+GRACE_SECONDS = 0.15
+# The least times between starts and between redraws. They stretch with the demand for cores,
+# because every redraw is paid for on the event loop that all visitors share.
+START_SECONDS = 0.06
+REDRAW_SECONDS = 0.3
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Report:
+    """How far a job has come, and its best result so far."""
+
+    job: Job
+    phase: Literal["running", "done", "stopped", "failed"] = "running"
+    result: Any = None
+    fraction: float = 0.0
+    problem: str = ""
+
+
+class Cancelled(Exception):
+    """Raised in a job that is no longer wanted."""
+
+
+class OverBudget(Exception):
+    """Not a BudgetExceeded, which the library may catch to try another way."""
+
+
+class Turn:
+    """A job's hold on a core. The job passes `keywords` or `progress` to whatever computes."""
+
+    def __init__(self, job: Job, host: Host, wanted: Callable[[Turn], bool], post: Callable[[Report], None]):
+        self.report = Report(job)
+        self.seconds_had = 0.0
+        self._host, self._wanted, self._post = host, wanted, post
+        self._since = self._posted = self._drawn = time.monotonic()
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"workers": 1, "executor": self._host.executor, "progress": self.progress}
+
+    @property
+    def seconds_left(self) -> float:
+        return self._host.budget - self.seconds_had
+
+    def progress(self, done: float, total: float) -> None:
+        self.report = replace(self.report, fraction=min(done / total, 1.0) if total else 0.0)
+        if self._due(self._posted):
+            self._publish()
+        self.check()
+
+    def check(self, *_: object) -> None:
+        """Charge the time used, then stop or give way if it is time to. A `progress` that moves no bar."""
+        self.seconds_had += time.monotonic() - self._since
+        if self._wanted(self):
+            self._host.cores.give_way(self.seconds_had)
+        self._since = time.monotonic()
+        if not self._wanted(self):
+            raise Cancelled
+        if self.seconds_left < 0:
+            raise OverBudget(
+                f"The run used up its budget of {self._host.budget:g} s of computing. Ask for fewer paths, "
+                "a larger step or ε, or a shorter time, or export it as a script and run that."
+            )
+
+    def paced(self, results: Iterable[T]) -> Iterator[T]:
+        """The first and last results, and as many between as are worth drawing."""
+        skipped: list[T] = []
+        for position, result in enumerate(results):
+            skipped = [result]
+            if position == 0 or self._due(self._drawn):
+                yield skipped.pop()
+            self.check()
+        yield from skipped
+
+    def play(self) -> None:
+        self._host.cores.acquire(0.0)
+        self._since = time.monotonic()
+        try:
+            for result in self.report.job(self):
+                self.report = replace(self.report, result=result)
+                self._drawn = time.monotonic()
+                self._publish()
+            self.report = replace(self.report, phase="done", fraction=1.0)
+        except Cancelled:
+            self.report = replace(self.report, phase="stopped")
+        except (ModelError, BudgetExceeded, OverBudget) as fault:
+            self.report = replace(self.report, phase="failed", problem=str(fault))
+        except Exception as fault:
+            log.exception("A run failed")
+            problem = (
+                f"The run failed unexpectedly ({type(fault).__name__}). The server's log has the details."
+            )
+            self.report = replace(self.report, phase="failed", problem=problem)
+        finally:
+            self._host.cores.release()
+
+    def _due(self, last: float) -> bool:
+        return time.monotonic() - last > REDRAW_SECONDS * _crowding(self._host)
+
+    def _publish(self) -> None:
+        self._posted = time.monotonic()
+        self._post(self.report)
+
+
+def _crowding(host: Host) -> float:
+    return max(1.0, host.cores.demand)
+
+
+class Runner:
+    """Jobs run in order on one thread, so a stale result can never land on a fresh one.
+
+    `schedule` calls a function on the page's event loop, where `receive` is then given the latest report.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        schedule: Callable[[Callable[[], None]], None],
+        receive: Callable[[Report], None],
+        watched: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._host, self._schedule, self._receive, self._watched = host, schedule, receive, watched
+        self._lock = threading.Lock()
+        self._next: Job | None = None
+        self._unread: Report | None = None
+        self._working = False
+        self._stopped = False
+
+    def start(self, job: Job) -> None:
+        with self._lock:
+            self._next, self._stopped = job, False
+            idle, self._working = not self._working, True
+        if idle:
+            threading.Thread(target=self._work, name="tauleap-visitor", daemon=True).start()
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+
+    def _wanted(self, turn: Turn) -> bool:
+        if self._stopped or not self._watched():
+            return False
+        return self._next is None or (turn.report.result is None and turn.seconds_had < GRACE_SECONDS)
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                job, self._next = self._next, None
+                if job is None:
+                    self._working = False
+                    return
+            started = time.monotonic()
+            turn = Turn(job, self._host, self._wanted, self._post)
+            turn.play()
+            if self._next is None:
+                self._post(turn.report)
+            else:
+                time.sleep(max(0.0, started + START_SECONDS * _crowding(self._host) - time.monotonic()))
+
+    def _post(self, report: Report) -> None:
+        with self._lock:
+            scheduled, self._unread = self._unread is not None, report
+        if not scheduled:
+            self._schedule(self._deliver)
+
+    def _deliver(self) -> None:
+        with self._lock:
+            report, self._unread = self._unread, None
+        if report is not None:
+            self._receive(report)
+
+
+def run_here(job: Job, host: Host) -> Report:
+    """Run a job to its end on the caller's thread."""
+    turn = Turn(job, host, lambda turn: True, lambda report: None)
+    turn.play()
+    return turn.report

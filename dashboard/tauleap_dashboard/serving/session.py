@@ -1,0 +1,43 @@
+"""One browser tab's connection to the server."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from tauleap_dashboard.serving.host import Host
+from tauleap_dashboard.serving.runner import Report, Runner
+
+
+class Session:
+    def __init__(self, document: Any) -> None:
+        self._document = document
+        self._context = document.session_context
+        self._loop = asyncio.get_running_loop()
+        self._was_connected = False
+
+    @property
+    def fields(self) -> list[tuple[str, str]]:
+        """The query of the address that was opened."""
+        arguments = self._context.request.arguments
+        return [(name, values[-1].decode(errors="replace")) for name, values in arguments.items()]
+
+    def runner(self, host: Host, receive: Callable[[Report], None]) -> Runner:
+        return Runner(host, self._schedule, receive, self._is_open)
+
+    def _is_open(self) -> bool:
+        """False as soon as the tab is closed, which is well before the server discards the session."""
+        session = self._context.session
+        connected = session is not None and session.connection_count > 0
+        self._was_connected |= connected
+        return connected or not (self._was_connected or self._context.destroyed)
+
+    def _schedule(self, callback: Callable[[], None]) -> None:
+        def under_lock() -> None:
+            if not self._context.destroyed:
+                self._document.add_next_tick_callback(callback)
+
+        with contextlib.suppress(RuntimeError):  # the server has shut down
+            self._loop.call_soon_threadsafe(under_lock)

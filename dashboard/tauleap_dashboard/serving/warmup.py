@@ -1,0 +1,32 @@
+"""Runs each kind of call once, so that no visitor waits for a compiler or an import."""
+
+from __future__ import annotations
+
+import sys
+from functools import partial
+
+from tauleap_dashboard.presets import gallery_name, gallery_setup
+from tauleap_dashboard.serving.cores import Cores
+from tauleap_dashboard.serving.host import Host
+from tauleap_dashboard.serving.runner import run_here
+from tauleap_dashboard.state import Display
+from tauleap_dashboard.views import VIEWS
+from tauleap_dashboard.views.base import Memory, Request
+
+# The event loop gives up the interpreter at every socket write, and by default waits 5 ms to have it back.
+SWITCH_SECONDS = 0.0005
+
+
+def warm_up() -> None:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    gallery_name("")  # reads the whole gallery
+    small = gallery_setup("decay-3").changed(steps=4, paths=32)
+    host = Host(Cores(1))
+    for view, setup in [
+        ("live", small),
+        ("live", small.changed(observable="X > 1", epsilon=0.1)),
+        ("live", gallery_setup("dimer").changed(paths=32)),
+        ("distribution", small),
+        ("tolerance", small),
+    ]:
+        run_here(partial(VIEWS[view].compute, Request(setup, Display(view), None, Memory())), host)

@@ -1,0 +1,1 @@
+"""What a visitor takes away and brings back: links, files and exports."""

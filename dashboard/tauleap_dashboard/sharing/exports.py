@@ -1,0 +1,96 @@
+"""The files that a visitor can download."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from bokeh.embed import components
+from bokeh.resources import Resources
+from jinja2 import Template
+
+from tauleap import ModelError
+from tauleap.model.mesh_csv import write_mesh
+from tauleap.model.quoting import csv_cell
+from tauleap_dashboard.page import asset
+from tauleap_dashboard.views import VIEWS
+from tauleap_dashboard.views.base import CARDS, Request, Rows
+from tauleap_dashboard.views.live_run import LiveRun
+from tauleap_dashboard.views.look import Look
+
+
+@dataclass(frozen=True)
+class Export:
+    title: str
+    help: str
+    file_name: str
+    write: Callable[[Request, Any], str]  # from the settings of a result, and the result
+
+
+def _csv(rows: Rows) -> str:
+    def cell(value: str | float | None) -> str:
+        return "" if value is None else csv_cell(value) if isinstance(value, str) else repr(float(value))
+
+    # The byte-order mark makes spreadsheets read the file as UTF-8.
+    return "\ufeff" + "".join(",".join(map(cell, row)) + "\n" for row in rows)
+
+
+def _table(request: Request, result: Any) -> str:
+    return _csv(VIEWS[request.display.view].rows(result))
+
+
+def _density(request: Request, result: Any) -> str:
+    if not isinstance(result, LiveRun) or result.error.density is None:
+        raise ModelError("There is no error density here. The Live view has one for a smooth observable.")
+    density, mesh = result.error.density, result.error.mesh
+    header = ["from", "to", *map(str, density["reaction"].values)]
+    return _csv([header, *([*mesh[n : n + 2], *row] for n, row in enumerate(density.values))])
+
+
+def _mesh(request: Request, result: Any) -> str:
+    mesh = getattr(result, "proposed_mesh", None)
+    if mesh is None:
+        raise ModelError(
+            "There is no mesh here. The Live and Tolerance views propose one for a smooth observable."
+        )
+    return write_mesh(mesh)
+
+
+def _page(request: Request, result: Any) -> str:
+    view = VIEWS[request.display.view](Look.of(request.display), lambda **changes: None)
+    view.draw(result)
+    view.follow(request)
+    script, figures = components(view.figures) if view.figures else ("", {})
+    return Template(asset("standalone.html"), autoescape=True).render(
+        title=view.title,
+        style=asset("page.css"),
+        bokeh=Resources("inline", components=["bokeh"]).render_js(),
+        script=script,
+        figures=figures,
+        slots=view.slots,
+        cards=CARDS,
+        dark=request.display.dark,
+        experiment=request.setup.experiment,
+        model=request.setup.written.text,
+    )
+
+
+EXPORTS = {
+    "experiment": Export(
+        "Experiment (JSON)",
+        "The model and settings, to open here again or from the tauleap command",
+        "experiment.json",
+        lambda request, result: request.setup.experiment.to_json(),
+    ),
+    "script": Export(
+        "Python script",
+        "A program that gives the Live view's numbers",
+        "experiment.py",
+        lambda request, result: request.setup.experiment.script(),
+    ),
+    "table": Export("Table (CSV)", "This view's numbers", "table.csv", _table),
+    "density": Export("Error density (CSV)", "By mesh cell and reaction", "density.csv", _density),
+    "mesh": Export("Proposed mesh (CSV)", "Drop it on the page to use it again", "mesh.csv", _mesh),
+    "page": Export("This view (HTML)", "One file that opens anywhere, with no server", "view.html", _page),
+}

@@ -1,0 +1,83 @@
+"""One visitor's state: everything that a link holds, and the network that it describes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import param
+
+from tauleap import Network
+from tauleap.experiment import Experiment, check_setting
+from tauleap.model.observables import parse_observable
+
+
+@dataclass(frozen=True)
+class Display:
+    """What is shown of an experiment, and how."""
+
+    view: str = "live"
+    log_time: bool = False
+    dark: bool = False
+    projector: bool = False
+    tolerance: float | None = None  # of the Tolerance view, which suggests one if there is none
+    compare: str = "none"  # the Distribution view's extra method
+    constant_density: bool = False  # of the Scaling view
+    lesson: str = ""
+    step: int = 1
+    revealed: bool = False
+
+
+@dataclass(frozen=True)
+class Setup:
+    """An experiment with its model read."""
+
+    experiment: Experiment
+    written: Network  # as the text has it
+    network: Network  # with the experiment's values
+
+    @classmethod
+    def of(cls, experiment: Experiment, written: Network) -> Setup:
+        return cls(experiment, written, written.with_values(**experiment.values))
+
+    def changed(self, **changes: Any) -> Setup:
+        """The same model with other settings, or a ModelError."""
+        before = self.experiment
+        checked = {name: check_setting(name, value) for name, value in changes.items()}
+        if "steps" in checked:
+            checked.setdefault("mesh", None)
+        if before.mesh and "mesh" not in checked and checked.get("t_end", before.t_end) != before.t_end:
+            checked["mesh"] = None
+        after = replace(before, **checked)
+        if checked.get("mesh"):
+            after = replace(after, steps=len(checked["mesh"]) - 1, t_end=checked["mesh"][-1])
+        if "observable" in checked:
+            parse_observable(self.network, after.observable)
+        return Setup.of(after, self.written) if "values" in checked else replace(self, experiment=after)
+
+    def with_value(self, name: str, value: float) -> Setup:
+        return self.changed(values={**self.experiment.values, name: value})
+
+
+class State(param.Parameterized):
+    """Controls write to it, and everything else follows it."""
+
+    setup: Setup = param.Parameter()
+    display: Display = param.Parameter(Display())
+    pinned: Experiment | None = param.Parameter(None)
+    draft: str = param.String("", doc="The editor's text, while it is not a model that runs.")
+    problems: Mapping[str, str] = param.Dict({}, doc="What is wrong, by the control that can mend it.")
+
+    def show(self, **changes: Any) -> None:
+        self.display = replace(self.display, **changes)
+
+    def change(self, **changes: Any) -> None:
+        """Change settings. A ModelError leaves the last good ones."""
+        self.setup = self.setup.changed(**changes)
+
+    def complain(self, control: str, problem: str) -> None:
+        """Say what is wrong with a control. No problem withdraws the complaint."""
+        if problem != self.problems.get(control, ""):
+            problems = {**self.problems, control: problem}
+            self.problems = {name: text for name, text in problems.items() if text}

@@ -1,0 +1,200 @@
+"""The Live view: paths, error density, step sizes and work, redrawn as a slider moves."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, Range1d
+
+from tauleap.ensemble.traces import Trace
+from tauleap_dashboard.page.markup import Html, button, join, key, placeholder
+from tauleap_dashboard.views import live_run, live_text
+from tauleap_dashboard.views.base import Request, View
+from tauleap_dashboard.views.curves import Curve, Lines, Span, explain_on_hover, fit_decades
+from tauleap_dashboard.views.live_run import LiveRun
+from tauleap_dashboard.views.look import Look
+
+MOST_SPECIES = 8
+MOST_REACTIONS = 6
+MOST_MARKS = 600
+NO_DUAL = "This needs the dual, which does not apply here: a threshold, for one, has no gradient."
+
+
+class LiveView(View):
+    title = "Live"
+    help = "Paths, the leap's error, where it is made and what a better mesh would save."
+    compute = staticmethod(live_run.compute)
+    rows = staticmethod(live_text.rows)
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        return request.setup.experiment, request.pinned
+
+    def __init__(self, look: Look, change: Callable[..., None]) -> None:
+        super().__init__(look, change)
+        self._drawn: dict[str, tuple[Any, ...]] = {}
+        self._times = Range1d(1e-4, 1)
+        paths = look.time_figure(self._times, "molecules")
+        self._exacts = Lines(paths, look, 3, line_alpha=0.22, name="exact paths")
+        self._pinned_leaps = Lines(paths, look, line_dash="dotted")
+        self._leaps = Lines(paths, look, 0.8, name="leap paths")
+        self._halved = ColumnDataSource({"x": [], "y": []}, name="halved steps")
+        paths.scatter(
+            "x", "y", source=self._halved, marker="x", size=5 * look.stroke, color=look.ink, line_width=1.5
+        )
+        explain_on_hover(paths, "molecules", self._leaps, self._exacts)
+
+        density = look.time_figure(self._times, "error density ρ", y_axis_type="log", y_range=Range1d(1, 10))
+        self._pinned_density = Lines(density, look, line_dash="dotted")
+        self._density = Lines(density, look, name="density")
+        explain_on_hover(density, "ρ", self._density)
+
+        steps = look.time_figure(self._times, "step size", y_axis_type="log", y_range=Range1d(1, 10))
+        self._pinned_steps = Lines(steps, look, line_dash="dotted")
+        self._steps = Lines(steps, look, 1.3, name="step sizes")
+        explain_on_hover(steps, "step", self._steps)
+
+        self.figures = {0: paths, 1: density, 2: steps}
+        self.card(0, "Paths", "The first three leap paths, over three exact ones.", self.time_switch())
+        self.card(
+            1, "Error density: where the error is made", "A step τ at time t adds about ρ(t) τ² to the error."
+        )
+
+    def follow(self, request: Request) -> None:
+        use = button(
+            "Use this mesh",
+            "use_mesh",
+            "Run again on the proposed mesh",
+            class_="primary",
+            disabled=bool(self.slots.get("text2")),
+        )
+        back = button("Uniform", "uniform_mesh", "Return to as many equal steps")
+        buttons = [back, use] if request.setup.experiment.mesh else [use]
+        self.card(
+            2, "Step size", "The proposed step is short where the density is high, and stable.", *buttons
+        )
+        pin = button(
+            "Pin this run", "pin", "Keep this run in the plots and the table, to compare with the next"
+        )
+        buttons = [button("Unpin", "unpin", "Forget the pinned run"), pin] if request.pinned else [pin]
+        self.card(3, "Work", "What one path costs, for the same level of error on each mesh.", *buttons)
+
+    def status(self, run: LiveRun) -> str:
+        return f"{run.error.paths:,} of {run.setup.experiment.paths:,} paths"
+
+    def draw(self, run: LiveRun) -> None:
+        meshes = [run.error.mesh, *([] if run.proposed_mesh is None else [run.proposed_mesh])]
+        # A refinement keeps the axis of its first batch, and so need not send the paths again.
+        if self._is_new("span", run.leaps):
+            self._span = Span.of(meshes, self.look.log_time)
+            self._span.fit(self._times)
+        self._draw_paths(run)
+        if self._is_new("error", run.error, run.pinned):
+            self._draw_density(run)
+            self._draw_steps(run)
+        self.slots["headline"] = live_text.headline(run)
+        self.slots["text3"] = live_text.work_table(run, self.look)
+
+    def _is_new(self, part: str, *sources: Any) -> bool:
+        before, self._drawn[part] = self._drawn.get(part), sources
+        return before is None or any(
+            a is not b and not (isinstance(a, Span) and a == b) for a, b in zip(before, sources, strict=True)
+        )
+
+    def _draw_paths(self, run: LiveRun) -> None:
+        species = _species_shown(run)
+        if self._is_new("leaps", run.leaps):
+            self._leaps.show(self._path_lines(run, run.leaps, "leap"))
+            marks = [(t.times[t.halved], t.counts[t.halved, i]) for t in run.leaps for i in species]
+            times, counts = (np.concatenate(part) for part in zip(*marks, strict=True))
+            stride = len(times) // MOST_MARKS + 1
+            if len(times) or len(self._halved.data["x"]):
+                self._halved.data = {
+                    "x": np.maximum(times[::stride], self._span.start),
+                    "y": counts[::stride],
+                }
+        many = len(run.setup.network.species) > MOST_SPECIES  # then the observable decides which are shown
+        if self._is_new("exacts", run.exacts, self._span, many and run.leaps):
+            self._exacts.show(self._path_lines(run, run.exacts or [], "exact"))
+        if self._is_new("pinned", run.pinned, self._span):
+            self._pinned_leaps.show(
+                self._path_lines(run.pinned, run.pinned.leaps[:1], "pinned") if run.pinned else []
+            )
+        soft = self.look.soft
+        keys = [key(name, self.look.colour(position)) for position, name in species.items()]
+        keys += [
+            key("leap", soft),
+            key("exact" if run.exacts != [] else "exact (too many events)", soft, "broad"),
+        ]
+        keys += [key("halved step", self.look.ink, "cross"), *self._pin_key(run)]
+        self.slots["key0"] = join(keys)
+
+    def _path_lines(self, run: LiveRun, traces: Sequence[Trace], method: str) -> list[tuple[str, str, Curve]]:
+        return [
+            (
+                f"{name}, {method}",
+                self.look.colour(position),
+                self._span.path(trace.times, trace.counts[:, position]),
+            )
+            for position, name in _species_shown(run).items()
+            for trace in traces
+        ]
+
+    def _draw_density(self, run: LiveRun) -> None:
+        lines, pinned = [], []
+        if run.error.density is not None:
+            mesh, density = run.error.mesh, run.error.density.values
+            reactions = run.setup.network.reactions
+            leading = np.sort(np.argsort(-(np.diff(mesh) ** 2 @ density), kind="stable")[:MOST_REACTIONS])
+            lines = [
+                (
+                    reactions[j].equation,
+                    self.look.reaction_colour(place),
+                    self._span.cells(mesh, density[:, j]),
+                )
+                for place, j in enumerate(leading)
+            ]
+            if len(reactions) > 1:
+                lines.insert(0, ("all", self.look.ink, self._span.cells(mesh, density.sum(axis=1))))
+        if run.pinned and (before := run.pinned.error).density is not None:
+            pinned = [
+                ("pinned", self.look.soft, self._span.cells(before.mesh, before.density.values.sum(axis=1)))
+            ]
+        self._density.show(lines)
+        self._pinned_density.show(pinned)
+        fit_decades(self.figures[1].y_range, [curve for *_, curve in lines + pinned], 8)
+        self.slots["key1"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
+        positive = any((curve[1] > 0).any() for *_, curve in lines)
+        nothing = placeholder(
+            "The density is 0 throughout: the leap makes no first-order error in this observable."
+        )
+        self.slots["text1"] = Html() if positive else nothing if lines else placeholder(NO_DUAL)
+
+    def _draw_steps(self, run: LiveRun) -> None:
+        def sizes(mesh: np.ndarray) -> Curve:
+            return self._span.cells(mesh, np.diff(mesh))
+
+        error, proposed = run.error, run.proposed_mesh
+        lines = [(f"this mesh, {len(error.mesh) - 1:,} steps", self.look.ink, sizes(error.mesh))]
+        if proposed is not None:
+            colour = self.look.colour(live_text.PROPOSED)
+            lines.append((f"proposed, {len(proposed) - 1:,} steps", colour, sizes(proposed)))
+        pinned = [("pinned", self.look.soft, sizes(run.pinned.error.mesh))] if run.pinned else []
+        self._steps.show(lines)
+        self._pinned_steps.show(pinned)
+        fit_decades(self.figures[2].y_range, [curve for *_, curve in lines + pinned], 12)
+        self.slots["key2"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
+        self.slots["text2"] = placeholder(NO_DUAL) if proposed is None else Html()
+
+    def _pin_key(self, run: LiveRun) -> list[Html]:
+        return [key("pinned", self.look.soft, "dotted")] if run.pinned else []
+
+
+def _species_shown(run: LiveRun) -> dict[int, str]:
+    """By position in the network, which fixes the colour. Of many, those of the observable come first."""
+    named = set(re.findall(r"\w+", run.setup.experiment.observable))
+    ranked = sorted(enumerate(run.setup.network.species), key=lambda entry: entry[1] not in named)
+    return dict(sorted(ranked[:MOST_SPECIES]))

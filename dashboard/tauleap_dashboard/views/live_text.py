@@ -1,0 +1,154 @@
+"""The Live view's words: the headline and the work table."""
+
+from __future__ import annotations
+
+import math
+
+from tauleap.error.results import WeakError
+from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
+from tauleap_dashboard.views.base import Rows
+from tauleap_dashboard.views.live_run import LiveRun
+from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.words import count, short, typed
+
+WORKS = {
+    "current": ("This mesh", "the steps taken, halvings included"),
+    "optimal": ("Optimal mesh", "the fewest steps for this error"),
+    "uniform": ("Uniform mesh", "equal steps for this error"),
+    "exact": ("Exact method", "events, with no leap error"),
+}
+PROPOSED = 1  # the proposed mesh's place in the palette
+
+
+def headline(run: LiveRun) -> Html:
+    error, experiment = run.error, run.setup.experiment
+    value, estimate = error.value, error.dual or error.half_step
+    tiles = [
+        tile(
+            f"Mean of {experiment.observable} at T = {short(experiment.t_end, 6)}",
+            with_interval(value.mean, value.half_width),
+            f"± sampling error, {error.paths:,} paths",
+            "the leap's answer, with its 95% interval.",
+        )
+    ]
+    if estimate:
+        tiles.append(
+            tile(
+                "Leap error, estimated" if error.dual else "Leap error, by half steps",
+                with_interval(estimate.mean, estimate.half_width),
+                _direction(estimate.mean, estimate.half_width),
+                "the exact mean minus the leap's. More paths do not shrink it; smaller steps do.",
+            )
+        )
+    if math.isfinite(run.truth):
+        tiles.append(
+            tile(
+                "True error",
+                with_interval(run.truth - value.mean, value.half_width),
+                f"the exact mean is {short(run.truth, 6)}",
+                "the master equation's mean minus the leap's. It carries the whole sampling error.",
+            )
+        )
+    return join([*tiles, _verdict(error, finished=error.paths == experiment.paths)])
+
+
+def _direction(mean: float, half_width: float) -> str:
+    if not abs(mean) > half_width:
+        return "too small to tell from 0"
+    return f"the leap is about {short(abs(mean), 2)} too {'low' if mean > 0 else 'high'}"
+
+
+def _verdict(error: WeakError, finished: bool) -> Html:
+    estimate = error.dual or error.half_step
+    if not error.reliable or estimate is None:
+        return verdict("warn", "Do not trust the error estimate", *error.warnings)
+    bias, noise = abs(estimate.mean), error.value.half_width
+    if bias <= estimate.half_width and estimate.half_width > noise / 2:
+        advice = "The leap error is lost in its own noise. More paths will show it."
+    elif bias > noise:
+        advice = "The leap error is the larger of the two: take smaller steps, or a better mesh."
+    else:
+        advice = "The sampling error is the larger of the two: more paths help more than smaller steps."
+    title = "The error estimate passes its checks" + ("" if finished else " so far")
+    return verdict("good", title, advice, *error.warnings)
+
+
+def _works(run: LiveRun) -> list[float]:
+    return [math.nan if work is None else work for work in (getattr(run.error.work, name) for name in WORKS)]
+
+
+def work_table(run: LiveRun, look: Look) -> Html:
+    own, others = _works(run), [_works(run.pinned)] if run.pinned else []
+    longest = math.log10(max(10, *(work for work in own if math.isfinite(work))))
+    colours = [look.ink, look.colour(PROPOSED), look.soft, look.soft]
+    rows = []
+    for place, (title, gloss) in enumerate(WORKS.values()):
+        work = own[place]
+        share = math.log10(max(work, 1)) / longest if math.isfinite(work) else 0
+        bar = tag("div", style=f"width:{share:.0%};color:{colours[place]};background:currentColor")
+        cells = [
+            count(work),
+            _relative(work, own[0]) if place else "",
+            *(count(other[place]) for other in others),
+        ]
+        rows.append([join([title, tag("small", gloss)]), *cells, tag("div", bar, class_="gauge")])
+    header = ["", "steps per path", "against this", *["pinned"] * len(others), ""]
+    note = _pin_note(run.pinned) if run.pinned else _mesh_note(run)
+    return tag("div", table(header, rows), note, class_="work")
+
+
+def _mesh_note(run: LiveRun) -> Html:
+    steps = 0 if run.proposed_mesh is None else len(run.proposed_mesh) - 1
+    if steps <= 1.05 * (run.error.work.optimal or 0) + 1:
+        return Html()
+    return tag("p", f"The proposed mesh has {steps:,} steps: it must also be stable and change gradually.")
+
+
+def _relative(work: float, current: float) -> str:
+    if not (0 < work < math.inf and current > 0):
+        return ""
+    ratio = short(max(work / current, current / work), 2)
+    return "the same" if ratio == "1" else f"{ratio}× {'more' if work > current else 'fewer'}"
+
+
+def _pin_note(pinned: LiveRun) -> Html:
+    experiment, error = pinned.setup.experiment, pinned.error
+    estimate = error.dual or error.half_step
+    settings = [
+        experiment.network or "your model",
+        *(f"{name} = {typed(value)}" for name, value in experiment.values.items()),
+        f"{experiment.steps:,} {'given ' if experiment.mesh else ''}steps",
+        f"ε {typed(experiment.epsilon)}",
+    ]
+    found = [f"mean of {experiment.observable} ", with_interval(error.value.mean, error.value.half_width)]
+    if estimate:
+        found += [", leap error ", with_interval(estimate.mean, estimate.half_width)]
+    return tag(
+        "p",
+        tag("b", "Pinned"),
+        f" ({', '.join(settings)}): ",
+        *found,
+        "" if error.reliable else ", not to be trusted",
+    )
+
+
+def rows(run: LiveRun) -> Rows:
+    def numbers(run: LiveRun) -> list[tuple[float | None, float | None]]:
+        error = run.error
+        estimates = [
+            (e.mean, e.half_width) if e else (None, None) for e in (error.value, error.dual, error.half_step)
+        ]
+        true = (
+            (run.truth - error.value.mean, error.value.half_width)
+            if math.isfinite(run.truth)
+            else (None, None)
+        )
+        works = [(getattr(error.work, name), None) for name in WORKS]
+        return [*estimates, true, *works, (error.paths, None), (error.reliable, None)]
+
+    names = [f"mean of {run.setup.experiment.observable}", "dual error", "half-step error", "true error"]
+    names += [*(f"{name} work" for name in WORKS), "paths", "reliable"]
+    runs = [run, run.pinned] if run.pinned else [run]
+    header = ["quantity", "value", "half-width", "pinned value", "pinned half-width"][: 1 + 2 * len(runs)]
+    columns = zip(names, *map(numbers, runs), strict=True)
+    return [header, *([name, *(cell for pair in pairs for cell in pair)] for name, *pairs in columns)]

@@ -1,0 +1,132 @@
+"""Views of the library's studies, drawn with the figures that a notebook gets from `tauleap.plots`."""
+
+from __future__ import annotations
+
+import threading
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import tauleap
+from tauleap_dashboard.page.markup import table, verdict
+from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.views.base import CARDS, Request, Rows, View
+from tauleap_dashboard.views.live_run import check_size
+from tauleap_dashboard.views.look import Look
+
+COMPARISONS = {
+    "none": "nothing more",
+    "langevin": "the Langevin equation",
+    "naive-negative": "a naive leap that goes negative",
+    "naive-clip": "a naive leap that clips at 0",
+    "naive-redraw": "a naive leap that redraws",
+}
+STUDY_SECONDS = 20
+_HOLOVIEWS = threading.Lock()  # its options live in one store for all threads
+
+
+@dataclass(frozen=True)
+class Study:
+    result: Any
+    # Rendering is slow, so the job does it once, for the look of that moment.
+    rendered: dict[Look, dict[str, Any]] = field(default_factory=dict)
+
+
+def _render(result: Any, look: Look) -> dict[str, Any]:
+    import holoviews as hv
+
+    from tauleap.plots import figures
+
+    with _HOLOVIEWS:
+        return {
+            title: look.restyle(hv.render(figure, backend="bokeh"))
+            for title, figure in figures(result).items()
+        }
+
+
+class StudyView(View):
+    @staticmethod
+    @abstractmethod
+    def study(request: Request, turn: Turn) -> Any: ...
+
+    @classmethod
+    def compute(cls, request: Request, turn: Turn) -> Iterator[Study]:
+        result = request.memory.recall((cls.title, cls.inputs(request)), lambda: cls.study(request, turn))
+        look = Look.of(request.display)
+        yield Study(result, {look: _render(result, look)})
+
+    def draw(self, study: Study) -> None:
+        figures = study.rendered.pop(self.look, None) or _render(study.result, self.look)
+        summary = study.result.table()
+        self.slots = {"headline": verdict("plain", summary.title, self.help, *summary.notes)}
+        self.figures = {}
+        for index, (title, figure) in enumerate(list(figures.items())[: CARDS - 1]):
+            self.card(index, title, self.help, wide=len(figures) == 1)
+            self.figures[index] = figure
+        last = len(self.figures)
+        self.card(last, "In numbers", "Export saves this table as CSV.", wide=last < CARDS - 1)
+        self.slots[f"text{last}"] = table(summary.header, summary.rows)
+
+    @staticmethod
+    def rows(study: Study) -> Rows:
+        summary = study.result.table()
+        return [summary.header, *summary.rows]
+
+
+def _sampling(request: Request, turn: Turn) -> dict[str, Any]:
+    seconds = min(STUDY_SECONDS, turn.seconds_left / 2)
+    return {"seed": request.setup.experiment.seed, "max_seconds": seconds, **turn.keywords}
+
+
+class ConvergenceView(StudyView):
+    title = "Convergence"
+    help = "Each measure of the error against the step size. A slope of 1 is first order."
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        experiment = request.setup.experiment
+        return request.question, experiment.epsilon, experiment.rule, experiment.seed
+
+    @staticmethod
+    def study(request: Request, turn: Turn) -> Any:
+        experiment = request.setup.experiment
+        return tauleap.convergence(
+            *request.arguments, epsilon=experiment.epsilon, rule=experiment.rule, **_sampling(request, turn)
+        )
+
+
+class DistributionView(StudyView):
+    title = "Distribution"
+    help = "The law of the observable at T: by the leap, by exact paths, and from the lattice where that is cheap."
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        return request.setup.experiment, request.display.compare
+
+    @staticmethod
+    def study(request: Request, turn: Turn) -> Any:
+        experiment, compare = request.setup.experiment, request.display.compare
+        check_size(request.setup, experiment.paths, turn)
+        methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
+        return tauleap.distribution(
+            *request.arguments,
+            **experiment.leap(),
+            paths=experiment.paths,
+            methods=methods,
+            **_sampling(request, turn),
+        )
+
+
+class ScalingView(StudyView):
+    title = "Scaling"
+    help = "Relative error and work as the number of molecules grows, beside what the theory predicts."
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        return request.question, request.setup.experiment.seed, request.display.constant_density
+
+    @staticmethod
+    def study(request: Request, turn: Turn) -> Any:
+        held = request.display.constant_density
+        return tauleap.scaling(*request.arguments, constant_density=held, **_sampling(request, turn))

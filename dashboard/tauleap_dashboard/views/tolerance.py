@@ -1,0 +1,208 @@
+"""The Tolerance view: the mesh adapts round by round, and the interval closes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, Range1d
+
+from tauleap.control.advice import Advice
+from tauleap.ensemble.arguments import mesh_of
+from tauleap_dashboard.page.markup import (
+    Html,
+    button,
+    join,
+    key,
+    placeholder,
+    table,
+    tag,
+    tile,
+    try_button,
+    verdict,
+    with_interval,
+)
+from tauleap_dashboard.views import tolerance_run
+from tauleap_dashboard.views.base import Request, Rows, View
+from tauleap_dashboard.views.curves import Lines, Span, explain_on_hover, fit_decades
+from tauleap_dashboard.views.live_text import PROPOSED
+from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.views.tolerance_run import ToleranceRun
+from tauleap_dashboard.words import count, short
+
+METHODS = {
+    "leap": "the adapted leap",
+    "ssa": "exact paths",
+    "lattice": "the master equation",
+    "auto": "no method",
+}
+MOST_INTERVALS = 40
+
+
+class ToleranceView(View):
+    title = "Tolerance"
+    help = "The mean to a half-width of your choice, covering the leap's error and the sampling error."
+    compute = staticmethod(tolerance_run.compute)
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        experiment = request.setup.experiment
+        return request.question, experiment.rule, experiment.seed, request.display.tolerance
+
+    def __init__(self, look: Look, change: Callable[..., None]) -> None:
+        super().__init__(look, change)
+        self._times = Range1d(1e-4, 1)
+        steps = look.time_figure(self._times, "step size", y_axis_type="log", y_range=Range1d(1, 10))
+        self._earlier = Lines(steps, look, 0.7, line_alpha=0.55)
+        self._latest = Lines(steps, look, 1.3, name="adapted mesh")
+        explain_on_hover(steps, "step", self._earlier, self._latest)
+
+        closing = look.figure("paths", "mean", x_axis_type="log", x_range=Range1d(10, 100))
+        self._bounds = Lines(closing, look, line_dash="dashed")
+        self._intervals = ColumnDataSource({"paths": [], "low": [], "mean": [], "high": []}, name="intervals")
+        style = {"source": self._intervals, "color": look.colour(0)}
+        closing.varea("paths", "low", "high", alpha=0.12, **style)
+        closing.segment("paths", "low", "paths", "high", line_width=look.stroke, **style)
+        closing.scatter("paths", "mean", size=4 * look.stroke, **style)
+        self.figures = {0: steps, 1: closing}
+
+        self.card(1, "The interval closes", "Each bar holds the true mean at least 95 times in 100.")
+        self.card(2, "How the error and the work divide", "The answer is the sum of these levels.")
+        self.card(3, "In another simulator", "The cheapest plain leaps whose bias is under the tolerance.")
+        self.slots["key1"] = join(
+            [key("95% interval", look.colour(0)), key("the tolerance", look.soft, "dashed")]
+        )
+
+    def follow(self, request: Request) -> None:
+        none = not self._latest.source.data["xs"]
+        buttons = [
+            self.time_switch(),
+            button(
+                "CSV", "export", "Download the mesh. Drop the file here to load it.", "mesh", disabled=none
+            ),
+            button("Use this mesh", "use_mesh", "Run the Live view on it", class_="primary", disabled=none),
+        ]
+        self.card(
+            0,
+            "The mesh adapts",
+            "Round by round, toward a plain leap with a bias under the tolerance.",
+            *buttons,
+        )
+
+    def status(self, run: ToleranceRun) -> str:
+        if run.answered and not (run.advice or run.no_advice):
+            return "checking τ and ε"
+        return f"{run.answers[-1].paths:,} paths" if run.answers and run.answers[-1].paths else ""
+
+    def draw(self, run: ToleranceRun) -> None:
+        self._draw_rounds(run)
+        self._draw_intervals(run)
+        self.slots["headline"] = _headline(run)
+        levels = run.answers[-1].table()
+        solved = placeholder("The master equation was the cheapest route. It samples nothing.")
+        self.slots["text1"] = solved if run.answers[-1].method == "lattice" else Html()
+        self.slots["text2"] = table(levels.header, levels.rows) if levels.rows else self.slots["text1"]
+        waiting = run.no_advice or "Once the answer is in, trial runs look for a uniform τ and an ε."
+        self.slots["text3"] = _advice(run, run.advice) if run.advice else placeholder(waiting)
+
+    def _draw_rounds(self, run: ToleranceRun) -> None:
+        self.slots["text0"] = Html() if run.rounds else placeholder(run.no_mesh)
+        lines = []
+        if run.rounds:
+            span = Span.of([each.mesh for each in run.rounds], self.look.log_time)
+            span.fit(self._times)
+            for number, each in enumerate(run.rounds, 1):
+                bias = f", bias {short(each.bias.mean, 2)}" if each.bias else ""
+                colour = self.look.colour(PROPOSED) if each is run.rounds[-1] else self.look.soft
+                label = f"round {number}: {len(each.mesh) - 1:,} steps{bias}"
+                lines.append((label, colour, span.cells(each.mesh, np.diff(each.mesh))))
+        self._earlier.show(lines[:-1])
+        self._latest.show(lines[-1:])
+        fit_decades(self.figures[0].y_range, [curve for *_, curve in lines], 12)
+        unfinished = [tag("span", "⚠ not finished", title=run.no_mesh)] if lines and run.no_mesh else []
+        self.slots["key0"] = join([*unfinished, *(key(label, colour) for label, colour, _ in lines[-4:])])
+
+    def _draw_intervals(self, run: ToleranceRun) -> None:
+        known = [
+            (a.paths, a.mean, a.half_width) for a in run.answers if a.paths and np.isfinite(a.half_width)
+        ]
+        paths, means, widths = np.array(known[-MOST_INTERVALS:]).reshape(-1, 3).T
+        self._intervals.data = {"paths": paths, "low": means - widths, "mean": means, "high": means + widths}
+        ends = np.array([paths[0] / 1.5, paths[-1] * 1.5] if known else [10, 100])
+        self.figures[1].x_range.update(start=ends[0], end=ends[1], reset_start=ends[0], reset_end=ends[1])
+        bounds = [means[-1] - run.tolerance, means[-1] + run.tolerance] if known else []
+        self._bounds.show([("tolerance", self.look.soft, (ends, np.full(2, bound))) for bound in bounds])
+
+    @staticmethod
+    def rows(run: ToleranceRun) -> Rows:
+        answer = run.answers[-1]
+        rows: list[list[Any]] = [
+            ["quantity", "value", "half-width", "steps per path"],
+            [
+                f"mean of {answer.observable} by {METHODS[answer.method]}",
+                answer.mean,
+                answer.half_width,
+                None,
+            ],
+            ["bound on the bias", answer.bias, None, None],
+            ["converged", answer.converged, None, None],
+        ]
+        for name, setting in (
+            (("uniform tau", run.advice.uniform), ("epsilon", run.advice.epsilon)) if run.advice else ()
+        ):
+            if setting:
+                rows.append(
+                    [
+                        name if setting.verified else f"{name} (not verified)",
+                        setting.value,
+                        None,
+                        setting.steps,
+                    ]
+                )
+                rows.append([f"bias at this {name}", setting.bias.mean, setting.bias.half_width, None])
+        return rows
+
+
+def _headline(run: ToleranceRun) -> Html:
+    answer, asked = run.answers[-1], f"± {short(run.tolerance)}"
+    if answer.converged:
+        outcome = verdict("good", f"Within {asked}", f"Found by {METHODS[answer.method]}.", *answer.warnings)
+    elif run.answered:
+        outcome = verdict("warn", f"Not within {asked}", *answer.warnings)
+    else:
+        outcome = verdict("plain", f"Not yet within {asked}", f"Closing in by {METHODS[answer.method]}.")
+    mean = f"Mean of {answer.observable} at T = {short(run.setup.experiment.t_end, 6)}"
+    return join(
+        [
+            tile(mean, with_interval(answer.mean, answer.half_width), "± bias and sampling error", "at 95%."),
+            tile(
+                "Bias, at most", short(answer.bias, 2), "what correction leaves", "bounded by finer levels."
+            ),
+            tile(
+                "Sampling error",
+                short(answer.sampling, 2),
+                f"{answer.paths:,} paths",
+                "after variance reduction.",
+            ),
+            outcome,
+        ]
+    )
+
+
+def _advice(run: ToleranceRun, advice: Advice) -> Html:
+    network, t_end = run.setup.network, run.setup.experiment.t_end
+    rows = []
+    for name, setting in (("Uniform τ", advice.uniform), ("ε", advice.epsilon)):
+        if setting is None:
+            rows.append([name, "beyond the budget", "", "", ""])
+            continue
+        if name == "ε":
+            trial = try_button(len(mesh_of(network, t_end, None, None, setting.value)) - 1, setting.value)
+        else:
+            trial = try_button(round(t_end / setting.value), None)
+        bias = with_interval(setting.bias.mean, setting.bias.half_width)
+        checked = "✓ passed" if setting.verified else "⚠ not shown"
+        rows.append([f"{name} = {short(setting.value)}", count(setting.steps), bias, checked, trial])
+    note = f"Each was checked by a run at that setting: its whole interval must lie within ± {short(advice.atol)}."
+    return join([table(["setting", "steps per path", "measured bias", "check", ""], rows), tag("p", note)])

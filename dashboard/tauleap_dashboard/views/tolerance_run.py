@@ -1,0 +1,89 @@
+"""What the Tolerance view computes: a mesh, an answer, and advice for other simulators."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+import tauleap
+from tauleap import BudgetExceeded, ModelError
+from tauleap.control.adaptation import Round, adapt_rounds
+from tauleap.control.advice import Advice, advise
+from tauleap.control.answer import Answer, refine_estimate
+from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.state import Setup
+from tauleap_dashboard.views.base import Request
+from tauleap_dashboard.words import rounded
+
+PILOT_PATHS = 64
+
+
+@dataclass(frozen=True)
+class ToleranceRun:
+    setup: Setup
+    tolerance: float
+    rounds: tuple[Round, ...] = ()
+    answers: tuple[Answer, ...] = ()
+    answered: bool = False  # the last answer is final
+    advice: Advice | None = None
+    no_mesh: str = ""  # why the rounds did not finish
+    no_advice: str = ""
+
+    @property
+    def proposed_mesh(self) -> np.ndarray | None:
+        return self.rounds[-1].mesh if self.rounds else None
+
+
+def compute(request: Request, turn: Turn) -> Iterator[ToleranceRun]:
+    experiment = request.setup.experiment
+    atol = request.display.tolerance or _suggest(request, turn)
+    run = ToleranceRun(request.setup, atol)
+    sampling = {"seed": experiment.seed, "max_seconds": turn.seconds_left / 3, **turn.keywords}
+    for run in turn.paced(_close_in(run, request, sampling)):  # noqa: B020
+        yield run
+    run = replace(run, answered=True)
+    yield run
+    try:
+        sampling["max_seconds"] = turn.seconds_left / 2
+        yield replace(run, advice=advise(*request.arguments, atol, rule=experiment.rule, **sampling))
+    except (BudgetExceeded, ModelError) as fault:
+        yield replace(run, no_advice=str(fault))
+
+
+def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> Iterator[ToleranceRun]:
+    """The rounds and the answers take turns, so that both figures move from the start."""
+
+    def rounds() -> Iterator[Round | str]:
+        try:
+            yield from adapt_rounds(*request.arguments, atol=run.tolerance, **sampling)
+        except (BudgetExceeded, ModelError) as fault:
+            yield str(fault)
+
+    answers = refine_estimate(*request.arguments, atol=run.tolerance, **sampling)
+    for adapted, answer in zip_longest(rounds(), answers):
+        if isinstance(adapted, str):
+            run = replace(run, no_mesh=adapted)
+        elif adapted:
+            run = replace(run, rounds=(*run.rounds, adapted))
+        if answer:
+            run = replace(run, answers=(*run.answers, answer))
+        yield run
+
+
+def _suggest(request: Request, turn: Turn) -> float:
+    """About a fiftieth of the observable's spread."""
+    experiment = request.setup.experiment
+    pilot = tauleap.weak_error(
+        *request.arguments,
+        **experiment.leap(),
+        paths=PILOT_PATHS,
+        measures=[],
+        seed=experiment.seed,
+        **turn.keywords,
+    )
+    spread = pilot.value.half_width * PILOT_PATHS**0.5 / 2
+    return rounded(spread / 50, 1) if 0 < spread < np.inf else 0.01

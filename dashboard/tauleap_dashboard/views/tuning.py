@@ -1,0 +1,213 @@
+"""The Tuning view: error and work over τ × ε. A click sets the sliders."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from bokeh.events import Tap
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, Range1d
+from bokeh.palettes import Blues256, Oranges256
+
+from tauleap.error.stability import stability_limit
+from tauleap.error.sweeps import refine_sweep
+from tauleap_dashboard.page.markup import (
+    Html,
+    join,
+    placeholder,
+    table,
+    tag,
+    try_button,
+    verdict,
+    with_interval,
+)
+from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.views.base import Request, Rows, View
+from tauleap_dashboard.views.live_run import MOST_CELLS
+from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.words import count, short, typed
+
+COLUMNS = 8  # each with half the step of the next
+EPSILONS = (0.003, 0.01, 0.03, 0.1, 0.3, None)
+MOST_PATHS = 256
+FINEST = 2**14
+MAX_STEPS = 200_000  # of one path: a cell that needs more is left blank
+
+
+class Cell(NamedTuple):
+    steps: int
+    epsilon: float | None
+    error: float
+    half_width: float
+    work: float
+    reliable: bool
+    warnings: str
+
+
+@dataclass(frozen=True)
+class TuningMap:
+    t_end: float
+    steps: list[int]  # from left to right
+    paths: int
+    cells: list[Cell]  # those done
+
+
+class TuningView(View):
+    title = "Tuning"
+    help = (
+        "The error and the work for each step size τ and leap tolerance ε. Click a cell to set the sliders."
+    )
+
+    @staticmethod
+    def inputs(request: Request) -> Any:
+        experiment = request.setup.experiment
+        return request.question, experiment.rule, experiment.seed, min(experiment.paths, MOST_PATHS)
+
+    @staticmethod
+    def compute(request: Request, turn: Turn) -> Iterator[TuningMap]:
+        key = ("tuning", TuningView.inputs(request))
+        found = request.memory.peek(key)
+        if found is None:
+            for found in _fill(request, turn):
+                yield found
+        yield request.memory.put(key, found)
+
+    def __init__(self, look: Look, change: Callable[..., None]) -> None:
+        super().__init__(look, change)
+        self._map: TuningMap | None = None
+        self._cells = ColumnDataSource(_columns(TuningMap(1, [], 0, [])), name="tuning map")
+        self._chosen = ColumnDataSource({"x": [], "y": []}, name="chosen cell")
+        self.figures = {0: self._heat_map("error"), 1: self._heat_map("work")}
+        self.card(0, "Size of the leap error", "As the Live view estimates it. Darker is larger.")
+        self.card(1, "Steps per path", "The steps really taken. Darker is more.")
+        self.card(2, "Best buys", "The trusted cells that no other beats on both error and work.", wide=True)
+        self.slots["key0"] = self.slots["key1"] = tag(
+            "span", "hatched, with ?: the estimate is not to be trusted"
+        )
+
+    def _heat_map(self, name: str) -> Any:
+        look = self.look
+        ranges = {"x_range": Range1d(-0.5, COLUMNS - 0.5), "y_range": Range1d(-0.5, len(EPSILONS) - 0.5)}
+        plot = look.figure("step size τ", "ε", tools="", **ranges)
+        plot.grid.visible = False
+        plot.xaxis.ticker = FixedTicker(ticks=list(range(COLUMNS)))
+        plot.yaxis.ticker = FixedTicker(ticks=list(range(len(EPSILONS))))
+        plot.yaxis.major_label_overrides = dict(enumerate(map(typed, EPSILONS)))
+        hatching = {"hatch_pattern": "hatch", "hatch_color": f"{name}_ink", "hatch_alpha": 0.25}
+        tiles = plot.rect(
+            "x", "y", 1, 1, source=self._cells, fill_color=f"{name}_fill", line_color=look.paper, **hatching
+        )
+        lettering = {
+            **look.lettering(),
+            "text_color": f"{name}_ink",
+            "text_align": "center",
+            "text_baseline": "middle",
+        }
+        plot.text("x", "y", f"{name}_text", source=self._cells, **lettering)
+        for colour, width in ((look.paper, 6), (look.ink, 3)):
+            plot.rect(
+                "x", "y", 1, 1, source=self._chosen, fill_color=None, line_color=colour, line_width=width
+            )
+        tips = '<div style="max-width:24em"><b>@setting</b> @warnings</div>'
+        plot.add_tools(HoverTool(renderers=[tiles], tooltips=tips, visible=False))
+        plot.on_event(Tap, self._choose)
+        return plot
+
+    def _choose(self, tap: Any) -> None:
+        x, y = round(tap.x), round(tap.y)
+        if self._map and 0 <= x < COLUMNS and 0 <= y < len(EPSILONS):
+            self.change(steps=self._map.steps[x], epsilon=EPSILONS[y])
+
+    def follow(self, request: Request) -> None:
+        experiment, steps = request.setup.experiment, self._map.steps if self._map else []
+        on_map = experiment.mesh is None and experiment.steps in steps and experiment.epsilon in EPSILONS
+        place = (
+            {"x": [steps.index(experiment.steps)], "y": [EPSILONS.index(experiment.epsilon)]}
+            if on_map
+            else {}
+        )
+        self._chosen.data = place or {"x": [], "y": []}
+
+    def status(self, tuning: TuningMap) -> str:
+        return f"{len(tuning.cells)} of {COLUMNS * len(EPSILONS)} cells, {tuning.paths} paths each"
+
+    def draw(self, tuning: TuningMap) -> None:
+        self._map = tuning
+        self._cells.data = _columns(tuning)
+        for plot in self.figures.values():
+            plot.xaxis.major_label_overrides = {
+                x: short(tuning.t_end / n, 2) for x, n in enumerate(tuning.steps)
+            }
+        self.slots["headline"] = verdict("plain", "Tuning map", self.help)
+        self.slots["text2"] = _best_buys(tuning)
+
+    @staticmethod
+    def rows(tuning: TuningMap) -> Rows:
+        return [Cell._fields, *tuning.cells]
+
+
+def _fill(request: Request, turn: Turn) -> Iterator[TuningMap]:
+    network, _, t_end = request.arguments
+    experiment = request.setup.experiment
+    most = min(FINEST, max(MOST_CELLS // max(len(network.reactions), 1), 2 ** (COLUMNS - 1)))
+    finest = 2 ** math.floor(math.log2(min(max(32 * t_end / stability_limit(network, t_end), 512), most)))
+    steps = [finest >> halvings for halvings in range(COLUMNS)]
+    (measure,) = experiment.keywords(network)["measures"]
+    paths = min(experiment.paths, MOST_PATHS)
+    each = {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
+    grid = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
+    names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
+    for data in turn.paced(
+        refine_sweep(*request.arguments, **grid, **each, max_steps=MAX_STEPS, **turn.keywords)
+    ):
+        tables = [data[name].values.tolist() for name in names]
+        done = np.argwhere(data["done"].values)
+        cells = [
+            Cell(grid["steps"][i], grid["epsilon"][j], *(each[i][j] for each in tables)) for i, j in done
+        ]
+        yield TuningMap(t_end, steps, paths, cells)
+
+
+def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
+    cells = tuning.cells
+    columns: dict[str, list[Any]] = {
+        "x": [tuning.steps.index(cell.steps) for cell in cells],
+        "y": [EPSILONS.index(cell.epsilon) for cell in cells],
+        "hatch": [" " if cell.reliable else "/" for cell in cells],
+        "setting": [f"{cell.steps:,} steps, ε {typed(cell.epsilon)}." for cell in cells],
+        "warnings": [cell.warnings for cell in cells],
+        "error_text": [short(abs(cell.error), 2) + ("" if cell.reliable else "?") for cell in cells],
+        "work_text": [count(cell.work) for cell in cells],
+    }
+    for name, palette in (("error", Oranges256), ("work", Blues256)):
+        sizes = np.array([abs(getattr(cell, name)) for cell in cells])
+        known = np.isfinite(sizes) & (sizes > 0)
+        depth = np.zeros(len(cells))
+        if known.any():
+            logs = np.log(sizes[known])
+            depth[known] = (logs - logs.min()) / max(np.ptp(logs), 1)
+        columns[f"{name}_fill"] = [palette[round(240 - 210 * share)] for share in depth]
+        columns[f"{name}_ink"] = ["#ffffff" if share > 0.65 else "#1b2330" for share in depth]
+    return columns
+
+
+def _best_buys(tuning: TuningMap) -> Html:
+    best: list[Cell] = []
+    for cell in sorted((cell for cell in tuning.cells if cell.reliable), key=lambda cell: round(cell.work)):
+        if not best or abs(cell.error) < 0.8 * abs(best[-1].error):
+            best.append(cell)
+    if not best:
+        return placeholder("No cell can be trusted yet.")
+    rows = [
+        [
+            f"τ = {short(tuning.t_end / cell.steps, 2)} ({cell.steps:,} steps), ε {typed(cell.epsilon)}",
+            with_interval(cell.error, cell.half_width),
+            count(cell.work),
+            try_button(cell.steps, cell.epsilon),
+        ]
+        for cell in best
+    ]
+    return join([table(["setting", "leap error", "steps per path", ""], rows)])
