@@ -56,15 +56,16 @@ def extension_figure(order: int) -> dict[str, Any]:
 
 
 def growth_figures(bounds: GrowthBounds) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for k, quantity in enumerate(QUANTITIES):
-        widest = bounds.profiles[-1]
         constant = max(profile.constants[k] for profile in bounds.profiles)
-        marks = [
-            line(p.levels[1:], positive(p.largest[k, 1:]), colour(i), f"γ = {p.size:.0f}")
-            for i, p in enumerate(bounds.profiles)
-        ]
-        bound = positive(constant * widest.shapes[k, 1:])
-        marks.append(guide(widest.levels[1:], bound, f"bound, C = {constant:.3g}", INK))
-        found |= figure(f"Growth of {quantity}", marks, "z·n", f"largest {quantity}", logx=True, logy=True)
+        marks = []
+        for i, p in enumerate(bounds.profiles):
+            levels = p.levels[1:]
+            marks.append(line(levels, positive(p.initial[k, 1:]), colour(i), f"γ = {p.size:.0f}"))
+            marks.append(
+                guide(levels, positive(constant * p.shapes[k, 1:]), f"its bound, γ = {p.size:.0f}", colour(i))
+            )
+        title = f"Growth of {quantity}, with C = {constant:.3g}"
+        found |= figure(title, marks, "z·n", f"largest {quantity} at time 0", logx=True, logy=True)
     return found

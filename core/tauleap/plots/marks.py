@@ -17,7 +17,7 @@ if "bokeh" not in hv.Store.renderers:
 
 MOST_POINTS = 2000
 _HEIGHT = 340
-_LEGEND_ROW = 22
+_LEGEND_ROW = 26
 
 
 def _styled(element: Any, **options: Any) -> Any:
@@ -97,14 +97,39 @@ def figure(title: str, marks: Sequence[Any], xlabel: str, ylabel: str, **options
         "show_legend": bool(labels),
         "legend_position": "bottom",
         "legend_cols": columns,
-        "legend_opts": {"border_line_alpha": 0, "padding": 0, "margin": 2, "label_text_font_size": "9pt"},
+        "legend_opts": {
+            "border_line_alpha": 0,
+            "padding": 0,
+            "margin": 2,
+            "spacing": 8,
+            "label_text_font_size": "9pt",
+        },
         "padding": 0.06,
         "shared_axes": False,
         "active_tools": [],
         "toolbar": "above",
         "backend_opts": {"plot.toolbar.autohide": True, "plot.toolbar.logo": None},
     }
+    for k, axis in enumerate("xy"):
+        if f"{axis}ticks" not in options:
+            values = np.concatenate([mark.dimension_values(k) for mark in marks])
+            usual |= _axis(axis, values, options.get(f"log{axis}", False))
     return {title: _styled(hv.Overlay(list(marks)), **usual | options)}
+
+
+def _axis(axis: str, values: Any, logarithmic: bool) -> dict[str, Any]:
+    """Plain numbers. A logarithmic axis spans a factor of 4 at least, so that what is constant looks it."""
+    plain = {f"{axis}formatter": "%.10g"}
+    if not logarithmic:
+        return plain
+    powers = np.log10(values[(values > 0) & np.isfinite(values)])
+    low, high = (powers.min(), powers.max()) if len(powers) else (0.0, 0.0)
+    margin = max(0.06 * (high - low), 0.3 - (high - low) / 2)
+    limits = {f"{axis}lim": (10 ** (low - margin), 10 ** (high + margin))}
+    if high - low > 2.2:
+        return limits
+    decades = range(int(low) - 2, int(high) + 3)
+    return limits | plain | {f"{axis}ticks": [float(f"{lead}e{k}") for k in decades for lead in (1, 2, 5)]}
 
 
 def arrange(figures: Iterable[Any], columns: int, width: int) -> Any:

@@ -17,7 +17,7 @@ _LOG = {"logx": True, "logy": True}
 
 
 def _with_slope(label: str, slope: Estimate | None) -> str:
-    return f"{label}, slope {slope.mean:z.2f}" if slope else label
+    return f"{label}, slope {slope.mean:z.2f}" if slope and slope.half_width < 0.5 else label
 
 
 def _columns(estimates: list[Estimate]) -> tuple[list[float], list[float]]:
@@ -64,8 +64,8 @@ def distribution_figures(study: Distribution) -> dict[str, Any]:
     histogram = study.histogram
     ends = np.column_stack([histogram["low"], histogram["high"]]).ravel()
     bars, sums = [], []
-    for method in map(str, histogram["method"].values[::-1]):
-        shares = histogram.sel(method=method).values
+    for method in map(str, histogram["source"].values[::-1]):
+        shares = histogram.sel(source=method).values
         heights, below = shares.repeat(2), shares.cumsum().repeat(2)
         if method == "lattice":
             bars.append(band(ends, 0 * heights, heights, INK, method))
@@ -108,16 +108,7 @@ def scaling_figures(study: Scaling) -> dict[str, Any]:
     ratios = [guide(sizes, positive(predicted), f"paper, slope {power:g}")]
     ratios += series(events / enough, ample, "with enough steps")
     ratios += series(events / leap, theorem, _with_slope("measured", slopes["work_ratio"]))
-    found = figure("Relative error", errors, "system size γ", "|relative error|", **_LOG, **_decade(errors))
-    found |= figure("Step", lengths, "system size γ", "step τ", **_LOG, **_decade(lengths))
+    found = figure("Relative error", errors, "system size γ", "|relative error|", **_LOG)
+    found |= figure("Step", lengths, "system size γ", "step τ", **_LOG)
     found |= figure("Work", work, "system size γ", "steps or events per path", **_LOG)
     return found | figure("Exact work over leap work", ratios, "system size γ", "events per step", **_LOG)
-
-
-def _decade(marks: list[Any]) -> dict[str, Any]:
-    """Limits at least a factor 10 apart, so that what is constant looks constant."""
-    values = np.concatenate([mark.dimension_values(1) for mark in marks])
-    values = values[values > 0]
-    if not len(values) or values.max() > 10 * values.min():
-        return {}
-    return {"ylim": (values.min() / 3.2, values.max() * 3.2)}

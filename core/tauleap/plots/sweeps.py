@@ -23,7 +23,9 @@ def sweep_figures(sweep: xr.Dataset) -> dict[str, Any]:
     count = math.prod(sweep.sizes[name] for name in others)
     some = f", first {len(PALETTE)} of {count:,} settings" if count > len(PALETTE) else ""
     measure = next((name for name in MEASURES if name in sweep and sweep[name].notnull().any()), None)
-    errors, values, costs = [], [], []
+    errors: list[Any] = []
+    costs: list[Any] = []
+    values = []
     xlabel = {"steps": "step τ", "epsilon": "ε"}.get(across, across)
     for k, setting in enumerate(itertools.islice(settings, len(PALETTE))):
         row = sweep.isel(dict(zip(others, setting, strict=True))).sortby(across)

@@ -66,7 +66,8 @@ def _value_function(effort: Effort) -> Section:
             ),
             "The growth lemma bounds u and its first two derivatives by powers of z·n, where z = x/γ, with "
             "constants that do not depend on γ. Below are the largest differences of the lattice solution for "
-            "2X → ∅ and g = z³, over time. The paper gives no constants, so each C is the least that serves.",
+            "pair-decay and g = z³ at time 0. The paper gives no constants, so C is the least that serves "
+            "at every time.",
             Gallery("The growth bounds against the lattice solution", figures(bounds)),
             bounds.table(),
         ],
@@ -100,7 +101,7 @@ def _work(effort: Effort) -> Section:
         "The paper's ratio of exact work to leap work, γ^(2−p), keeps the first event rate γᵖ up for the whole "
         "run. A decay has only γ molecules to lose, so over a fixed time the ratio goes as γ^(3−2p). For p > 1 "
         "the error falls with γ, since the theorem's step is a worst case. The far longer step that is enough "
-        "is drawn beside it; it is stability, more than accuracy, that limits that one.",
+        "is drawn beside it; at the larger sizes, stability limits it before accuracy does.",
     ]
     parts += [Gallery(f"Scaling for {name}", figures(study)) for name, study in studies.items()]
     parts.append(Details("The numbers", [study.table() for study in studies.values()]))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tauleap.ensemble.simulation import simulate
 from tauleap.error.studies import Convergence, convergence
+from tauleap.error.studies.refinement import interval_text
 from tauleap.error.tables import Table
 from tauleap.model.reading import load
 from tauleap.plots.runs import path_figures
@@ -91,7 +92,7 @@ def sections(effort: Effort) -> Iterator[Section]:
             "formulas for the optimal and uniform work omit a division by the error level, which its table "
             "has, and we too. Realizations depend on how many are added at a time: ours come in blocks, at "
             "least 32. In example 4 its other works are 4% under its current work, which an even mesh "
-            "cannot give, since the uniform work is then N. So its mesh was uneven; ours is even. "
+            "cannot give, since the uniform work is then N. So its mesh was probably uneven; ours is even. "
             "The conclusion stands: adapting the mesh gains nothing on decay.",
             Gallery(
                 "§5.1 says that the variance of half_step is of order τ. For g = X, over u(x₀, 0)²:",
@@ -119,10 +120,12 @@ def _named(name: str, found: Convergence) -> Table:
 def _slopes(studies: dict[tuple[int, str], Convergence]) -> Table:
     measures = ("half_step", "kolmogorov", "dual")
     rows = [
-        (f"example {k}, {g}", "1", *(repr(found.slopes[name] or "") for name in measures))
+        (f"example {k}, {g}", "1", *(str(found.slopes[name] or "") for name in measures))
         for (k, g), found in studies.items()
     ]
-    note = "The slopes are fitted over all the steps drawn, so second-order terms at the longest move them."
+    note = (
+        "The slopes are fitted over all the reliable steps, so second-order terms at the longest move them."
+    )
     return Table("Order of convergence", ["", "paper", *measures], rows, [note])
 
 
@@ -133,11 +136,11 @@ def _efficiency(studies: dict[tuple[int, str], Convergence]) -> list[Part]:
         (
             f"example {k}, {g}",
             "near 1",
-            *("{:.3f} ({:.3f} to {:.3f})".format(*level.efficiency[i]) for i in indices),
+            *(interval_text(*level.efficiency[i]) for i in indices),
         )
         for (k, g), level in finest.items()
     ]
-    return [
+    parts: list[Part] = [
         Table(
             "Efficiency indices at the finest step, from 200 bootstrap resamples",
             ["", "paper", *indices],
@@ -147,3 +150,10 @@ def _efficiency(studies: dict[tuple[int, str], Convergence]) -> list[Part]:
         "nonlinear g the dual keeps an error that no step removes: it differentiates where the process jumps "
         "by whole molecules. That is the theorem's remainder ε_d, and kolmogorov/dual shows its size.",
     ]
+    if (index := finest[3, "X"].efficiency["kolmogorov/dual"][0]) < 0.98:
+        parts.append(
+            f"In example 3 that index is {index:.2f} even for g = X. There many paths die out, and the dual "
+            "counts the last molecule's decay as if another could follow. The bridge never makes a jump "
+            "below 0, so kolmogorov gives it no weight."
+        )
+    return parts

@@ -70,7 +70,7 @@ def sections(effort: Effort) -> Iterator[Section]:
             beside(f"Table 5.3. Work, from {_PATHS} realizations", rows, columns),
             "The optimal and uniform work are the steps needed for the current mesh's error, so they depend on "
             "the mesh, and cannot be matched without it. Their ratio does not: it is the gain from adapting, and "
-            "depends on the start and the final time alone. The paper's is 71 to 80, and ours is "
+            "depends on the start and the final time alone. The paper's is 70 to 80, and ours is "
             f"{columns['No leap check'][1][-1]:.0f} using the dual. We remove sampling noise from the density "
             "before taking its absolute value, which the paper does not describe. The leap check adds "
             f"{checked.work.current - plain.work.current:.0f} steps here and 9 there: on a mesh so fine it "

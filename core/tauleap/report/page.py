@@ -11,6 +11,7 @@ from string import Template
 from typing import Any
 
 import holoviews as hv
+from bokeh.core.types import ID
 from bokeh.embed import json_item
 from bokeh.resources import Resources
 
@@ -32,7 +33,8 @@ def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> s
         contents="".join(f'<li><a href="#s{k}">{escape(s.title)}</a></li>' for k, s in enumerate(sections)),
         body=body,
         footer=escape(f"tauleap {version('tauleap')}. {footer}"),
-        bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
+        # render_js would add links to the scripts of whatever Bokeh extensions are imported.
+        bokeh="\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
         plots=json.dumps(plots).replace("<", "\\u003c"),
     )
 
@@ -56,5 +58,5 @@ def _html(part: Part, plots: list[Any]) -> str:
 
 def _slot(title: str, figure: Any, plots: list[Any]) -> str:
     plot, name = hv.render(figure, backend="bokeh"), f"plot{len(plots)}"
-    plots.append(json_item(plot, name))
+    plots.append(json_item(plot, ID(name)))
     return f'<div id="{name}" role="img" aria-label="{escape(title)}" style="height:{plot.height}px"></div>'

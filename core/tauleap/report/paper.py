@@ -7,7 +7,7 @@ from tauleap.report.parts import Outline
 
 _LEAD = (
     "Every figure and table of Karlsson and Tempone, “Towards Automatic Global Error Control: Computable "
-    "Weak Error Expansion for the Tau-Leap Method”, computed afresh and under the paper's own numbers. "
+    "Weak Error Expansion for the Tau-Leap Method”, computed afresh and numbered as there. "
     "Its lhs, lhs_approx, rhs and rhs_dual are called true, half_step, kolmogorov and dual here. "
     "Tables stand beside the printed values, and figures beside what the paper's text says of them."
 )

@@ -15,7 +15,7 @@ _LEAST_SCATTER = 0.02  # relative: a power law is never truer than this, however
 def fitted_slope(x: ArrayLike, means: ArrayLike, half_widths: ArrayLike = 0.0) -> Estimate | None:
     """The power r in |mean| ≈ C x^r, from the points that stand clear of their noise. None without two."""
     x, means, half_widths = np.broadcast_arrays(np.asarray(x, float), np.abs(means), half_widths)
-    clear = half_widths < means / 2
+    clear = (means > 0) & (half_widths <= means / 2)
     if len(np.unique(x[clear])) < 2:
         return None
     scatter = np.hypot(half_widths[clear] / 1.96 / means[clear], _LEAST_SCATTER)

@@ -89,16 +89,16 @@ class Distribution(Printable):
 
     @cached_property
     def histogram(self) -> xr.DataArray:
-        """Probability over (method, value), on common bins whose ends are the coordinates low and high."""
+        """Probability over (source, value), on common bins whose ends are the coordinates low and high."""
         import xarray as xr
 
         bulks = {method: law.bulk() for method, law in self._laws.items()}
         discrete = [bulk for method, bulk in bulks.items() if method != "langevin"] or list(bulks.values())
         centres, edges = _bins(np.unique(np.concatenate(discrete)))
         shares = [np.diff(law.up_to(edges)) for law in self._laws.values()]
-        coords = {"method": list(bulks), "value": centres}
+        coords = {"source": list(bulks), "value": centres}
         ends = {"low": ("value", edges[:-1]), "high": ("value", edges[1:])}
-        return xr.DataArray(shares, coords, ("method", "value"), "probability").assign_coords(ends)
+        return xr.DataArray(shares, coords, ("source", "value"), "probability").assign_coords(ends)
 
     def table(self) -> Table:
         rows = []

@@ -83,7 +83,7 @@ class Convergence(Printable):
                 f"{level.steps:,}",
                 f"{level.error.paths:,}",
                 *(repr(getattr(level.error, name)) for name in self.measures),
-                *(_interval(*level.efficiency[index]) for index in indices),
+                *(interval_text(*level.efficiency[index]) for index in indices),
             ]
             for level in self.levels
         ]
@@ -93,8 +93,8 @@ class Convergence(Printable):
         return Table(title, ["steps", "paths", *self.measures, *indices], rows, self.notes)
 
 
-def _interval(ratio: float, low: float, high: float) -> str:
-    return "" if math.isnan(ratio) else f"{ratio:.3f} ({low:.3f} to {high:.3f})"
+def interval_text(ratio: float, low: float, high: float) -> str:
+    return "" if math.isnan(ratio) else f"{ratio:.3f} ({low:.3f}–{high:.3f})"
 
 
 def convergence(
@@ -201,13 +201,13 @@ def _level(error: WeakError, precision: float, random: np.random.Generator) -> L
 
 def _doubts(levels: list[Level], precision: float) -> list[str]:
     doubts = []
-    if short := [f"{level.steps:,}" for level in levels if not level.settled]:
+    if short := [str(level.steps) for level in levels if not level.settled]:
         doubts.append(
             f"At {', '.join(short)} steps the paths ran out before every interval was within "
             f"{precision:.0%} of its mean. Raise max_paths."
         )
     if unreliable := [level for level in levels if not level.error.reliable]:
-        counts = ", ".join(f"{level.steps:,}" for level in unreliable)
+        counts = ", ".join(str(level.steps) for level in unreliable)
         last = unreliable[-1]
-        doubts.append(f"Not reliable at {counts} steps. At {last.steps:,}: {last.error.warnings[0]}")
+        doubts.append(f"Not reliable at {counts} steps. At {last.steps}: {last.error.warnings[0]}")
     return doubts

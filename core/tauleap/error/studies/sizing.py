@@ -46,7 +46,7 @@ class Size(NamedTuple):
     initial_work: float  # the events there would be if the initial rate held throughout, as in the paper
     enough_steps: int  # stable, and about as accurate as the smallest size
     enough_error: Estimate  # measured with that many
-    reliable: bool
+    reliable: tuple[bool, bool]  # each of the two errors
 
 
 @dataclass(repr=False, eq=False)
@@ -192,13 +192,13 @@ class _Ladder:
         steps = max(math.ceil(t_end * size**delta / h - 1e-6), 1)
         found, error = self._run(network, name, steps)
         target = abs(self.rows[0].error.mean) if self.rows else abs(error.mean)
-        enough, check = steps, error
+        enough, checked, check = steps, found, error
         stable = max(2 * t_end / stability_limit(network, t_end), 1)
         for attempt in range(_TRIES if target else 0):
             if attempt and abs(check.mean) - check.half_width <= _SLACK * target:
                 break
             enough = min(math.ceil(max(enough * abs(check.mean) / target, stable) - 1e-6), steps)
-            check = error if enough == steps else self._run(network, name, enough)[1]
+            checked, check = (found, error) if enough == steps else self._run(network, name, enough)
         events = found.work.exact
         if events <= _MOST_EXACT_EVENTS:
             options = self.stages.options(progress=self.stages.pulse)
@@ -209,7 +209,7 @@ class _Ladder:
         dynamics = Dynamics(network)
         initial = t_end * float(dynamics.at(dynamics.rates, dynamics.start, 0.0).sum())
         work = found.work.current, events, initial
-        self.rows.append(Size(size, steps, error, *work, enough, check, found.reliable))
+        self.rows.append(Size(size, steps, error, *work, enough, check, (found.reliable, checked.reliable)))
 
     def _run(self, network: Network, name: str, steps: int) -> tuple[WeakError, Estimate]:
         paths = self.paths or int(np.clip(_PATH_STEPS / steps, _FEWEST_PATHS, _MOST_PATHS))
@@ -235,6 +235,7 @@ def _remarks(rows: list[Size], order: float) -> list[str]:
             "The paper's exact work holds the initial event rate for the whole run. Events that use up "
             "molecules slow down, so fewer are measured."
         )
-    if doubted := [f"{row.size:,.0f}" for row in rows if not row.reliable]:
-        remarks.append(f"The error estimate is not reliable at γ = {'; '.join(doubted)}.")
+    for k, step in enumerate(["the theorem's step", "the step that is enough"]):
+        if doubted := [f"{row.size:.0f}" for row in rows if not row.reliable[k]]:
+            remarks.append(f"With {step}, the error's estimate is not reliable at γ = {', '.join(doubted)}.")
     return remarks

@@ -35,7 +35,7 @@ class Stages:
     def options(self, **more: Any) -> dict[str, Any]:
         """The arguments for one more run, with a seed of its own."""
         self._runs += 1
-        seed = int(stream_key(self.seed, self._runs)[0])
+        seed = int(stream_key(self.seed, self._runs)[0]) % 2**32
         workers, executor = self.resources.workers, self.resources.executor
         return {"seed": seed, "workers": workers, "executor": executor, "progress": self.report} | more
 

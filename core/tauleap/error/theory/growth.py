@@ -15,7 +15,7 @@ from tauleap.error.degrees import local_power, polynomial_degree
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.meter import Meter
 from tauleap.error.lattice.table import Floats
-from tauleap.error.lattice.values import solve_on_states
+from tauleap.error.lattice.values import LatticeValues, solve_on_states
 from tauleap.error.tables import Printable, Table
 from tauleap.error.theory.sizes import in_units, resized, system_size
 from tauleap.model.expression import names
@@ -34,6 +34,7 @@ class Profile(NamedTuple):
     size: float
     levels: Floats
     largest: Floats  # (quantity, level), over the states of that level and over time
+    initial: Floats  # the same at time 0 alone
     shapes: Floats  # (quantity, level): 1/y, 1/y₁ and 1/y₂
     proven: float  # the C that the proof gives for |u|: the largest y g
 
@@ -102,27 +103,31 @@ def _profile(chain: Chain, normal: Floats, size: float, powers: tuple[float, flo
     height = normal @ chain.dynamics.start
     inner = _under_plane(normal, height)
     values = solve_on_states(chain, _under_plane(normal, height + 2 * normal.max()), meter)
-    units = np.eye(len(normal))
-    largest = np.zeros((3, len(inner)))
-    for time in np.linspace(0, chain.t_end, _TIMES):
-        times = np.full(len(inner), time)
-        here = values.at(inner, times)
-        beside = [values.at(inner + unit, times) for unit in units]
-        largest[0] = np.maximum(largest[0], np.abs(here))
-        for i, unit in enumerate(units):
-            largest[1] = np.maximum(largest[1], size * np.abs(beside[i] - here))
-            for k in range(i + 1):
-                second = values.at(inner + unit + units[k], times) - beside[i] - beside[k] + here
-                largest[2] = np.maximum(largest[2], size**2 * np.abs(second))
-    largest[largest < 1e-6 * largest[0].max()] = 0  # rounding, where the difference vanishes
     levels, where = np.unique(np.round(inner @ normal, 6) / size, return_inverse=True)
-    by_level = np.zeros((len(levels), 3))
-    np.maximum.at(by_level, where, largest.T)
+    by_level = np.zeros((_TIMES, len(levels), 3))
+    for k, time in enumerate(np.linspace(0, chain.t_end, _TIMES)):
+        meter.charge(300 * inner.size * len(normal))
+        np.maximum.at(by_level[k], where, _differences(values, inner, np.full(len(inner), time)))
+    by_level[by_level < 1e-10 * by_level.max()] = 0  # rounding, where a difference vanishes
+    by_level *= size ** np.arange(3)
     # Where every reaction keeps n·x, the paper's offset is 0 and its weights are undefined at z = 0.
     offset = (np.abs(chain.jumps @ normal).max() or 1.0) / size
     shapes = np.array([(levels + offset) ** (powers[0] - k) * (1 + levels) ** powers[1] for k in range(3)])
     proven = float((np.abs(chain.g(inner)) / shapes[0][where]).max())
-    return Profile(size, levels, by_level.T, shapes, proven)
+    return Profile(size, levels, by_level.max(axis=0).T, by_level[0].T, shapes, proven)
+
+
+def _differences(values: LatticeValues, states: Floats, times: Floats) -> Floats:
+    """|u| and its largest first and second forward differences, as (state, quantity)."""
+    units = np.eye(states.shape[1])
+    here = values.at(states, times)
+    beside = [values.at(states + unit, times) for unit in units]
+    second = [
+        values.at(states + units[i] + units[k], times) - beside[i] - beside[k] + here
+        for i in range(len(units))
+        for k in range(i + 1)
+    ]
+    return np.column_stack([np.abs(here), np.abs(beside - here).max(axis=0), np.abs(second).max(axis=0)])
 
 
 def _under_plane(normal: Floats, height: float) -> Floats:
