@@ -6,6 +6,7 @@ import pytest
 
 from reading.support import assert_same, quiet, rates
 from tauleap import ModelError, ModelWarning
+from tauleap.model.expression import evaluate
 from tauleap.model.reading import gallery, load, parse
 
 CLEAN = "# Café – model\n=> X; 5\n2 X -> Y; k*X^2 - 0.5*Y\nX => ; 1e-3*X\nk = 0.25\nX = 10; Y = 3\n"
@@ -47,8 +48,15 @@ FLAT = [
     "unit substance = 1e-9 mole; unit volume = 1e-12 litre; compartment c = 1e-2; A in c; c = 1e-12;"
     "A => ; c*A; A = 5",
     "unit nM = 1e-9 mole/litre; compartment c = 1e-15; species A in c = 500 nM; A => ; c*A",
-    'J: A => B; ; J = 2*A; A = 3; B = 0; I: B -| J; A is "first"; A.sboTerm = 245',
+    'J: A => B; ; J = 2*A; A = 3; B = 0; I: B -| J; ;\nA is "first"\nA.sboTerm = 245',
     "n = 3; J: A => n B; A; A = 3; B = 0",
+    "k = 1; A = 2; A => ; k*A; k = 3; A = 5; r := A; r := 2*A; => A; r",
+    "const A; A + B => C; A*B; var species C; A = 2; B = 3; C = 1; species $D = 4; => B; D",
+    "c = 2; compartment c, d in c; d = 3; A in d; B in c; A => B; A*d; A = 2; B = 1; var d",
+    "species A, B; J in c: A => B; k*A; formula k = 2; A = 3; B = 1; c = 1",
+    "A => ; A; A = 4; k = 1; E: at A < 2, priority = 1: A = 7; F: at A < 2, priority = 2: A = 9, k = 2",
+    "2.0 A + A + 1B => 3A; .5*A + 5.*B + 1E1; A = 4; B = 1",
+    "substanceOnly species A; A => ; k*A; k = 2 second; A = 4 item; unit per_s = 1/second; k has per_s",
     "A => B; A; A = 3; B = 0; f = 2; B.conversionFactor = f",
 ]
 
@@ -64,6 +72,38 @@ def test_text_means_what_libantimony_makes_of_it(text):
     antimony.clearPreviousLoads()
     assert antimony.loadAntimonyString(text) >= 0, antimony.getLastError()
     assert_same(quiet(text), quiet(antimony.getSBMLString()))
+
+
+def random_formula(rng, depth):
+    """Operators in a row with few brackets, so that precedence decides the value."""
+    parts = []
+    for _ in range(rng.integers(1, 5)):
+        atom = rng.choice(["A", "k", "2", "0.5", "3"])
+        if depth and rng.random() < 0.3:
+            atom = rng.choice(["", "abs", "exp", "floor"]) + f"({random_formula(rng, depth - 1)})"
+        sign = rng.choice(["", "-", "+", "- -", "!"], p=[0.7, 0.15, 0.05, 0.05, 0.05])
+        parts += [sign + atom, rng.choice([*"+-*/^+-*/^%<", ">=", "==", "!=", "&&"])]
+    return " ".join(parts[:-1])
+
+
+def test_random_formulas_mean_what_libantimony_makes_of_them():
+    rng, compared = np.random.default_rng(1), 0
+    for _ in range(400):
+        formula = random_formula(rng, 2)
+        text = f"A => ; A; A = 3; k = 1.5; r := {formula}"
+        antimony.clearPreviousLoads()
+        assert antimony.loadAntimonyString(text) >= 0, formula
+        try:
+            ours = parse(text)
+        except ModelError as refusal:
+            assert "brackets" in str(refusal)
+            continue
+        rules = [ours.derived["r"], parse(antimony.getSBMLString()).derived["r"]]
+        values = evaluate(rules, {"A": 3.0, "k": 1.5, "default_compartment": 1.0})
+        if np.isfinite(values).all():
+            compared += 1
+            assert values[0] == pytest.approx(values[1], rel=1e-9), formula
+    assert compared > 300
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from tauleap.model.draft import Draft, Switch
 from tauleap.model.events import check_triggers
-from tauleap.model.expression import Expr, names, symbol
+from tauleap.model.expression import Expr, fold, names, symbol
 from tauleap.model.faults import ModelError
 from tauleap.model.limits import MOST_MOLECULES, check_size
 from tauleap.model.network import Event, Network
@@ -18,6 +18,9 @@ from tauleap.model.scaling import Scales, Units, check_counts, choose_scales, re
 from tauleap.model.settling import Start, is_whole
 from tauleap.model.stoichiometry import Stoichiometry, free_placeholders
 from tauleap.model.symbols import Symbols
+
+_FREE_TRIGGER_NODES = 100_000
+_NODES_PER_TRIGGER = 50
 
 
 def build(draft: Draft, units: Units, text: str) -> Network:
@@ -74,7 +77,7 @@ def build(draft: Draft, units: Units, text: str) -> Network:
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
     if not units.given and any(scale != 1 for scale in scales.species.values()):
         _check_pace(network, start, scales)
-    check_triggers(network)
+    _check_triggers(network)
     if draft.observable:
         parse_observable(network, draft.observable)
     return replace(network, notes=tuple(draft.cautions + draft.notes))
@@ -141,6 +144,14 @@ def _needed_parameters(network: Network, draft: Draft, symbols: Symbols) -> Mapp
                 f"{draft.values[name].where}: {excerpt(name)} is not a number. Check its formula."
             )
     return {n: v for n, v in network.parameters.items() if n in used or n not in draft.compartments}
+
+
+def _check_triggers(network: Network) -> None:
+    triggers = [event.trigger for event in network.events]
+    sizes: list[int] = fold(triggers, lambda node, args: min(1 + sum(args), 20_000))
+    if sum(sizes) > _FREE_TRIGGER_NODES + _NODES_PER_TRIGGER * len(triggers):
+        raise ModelError("The events' triggers are too large, with their rules unfolded. Simplify them.")
+    check_triggers(network)
 
 
 def _check_pace(network: Network, start: Start, scales: Scales) -> None:

@@ -127,7 +127,8 @@ class Network:
         def checked(name: str, value: float) -> float:
             if name in self.initial:
                 check_count(name, value)
-                rounded.extend([] if is_whole(value) else [f"{name} from {value:.10g} to {round(value)}"])
+                if not is_whole(value) and round(value) != self.initial[name]:
+                    rounded.append(f"{name} from {value:.10g} to {round(value)}")
                 return float(round(value))
             if math.isnan(value):
                 raise ModelError(f"With these values, {excerpt(name)} is not a number. Check its formula.")

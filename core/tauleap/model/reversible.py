@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tauleap.model.expression import ONE, TIME, ZERO, Expr, combine, evaluate, names
+from tauleap.model.expression import TIME, ZERO, Expr, evaluate, names
+from tauleap.model.factors import cancelled
 
 _MOST_LEVELS = 60
 
@@ -34,10 +35,8 @@ class Sides(NamedTuple):
 
 def runs_backward(law: Expr, sides: Sides, values: Mapping[str, float]) -> bool:
     """Whether the law turns negative as reactants run out and products pile up."""
-    # A constant that is 0 today may be set tomorrow.
-    typical = {name: values.get(name) or 1.0 for name in names(law)} | {TIME.name: 0.0}
     supply, pile = np.array(list(product((0, 1, 2), (0.0, 1.0, 1e3, 1e6, 1e12)))).T
-    state: dict[str, object] = dict(typical)
+    state = _typical(law, values)
     for name, needed in sides.reactants.items():
         state[name] = np.choose(supply.astype(int), [0, needed, max(needed, values.get(name, 0))]) * 1.0
     for name in sides.made:
@@ -46,10 +45,18 @@ def runs_backward(law: Expr, sides: Sides, values: Mapping[str, float]) -> bool:
     return bool((rates < 0).any())
 
 
-def split(law: Expr, sides: Sides) -> Parts | None:
+def split(law: Expr, sides: Sides, values: Mapping[str, float]) -> Parts | None:
     """forward − backward = law, or None where the law has no such form."""
     forward, backward = _parts(law, sides, False, [20_000], 0)
-    return None if backward is ZERO or forward is ZERO else (forward, backward)
+    if backward is ZERO or forward is ZERO:
+        return None
+    without_products = _typical(backward, values) | dict.fromkeys(sides.made, 0.0)
+    return None if sides.made and evaluate([backward], without_products)[0] > 0 else (forward, backward)
+
+
+def _typical(law: Expr, values: Mapping[str, float]) -> dict[str, Any]:
+    """The initial values, but none 0: a constant that is 0 today may be set tomorrow."""
+    return {name: values.get(name) or 1.0 for name in names(law)} | {TIME.name: 0.0}
 
 
 def _is_backward(term: Expr, sides: Sides, beside_reactant: bool) -> bool:
@@ -82,7 +89,7 @@ def _parts(law: Expr, sides: Sides, beside_reactant: bool, allowance: list[int],
         if law.op == "div":
             return _unless_unsplit(law, a / right, b / right)
         c, d = parts(right, beside_reactant or bool(names(left) & sides.used))
-        return _unless_unsplit(law, _times(a, c) + _times(b, d), _times(a, d) + _times(b, c))
+        return _unless_unsplit(law, a * c + b * d, a * d + b * c)
     return law, ZERO
 
 
@@ -98,25 +105,4 @@ def _is_difference(law: Expr, sides: Sides, beside_reactant: bool) -> bool:
 def _unless_unsplit(law: Expr, forward: Expr, backward: Expr) -> Parts:
     if backward.equals(0):
         return law, ZERO
-    return (ZERO if forward.equals(0) else forward), backward
-
-
-def _times(a: Expr, b: Expr) -> Expr:
-    """a·b with common factors cancelled, so that S·(P/S) is P even at S = 0."""
-    above: list[Expr] = []
-    below: list[Expr] = []
-    pending = [(a, True), (b, True)]
-    while pending:
-        node, up = pending.pop()
-        if len(above) + len(below) > _MOST_LEVELS:
-            return a * b
-        if node.op in ("mul", "div"):
-            pending += [(node.args[0], up), (node.args[1], up == (node.op == "mul"))]
-        else:
-            (above if up else below).append(node)
-    common = [node for node in below if node in above]
-    for node in common:
-        if node in above:
-            above.remove(node)
-            below.remove(node)
-    return combine("mul", above, ONE) / combine("mul", below, ONE) if common else a * b
+    return (ZERO if forward.equals(0) else cancelled(forward)), cancelled(backward)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from tauleap.model.draft import Draft, Side, Step
 from tauleap.model.expression import Expr, fold
+from tauleap.model.factors import cancelled
 from tauleap.model.faults import ModelError
 from tauleap.model.limits import MOST_MOLECULES
 from tauleap.model.network import Reaction
@@ -22,7 +23,8 @@ _NOTHING = {
 }
 _KEEP_SIGN = {"symbol", "add", "mul", "div", "pow", "sqrt", "min", "max", "where", "floor"}
 _NEVER_NEGATIVE = {"exp", "abs", "lt", "le", "eq", "and", "or", "not"}
-_MOST_NODES_PROBED = 3_000_000
+_FREE_NODES = 100_000  # that may be probed for their sign, beyond...
+_NODES_PER_LAW = 150
 
 
 def free_placeholders(draft: Draft, symbols: Symbols) -> None:
@@ -60,7 +62,7 @@ class Stoichiometry:
             self._count(step, extent) for step, extent in zip(draft.steps, self._extents, strict=True)
         ]
         self._split: list[str] = []
-        self._allowance = _MOST_NODES_PROBED
+        self._allowance = _FREE_NODES
 
     def reactions(self, values: Mapping[str, float]) -> tuple[Reaction, ...]:
         """`values` are the initial counts and the parameters. Call it after `Symbols.adopt`."""
@@ -69,7 +71,7 @@ class Stoichiometry:
             if step.law is None:
                 remedy = "Write it after a semicolon: A => B; k*A" if self._draft.is_text else "Add one."
                 raise ModelError(f"{step.where}: the reaction has no rate law (kineticLaw). {remedy}")
-            laws.append(extent * self._symbols.in_counts(self._symbols.written(step.law)))
+            laws.append(cancelled(extent * self._symbols.in_counts(self._symbols.written(step.law))))
         reactions: list[Reaction] = []
         shapes = fold(laws, _sign_and_size)
         for step, sides, law, (signed, size) in zip(
@@ -84,7 +86,7 @@ class Stoichiometry:
         return tuple(_named_apart(reactions))
 
     def _afford(self, step: Step, size: int) -> bool:
-        self._allowance -= size
+        self._allowance += _NODES_PER_LAW - size
         if self._allowance < 0 and step.reversible:
             raise ModelError(
                 f"{step.where}: the law is too large to split. Write each direction as a one-way reaction."
@@ -104,7 +106,7 @@ class Stoichiometry:
                     "so it runs forward only. A net law reads kf*A - kr*B."
                 )
             return [forward]
-        parts = split(law, moving)
+        parts = split(law, moving, values)
         if not step.reversible:
             if parts:
                 self._draft.cautions.append(

@@ -36,7 +36,7 @@ class Symbols:
                 self._as_named[name] = self.amount(name) / self.size(name)
         self.start = Start(self._as_named, {})
         self.frozen: set[str] = set()  # names whose values are built into the network's structure
-        self._in_counts: dict[str, Expr] = {}
+        self._in_counts: dict[str, Expr] = {}  # of the names that do not stand for themselves
 
     def written(self, formula: Formula) -> Expr:
         return self._written[id(formula)]
@@ -74,9 +74,7 @@ class Symbols:
     def adopt(self, scales: Scales) -> None:
         """Fixes the meaning of every name, in counts. Call it after the last `constant`."""
         meaning = self._in_counts
-        meaning |= {name: symbol(name) for name in self.values if name not in self.draft.species}
         meaning |= {name: number(self.start(symbol(name))) for name in self.frozen}
-        meaning[TIME.name] = TIME
         open_rules = {name: rule for name, rule in self.rules.items() if name not in meaning}
         species = {name: self.size(name) for name in self.draft.species if name in self.values}
         needs = {name: names(formula) for name, formula in (open_rules | species).items()}
@@ -86,12 +84,14 @@ class Symbols:
             raise circular(cycle.args[1][0]) from None
         for name in order:
             if name in species:
-                meaning[name] = symbol(name) / (scales.species[name] * self.in_counts(species[name]))
+                per_unit = scales.species[name] * self.in_counts(species[name])
+                if not per_unit.equals(1):
+                    meaning[name] = symbol(name) / per_unit
             elif name in open_rules:
                 meaning[name] = self.in_counts(open_rules[name])
 
     def in_counts(self, formula: Expr) -> Expr:
-        return substitute([formula], self._in_counts)[0]
+        return substitute([formula], self._in_counts)[0] if self._in_counts else formula
 
     def _fill_gaps(self) -> None:
         draft, uses = self.draft, self._lowering.first_use

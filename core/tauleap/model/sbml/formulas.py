@@ -32,6 +32,7 @@ _OPERATORS = {
     for name, kind in vars(libsbml).items()
     if name.startswith(("AST_FUNCTION_", "AST_LOGICAL_", "AST_RELATIONAL_")) and name.count("_") == 2
 }
+_FEW = 100
 _KINDS = {name: kind for kind, name in _OPERATORS.items()}
 
 
@@ -53,8 +54,18 @@ def formula_of(tree: Any, where: str, renamed: Mapping[str, str] | None = None) 
         else:
             arity = node.getNumChildren()
             backwards.append(_call(node, kind, arity, where))
-            pending += [node.getChild(i) for i in range(arity)]
+            pending += _children(node, arity)
     return Formula(backwards[::-1], where)
+
+
+def _children(node: Any, arity: int) -> list[Any]:
+    if arity <= _FEW:
+        return [node.getChild(i) for i in range(arity)]
+    children = []
+    for _ in range(arity):  # they are a linked list, so only the first is found at once
+        children.append(node.getChild(0))
+        node.removeChild(0)
+    return children
 
 
 def _call(node: Any, kind: int, arity: int, where: str) -> Call:

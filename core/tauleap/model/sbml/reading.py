@@ -83,6 +83,7 @@ class _Reader:
         self.draft = Draft(name=model.getName() or model.getId(), moles_by_default=self.level == 2)
         self.definitions = {unit.getId(): unit for unit in _each(model.getListOfUnitDefinitions())}
         self.taken: set[str] = set()
+        self.unknown_units = {"", "substance"}  # each is reported once
         self.points: set[str] = set()  # compartments without dimensions
         self.references: list[tuple[str, Formula]] = []  # named stoichiometries
 
@@ -139,6 +140,14 @@ class _Reader:
 
     def _substance(self, unit: str) -> Substance | None:
         measure = self._measure(unit)
+        if not measure and unit.endswith("_volume") and (concentration := self._measure(unit[:-7])):
+            # libAntimony names such a product without defining it.
+            measure = product([concentration, self._measure("volume") or BASE_UNITS["litre"]])
+        elif not measure and unit not in self.unknown_units:
+            self.unknown_units.add(unit)
+            self.draft.cautions.append(
+                f"The unit {excerpt(unit)} is not defined in the file, and is ignored."
+            )
         name = self.definitions[unit].getName() if unit in self.definitions else unit
         return measure.substance(name or f"unit of {unit}") if measure else None
 
@@ -212,7 +221,7 @@ class _Reader:
         for reference in _each(references):
             if reference.getSpecies() not in self.draft.species:
                 raise ModelError(
-                    f"{where}: there is no species {excerpt(reference.getSpecies())}. Add it to listOfSpecies."
+                    f"{where}: there is no species {excerpt(reference.getSpecies())}. Declare it."
                 )
             value = reference.getStoichiometry() / reference.getDenominator()
             count = Formula([1.0 if math.isnan(value) else value], where)

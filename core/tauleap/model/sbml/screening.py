@@ -15,6 +15,7 @@ from tauleap.model.sbml.grammar import ATTRIBUTES, CHILDREN, NUMBER, NUMERIC, TR
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version")
 _WITHOUT_DYNAMICS = ("layout", "render", "groups", "fbc", "distrib")  # distrib's draws are refused as calls
 _PROSE = ("notes", "annotation", "message")
+_SYMBOLS = ("time", "avogadro", "delay", "rateOf")
 _DEEPEST_XML = 1000
 
 
@@ -96,7 +97,7 @@ class _Screen:
             if self.path[1:] == ["model", "notes"]:
                 self.parser.CharacterDataHandler = self.notes.append
         elif "math" in self.path[:12]:
-            self._math_element(name)
+            self._math_element(name, attributes)
         elif space == self.core:
             self._core_element(name, attributes)
         else:
@@ -143,7 +144,7 @@ class _Screen:
             raise ModelError(f"{self.where}: a second <{name}> stands where SBML allows one. Merge the two.")
         self.children[-2].add(name)
 
-    def _math_element(self, name: str) -> None:
+    def _math_element(self, name: str, attributes: dict[str, str]) -> None:
         self.nesting += name in ("apply", "piecewise")
         check_nesting(self.nesting, self.where)
         if name == "math":
@@ -157,6 +158,13 @@ class _Screen:
         if name == "cn":
             self.digits.clear()
             self.parser.CharacterDataHandler = self.digits.append
+        elif (
+            name == "csymbol"
+            and (meaning := attributes.get("definitionURL", "").split("/")[-1]) not in _SYMBOLS
+        ):
+            raise ModelError(
+                f"{self.where}: the csymbol “{excerpt(meaning)}” is not supported. Use a number or a formula."
+            )
         elif name == "sep":
             self.digits.append("\0")
 

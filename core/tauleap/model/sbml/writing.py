@@ -101,6 +101,10 @@ def _add_event(model: Any, switch: Switch) -> None:
     trigger.setMath(tree_of(switch.trigger))
     trigger.setInitialValue(switch.true_before_start)
     trigger.setPersistent(switch.persistent)
+    if model.getLevel() == 2 and not switch.values_from_trigger:
+        event.createDelay().setMath(
+            tree_of(Formula([0.0], ""))
+        )  # level 2 allows the option only with a delay
     if switch.priority:
         event.createPriority().setMath(tree_of(switch.priority))
     for name, formula in switch.assignments.items():

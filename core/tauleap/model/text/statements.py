@@ -68,22 +68,22 @@ class Statements(Scope):
         refuse_import(tokens)
         if "string" in kinds and last in BREAKS and set(kinds) <= {"name", ".", ",", "string", *BREAKS}:
             return self._skip()  # a display name, an annotation or notes
-        if word in ("model", "module") and (kinds[1] == "*" or introduces):
-            return self._open_model(kinds)
+        if word in ("model", "module") and (kinds[1] == "*" or (introduces and kinds[2] != "name")):
+            return self._open_model()
         if word == "end" and kinds[1] in BREAKS and self.model == "open":
             self.model = "closed"
             return self._skip()
         if word == "function" and kinds[1:3] == ["name", "("]:
             return self._function()
+        if self._is_title(ahead):
+            self.draft.notes.append(f"{tokens.where} is taken as a title.")
+            return self._skip(("\n", END))
         if word == "unit" and introduces:
             self._unit()
         elif kinds[:2] == ["name", "."]:
             self._attribute(ahead)
         elif word in DECLARATIONS and introduces and last not in ARROWS:
             self._declaration()
-        elif self._is_title(ahead):
-            self.draft.description = self.draft.description or " ".join(t.text for t in ahead[:-1])
-            return self._skip(("\n", END))
         else:
             self.outside |= self.model != "open"
             self._labelled(ahead)
@@ -91,22 +91,25 @@ class Statements(Scope):
             raise tokens.stray("after the statement")
 
     def _is_title(self, ahead: list[Token]) -> bool:
-        begun = self.draft.steps or self.draft.values or self.traits or self.model != "not yet"
-        joins = len(ahead) == 4 and ahead[1].text in ("in", "has")
-        return (
-            not (begun or joins) and ahead[-1].kind in ("\n", END) and not any(t.kind == ">" for t in ahead)
-        )
+        """A line of prose above the model."""
+        if self.draft.steps or self.draft.values or self.traits or self.model != "not yet":
+            return False
+        if ahead[-1].kind not in ("\n", END) and any(t.kind == "name" for t in ahead):
+            return False
+        words = [t.kind == "name" and t.text not in (*DECLARATIONS, "in", "has", "unit") for t in ahead]
+        if ahead[0].text in (*DECLARATIONS, "unit") and ahead[1].kind in ("name", "$"):
+            return (True, True) in pairwise(words)
+        if len(ahead) == 4 and ahead[1].text in ("in", "has"):
+            return False
+        return ahead[-1].kind not in ARROWS and not any(t.kind == ">" for t in ahead)
 
     def _skip(self, until: tuple[str, ...] = BREAKS) -> None:
         tokens = self.tokens
         while tokens.next.kind not in until or (tokens.last.kind == "," and tokens.peek(1).kind == "string"):
             tokens.take()
 
-    def _open_model(self, kinds: list[str]) -> None:
+    def _open_model(self) -> None:
         tokens = self.tokens
-        after_name = kinds[3 if kinds[1] == "*" else 2]
-        if after_name not in ("(", *BREAKS) and not set(kinds) & {*ARROWS, "=", ":="}:
-            return self._skip()  # a title: "model of a gene"
         if self.model != "not yet":
             raise Modular
         tokens.take()
@@ -210,7 +213,7 @@ class Statements(Scope):
         tokens, label = self.tokens, ""
         texts = [token.text for token in ahead]
         colon = 3 if texts[1:2] == ["in"] else 1
-        if ahead[0].kind == "name" and texts[colon : colon + 1] == [":"] and texts[0] != "at":
+        if ahead[0].kind == "name" and texts[colon : colon + 1] == [":"]:
             label, texts, ahead = texts[0], texts[colon + 1 :], ahead[colon + 1 :]
             if label in self.labels:
                 raise tokens.fault(

@@ -1,0 +1,5 @@
+import sys
+
+from tauleap.cli import main
+
+sys.exit(main())

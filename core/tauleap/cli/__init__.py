@@ -1,0 +1,5 @@
+"""The `tauleap` command."""
+
+from tauleap.cli.program import main
+
+__all__ = ["main"]

@@ -1,0 +1,158 @@
+"""The commands that measure and control the error of an observable's mean."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tauleap.cli.output import Report, attributes, csv_lines
+from tauleap.cli.session import Session
+from tauleap.control import adaptation, advice, answer
+from tauleap.ensemble.arguments import seed_of
+from tauleap.error import lattice, measures, sweeps
+from tauleap.error.moments import Estimate
+from tauleap.error.results import MEASURES, WeakError
+from tauleap.error.tables import Table
+from tauleap.experiment import Experiment
+from tauleap.model.faults import ModelError
+from tauleap.model.mesh_csv import write_mesh
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def error(session: Session) -> Report:
+    """Estimate how far a leap's mean is from the exact one."""
+    keywords = session.given("steps mesh epsilon rule paths max_steps measures")
+    if not keywords.keys() & {"steps", "mesh", "epsilon"}:
+        raise ModelError("Say which leap to judge: give --steps N, --mesh FILE or --epsilon EPS.")
+    return _error_report(session, measures.weak_error(**session.problem(), **keywords, **session.running()))
+
+
+def run(session: Session) -> Report:
+    """Repeat an experiment that the dashboard saved."""
+    experiment = Experiment.from_json(session.read(session.options.experiment))
+    return _error_report(session, experiment.run(**session.running("workers")))
+
+
+def _error_report(session: Session, result: WeakError) -> Report:
+    def facts() -> dict[str, Any]:
+        found = attributes(result, f"observable value {' '.join(MEASURES)} work reliable warnings paths seed")
+        density = result.density
+        by_reaction = density is not None and dict(
+            zip(density["reaction"].values, density.values.T, strict=True)
+        )
+        meshes = attributes(result, "halvings mesh proposed_mesh")
+        return {**found, "t_end": result.mesh[-1], **meshes, "density": by_reaction or None}
+
+    if session.options.output and result.proposed_mesh is None:
+        session.notes.append("No mesh is written: a proposal needs the dual or the Kolmogorov measure.")
+    proposal = result.proposed_mesh if session.options.output else None
+    return Report(result.table().text, facts, None if proposal is None else lambda: [write_mesh(proposal)])
+
+
+def _asked(problem: dict[str, Any]) -> dict[str, Any]:
+    return {name: problem[name] for name in ("observable", "t_end")}
+
+
+def exact(session: Session) -> Report:
+    """Solve the Kolmogorov equations of a small network."""
+    problem, keywords = session.problem(), session.given("grid max_states max_work")
+    if session.options.output and "grid" in keywords:
+        raise ModelError("A solution on a grid has no law to write. Leave out --grid or --output.")
+    result = lattice.exact(**problem, **keywords, progress=session.progress())
+
+    def law() -> Iterator[str]:
+        chances = result.law()
+        return csv_lines(["value", "probability"], zip(chances["value"].values, chances.values, strict=True))
+
+    facts = _asked(problem) | attributes(result, "mean sd error lost states grid")
+    return Report(result.table().text, lambda: facts, law)
+
+
+def adapt(session: Session) -> Report:
+    """Find the best mesh for a number of steps, or for a bias."""
+    problem, seed = session.problem(), seed_of(session.options.seed)
+    mesh = adaptation.adapt(
+        **problem, **session.given("steps atol"), seed=seed, **session.running("workers max_seconds")
+    )
+    steps = np.diff(mesh)
+    rows = [
+        (f"{mesh[i]:.6g}", f"{steps[i]:.3g}")
+        for i in np.unique(np.linspace(0, len(steps) - 1, 11).astype(int))
+    ]
+    title = f"A mesh of {len(steps):,} steps for E[{problem['observable']}] at T = {mesh[-1]:g}, seed {seed}"
+    hint = [] if session.options.output else ["--output FILE writes it, for use with --mesh FILE."]
+    facts = _asked(problem) | {
+        "seed": seed,
+        "steps": len(steps),
+        "mesh": mesh,
+    }
+    return Report(Table(title, ("time", "step"), rows, hint).text, lambda: facts, lambda: [write_mesh(mesh)])
+
+
+def estimate(session: Session) -> Report:
+    """Compute an observable's mean to a tolerance."""
+    problem = session.problem()
+    result = answer.estimate(**problem, **session.given("atol rtol method"), **session.running())
+    facts = attributes(
+        result, "observable mean half_width bias sampling converged method seed levels warnings"
+    )
+    return Report(result.table().text, lambda: _asked(problem) | facts)
+
+
+def advise(session: Session) -> Report:
+    """Find the uniform step, and the ε, that keep the bias under a tolerance."""
+    if session.options.atol is None:
+        raise ModelError("Give the bias to stay under: --atol TOL.")
+    result = advice.advise(**session.problem(), **session.given("atol rule"), **session.running())
+    facts = attributes(result, "atol uniform epsilon") | attributes(result.reference, "observable seed")
+    reference = attributes(result.reference, "mean half_width converged")
+    return Report(result.table().text, lambda: facts | {"reference": reference})
+
+
+def sweep(session: Session) -> Report:
+    """Estimate the error and work over a grid of steps, ε and values."""
+    keywords = session.given("steps epsilon rule paths max_steps measures")
+    values = dict(session.options.vary or ())
+    result = sweeps.sweep(**session.problem(), values=values, **keywords, **session.running())
+    points = _points(result)
+    return Report(
+        _sweep_table(result, points).text,
+        lambda: {**result.attrs, "points": points},
+        lambda: csv_lines(list(points[0]), (point.values() for point in points)),
+    )
+
+
+def _points(result: xr.Dataset) -> list[dict[str, Any]]:
+    columns = {
+        str(name): result[name].broadcast_like(result["value"]).values.ravel().tolist()
+        for name in [*result["value"].dims, "tau", *result.drop_vars("done")]
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
+    axes = list(map(str, result["value"].dims))
+    estimates = [name for name in ("value", *MEASURES) if name in result]
+    doubts = {
+        text: n for n, text in enumerate(dict.fromkeys(p["warnings"] for p in points if p["warnings"]), 1)
+    }
+    rows = [
+        [
+            *("off" if point[axis] == math.inf else f"{point[axis]:.10g}" for axis in axes),
+            *(repr(Estimate(point[name], point[f"{name}_half_width"])) for name in estimates),
+            f"{point['work_current']:,.0f}",
+            ("yes" if point["reliable"] else "no")
+            + (f" [{doubts[point['warnings']]}]" if point["warnings"] else ""),
+        ]
+        for point in points
+    ]
+    title = "E[{observable}] at T = {t_end:g} by the leap: {paths:,} paths, seed {seed}".format(
+        **result.attrs
+    )
+    header = [*axes, *estimates, "steps taken", "reliable"]
+    return Table(title, header, rows, [f"[{n}] {text}" for text, n in doubts.items()])

@@ -1,0 +1,48 @@
+"""What a command hands back, as text, JSON and CSV."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tauleap.model.quoting import csv_cell
+
+
+class Report(NamedTuple):
+    """Each form is made only if it is asked for."""
+
+    text: Callable[[], str]
+    facts: Callable[[], Mapping[str, Any]]
+    file: Callable[[], Iterable[str]] | None = None
+
+
+def attributes(result: Any, names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def json_text(facts: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(facts), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types. JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_lines(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+    yield ",".join(map(csv_cell, header)) + "\n"
+    for row in rows:
+        yield ",".join(csv_cell(cell) if isinstance(cell, str) else str(cell) for cell in row) + "\n"

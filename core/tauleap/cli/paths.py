@@ -1,0 +1,80 @@
+"""The command that samples paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tauleap.cli.output import Report, csv_lines
+from tauleap.cli.session import Session
+from tauleap.ensemble import simulation
+from tauleap.error.tables import Table
+from tauleap.model.faults import ModelError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ROWS = 21
+_MOST_COLUMNS = 8
+
+
+def simulate(session: Session) -> Report:
+    """Sample paths of a network, exactly or by leaping."""
+    network = session.network()
+    keywords = session.given("method steps mesh epsilon rule paths max_steps times dt")
+    if "jumps" in keywords.get("times", ()):
+        if len(keywords["times"]) > 1:
+            raise ModelError("--times takes either numbers or the word jumps.")
+        keywords["times"] = "jumps"
+    runs = simulation.simulate(network, session.t_end(network), **keywords, **session.running())
+    return Report(
+        lambda: _summary(network.name, runs).text(),
+        lambda: {**runs.attrs, "warnings": runs.attrs["warnings"].splitlines(), **_arrays(runs)},
+        lambda: csv_lines(["path", "time", *map(str, runs)], _rows(runs)),
+    )
+
+
+def _arrays(runs: xr.Dataset) -> dict[str, Any]:
+    counts = {name: runs[name].values for name in runs}
+    means = {} if "jump" in runs.dims else {"mean": {name: values.mean(0) for name, values in counts.items()}}
+    return {"paths": runs.sizes["path"], "time": runs["time"].values, **means, "counts": counts}
+
+
+def _rows(runs: xr.Dataset) -> Iterator[tuple[Any, ...]]:
+    columns = [runs[name].values for name in runs]
+    for path, times in enumerate(np.broadcast_to(runs["time"].values, columns[0].shape)):
+        length = int(np.argmax(times == times[-1])) + 1  # a short path of jumps repeats its end
+        for row in zip(times[:length].tolist(), *(c[path, :length].tolist() for c in columns), strict=True):
+            yield path, *row
+
+
+def _summary(name: str, runs: xr.Dataset) -> Table:
+    paths, species, attrs = runs.sizes["path"], list(map(str, runs)), runs.attrs
+    times = np.atleast_2d(runs["time"].values)[0]
+    if "jump" in runs.dims and paths > 1:
+        shown = np.array([0, len(times) - 1])  # only there do the paths share a time
+    else:
+        shown = (
+            np.arange(len(times))
+            if len(times) <= _MOST_ROWS
+            else np.linspace(0, len(times) - 1, 11).astype(int)
+        )
+
+    def cell(values: Any) -> str:
+        if paths > 1:
+            return f"{values.mean():.7g} ({values.std(ddof=1):.3g})"
+        return f"{values[0]:.7g}" if values.dtype.kind == "f" else str(values[0])
+
+    rows = [
+        [f"{times[i]:.6g}", *(cell(runs[s].values[:, i]) for s in species[:_MOST_COLUMNS])] for i in shown
+    ]
+    what = f"mean (standard deviation) of {paths:,} paths" if paths > 1 else "one path"
+    notes = [
+        f"Per path: {attrs['steps']:,.0f} steps, {attrs['events']:,.0f} events, {attrs['halvings']:.3g} halvings."
+    ]
+    if len(shown) < len(times) or len(species) > _MOST_COLUMNS:
+        notes.append("This is a selection: --output FILE or --json gives every time and species.")
+    title = f"{name} by {attrs['method']}, seed {attrs['seed']}: {what}"
+    return Table(title, ["time", *species[:_MOST_COLUMNS]], rows, notes)

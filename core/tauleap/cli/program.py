@@ -1,0 +1,73 @@
+"""Runs one command, and turns whatever happens into output and an exit status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+
+from tauleap.cli.options import build_parser
+from tauleap.cli.output import Report, json_text
+from tauleap.cli.session import Session
+from tauleap.model.faults import BudgetExceeded, ModelError, ModelWarning
+from tauleap.model.quoting import printable
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    notes: list[str] = []
+    try:
+        options = build_parser().parse_args(arguments)
+        with warnings.catch_warnings(), Session(options, notes) as session:
+            warnings.simplefilter("always", ModelWarning)
+            warnings.showwarning = lambda message, *_, **__: notes.append(str(message))
+            report = options.command(session)
+        _deliver(report, session, notes)
+    except ModelError as fault:
+        _tell([f"error: {fault}"])
+        return _BAD_INPUT
+    except BudgetExceeded as fault:
+        _tell([*_as_notes(notes), f"error: {fault}"])  # a note on units may be the cause
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        _tell(["interrupted"])
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails too
+        return _PIPE_CLOSED
+    return 0
+
+
+def _deliver(report: Report, session: Session, notes: list[str]) -> None:
+    target = session.option("output")
+    if report.file and target and target != "-":
+        session.write(target, report.file())
+    shown = ""
+    if report.file and target == "-":
+        sys.stdout.flush()
+        sys.stdout.buffer.writelines(piece.encode() for piece in report.file())
+        if hasattr(session.options, "seed") and session.options.seed is None:
+            notes.append(f"The seed was {report.facts()['seed']}.")
+    elif session.options.json:
+        print(json_text({**report.facts(), "notes": list(dict.fromkeys(notes))}))
+    else:
+        print(printable(shown := report.text()))
+    sys.stdout.flush()
+    _tell(_as_notes(note for note in notes if note not in shown))
+
+
+def _as_notes(notes: Iterable[str]) -> list[str]:
+    return [f"note: {note}" for note in dict.fromkeys(notes)]
+
+
+def _tell(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(f"tauleap: {printable(line)}", file=sys.stderr)

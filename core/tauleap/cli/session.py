@@ -1,0 +1,111 @@
+"""What all commands share: the model, input and output files, the cluster and the progress bar."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.cluster import connect
+from tauleap.model.faults import ModelError
+from tauleap.model.limits import MOST_BYTES
+from tauleap.model.mesh_csv import read_mesh
+from tauleap.model.network import Network
+from tauleap.model.reading import load, parse
+
+
+class Session(ExitStack):
+    def __init__(self, options: Namespace, notes: list[str]) -> None:
+        super().__init__()
+        self.options, self.notes = options, notes
+        self.mesh = read_mesh(self.read(options.mesh)) if self.option("mesh") else None
+        if self.option("output"):
+            self._check_output(options.output)
+
+    def option(self, name: str) -> Any:
+        return getattr(self.options, name, None)
+
+    def given(self, names: str) -> dict[str, Any]:
+        """Those of these options that the user gave, as keywords. The library has the defaults."""
+        found = {name: self.mesh if name == "mesh" else self.option(name) for name in names.split()}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def network(self) -> Network:
+        source, units = self.options.model, self.given("as_counts volume system_size")
+        network = parse(self.read(source), **units) if source == "-" else load(source, **units)
+        network = network.with_values(**dict(self.options.set or ()))
+        self.notes += network.notes
+        return network
+
+    def t_end(self, network: Network) -> float:
+        default = network.t_end if self.mesh is None else float(self.mesh[-1])
+        return default if self.options.t_end is None else self.options.t_end
+
+    def problem(self) -> dict[str, Any]:
+        network, observable = self.network(), self.options.observable
+        observable = network.observable if observable is None else observable
+        return {"network": network, "observable": observable, "t_end": self.t_end(network)}
+
+    def running(self, names: str = "seed workers max_seconds") -> dict[str, Any]:
+        keywords = self.given(names) | {"progress": self.progress()}
+        if self.option("scheduler"):
+            keywords["executor"] = self.enter_context(connect(self.options.scheduler))
+        return keywords
+
+    def progress(self) -> Progress | None:
+        if not sys.stderr.isatty():
+            return None
+        from tqdm import tqdm
+
+        style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        bar = self.enter_context(tqdm(total=1, bar_format=style, leave=False, delay=0.3, miniters=0))
+        return lambda done, total: bar.update(min(done / max(total, 1), 1) - bar.n)
+
+    def read(self, path: str) -> bytes:
+        try:
+            if path == "-":
+                return sys.stdin.buffer.read(MOST_BYTES + 1)
+            with open(path, "rb") as file:
+                return file.read(MOST_BYTES + 1)
+        except OSError as fault:
+            raise ModelError(f"“{path}” cannot be read: {fault.strerror}.") from None
+
+    def _check_output(self, name: str) -> None:
+        """Before the run, so that its result is not lost."""
+        if name == "-":
+            if self.options.json:
+                raise ModelError("--json and --output - both write to standard output. Name a file.")
+            return
+        exists = os.path.exists(name)
+        folder = os.path.dirname(name) or "."
+        if os.path.isdir(name) or not (
+            os.path.isdir(folder) and os.access(name if exists else folder, os.W_OK)
+        ):
+            raise ModelError(f"“{name}” cannot be written. Name a file in a folder that you may write to.")
+        inputs = [path for path in map(self.option, ("model", "mesh", "experiment")) if path]
+        if exists and any(os.path.exists(path) and os.path.samefile(name, path) for path in inputs):
+            raise ModelError(f"“{name}” is also an input, and would be lost. Choose another output file.")
+
+    def write(self, name: str, pieces: Iterable[str]) -> None:
+        """An earlier file stays whole until the new one is."""
+        path = Path(name)
+        in_place = path.exists() and not path.is_file()  # a pipe or a device
+        target = path if in_place else path.resolve()
+        draft = target if in_place else target.with_name(f".tauleap-{os.getpid()}.part")
+        try:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(pieces)
+            if not in_place:
+                if target.exists():
+                    draft.chmod(target.stat().st_mode)
+                draft.replace(target)
+        except OSError as fault:
+            raise ModelError(f"“{name}” cannot be written: {fault.strerror}.") from None
+        finally:
+            if not in_place:
+                draft.unlink(missing_ok=True)
