@@ -97,6 +97,7 @@ def test_tails_are_followed_where_they_matter():
     [
         ("=> X; piecewise(1000, time > 5 && time < 5.01, 0); X = 0", 10, 10.0),
         ("=> X; 1000*exp(-((time - 5)/0.02)^2); X = 0", 10, 20 * math.sqrt(math.pi)),
+        ("=> X; 10*(1 + sin(time)); X => ; X; X = 5", 3, 10 + 5 * (math.sin(3) - math.cos(3))),
         ("=> X; floor(time); X = 0", 3.5, 4.5),
         ("X => Y; 1e6*(1 + time)*X; Y => X; 1e6*(1 + time)*Y; X = 8; Y = 0", 2, 4.0),
         ("=> X; k; X => ; 0.1*X; k = 1; X = 0; at time >= 25: X = 50, k = 2", 30, 20 + 30 * math.exp(-0.5)),
@@ -105,7 +106,18 @@ def test_tails_are_followed_where_they_matter():
         ("=> X; 1; X = 0; due = 1; at time >= due: X = X + 10, due = due + 1", 3.5, 33.5),
         ("=> X; 1; X = 0; at X > 3: X = 5000", 3, 3 + 4996 * stats.poisson.sf(3, 3)),
     ],
-    ids=["pulse", "spike", "stairs", "stiff", "reset", "at the end", "past the end", "doses", "far jump"],
+    ids=[
+        "pulse",
+        "spike",
+        "wave",
+        "stairs",
+        "stiff",
+        "reset",
+        "at the end",
+        "past the end",
+        "doses",
+        "far jump",
+    ],
 )
 def test_time_and_events(model, t_end, mean):
     assert_covers(exact(parse(model), "X", t_end), mean, 1e-4)

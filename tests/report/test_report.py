@@ -61,7 +61,7 @@ def test_the_dimer_gains_about_what_the_paper_says(parts):
 def test_a_readers_report_draws_offline_and_keeps_text_as_text(tmp_path):
     name = "</script><b id=injected>$x"
     ticks = []
-    network = replace(parse("2 X => ; 1e-5*X*(X - 1); X = 100000"), name=name)
+    network = replace(parse("X => ; X; X = 1000000"), name=name)
     path = reproduce(tmp_path / "mine.html", network, "X", 1.0, seed=1, progress=lambda *t: ticks.append(t))
     assert ticks == sorted(ticks) and ticks[-1][0] == ticks[-1][1]
     with chromium() as browser:

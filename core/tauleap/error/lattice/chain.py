@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble import arguments
+from tauleap.error.lattice.meter import too_large
 from tauleap.error.lattice.switches import Switches
 from tauleap.error.lattice.table import Floats
 from tauleap.model.calculus import is_smooth
@@ -17,6 +18,7 @@ from tauleap.model.faults import ModelError, ModelWarning
 from tauleap.model.network import Network
 from tauleap.model.observables import parse_observable
 
+_MOST_JUMP_ENTRIES = 1e6
 NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are less likely than this
 
 
@@ -29,6 +31,10 @@ class Chain:
         self.observable = observable if isinstance(observable, str) else "g"
         formula = observable if isinstance(observable, Expr) else parse_observable(network, observable)
         (self.goal,) = self.dynamics.bind([formula])
+        if len(network.reactions) * len(network.species) > _MOST_JUMP_ENTRIES:
+            raise too_large(
+                f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"
+            )
         self.jumps: Floats = self.dynamics.jumps.toarray()
         self.timed = [j for j, law in enumerate(self.dynamics.laws) if TIME.name in names(law)]
         self.switches = Switches(self.dynamics)

@@ -9,8 +9,7 @@ import numpy as np
 
 from tauleap.error.lattice.chain import NEGLIGIBLE, Chain
 from tauleap.error.lattice.forward import LOSS, Law, final_law
-from tauleap.error.lattice.meter import Meter
-from tauleap.model.faults import BudgetExceeded
+from tauleap.error.lattice.meter import Meter, TooLarge
 
 _RELATIVE_AIM = 1e-6
 _TIGHTER_LOSSES = (1e-20, 1e-40, 1e-80, 1e-160)
@@ -34,7 +33,7 @@ def expectation(chain: Chain, meter: Meter) -> Expectation:
             if best.error <= _RELATIVE_AIM * best.size:
                 break
             best = min(_summary(chain, final_law(chain, meter, loss)), best, key=lambda found: found.error)
-    except BudgetExceeded:
+    except TooLarge:
         pass  # the answer in hand carries its own error
     meter.max_work = most_work
     return best

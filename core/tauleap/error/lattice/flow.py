@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +98,7 @@ class Flow:
         from scipy.integrate import DOP853, Radau
 
         generator, n = self.generator, len(vector)
+        slope_work = 4e4 + 6 * generator.differences.nnz
         apply = generator.apply_transposed if self.forward else generator.apply
         first, last = (time, time + span) if self.forward else (time - span, time)
         inset = 1e-12 * span + 4 * math.ulp(last)  # a rate that switches at either end is read from within
@@ -106,7 +107,7 @@ class Flow:
             return min(max(time + elapsed if self.forward else time - elapsed, first + inset), last - inset)
 
         def slope(elapsed: float, y: Floats) -> Floats:
-            self.meter.charge(1e5 + 12 * generator.differences.nnz)
+            self.meter.charge(slope_work)
             return apply(clock(elapsed), y)
 
         def jacobian(elapsed: float, _: Floats) -> Any:
@@ -115,26 +116,28 @@ class Flow:
 
         size = float(np.linalg.norm(vector, self.norm)) or 1.0
         speed = max(generator.rates(clock(share * span)).sum(axis=1).max() for share in (0, 0.5, 1))
-        explicit_work = 4 * speed * span * (1e5 + 12 * generator.differences.nnz)
+        explicit_work = 4 * speed * min(self.t_end, 50 * span) * slope_work
         stiff = explicit_work > 600 * (self.implicit.factor_work + 1e6)
-        rtol = 1e-9 if stiff else 1e-11
-        atol = 1e-15 if self.forward else rtol * size
-        options = {"rtol": rtol, "atol": atol, "max_step": self.t_end / _FEWEST_TIMED_STEPS}
-        if stiff:
-            solver = Radau(slope, 0.0, vector, span, jac=jacobian, **options)
-        else:
-            solver = DOP853(slope, 0.0, vector, span, **options)
-        error, middle = 0.0, vector
-        while solver.status == "running":
-            solver.step()
-            if solver.status == "failed":
-                raise ModelError(
-                    f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice. "
-                    "Check the laws that depend on time."
-                )
-            # scipy holds the root mean square of error / (atol + rtol |y|) under 1
-            scale = float(np.linalg.norm(atol + rtol * np.abs(solver.y)))
-            error += scale * (math.sqrt(n) if self.forward else 1) / size
-            if not self.forward and solver.t_old < span / 2 <= solver.t:
-                middle = solver.dense_output()(span / 2)
-        return Step(span, solver.y, middle, error, 10 * n * atol)
+        # Radau's own estimate of its error is of a lower order, and so errs far on the safe side.
+        rtol, atol = (1e-7, 1e-12) if stiff else (1e-9, 1e-14)
+        atol = atol if self.forward else 1e3 * atol * size
+        method = partial(Radau, jac=jacobian) if stiff else DOP853
+
+        def solve(slack: float, longest: float) -> tuple[Floats, Floats]:
+            solver = method(slope, 0.0, vector, span, rtol=slack * rtol, atol=slack * atol, max_step=longest)
+            middle = vector
+            while solver.status == "running":
+                solver.step()
+                if solver.status == "failed":
+                    raise ModelError(
+                        f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice. "
+                        "Check the laws that depend on time."
+                    )
+                if not self.forward and solver.t_old < span / 2 <= solver.t:
+                    middle = solver.dense_output()(span / 2)
+            return solver.y, middle
+
+        longest = self.t_end / _FEWEST_TIMED_STEPS
+        (end, middle), (rough, _) = solve(1, longest), solve(100, 3 * longest)
+        error = float(np.linalg.norm(end - rough, self.norm)) / size + rtol / 10
+        return Step(span, end, middle, error, n * atol)

@@ -46,6 +46,7 @@ class _Follower:
         self.time = 0.0
         self.span = np.inf
         self.forecast_due = loss == LOSS
+        meter.charge(chain.jumps.size * min(chain.jumps.shape))
         self.rank = np.linalg.matrix_rank(chain.jumps) if chain.jumps.size else 1
         jumps_out = np.clip(_FIRST_MARGIN ** (1 / max(self.rank, 1)) // 2, 1, 100)
         self.reach = np.abs(chain.jumps).max(axis=0, initial=1)
@@ -123,11 +124,11 @@ class _Follower:
             self.margins = np.where(leaking, np.ceil(1.5 * margins), self.margins)
 
     def _check(self, window: Window, occupied: Floats, time: float) -> None:
-        faulty = np.where(window.faulty, np.maximum(occupied, 0), 0)
+        faulty = np.where(window.rates.faulty, np.maximum(occupied, 0), 0)
         if faulty.sum() > NEGLIGIBLE:
             row = int(faulty.argmax())
             raise self.chain.bad_rate(
-                window.states[row], window.fault_times[row] if self.chain.timed else time
+                window.states[row], window.rates.fault_times[row] if self.chain.timed else time
             )
         self.law.stepping_error += float(faulty.sum())
         self.chain.warn_of_guards(window.states[occupied > NEGLIGIBLE], self.time)

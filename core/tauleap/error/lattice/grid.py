@@ -14,12 +14,13 @@ from tauleap.error.lattice.backward import History, solve_backward
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.forecast import mean_path
-from tauleap.error.lattice.meter import Meter
+from tauleap.error.lattice.meter import Meter, TooLarge
 from tauleap.error.lattice.stencil import WIDTH, stencils
 from tauleap.error.lattice.table import Floats
+from tauleap.error.lattice.timed import RatesInTime
 from tauleap.model.calculus import gradient
 from tauleap.model.expression import names
-from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.faults import ModelError
 
 _FEWEST_POINTS, _MOST_POINTS = 16, 10_000
 _MOST_ENTRIES = 3e7
@@ -59,7 +60,7 @@ def solve_on_grid(chain: Chain, points: int, meter: Meter) -> tuple[GridValues, 
     """u on the grid, u(x₀, 0), and its error, judged by two coarser grids that reach higher."""
     points = arguments.whole("grid", points, _FEWEST_POINTS)
     if points > _MOST_POINTS:
-        raise BudgetExceeded(f"grid = {points:,} is more than the limit of {_MOST_POINTS:,} points an axis.")
+        raise TooLarge(f"grid = {points:,} is more than the limit of {_MOST_POINTS:,} points an axis.")
     if chain.network.events or chain.goal_has_steps:
         raise ModelError(
             "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
@@ -94,7 +95,7 @@ def _ranges(chain: Chain, meter: Meter) -> tuple[Floats, Floats]:
     """By the rate equations, the least of each count once it has stopped rising, and about its greatest."""
     path = list(mean_path(chain, meter))
     if not path or path[-1][0] < chain.t_end:
-        raise BudgetExceeded(
+        raise TooLarge(
             "The counts grow too fast, or swing too often, for a logarithmic grid. Use a shorter time."
         )
     times, counts, added = (np.array(part) for part in zip(*path, strict=True))
@@ -150,7 +151,7 @@ def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
     n, terms = math.prod(sizes), math.prod(min(size, WIDTH) for size in sizes)
     meter.states = max(meter.states, n)
     if n > meter.max_states or n * terms * len(chain.jumps) > _MOST_ENTRIES:
-        raise BudgetExceeded(
+        raise TooLarge(
             f"A logarithmic grid for this network needs {float(n):.3g} points, which is too many. "
             "Use a smaller grid, or `estimate`, which samples paths."
         )
@@ -161,10 +162,7 @@ def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
     starts = np.arange(len(rows) + 1)
     there = csr_array((weights.ravel(), rows.ravel(), starts * terms), shape=(len(rows), n))
     here = csr_array((np.ones(len(rows)), np.arange(n).repeat(len(chain.jumps)), starts), shape=there.shape)
-
-    def rates(time: float) -> Floats:
-        return chain.rates(nodes, time)[0]
-
+    rates = RatesInTime(chain, nodes, chain.t_end)
     final = chain.g(nodes)
     if not np.isfinite(final).all():
         raise chain.bad_goal(nodes[np.argmin(np.isfinite(final))])

@@ -44,8 +44,12 @@ class Meter:
             self.progress(_TICKS, _TICKS)
 
 
-def too_large(cause: str) -> BudgetExceeded:
-    return BudgetExceeded(
+class TooLarge(BudgetExceeded):
+    """The solver's own refusal, as against a deadline that the caller's `progress` enforces."""
+
+
+def too_large(cause: str) -> TooLarge:
+    return TooLarge(
         f"{cause}: this network is too large for the lattice. Use `estimate`, which samples paths, "
         "or, for large counts of a few species, a logarithmic grid (grid=40)."
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,16 +16,18 @@ from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
-from tauleap.error.lattice.meter import MAX_WORK, Meter, too_large
+from tauleap.error.lattice.meter import MAX_WORK, Meter, TooLarge, too_large
 from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
+from tauleap.error.lattice.timed import RatesInTime
 from tauleap.error.lattice.window import Box, difference_matrix, section, state_limit, work_to_list
 from tauleap.model.expression import Expr
-from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
 
 GRID_POINTS = 40
 _MOST_STATES = 300_000
-_WORK_BEFORE_GRID = 3e9
+_WORK_BEFORE_GRID = 2e9
+_GRID_AIM = 1e-4  # relative
 
 
 @dataclass
@@ -81,21 +84,35 @@ def value_function(
     max_work: float = MAX_WORK,
     progress: Progress | None = None,
 ) -> ValueFunction:
-    """u on the lattice where that is affordable, or else on a logarithmic grid."""
-    chain = Chain(network, observable, t_end)
-    if grid is None:
-        smooth = not chain.goal_has_steps
-        meter = Meter(_MOST_STATES, min(max_work, _WORK_BEFORE_GRID) if smooth else max_work, progress)
-        try:
-            found = expectation(chain, meter)
-            meter.max_work = max_work
-            return ValueFunction(found.mean, found.error, solve_on_lattice(chain, found.law.visited, meter))
-        except BudgetExceeded:
-            if not smooth or network.events:
-                raise
-            max_work = max(max_work - meter.spent, 1)
-    meter = Meter(max_work=max_work, progress=progress)
-    table, start, error = solve_on_grid(chain, GRID_POINTS if grid is None else grid, meter)
+    """u on the lattice if that is quick, or else on a logarithmic grid, or failing that on the lattice still."""
+    chain, meter = Chain(network, observable, t_end), Meter(_MOST_STATES, max_work, progress)
+    if grid is not None:
+        return _on_grid(chain, grid, meter)
+    if chain.goal_has_steps or network.events:
+        return _on_lattice(chain, meter)
+    meter.max_work = min(max_work, _WORK_BEFORE_GRID)
+    with suppress(TooLarge):
+        return _on_lattice(chain, meter)
+    meter.max_work, rough = max_work, None
+    with suppress(TooLarge):
+        rough = _on_grid(chain, GRID_POINTS, meter)
+        if rough.error <= _GRID_AIM * abs(rough.start):
+            return rough
+    try:
+        return _on_lattice(chain, meter)
+    except TooLarge:
+        if rough is None or rough.error > 100 * _GRID_AIM * abs(rough.start):
+            raise
+        return rough
+
+
+def _on_lattice(chain: Chain, meter: Meter) -> ValueFunction:
+    found = expectation(chain, meter)
+    return ValueFunction(found.mean, found.error, solve_on_lattice(chain, found.law.visited, meter))
+
+
+def _on_grid(chain: Chain, points: int, meter: Meter) -> ValueFunction:
+    table, start, error = solve_on_grid(chain, points, meter)
     return ValueFunction(start, error, table)
 
 
@@ -124,10 +141,7 @@ def solve_on_states(chain: Chain, states: Floats, meter: Meter) -> LatticeValues
     for j, jump in enumerate(chain.jumps):
         found = find(states, slots, states + jump)
         targets[:, j] = np.where(found < 0, np.arange(len(states)), found)
-
-    def rates(time: float) -> Floats:
-        return chain.rates(states, time)[0]
-
+    rates = RatesInTime(chain, states, chain.t_end)
     generator = Generator(difference_matrix(targets, len(states)), rates, bool(chain.timed), section(states))
     final = np.nan_to_num(chain.g(states), posinf=0, neginf=0)  # the forward solve found these negligible
     return LatticeValues(states, slots, targets, solve_backward(chain, generator, final, meter))

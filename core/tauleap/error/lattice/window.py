@@ -12,6 +12,7 @@ from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.meter import Meter, too_large
 from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
+from tauleap.error.lattice.timed import RatesInTime
 
 _MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
 
@@ -56,23 +57,13 @@ class Window:
         renumbered = np.cumsum(reached) - 1
         self.states = known
         self.targets = np.where(targets < 0, len(known) - 2 - targets, renumbered[np.maximum(targets, 0)])
-        self.faulty = np.zeros(len(known), bool)  # where a rate was found to be no rate
-        self.fault_times = np.zeros(len(known))
+        # A faulty state holds on to its probability, so that the caller finds it there.
+        self.rates = RatesInTime(chain, known, time)
         meter.states = len(known)
 
     def generator(self) -> Generator:
         differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
-        timed = bool(self.chain.timed)
-        rates = self._rates if timed else lambda _: self._rates(self.time)
-        return Generator(differences, rates, timed, section(self.states))
-
-    def _rates(self, time: float) -> Floats:
-        """A faulty state holds on to its probability, so that the caller finds it there."""
-        rates, faulty = self.chain.rates(self.states, time)
-        self.fault_times[faulty & ~self.faulty] = time
-        self.faulty |= faulty
-        rates[faulty] = 0.0
-        return rates
+        return Generator(differences, self.rates, bool(self.chain.timed), section(self.states))
 
     def _link(self, states: Floats, slots: Rows, box: Box) -> Rows:
         """Where each reaction leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face."""

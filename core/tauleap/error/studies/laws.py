@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import OutOfTime, Progress, Resources
+from tauleap.ensemble.blocks import Progress, Resources
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.simulation import METHODS, simulate
 from tauleap.error.lattice import exact
+from tauleap.error.lattice.meter import TooLarge
 from tauleap.error.moments import Moments
 from tauleap.error.stability import forecast
 from tauleap.error.studies.stages import Stages, list_of, problem_of, reporting
 from tauleap.error.tables import Printable, Table
-from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
 from tauleap.model.observables import parse_observable
 
@@ -189,9 +190,7 @@ def distribution(
 def _lattice_law(network: Network, observable: str, t_end: float, stages: Stages) -> xr.DataArray | None:
     try:
         law = exact(network, observable, t_end, max_work=_LATTICE_WORK, progress=stages.pulse).law()
-    except OutOfTime:
-        raise
-    except BudgetExceeded:
+    except TooLarge:
         stages.notes.append("The lattice is left out: this network has too many states for a quick solution.")
     except ModelError as refusal:
         stages.notes.append(f"The lattice is left out. {refusal}")

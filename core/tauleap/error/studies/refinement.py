@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import OutOfTime, Progress, Resources
+from tauleap.ensemble.blocks import Progress, Resources
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.error.lattice import ValueFunction, value_function
 from tauleap.error.lattice.grid import GridValues
+from tauleap.error.lattice.meter import TooLarge
 from tauleap.error.measures import refine_weak_error
 from tauleap.error.moments import Estimate
 from tauleap.error.quantity import Quantity
@@ -23,7 +24,7 @@ from tauleap.error.stability import stability_limit
 from tauleap.error.studies.fitting import bootstrap_ratio, fitted_slope
 from tauleap.error.studies.stages import Stages, list_of, problem_of
 from tauleap.error.tables import Printable, Table
-from tauleap.model.faults import BudgetExceeded, ModelError
+from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
 
 INDICES = (("half_step", "kolmogorov"), ("half_step", "dual"), ("kolmogorov", "dual"))
@@ -171,9 +172,7 @@ def _available(
             solution = value_function(
                 network, observable, t_end, max_work=_LATTICE_WORK, progress=stages.pulse
             )
-        except OutOfTime:
-            raise
-        except (BudgetExceeded, ModelError) as refusal:
+        except (TooLarge, ModelError) as refusal:
             wanted -= {"true", "kolmogorov"}
             stages.notes.append(f"The true and kolmogorov measures are left out. {refusal}")
     if not wanted:
