@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
+from reading.support import OUTSIDE, needs_outside
 from tauleap import BudgetExceeded, ModelError, ModelWarning, exact, load, parse
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -80,6 +81,26 @@ def test_first_order_networks_against_the_matrix_exponential(links):
     result = exact(net, "S0 + 2*S1 + 3*S2 + 4*S3", 1.0)
     assert abs(result.mean - truth) <= result.error + 1e-9
     assert result.error < 1e-6
+
+
+def test_a_species_that_nothing_reads_is_solved_only_on_request():
+    result = exact(parse("=> X; 20; X => Gone; X; X = 0; Gone = 3"), "X", 2.0)
+    assert result.states < 200
+    gone = result.law("Gone - 3")
+    assert np.abs(gone - stats.poisson.pmf(gone["value"], 20 * (1 + math.exp(-2)))).sum() < 1e-9
+    assert result.u({"X": 5, "Gone": 77}, 1.0) == pytest.approx(20 - 15 / math.e, rel=1e-5)
+
+
+@needs_outside
+@pytest.mark.parametrize("case", sorted(OUTSIDE.glob("dsmts/0*")) or [OUTSIDE], ids=lambda path: path.name)
+def test_the_discrete_stochastic_models_test_suite(case):
+    header, *_, last = (case / f"{case.name}-results.csv").read_text().split()
+    expected = dict(zip(header.split(","), map(float, last.split(",")), strict=True))
+    name = next(title.removesuffix("-mean") for title in expected if title.endswith("-mean"))
+    result = exact(load(case / f"{case.name}-sbml-l3v2.xml"), name, expected["time"])
+    assert (result.mean, result.sd) == pytest.approx(
+        (expected[f"{name}-mean"], expected[f"{name}-sd"]), rel=1e-5
+    )
 
 
 def test_tails_are_followed_where_they_matter():

@@ -52,10 +52,12 @@ def convergence_figures(study: Convergence, unit: float = 1.0) -> dict[str, Any]
         found |= figure("Efficiency index", marks, "step τ", "ratio of two measures", logx=True)
 
     if "half_step" in study.measures:
-        variances = positive([level.variances["half_step"] for level in study.levels]) / unit**2
-        label, shade = _with_slope("half_step", study.variance_slope), MEASURE_COLOURS["half_step"]
-        marks = [guide(steps, variances[-1] * steps / steps[-1], "in proportion to τ")]
-        marks += [line(steps, variances, shade, label), dots(steps, variances, shade, label)]
+        means, widths = (
+            np.array(_columns([level.variance for level in study.levels if level.variance])) / unit**2
+        )
+        label = _with_slope("half_step", study.variance_slope)
+        marks = [guide(steps, positive(means[0] * steps / steps[0]), "in proportion to τ")]
+        marks += magnitudes(steps, means, widths, MEASURE_COLOURS["half_step"], label)
         found |= figure("Variance of half_step", marks, "step τ", "variance of one path", **_LOG)
     return found
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from tauleap.ensemble.blocks import OutOfTime
 from tauleap.ensemble.simulation import simulate
 from tauleap.error.lattice import exact
 from tauleap.error.measures import weak_error
@@ -50,6 +51,10 @@ def _sections(network: Network, observable: str, t_end: float, effort: Effort) -
         parts: list[Part] = []
         try:
             parts.extend(write())
+        except OutOfTime:
+            parts.append(
+                "Left out: it took too long." + ("" if effort.full else " Full precision allows longer.")
+            )
         except (BudgetExceeded, ModelError) as refusal:
             parts.append(f"Left out: {refusal}")
         yield Section(title, parts)

@@ -23,7 +23,11 @@ NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are les
 
 
 class Chain:
-    def __init__(self, network: Network, observable: str | Expr | None, t_end: float | None) -> None:
+    """Unless `whole`, species that nothing reads are `ignored`: held at their initial counts."""
+
+    def __init__(
+        self, network: Network, observable: str | Expr | None, t_end: float | None, *, whole: bool = False
+    ) -> None:
         self.network = arguments.network_of(network)
         self.t_end = arguments.positive("t_end", network.t_end if t_end is None else t_end)
         self.dynamics = Dynamics(network)
@@ -36,6 +40,10 @@ class Chain:
                 f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"
             )
         self.jumps: Floats = self.dynamics.jumps.toarray()
+        read = names(self.goal, *self.dynamics.rates)
+        self.ignored = np.array([name not in read for name in self.dynamics.variables])
+        self.ignored &= not (whole or network.events)
+        self.jumps[:, self.ignored] = 0.0
         self.timed = [j for j, law in enumerate(self.dynamics.laws) if TIME.name in names(law)]
         self.switches = Switches(self.dynamics)
         self._unwarned = [j for j, guard in enumerate(self.dynamics.guards) if guard is not ONE]

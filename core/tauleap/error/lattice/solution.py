@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from tauleap.ensemble.blocks import Progress
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
-from tauleap.error.lattice.forward import Law
+from tauleap.error.lattice.forward import Law, final_law
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
 from tauleap.error.lattice.meter import MAX_STATES, MAX_WORK, Meter
 from tauleap.error.lattice.table import Floats
@@ -55,9 +55,10 @@ class Exact(Printable):
         """The probability of each value, at the final time, of the observable or of another formula."""
         import xarray
 
-        law, chain = self._final_law(), self._chain
-        if observable is not None:
-            chain = Chain(chain.network, observable, chain.t_end)
+        chain = (
+            self._chain if observable is None else Chain(self._chain.network, observable, self._chain.t_end)
+        )
+        law = self._final_law(chain)
         values, where = np.unique(chain.g(law.states), return_inverse=True)
         return xarray.DataArray(np.bincount(where, law.probabilities), {"value": values}, name="probability")
 
@@ -65,7 +66,8 @@ class Exact(Printable):
         """The law of X(T): each species' count, and `probability`, along the dimension `state`."""
         import xarray
 
-        law, species = self._final_law(), self._chain.network.species
+        chain = Chain(self._chain.network, self._chain.goal, self._chain.t_end, whole=True)
+        law, species = self._final_law(chain), chain.network.species
         counts = {name: ("state", law.states[:, i].astype(np.int64)) for i, name in enumerate(species)}
         return xarray.Dataset({"probability": ("state", law.probabilities)}, counts)
 
@@ -87,7 +89,7 @@ class Exact(Printable):
         return self._values.at(states, times.flatten()).reshape(times.shape)[()]
 
     def table(self) -> Table:
-        digits = int(np.clip(math.log10(max(abs(self.mean), 1e-300) / max(self.error, 1e-300)) + 2, 3, 10))
+        digits = int(np.clip(math.log10(max(abs(self.mean), 1e-300) / max(self.error, 1e-300)) + 2, 3, 15))
         rows = [("mean", f"{self.mean:.{digits}g} ± {self.error:.2g}")]
         if self.grid:
             rows.append(("logarithmic grid", f"{self.states:,} points"))
@@ -95,12 +97,14 @@ class Exact(Printable):
             rows += [("sd", f"{self.sd:.6g}"), ("states", f"{self.states:,}"), ("lost", f"{self.lost:.2g}")]
         return Table(f"{self.observable} at time {self._chain.t_end:g}, from the lattice", (), rows)
 
-    def _final_law(self) -> Law:
+    def _final_law(self, chain: Chain) -> Law:
+        """Solved again if the chain needs a species that was ignored."""
         if isinstance(self._solved, GridValues):
             raise ModelError(
                 "A logarithmic grid gives u(x, t) but no law. Leave out `grid`, or use `simulate`."
             )
-        return self._solved
+        needs_more = chain.jumps[:, self._chain.ignored].any()
+        return final_law(chain, Meter()) if needs_more else self._solved
 
     @cached_property
     def _values(self) -> LatticeValues | GridValues:

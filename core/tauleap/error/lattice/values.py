@@ -36,18 +36,23 @@ class LatticeValues:
     slots: Rows
     targets: Rows  # (state, reaction); the state itself where the jump leaves the table
     history: History
+    ignored: Any  # the species on which u does not depend
 
     def at(self, states: Floats, times: Floats) -> Floats:
         """NaN outside the table."""
-        rows = find(self.states, self.slots, states).astype(np.int64)
+        rows = find(self.states, self.slots, self._held(states)).astype(np.int64)
         values = self.history.mix(rows[:, None], np.ones((len(rows), 1)), times)
         return np.where(rows < 0, np.nan, values)
 
     def differences(self, states: Floats, times: Floats) -> Floats:
+        states = self._held(states)
         rows = find(self.states, self.slots, states)
         if (strays := rows < 0).any():
             rows[strays] = self._tree.query(states[strays])[1]
         return self.history.differences(rows, self.targets, times)
+
+    def _held(self, states: Floats) -> Floats:
+        return np.where(self.ignored, self.states[0], states) if self.ignored.any() else states
 
     @cached_property
     def _tree(self) -> Any:
@@ -144,7 +149,9 @@ def solve_on_states(chain: Chain, states: Floats, meter: Meter) -> LatticeValues
     rates = RatesInTime(chain, states, chain.t_end)
     generator = Generator(difference_matrix(targets, len(states)), rates, bool(chain.timed), section(states))
     final = np.nan_to_num(chain.g(states), posinf=0, neginf=0)  # the forward solve found these negligible
-    return LatticeValues(states, slots, targets, solve_backward(chain, generator, final, meter))
+    return LatticeValues(
+        states, slots, targets, solve_backward(chain, generator, final, meter), chain.ignored
+    )
 
 
 def _rows(states: ArrayLike, times: ArrayLike) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from tauleap.error.lattice import ValueFunction, value_function
 from tauleap.error.lattice.grid import GridValues
 from tauleap.error.lattice.meter import TooLarge
 from tauleap.error.measures import refine_weak_error
-from tauleap.error.moments import Estimate
+from tauleap.error.moments import Estimate, Moments
 from tauleap.error.quantity import Quantity
 from tauleap.error.results import MEASURES, WeakError
 from tauleap.error.stability import stability_limit
@@ -40,7 +40,7 @@ class Level(NamedTuple):
     step: float  # the longest
     error: WeakError
     efficiency: dict[str, tuple[float, float, float]]  # "half_step/dual": the ratio and its 95% interval
-    variances: dict[str, float]  # of one path's value of each measure
+    variance: Estimate | None  # of one path's half_step
     settled: bool  # whether the precision was reached
 
 
@@ -71,11 +71,8 @@ class Convergence(Printable):
     @property
     def variance_slope(self) -> Estimate | None:
         """The order in the step of the variance of `half_step`. The paper expects 1."""
-        if "half_step" not in self.measures:
-            return None
-        variances = np.array([level.variances["half_step"] for level in self.levels])
-        paths = np.array([level.error.paths for level in self.levels])
-        return fitted_slope([level.step for level in self.levels], variances, variances * (8 / paths) ** 0.5)
+        found = [(level.step, v.mean, v.half_width) for level in self.levels if (v := level.variance)]
+        return fitted_slope(*zip(*found, strict=True)) if found else None
 
     def table(self) -> Table:
         indices = list(self.levels[0].efficiency)
@@ -193,9 +190,12 @@ def _level(error: WeakError, precision: float, random: np.random.Generator) -> L
         for above, below in INDICES
         if above in samples and below in samples
     }
-    variances = {name: float(samples[name].var(ddof=1)) for name in MEASURES if name in samples}
+    variance = None
+    if "half_step" in samples:
+        squares = (samples["half_step"] - samples["half_step"].mean()) ** 2
+        variance = Moments.of({"squares": squares * error.paths / (error.paths - 1)}).estimate("squares")
     steps, settled = np.diff(error.mesh), _settled(error, precision)
-    return Level(len(steps), float(steps.max()), replace(error, samples={}), efficiency, variances, settled)
+    return Level(len(steps), float(steps.max()), replace(error, samples={}), efficiency, variance, settled)
 
 
 def _doubts(levels: list[Level], precision: float) -> list[str]:

@@ -81,7 +81,7 @@ def growth_bounds(
     for size in sizes:
         smaller = resized(network, arguments.positive("each size", size) / native)
         size = system_size(smaller)
-        scaled = Chain(smaller, in_units(chain.goal, network, size), chain.t_end)
+        scaled = Chain(smaller, in_units(chain.goal, network, size), chain.t_end, whole=True)
         profiles.append(_profile(scaled, normal, size, powers, meter))
     return GrowthBounds(chain.observable, powers, profiles, _unmet(chain))
 

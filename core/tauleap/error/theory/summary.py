@@ -82,7 +82,7 @@ class Theory(Printable):
         if self.normal is None:
             raise ModelError("The growth bounds hold for a bounded network, and this one is not.")
         normal = np.array(list(self.normal.values()))
-        return growth_bounds(Chain(self.network, observable, t_end), normal, sizes, progress)
+        return growth_bounds(Chain(self.network, observable, t_end, whole=True), normal, sizes, progress)
 
     def table(self) -> Table:
         rows = [("bounded", "yes" if self.bounded else "no")]
