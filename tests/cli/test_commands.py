@@ -2,11 +2,13 @@ import csv
 import io
 import json
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import tauleap
+import tauleap.report
 from reading.support import CHECKOUT, assert_same
 from tauleap.cli import main
 from tauleap.experiment import Experiment
@@ -124,9 +126,17 @@ def test_studies(facts):
     assert [s["size"] for s in facts("scaling pair-decay --sizes 100,1000 --seed 1")["sizes"]] == [100, 1000]
 
 
-def test_reproduce_studies_a_model(command, tmp_path):
-    assert command("reproduce decay-1 --seed 1 -o page.html").out == "Wrote page.html\n"
-    assert "decay-1" in (tmp_path / "page.html").read_text(encoding="utf-8")
+def test_reproduce_passes_its_options_on(command, monkeypatch):
+    reproduce = mock.create_autospec(tauleap.report.reproduce, return_value="page.html")
+    monkeypatch.setattr(tauleap.report, "reproduce", reproduce)
+    assert (
+        command("reproduce decay-1 --set X=7 -g X^2 --full --seed 1 -o page.html").out == "Wrote page.html\n"
+    )
+    (path, network), keywords = reproduce.call_args
+    assert (path, network.initial) == ("page.html", {"X": 7})
+    assert keywords == {"observable": "X^2", "full": True, "seed": 1, "progress": None}
+    command("reproduce")
+    assert reproduce.call_args.args == ("report.html", None)
 
 
 @pytest.mark.parametrize(("name", "start"), [("out.xml", "<?xml"), ("out.txt", "# A ligand")])

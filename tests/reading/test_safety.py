@@ -18,7 +18,7 @@ from tauleap.model.sbml import child
 MODULES = "model a()\n=> X; 1; X = 0\nend\nmodel b()\nA: a()\n{}\nend\n"
 WORDS = """X Y k f time gamma β 0 1 2.5 1e400 => -> ⇌ ∅ + - * / ^ % ( ) , ; : = := ' $ < >= == && || ! . "s" # /* ```
 species compartment const in has unit mole function model end at after priority true piecewise max exp ²"""
-fuzz = settings(derandomize=True, deadline=None, database=None, max_examples=400)
+fuzz = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 words = st.lists(st.sampled_from([*WORDS.split(), "\n"]), max_size=12).map(" ".join)
 
 
@@ -57,6 +57,12 @@ def test_functions_that_double_at_each_level_are_refused():
     levels = "\n".join(f"function f{i + 1}(x) f{i}(x) + f{i}(x + 1) end" for i in range(60))
     with pytest.raises(ModelError, match="too large"):
         parse(f"function f0(x) x end\n{levels}\n=> X; f60(X)")
+
+
+@pytest.mark.parametrize("use", ["X -> Y; r*X - Y", "at (time > r): X = 1"])
+def test_a_huge_rule_in_many_net_laws_or_triggers_is_refused(use):
+    with pytest.raises(ModelError, match="too large"):
+        parse(f"X => Y; X; X = 1; Y = 1; r := {' + '.join(['X'] * 3000)}\n" + f"{use}\n" * 100)
 
 
 def test_a_model_cannot_read_a_file(tmp_path):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from tauleap.model.draft import Draft, Switch
@@ -19,6 +20,7 @@ from tauleap.model.settling import Start, is_whole
 from tauleap.model.stoichiometry import Stoichiometry, free_placeholders
 from tauleap.model.symbols import Symbols
 
+_MOST_TOLD = 20
 _FREE_TRIGGER_NODES = 100_000
 _NODES_PER_TRIGGER = 50
 
@@ -33,7 +35,7 @@ def build(draft: Draft, units: Units, text: str) -> Network:
     _note_overruled(draft)
     amounts = {name: symbols.start(symbols.amount(name)) for name in draft.species if name in symbols.values}
     moving = {name: amount for name, amount in amounts.items() if not draft.species[name].fixed}
-    scales = choose_scales(draft, moving, _litres(draft, symbols), units)
+    scales = choose_scales(draft, moving if any(moving.values()) else amounts, _litres(draft, symbols), units)
     check_counts(draft, {name: a * scales.species[name] for name, a in moving.items()}, scales, units)
     stoichiometry = Stoichiometry(draft, symbols, scales)
     switches = _by_priority(draft, symbols)
@@ -69,8 +71,7 @@ def build(draft: Draft, units: Units, text: str) -> Network:
         reported=tuple(name for name in draft.species if name in draft.rules),
         text=text,
         description=printable(draft.description),
-        observable=draft.observable
-        or next((name for name in initial if name in moving), next(iter(initial))),
+        observable=next((name for name in initial if name in moving), next(iter(initial))),
         t_end=draft.t_end,
         definitions={name: formula for name, formula in formulas.items() if formula.op != "number"},
     )
@@ -78,8 +79,18 @@ def build(draft: Draft, units: Units, text: str) -> Network:
     if not units.given and any(scale != 1 for scale in scales.species.values()):
         _check_pace(network, start, scales)
     _check_triggers(network)
+    _note_cascades(draft, network.events[: sum(switch.priority is not None for switch in switches)])
     if draft.observable:
-        parse_observable(network, draft.observable)
+        try:
+            parse_observable(network, draft.observable)
+            network = replace(network, observable=draft.observable)
+        except ModelError as fault:
+            draft.notes.append(f"The default observable is {network.observable}, not the one stated. {fault}")
+    if draft.is_text:
+        _note_snapshots(draft, symbols, moving)
+    for told in (draft.cautions, draft.notes):
+        if (untold := len(told) - _MOST_TOLD) > 1:
+            told[_MOST_TOLD:] = [f"There are {untold:,} more notes of these kinds."]
     return replace(network, notes=tuple(draft.cautions + draft.notes))
 
 
@@ -97,6 +108,19 @@ def _note_overruled(draft: Draft) -> None:
     reacting = {name for step in draft.steps for _, name in step.reactants + step.products}
     if ruled := [n for n in draft.rules if n in reacting and not draft.species[n].fixed]:
         draft.cautions.append(f"A rule defines {listing(ruled)}, so reactions do not change it.")
+
+
+def _note_snapshots(draft: Draft, symbols: Symbols, moving: Mapping[str, float]) -> None:
+    """k = 2*time is easily written for k := 2*time."""
+    for name, value in draft.values.items():
+        if name in draft.species or not symbols.is_used(name) or name in symbols.assigned:
+            continue
+        if changing := [t for t in value.terms if isinstance(t, str) and (t == "time" or t in moving)]:
+            told = draft.cautions if "time" in changing else draft.notes
+            told.append(
+                f"{value.where}: {excerpt(name)} is computed once, at time 0. "
+                f"To make it follow {excerpt(changing[0])}, write := for =."
+            )
 
 
 def _by_priority(draft: Draft, symbols: Symbols) -> list[Switch]:
@@ -152,6 +176,17 @@ def _check_triggers(network: Network) -> None:
     if sum(sizes) > _FREE_TRIGGER_NODES + _NODES_PER_TRIGGER * len(triggers):
         raise ModelError("The events' triggers are too large, with their rules unfolded. Simplify them.")
     check_triggers(network)
+
+
+def _note_cascades(draft: Draft, ranked: Sequence[Event]) -> None:
+    """SBML lets an event that another has just triggered overtake waiting ones. Here it waits for them."""
+    setters = Counter(name for event in ranked[:-1] for name in event.assignments)
+    for event in ranked[:-1]:
+        if any(setters[name] > (name in event.assignments) for name in names(event.trigger)):
+            draft.cautions.append(
+                f"If another event triggers {excerpt(event.name)}, it fires after all events that were due "
+                "at that moment, whatever their priorities. SBML would let it go first."
+            )
 
 
 def _check_pace(network: Network, start: Start, scales: Scales) -> None:

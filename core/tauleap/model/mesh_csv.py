@@ -15,7 +15,9 @@ from tauleap.model.text.decoding import decode
 
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _TIME_HEADER = re.compile(r"(t|times?|mesh)(\W.*|_.*)?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|[mµμun]?s(ec)?|seconds?|min(utes?)?|h(ours?)?|d(ays?)?|units?|-?")
 _SPLIT_DECIMAL = re.compile(r"[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
+_PLAIN = str.maketrans("０１２３４５６７８９．−", "0123456789.-")
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -28,7 +30,12 @@ def read_mesh(content: bytes | str) -> NDArray[np.float64]:
     """The times in the column headed "time", or in the only column, or in the only row."""
     rows = _rows(decode(content))
     first = next((i for i, (_, cells) in enumerate(rows) if _holds_times(cells)), len(rows))
+    headed = [i for i, (_, cells) in enumerate(rows[:first]) if any(map(_TIME_HEADER.fullmatch, cells))]
+    if headed:  # below it only a row of units may stand, so that a damaged first time is not passed over
+        first = headed[-1] + 1
     heads, body = rows[:first], rows[first:]
+    if body and all(map(_UNIT.fullmatch, body[0][1])):
+        del body[0]
     if len(body) == 1:
         cells = [(body[0][0], cell) for cell in body[0][1] if cell and not _TIME_HEADER.fullmatch(cell)]
     else:
@@ -59,7 +66,7 @@ def _holds_times(cells: list[str]) -> bool:
 
 
 def _rows(text: str) -> list[Row]:
-    lines = [(n, line.strip(" ")) for n, line in enumerate(text.replace("−", "-").split("\n"), 1)]
+    lines = [(n, line.strip(" ")) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1)]
     lines = [
         (n, line) for n, line in lines if line.strip(' ,;\t"') and not line.startswith(("#", "//", "sep="))
     ]
@@ -103,6 +110,8 @@ def _time(line: int, cell: str) -> float:
             f"Line {line}: the comma in {excerpt(cell)} may mark decimals or thousands. "
             "Write a decimal point, and no mark for thousands."
         )
+    if not cell:
+        raise ModelError(f"Line {line}: the time is missing. Fill it in, or delete the line.")
     if not _NUMBER.fullmatch(cell) or not np.isfinite(time := float(cell.replace(",", "."))):
         raise ModelError(f"Line {line}: “{excerpt(cell)}” is not a time. Write a plain number, such as 0.25.")
     return time

@@ -18,6 +18,8 @@ def parse_observable(network: Network, text: str) -> Expr:
     """The observable in species counts, parameters and TIME. A species' name means its count."""
     if not isinstance(text, str) or not text.strip():
         raise ModelError(f"{_WHERE} must be a formula of the species, as text, such as {network.species[0]}.")
+    if text in network.initial:  # even an SBML id that no formula could spell
+        return symbol(text)
     check_length(len(text))
     tokens = Tokens(" ".join(text.split()), _WHERE)
     lowering = Lowering({})

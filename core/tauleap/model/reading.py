@@ -14,11 +14,11 @@ from tauleap.model.faults import ModelError, ModelWarning
 from tauleap.model.limits import MOST_BYTES
 from tauleap.model.mathml import suggestion
 from tauleap.model.network import Network
-from tauleap.model.quoting import excerpt
+from tauleap.model.quoting import excerpt, listing
 from tauleap.model.sbml.child import call
 from tauleap.model.sbml.screening import screen
 from tauleap.model.scaling import Units
-from tauleap.model.text.decoding import decode
+from tauleap.model.text.decoding import decode, is_guessed
 from tauleap.model.text.modules import read_modular
 from tauleap.model.text.scope import Modular
 from tauleap.model.text.statements import Statements
@@ -28,7 +28,6 @@ _GALLERY = (
     *("dimer", "dimer-small", "dimer-stiff", "decay-1", "decay-2", "decay-3", "decay-4"),
     *("pair-decay", "triple-decay", "gene", "enzyme", "sir", "schlogl"),
 )
-_MOST_WARNINGS = 10
 _XML = re.compile(r"\A\s*<[?!\w]|^[^\S\n]*+<(\?xml|(\w+:)?sbml\s)", re.MULTILINE)
 
 
@@ -92,8 +91,12 @@ def _read(content: str | bytes, name: str, units: Units) -> Network:
     text = decode(content)
     draft = _from_sbml(text) if _XML.search(text) else _from_antimony(text)
     draft.name = draft.name or name
+    if (odd := [n for n in (*draft.species, *draft.values) if not n.isascii()]) and is_guessed(content):
+        draft.cautions.append(
+            f"The file is not UTF-8, and was read as Windows-1252. If {listing(odd)} looks wrong, save it as UTF-8."
+        )
     network = build(draft, units, text)
-    for caution in draft.cautions[:_MOST_WARNINGS]:
+    for caution in draft.cautions:
         warnings.warn(caution, ModelWarning, stacklevel=3)
     return network
 
@@ -113,5 +116,6 @@ def _from_antimony(text: str) -> Draft:
         draft = read_modular(text)
     heading = re.match(r"(?:\s*+(?:#|//).*)*+", text)
     comments = [line.strip().lstrip("#/") for line in heading[0].split("\n")] if heading else []
+    comments += re.findall(r"^[ \t]*+(?:#|//) ?(default (?:observable|t_end):.*)", text, re.MULTILINE)
     read_defaults(draft, (line for line in comments if "Created by libAntimony" not in line))
     return draft

@@ -44,7 +44,7 @@ class Scales:
 
 
 def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, units: Units) -> Scales:
-    """`amounts` are those of the species that reactions change; `litres`, the largest compartment."""
+    """`amounts` are the initial ones that tell the model's size; `litres` is its largest compartment."""
     if units.as_counts or units.system_size:
         size = float(units.system_size or 1)
         draft.notes.append(f"As asked, one unit of amount is taken as {_molecules(size)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
 from tauleap.model.draft import Draft, Formula
@@ -98,28 +99,8 @@ class Symbols:
         for name, value in list(self.values.items()):
             if value.op == "number" and math.isnan(value.value):
                 del self.values[name]
-        known = {*self.values, *self.rules}
-        strays = {name.casefold(): name for name in draft.values if not self._has_role(name)}
-        reactants = {name for step in draft.steps for _, name in step.reactants}
-        empty = [name for name in draft.species if name not in known]
-        for name in empty:
-            if stray := strays.get(name.casefold()):
-                raise ModelError(
-                    f"{draft.values[stray].where}: {excerpt(stray)} is given a value but never used, and the "
-                    f"species {excerpt(name)} has none. Did you mean {excerpt(name)}? "
-                    "Upper and lower case differ."
-                )
-            self.values[name] = ZERO
-        if empty:
-            told = draft.cautions if any(n in reactants and n in uses for n in empty) else draft.notes
-            told.append(f"No initial value is given for {listing(empty)}: taken as 0.")
-        unsized = [name for name in draft.compartments if name not in known]
-        self.values |= dict.fromkeys(unsized, ONE)
-        sized_by = {
-            s.compartment for s in draft.species.values() if not s.is_amount or not s.starts_as_amount
-        }
-        if missed := [name for name in unsized if name in uses or name in sized_by]:
-            draft.notes.append(f"No size is given for the compartment {listing(missed)}: taken as 1.")
+        self._fill_species()
+        self._fill_compartments()
         for name, where in uses.items():
             if name in self.values or name in self.rules or name == TIME.name:
                 continue
@@ -136,10 +117,50 @@ class Symbols:
                 if name not in self.values:
                     raise self._no_value(name, switch.trigger.where)
 
+    def _fill_species(self) -> None:
+        draft, uses = self.draft, self._lowering.first_use
+        strays = {name.casefold(): name for name in draft.values if not self._has_role(name)}
+        reactants = {name for step in draft.steps for _, name in step.reactants}
+        empty = [name for name in draft.species if name not in self.values and name not in self.rules]
+        spellings = defaultdict(list)
+        for name in draft.species:
+            spellings[name.casefold()].append(name)
+        for name in empty:
+            if stray := strays.get(name.casefold()):
+                raise ModelError(
+                    f"{draft.values[stray].where}: {excerpt(stray)} is given a value but never used, and the "
+                    f"species {excerpt(name)} has none. Did you mean {excerpt(name)}? "
+                    "Upper and lower case differ."
+                )
+            if draft.is_text and len(twins := spellings[name.casefold()]) > 1:
+                raise ModelError(
+                    f"{draft.species[name].where}: the species {excerpt(name)} has no value. Did you mean "
+                    f"{listing(twin for twin in twins if twin != name)}? Upper and lower case differ. "
+                    f"If not, add the line {excerpt(name)} = 0."
+                )
+            self.values[name] = ZERO
+        if empty:
+            told = draft.cautions if any(n in reactants and n in uses for n in empty) else draft.notes
+            told.append(f"No initial value is given for {listing(empty)}: taken as 0.")
+
+    def _fill_compartments(self) -> None:
+        draft, uses = self.draft, self._lowering.first_use
+        unsized = [name for name in draft.compartments if name not in self.values and name not in self.rules]
+        self.values |= dict.fromkeys(unsized, ONE)
+        sized_by = {
+            s.compartment for s in draft.species.values() if not s.is_amount or not s.starts_as_amount
+        }
+        if missed := [name for name in unsized if name in uses or name in sized_by]:
+            draft.notes.append(f"No size is given for the compartment {listing(missed)}: taken as 1.")
+
     def _has_role(self, name: str) -> bool:
         return self.is_used(name) or name in self.draft.species or name in self.draft.compartments
 
     def _no_value(self, name: str, where: str) -> ModelError:
+        if name in self.draft.values:
+            return ModelError(
+                f"{self.draft.values[name].where}: {excerpt(name)} has no value. Write a number."
+            )
         hint = _HINTS.get(name) or suggestion(name, [*self.values, *self.rules, "time"])
         remedy = (
             f"add a line such as {excerpt(name)} = 1" if self.draft.is_text else "give it one in the file"

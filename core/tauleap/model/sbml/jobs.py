@@ -14,7 +14,7 @@ from tauleap.model.draft import Draft
 from tauleap.model.faults import ModelError
 from tauleap.model.quoting import excerpt
 
-_MOST_MEMORY = 3 * 2**30
+_MOST_MEMORY = 2 * 2**30
 
 
 def _read_sbml(xml: str) -> Draft:

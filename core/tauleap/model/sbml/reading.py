@@ -113,7 +113,7 @@ class _Reader:
 
     def _claim(self, element: Any) -> str:
         name = str(element.getId())
-        if not name or name in self.taken or excerpt(name, len(name)) != name:
+        if not name or name in self.taken or name.startswith("<") or not name.isprintable():
             raise ModelError(
                 f"{_where(element)}: the id is missing, malformed or used twice. Give it its own."
             )

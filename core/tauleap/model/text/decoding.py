@@ -22,6 +22,8 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "a Word or Excel document",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w-]{1,30})["']""")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}m")
+_FENCE = re.compile(r"\s*+```\w*+ *+\n")
 _LINE_ENDS = re.compile("\r+\n|[\r\x85\u2028\u2029]")
 
 
@@ -33,19 +35,31 @@ def decode(content: bytes | str) -> str:
     if "\0" in text:
         raise ModelError("The file is not text. Save it as plain text, in UTF-8.")
     text = text.encode(errors="replace").decode()  # lone surrogates can be neither printed nor saved
-    return _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", text))
+    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", _COLOUR.sub("", text)))
+    if (fence := _FENCE.match(text)) and text.rstrip().endswith("\n```"):  # as pasted from Markdown
+        return "\n" * fence[0].count("\n") + text.rstrip()[fence.end() : -3]
+    return text
+
+
+def is_guessed(content: bytes | str) -> bool:
+    """Whether `decode` had to assume Windows-1252."""
+    return not isinstance(content, str) and _marked_or_valid(bytes(content)) is None
 
 
 def _decode(data: bytes) -> str:
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise ModelError(f"The file is {what}. Unpack it, or save it as plain text.")
+    return data.decode("cp1252", errors="replace") if (text := _marked_or_valid(data)) is None else text
+
+
+def _marked_or_valid(data: bytes) -> str | None:
     for encoding in _encodings(data):
         try:
             return data.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    return data.decode("cp1252", errors="replace")
+    return None
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -6,7 +6,7 @@ import re
 
 from tauleap.model.draft import Draft
 from tauleap.model.faults import ModelError
-from tauleap.model.limits import check_nesting
+from tauleap.model.limits import check_length, check_nesting
 from tauleap.model.mathml import FUNCTIONS
 from tauleap.model.sbml.child import call
 from tauleap.model.sbml.screening import screen
@@ -21,6 +21,7 @@ def read_modular(text: str) -> Draft:
         xml = call("flatten_antimony", _plain(text))
     except ModelError as fault:
         raise ModelError(_undisguised(str(fault))) from None
+    check_length(len(xml))
     try:
         draft: Draft = call("read_sbml", screen(_undisguised(xml)).xml.replace("\n", " "))
     except ModelError as fault:

@@ -49,6 +49,10 @@ def _side(scope: Scope) -> Side:
                 raise tokens.fault(
                     f"{excerpt(tokens.next.text)} reads as a number. Put a space before the species."
                 )
+            if tokens.next.kind == "number" and tokens.next.text.endswith("."):
+                raise tokens.fault(
+                    f"{excerpt(tokens.next.text)} may number the line or count molecules. Delete it, or its point."
+                )
             if tokens.next.kind == "number":
                 count.terms[0] = float(tokens.take().text)
                 tokens.accept("*")

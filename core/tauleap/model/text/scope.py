@@ -22,7 +22,7 @@ class Scope:
         self.labels: dict[str, Step | Switch] = {}
 
     def formula(self) -> Formula:
-        return read_formula(self.tokens, self.units.knows)
+        return read_formula(self.tokens, lambda name: self.units.accepts(name, self.tokens.where))
 
     def traits_of(self, name: str) -> Species:
         if name not in self.traits:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 from tauleap.model.draft import Draft, Formula, Step, unsupported
@@ -51,12 +52,10 @@ class Statements(Scope):
         self.units.apply(draft)
         return draft
 
-    def _ahead(self) -> list[Token]:
+    def _ahead(self, breaks: tuple[str, ...] = BREAKS) -> list[Token]:
         """The statement's tokens, as far as they tell its kind."""
         found = [self.tokens.next]
-        while found[-1].kind not in (*BREAKS, *ARROWS, "=", ":=") and (
-            len(found) < 200 or found[-2].kind != "("
-        ):
+        while found[-1].kind not in (*breaks, *ARROWS, "=", ":="):
             found.append(self.tokens.peek(len(found)))
         return found
 
@@ -66,7 +65,12 @@ class Statements(Scope):
         word, last = ahead[0].text, ahead[-1].kind
         introduces = kinds[1] in ("name", "$") and ahead[1].text not in ("in", "has", "is")
         refuse_import(tokens)
-        if "string" in kinds and last in BREAKS and set(kinds) <= {"name", ".", ",", "string", *BREAKS}:
+        if (
+            kinds[0] == "name"
+            and "string" in kinds
+            and last in BREAKS
+            and set(kinds) <= {"name", ".", ",", "string", *BREAKS}
+        ):
             return self._skip()  # a display name, an annotation or notes
         if word in ("model", "module") and (kinds[1] == "*" or (introduces and kinds[2] != "name")):
             return self._open_model()
@@ -76,7 +80,7 @@ class Statements(Scope):
         if word == "function" and kinds[1:3] == ["name", "("]:
             return self._function()
         if self._is_title(ahead):
-            self.draft.notes.append(f"{tokens.where} is taken as a title.")
+            self.draft.notes[:] = [f"The text down to line {tokens.next.line} is taken as a title."]
             return self._skip(("\n", END))
         if word == "unit" and introduces:
             self._unit()
@@ -94,7 +98,11 @@ class Statements(Scope):
         """A line of prose above the model."""
         if self.draft.steps or self.draft.values or self.traits or self.model != "not yet":
             return False
-        if ahead[-1].kind not in ("\n", END) and any(t.kind == "name" for t in ahead):
+        if ahead[-1].kind == ";" and ahead[0].text not in (*DECLARATIONS, "unit"):
+            ahead = self._ahead(("\n", END))
+        if ahead[-1].kind not in ("\n", END) and any(t.kind in ("name", "number") for t in ahead):
+            return False
+        if any(t.kind == "string" and "\n" in t.text for t in ahead):
             return False
         words = [t.kind == "name" and t.text not in (*DECLARATIONS, "in", "has", "unit") for t in ahead]
         if ahead[0].text in (*DECLARATIONS, "unit") and ahead[1].kind in ("name", "$"):
@@ -199,13 +207,21 @@ class Statements(Scope):
         if tokens.at_break:
             if name in self.draft.species or name in self.draft.compartments or name in table:
                 raise tokens.fault(f"{excerpt(name)} has no value after its =. Write one.")
-            return  # as Antimony writes a parameter without a value: a fault only if it is used
+            table[name] = Formula(
+                [math.nan], tokens.where
+            )  # as Antimony writes it: a fault only if it is used
+            return
         formula = self.formula()
         if len(formula.terms) == 1 and tokens.last.kind == "name" and tokens.last.text != formula.terms[0]:
             self.units.given[name] = Formula([tokens.last.text], formula.where)
         if name in table and table[name].terms != formula.terms:
             self.draft.cautions.append(
                 f"{formula.where}: {excerpt(name)} is set again; the last value holds."
+            )
+        other = self.draft.rules if table is self.draft.values else self.draft.values
+        if name in other:
+            raise ModelError(
+                f"{formula.where}: {excerpt(name)} has both a value (=) and a rule (:=). Keep one."
             )
         table[name] = formula
 
@@ -256,5 +272,5 @@ class Statements(Scope):
 def _is_modular(texts: list[str], labelled: bool) -> bool:
     """A submodel, a DNA strand, a deletion, or two names made one."""
     is_strand = texts[-1] in BREAKS and ("-", "-") in pairwise(texts)
-    is_call = texts[1:2] == ["("] and (labelled or texts[-2:-1] == [")"])
+    is_call = texts[1:2] == ["("] and (labelled or texts[-1] in BREAKS)
     return is_strand or is_call or texts[0] == "delete" or texts[1:2] == ["is"]

@@ -159,8 +159,8 @@ class Tokens:
             hint = "To compare, write ==. To start another statement, put ; before its name."
         elif token.kind in "[]{}":
             hint = "Write names bare, and group with round brackets."
-        elif token.kind in ("?", "\ufffd"):
-            hint = "A symbol may have been lost in saving: type it again, and save as UTF-8."
+        elif token.kind == "?" or not (token.kind.isascii() or token.kind == "∅") or token.kind == "other":
+            hint = "If a symbol was garbled in saving, type it again, and save as UTF-8."
         elif token.kind in ("&", "|"):
             hint = f"Write {found * 2}."
         elif token.kind == "<" and after.kind == "-":

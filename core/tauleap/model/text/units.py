@@ -14,13 +14,21 @@ class UnitTable:
     def __init__(self) -> None:
         self.defined: dict[str, Formula | None] = {}
         self.given: dict[str, Formula] = {}  # by `has`, or by a unit after a value
+        self._after_numbers: dict[str, str] = {}
         self._measures: dict[str, Measure] = {}
 
-    def knows(self, name: str) -> bool:
-        return name in self.defined or name in _MODEL_UNITS or _base(name) is not None
+    def accepts(self, name: str, where: str) -> bool:
+        """Whether this name, after a number, is that number's unit."""
+        known = name in self.defined or name in _MODEL_UNITS or _base(name) is not None
+        if known:
+            self._after_numbers.setdefault(name, where)
+        return known
 
     def apply(self, draft: Draft) -> None:
         """Fills in the units of the draft's species and compartments."""
+        for name, where in self._after_numbers.items():
+            if name in draft.values or name in draft.rules or name in draft.species:
+                raise ModelError(f"{where}: {excerpt(name)} after a number reads as a unit. Put * before it.")
         for name, definition in self.defined.items():
             if definition:
                 self._measures[name] = self._measure(definition)
