@@ -79,6 +79,11 @@ def test_a_species_that_no_rate_reads_needs_few_points():
     assert result.mean == pytest.approx(second_moment(1e6, 1 - math.exp(-1)), rel=1e-8)
 
 
+def test_the_grid_serves_a_mean_of_zero():
+    result = exact(parse("X => ; X; Y => ; Y; X = 1e6; Y = 1e6"), "X - Y", 1.0, grid=16)
+    assert abs(result.mean) <= result.error < 0.01
+
+
 def test_the_axis_is_logarithmic():
     axis = logarithmic_axis(1e6, 40)
     assert (len(axis), *axis[:3], axis[-1]) == (40, 0, 1, 2, 1e6)
@@ -90,6 +95,8 @@ def test_what_the_grid_cannot_do_is_refused():
         exact(load("decay-2"), "X > 368000", grid=40)
     with pytest.raises(BudgetExceeded):
         value_function(load("decay-2"), "X > 368000")
+    with pytest.raises(BudgetExceeded, match="does not resolve"):
+        exact(load("schlogl").with_values(X=200), grid=40)
     with pytest.raises(ModelError, match="no law"):
         exact(load("decay-2"), grid=40).law()
     with pytest.raises(ModelError, match="events"):

@@ -25,6 +25,7 @@ from tauleap.model.faults import ModelError
 _FEWEST_POINTS, _MOST_POINTS = 16, 10_000
 _MOST_ENTRIES = 3e7
 _BATCH = 16384
+_WORST_ERROR = 0.01  # relative; past it, refinement says little about the error
 
 
 @dataclass
@@ -66,7 +67,7 @@ def solve_on_grid(chain: Chain, points: int, meter: Meter) -> tuple[GridValues, 
             "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
             "such as a threshold. Use `estimate`."
         )
-    lows, tops = _ranges(chain, meter)
+    lows, tops, end = _ranges(chain, meter)
     origin = chain.dynamics.start[None], np.zeros(1)
     values = _solve(chain, _axes(chain, lows, 1.5 * tops, points), meter)
     start = float(values.at(*origin)[0])
@@ -78,7 +79,15 @@ def solve_on_grid(chain: Chain, points: int, meter: Meter) -> tuple[GridValues, 
 
     # The order is 5, so halving the points multiplies the error by about 32. Only 8 is counted on.
     error = max(change(3 * points // 4, 1.7), change(points // 2, 2.0) / 7)
-    return values, start, error + values.history.stepping_error
+    error += values.history.stepping_error
+    # A mean near 0 is judged against what Poisson noise in the final counts does to g.
+    noise = np.abs(chain.g(end + np.diag(np.sqrt(end + 1))) - chain.g(end[None])).max()
+    if not error <= _WORST_ERROR * max(abs(start), noise, 1e-9):
+        raise TooLarge(
+            f"A logarithmic grid of {points} points does not resolve this network: coarser ones change the "
+            f"mean by {error:.2g}. If its paths stay near the rate equations, use more points; else `estimate`."
+        )
+    return values, start, error
 
 
 def logarithmic_axis(top: float, points: int, shift: float = 0.0) -> Floats:
@@ -91,8 +100,8 @@ def logarithmic_axis(top: float, points: int, shift: float = 0.0) -> Floats:
     return np.array(nodes)
 
 
-def _ranges(chain: Chain, meter: Meter) -> tuple[Floats, Floats]:
-    """By the rate equations, the least of each count once it has stopped rising, and about its greatest."""
+def _ranges(chain: Chain, meter: Meter) -> tuple[Floats, Floats, Floats]:
+    """By the rate equations: each count's least once it stops rising, about its most, and its last."""
     path = list(mean_path(chain, meter))
     if not path or path[-1][0] < chain.t_end:
         raise TooLarge(
@@ -105,7 +114,7 @@ def _ranges(chain: Chain, meter: Meter) -> tuple[Floats, Floats]:
     fallen = counts < np.maximum.accumulate(counts)
     lows = np.minimum(np.where(fallen, counts, np.inf).min(axis=0), counts[-1])
     tops = (counts + 6 * np.sqrt(np.minimum(counts, added))).max(axis=0)
-    return lows, np.maximum(tops, chain.dynamics.start) + 10
+    return lows, np.maximum(tops, chain.dynamics.start) + 10, counts[-1]
 
 
 def _axes(chain: Chain, lows: Floats, tops: Floats, points: int) -> list[Floats]:

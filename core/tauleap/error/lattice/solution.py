@@ -137,12 +137,11 @@ def exact(
     if grid is None:
         mean, sd, error, size, law = expectation(chain, meter)
         result = Exact(mean, sd, error, law.lost, law.most_states, None, chain, law)
+        if error > max(0.01 * size, 1e-6):
+            message = f"The mean, {mean:.6g}, may be off by {error:.2g}: it depends on very unlikely states."
+            warnings.warn(message, ModelWarning, stacklevel=2)
     else:
         values, mean, error = solve_on_grid(chain, grid, meter)
-        result, size = Exact(mean, math.nan, error, math.nan, meter.states, grid, chain, values), abs(mean)
-    if error > max(0.01 * size, 1e-6):
-        cause = "the grid is too coarse for it" if grid else "it depends on very unlikely states"
-        message = f"The mean, {mean:.6g}, may be off by {error:.2g}: {cause}."
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        result = Exact(mean, math.nan, error, math.nan, meter.states, grid, chain, values)
     meter.finish()
     return result

@@ -106,7 +106,7 @@ def value_function(
     try:
         return _on_lattice(chain, meter)
     except TooLarge:
-        if rough is None or rough.error > 100 * _GRID_AIM * abs(rough.start):
+        if rough is None:
             raise
         return rough
 
