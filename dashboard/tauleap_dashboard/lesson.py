@@ -15,9 +15,11 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from tauleap.model.text.decoding import decode
+from tauleap_dashboard.sharing.links import pack
 
 BUILT_IN = Path(__file__).with_name("lessons")
 _SETTINGS = re.compile(r"^```settings *\n(.*?)^``` *$", re.MULTILINE | re.DOTALL)
+_MODEL = re.compile(r"^```model *\n(.*?)^``` *$", re.MULTILINE | re.DOTALL)
 _CLAIM = re.compile(r"\[([^\]]+)\]\(#([\w./-]+)\)")
 Fields = tuple[tuple[str, str], ...]
 
@@ -74,8 +76,9 @@ def _read_lesson(path: Path, changed: float) -> Lesson:
 def _passage(text: str, earlier: Fields, folder: Path) -> Passage:
     lines = [line.partition("=") for block in _SETTINGS.findall(text) for line in block.splitlines()]
     fields = tuple((name.strip(), value.strip()) for name, _, value in lines if name.strip())
+    fields += tuple(("model", pack(model.encode())) for model in _MODEL.findall(text))
     claims = tuple((quantity, said) for said, quantity in _CLAIM.findall(text))
-    prose = _CLAIM.sub(r"**\1**", _SETTINGS.sub("", text))
+    prose = _CLAIM.sub(r"**\1**", _SETTINGS.sub("", _MODEL.sub("", text)))
     return Passage(earlier + fields, _markdown().render(prose, {"folder": folder}), claims)
 
 

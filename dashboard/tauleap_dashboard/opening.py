@@ -14,7 +14,7 @@ from tauleap.experiment import Experiment
 from tauleap.model.mesh_csv import read_mesh
 from tauleap.model.text.decoding import decode
 from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
-from tauleap_dashboard.serving.runner import Report, Runner, Turn
+from tauleap_dashboard.serving.runner import Job, MakeRunner, Report, Turn
 from tauleap_dashboard.sharing.links import Link
 from tauleap_dashboard.state import Display, Setup, State
 
@@ -24,10 +24,11 @@ _MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]", re.MULTILINE)
 
 
 class Opener:
-    def __init__(self, state: State, make_runner: Callable[[Callable[[Report], None]], Runner]) -> None:
+    def __init__(self, state: State, make_runner: MakeRunner) -> None:
         self.openings = 0  # how often the model's text has been replaced under the editor
         self._state = state
         self._runner = make_runner(self._receive)
+        self._awaited: Job | None = None
 
     def open_gallery(self, name: str) -> None:
         self.open_link(Link({"network": name}, self._kept_display(), self._state.pinned))
@@ -36,7 +37,7 @@ class Opener:
         if link.settings.get("model") or link.settings.get("units"):
             self._read(lambda turn: self._resolve(link, turn.check))
         else:
-            self._runner.stop()
+            self._awaited = None
             self._resolve(link, lambda: None)()
 
     def open_file(self, data: bytes) -> None:
@@ -72,14 +73,14 @@ class Opener:
         def job(turn: Turn) -> Iterator[Adoption]:
             yield read(turn)
 
+        self._awaited = job
         self._runner.start(job)
 
     def _receive(self, report: Report) -> None:
-        if report.phase == "failed":
+        if report.job is self._awaited and report.phase != "running":
             self._state.complain("File", report.problem)
-        elif report.phase == "done":
-            self._state.complain("File", "")
-            report.result()
+            if report.phase == "done":
+                report.result()
 
     def _kept_display(self) -> dict[str, Any]:
         shown = asdict(self._state.display)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import sys
 from collections.abc import Sequence
 
@@ -48,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     from tauleap_dashboard.app import create_app
     from tauleap_dashboard.serving.warmup import warm_up
 
-    page = functools.partial(create_app, arguments)
+    def page() -> pn.Template:
+        return create_app(arguments)
+
     try:
         open_host(arguments)
         server = pn.serve(

@@ -12,7 +12,7 @@ from bokeh.models import Column
 from tauleap import Network
 from tauleap.error.stability import stability_limit
 from tauleap_dashboard.page.markup import Html, join, verdict
-from tauleap_dashboard.serving.runner import Job, Report, Runner, Turn
+from tauleap_dashboard.serving.runner import Job, MakeRunner, Report, Turn
 from tauleap_dashboard.state import State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS, Memory, Request, View
@@ -33,7 +33,7 @@ class Stage:
     def __init__(
         self,
         state: State,
-        make_runner: Callable[[Callable[[Report], None]], Runner],
+        make_runner: MakeRunner,
         changed: Callable[[], None],
     ) -> None:
         self._state, self._changed = state, changed
@@ -57,9 +57,9 @@ class Stage:
         return Request(self._state.setup, self._state.display, self._state.pinned, self._memory)
 
     @property
-    def shown(self) -> Request:
+    def shown(self) -> Request | None:
         """The settings of the result on show, which a failed or unfinished run has not replaced."""
-        return replace(self._result_job.args[0], display=self._state.display)
+        return None if self.result is None else replace(self._result_job.args[0], display=self._state.display)
 
     @property
     def stability_limit(self) -> float | None:
@@ -70,13 +70,13 @@ class Stage:
         return limit
 
     @property
-    def current(self) -> bool:
+    def _current(self) -> bool:
         return self.result is not None and self._result_job is self._job
 
     @property
     def slots(self) -> dict[str, Html]:
         assert self._view
-        if self.current:
+        if self._current:
             detail = self._view.status(self.result)
         else:
             detail = "showing the last good run" if self.result and self.phase != "running" else ""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +10,8 @@ import param
 from tauleap import Network
 from tauleap.experiment import Experiment, check_setting
 from tauleap.model.observables import parse_observable
+
+SWITCHES = ("log_time", "dark", "projector")  # the fields of Display that a button turns over
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,11 @@ class Setup:
 class State(param.Parameterized):
     """Controls write to it, and everything else follows it."""
 
-    setup: Setup = param.Parameter()
-    display: Display = param.Parameter(Display())
-    pinned: Experiment | None = param.Parameter(None)
-    draft: str = param.String("", doc="The editor's text, while it is not a model that runs.")
-    problems: Mapping[str, str] = param.Dict({}, doc="What is wrong, by the control that can mend it.")
+    setup: param.Parameter[Setup] = param.Parameter()
+    display: param.Parameter[Display] = param.Parameter(Display())
+    pinned: param.Parameter[Experiment | None] = param.Parameter(None)
+    draft = param.String("", doc="The editor's text, while it is not a model that runs.")
+    problems = param.Dict({}, doc="What is wrong, by the control that can mend it.")
 
     def show(self, **changes: Any) -> None:
         self.display = replace(self.display, **changes)

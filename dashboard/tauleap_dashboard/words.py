@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sized
 from typing import Any
 
 from tauleap import ModelError
@@ -31,6 +32,10 @@ def short(value: float, digits: int = 3) -> str:
 def count(value: float) -> str:
     """Steps or events: whole where there are many."""
     return f"{value:,.0f}" if 100 <= value < 1e8 else short(value)
+
+
+def steps_of(mesh: Sized) -> str:
+    return f"{len(mesh) - 1:,} step{'' if len(mesh) == 2 else 's'}"
 
 
 def interval(mean: float, half_width: float) -> tuple[str, str]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from bokeh.models import CustomJS, TextAreaInput
+from bokeh.models import CustomJS
+from bokeh.models.widgets.inputs import TextAreaInput
 
 import tauleap
 from tauleap.model.limits import MOST_BYTES

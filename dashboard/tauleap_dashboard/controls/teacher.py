@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from bokeh.models import Div
+from bokeh.models.widgets.markups import Div
 
 from tauleap_dashboard.controls.widgets import Form
 from tauleap_dashboard.lesson import Lesson

@@ -37,7 +37,7 @@ class ValueControls:
         self._find = form.box(
             "Find", "This model has more values than fit here. Type part of a name.", self._filter, "inline"
         )
-        self._list = column()
+        self._list = column(spacing=1)
         self.roots = {"value_dials": column(self._find, self._list, spacing=4)}
 
     def show(self) -> None:
@@ -67,7 +67,7 @@ class ValueControls:
         found = sorted((name for name in names if self._find.value.lower() in name.lower()), key=len)
         kept = set(found[:MAX_DIALS] if self._find.value else names[:MAX_DIALS])
         self._dials = {name: self._dial(written, name) for name in names if name in kept}
-        self._list.children = [row(dial.box, dial.slider, shares=(1, 1)) for dial in self._dials.values()]
+        self._list.children = [row(dial.box, dial.slider, shares=(1.2, 1)) for dial in self._dials.values()]
 
     def _dial(self, written: Network, name: str) -> Dial:
         if name in written.parameters:

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from bokeh.models import Column, InlineStyleSheet, Row, Select, Slider, TextInput
+from bokeh.models import Column, InlineStyleSheet, Row
+from bokeh.models.widgets.inputs import Select, TextInput
+from bokeh.models.widgets.sliders import Slider
 
 from tauleap import ModelError
 from tauleap_dashboard.page import asset
@@ -85,7 +87,7 @@ class Form:
     def select(
         self, label: str, explanation: str, options: Mapping[str, str], handle: Callable[[str], None]
     ) -> Select:
-        select = Select(title=label, options=list(options.items()), **self.styled(explanation, "inline"))
+        select = Select(title=label, options=[*options.items()], **self.styled(explanation, "inline"))
         return self.listen(select, label, handle)
 
 

@@ -21,8 +21,7 @@ class Bridge(JSComponent):
 
     _esm = asset("bridge.js")
 
-    def __init__(self, act: Callable[[str, str], None]) -> None:
-        super().__init__()
+    def on_action(self, act: Callable[[str, str], None]) -> None:
         self._act = act
 
     def download(self, name: str, text: str) -> None:

@@ -57,9 +57,16 @@ def verdict(tone: str, title: str, *sentences: str) -> Html:
     return tag("div", tag("b", sign + title), " ".join(sentences), class_=f"verdict {tone}")
 
 
+def problem(name: str, text: str, dismissible: bool = False) -> Html:
+    dismiss = button("Dismiss", "dismiss", "Hide this message", name) if dismissible else ""
+    return tag("div", tag("div", tag("b", f"{name}: "), text), dismiss, class_="problem")
+
+
 def key(label: str, colour: str, style: str = "") -> Html:
     """One entry of a legend. `style` is "broad", "dashed", "dotted" or "cross"."""
-    return tag("span", tag("i", class_=style, style=f"color:{colour}"), label)
+    return tag(
+        "span", tag("i", "✕" if style == "cross" else "", class_=style, style=f"color:{colour}"), label
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:

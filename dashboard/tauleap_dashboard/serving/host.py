@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tauleap.ensemble.cluster import connect
 from tauleap_dashboard.serving.cores import Cores
 
 
@@ -47,16 +48,10 @@ def host_options() -> argparse.ArgumentParser:
     return parser
 
 
-def _connect(address: str) -> Any:
-    from tauleap.ensemble.cluster import connect
-
-    return connect(address)
-
-
 @functools.cache
 def open_host(arguments: tuple[str, ...]) -> Host:
     """The one Host of a server that was started with these arguments."""
     options, _ = host_options().parse_known_args(arguments)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    executor = _connect(options.scheduler) if options.scheduler else None
+    executor = connect(options.scheduler) if options.scheduler else None
     return Host(Cores(cores), options.budget, executor, options.lessons)

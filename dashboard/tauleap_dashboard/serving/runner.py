@@ -17,6 +17,7 @@ Job = Callable[["Turn"], Iterator[Any]]  # yields ever better results
 
 # A drag replaces its job many times a second. Unless each may reach its first result, nothing is drawn.
 GRACE_SECONDS = 0.15
+LONG_GRACE_SECONDS = 1.0  # once a job has been dropped with nothing to show
 # The least times between starts and between redraws. They stretch with the demand for cores,
 # because every redraw is paid for on the event loop that all visitors share.
 START_SECONDS = 0.06
@@ -55,7 +56,9 @@ class Turn:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {"workers": 1, "executor": self._host.executor, "progress": self.progress}
+        cores = self._host.cores  # those that nobody wants are lent out, but for the event loop's
+        workers = max((cores.count - 1) // max(cores.demand, 1), 1)
+        return {"workers": workers, "executor": self._host.executor, "progress": self.progress}
 
     @property
     def seconds_left(self) -> float:
@@ -144,6 +147,7 @@ class Runner:
         self._unread: Report | None = None
         self._working = False
         self._stopped = False
+        self._grace = GRACE_SECONDS
 
     def start(self, job: Job) -> None:
         with self._lock:
@@ -159,7 +163,7 @@ class Runner:
     def _wanted(self, turn: Turn) -> bool:
         if self._stopped or not self._watched():
             return False
-        return self._next is None or (turn.report.result is None and turn.seconds_had < GRACE_SECONDS)
+        return self._next is None or (turn.report.result is None and turn.seconds_had < self._grace)
 
     def _work(self) -> None:
         while True:
@@ -171,6 +175,7 @@ class Runner:
             started = time.monotonic()
             turn = Turn(job, self._host, self._wanted, self._post)
             turn.play()
+            self._grace = LONG_GRACE_SECONDS if turn.report.result is None else GRACE_SECONDS
             if self._next is None:
                 self._post(turn.report)
             else:
@@ -187,6 +192,9 @@ class Runner:
             report, self._unread = self._unread, None
         if report is not None:
             self._receive(report)
+
+
+MakeRunner = Callable[[Callable[[Report], None]], Runner]  # given the function that receives its reports
 
 
 def run_here(job: Job, host: Host) -> Report:

@@ -14,6 +14,7 @@ from tauleap_dashboard.serving.runner import Report, Runner
 class Session:
     def __init__(self, document: Any) -> None:
         self._document = document
+        document.title = "tauleap"
         self._context = document.session_context
         self._loop = asyncio.get_running_loop()
         self._was_connected = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from tauleap import ModelError
 from tauleap.model.mesh_csv import write_mesh
 from tauleap.model.quoting import csv_cell
 from tauleap_dashboard.page import asset
+from tauleap_dashboard.serving.runner import MakeRunner, Report, Turn
+from tauleap_dashboard.state import State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS, Request, Rows
 from tauleap_dashboard.views.live_run import LiveRun
@@ -25,7 +27,8 @@ class Export:
     title: str
     help: str
     file_name: str
-    write: Callable[[Request, Any], str]  # from the settings of a result, and the result
+    write: Callable[[Request, Any], str]  # from the settings and their result
+    needs_result: bool = True
 
 
 def _csv(rows: Rows) -> str:
@@ -61,7 +64,7 @@ def _page(request: Request, result: Any) -> str:
     view = VIEWS[request.display.view](Look.of(request.display), lambda **changes: None)
     view.draw(result)
     view.follow(request)
-    script, figures = components(view.figures) if view.figures else ("", {})
+    script, figures = components({str(index): figure for index, figure in view.figures.items()})
     return Template(asset("standalone.html"), autoescape=True).render(
         title=view.title,
         style=asset("page.css"),
@@ -82,15 +85,42 @@ EXPORTS = {
         "The model and settings, to open here again or from the tauleap command",
         "experiment.json",
         lambda request, result: request.setup.experiment.to_json(),
+        needs_result=False,
     ),
     "script": Export(
         "Python script",
         "A program that gives the Live view's numbers",
         "experiment.py",
         lambda request, result: request.setup.experiment.script(),
+        needs_result=False,
     ),
     "table": Export("Table (CSV)", "This view's numbers", "table.csv", _table),
     "density": Export("Error density (CSV)", "By mesh cell and reaction", "density.csv", _density),
     "mesh": Export("Proposed mesh (CSV)", "Drop it on the page to use it again", "mesh.csv", _mesh),
     "page": Export("This view (HTML)", "One file that opens anywhere, with no server", "view.html", _page),
 }
+
+
+class Exporter:
+    """Writes files off the event loop, and hands them to `download`."""
+
+    def __init__(self, state: State, make_runner: MakeRunner, download: Callable[[str, str], None]) -> None:
+        self._state, self._download = state, download
+        self._runner = make_runner(self._receive)
+
+    def start(self, name: str, asked: Request, shown: Request | None, result: Any) -> None:
+        """`shown` has the settings of `result`, which may be older than those `asked` for."""
+        export = EXPORTS[name]
+
+        def write(turn: Turn) -> Iterator[tuple[str, str]]:
+            request = shown if export.needs_result else asked
+            if request is None:
+                raise ModelError("There is nothing to export until the run has a result.")
+            yield f"tauleap-{export.file_name}", export.write(request, result)
+
+        self._runner.start(write)
+
+    def _receive(self, report: Report) -> None:
+        self._state.complain("Export", report.problem)
+        if report.phase == "done":
+            self._download(*report.result)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import functools
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
@@ -57,11 +56,11 @@ def write_settings(experiment: Experiment, display: Display) -> str:
 def write_attachments(experiment: Experiment, pinned: Experiment | None, draft: str) -> str:
     """The long fields, compressed."""
     packed = {
-        "model": experiment.model and _pack(experiment.model.encode()),
+        "model": experiment.model and pack(experiment.model.encode()),
         "mesh": experiment.mesh
-        and _pack(np.array(experiment.mesh, "<f8").view("u1").reshape(-1, 8).T.tobytes()),
-        "pinned": pinned and _pack(pinned.to_json().encode()),
-        "draft": draft and _pack(draft.encode(errors="replace")),
+        and pack(np.array(experiment.mesh, "<f8").view("u1").reshape(-1, 8).T.tobytes()),
+        "pinned": pinned and pack(pinned.to_json().encode()),
+        "draft": draft and pack(draft.encode(errors="replace")),
     }
     return urlencode({name: text for name, text in packed.items() if text})
 
@@ -99,8 +98,7 @@ def _read_field(link: Link, name: str, text: str) -> None:
         raise ModelError("There is no such field.")
 
 
-@functools.lru_cache(maxsize=8)
-def _pack(data: bytes) -> str:
+def pack(data: bytes) -> str:
     return base64.urlsafe_b64encode(zlib.compress(data)).decode().rstrip("=")
 
 

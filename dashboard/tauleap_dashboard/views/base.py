@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
+from tauleap import Network
 from tauleap.experiment import Experiment
 from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.serving.runner import Turn
@@ -59,7 +60,7 @@ class Request:
         return *self.system, self.setup.experiment.observable
 
     @property
-    def arguments(self) -> tuple[Any, str, float]:
+    def arguments(self) -> tuple[Network, str, float]:
         """The network, observable and T, as the library's functions take them."""
         return self.setup.network, self.setup.experiment.observable, self.setup.experiment.t_end
 
@@ -91,7 +92,7 @@ class View(ABC):
 
     @staticmethod
     @abstractmethod
-    def rows(result: Any) -> Rows:
+    def rows(result: Any, /) -> Rows:
         """The result's numbers, for export."""
 
     def follow(self, request: Request) -> None:  # noqa: B027

@@ -95,5 +95,6 @@ def fit_decades(axis: Range1d, curves: Sequence[Curve], most_decades: int) -> No
     if len(values):
         top = math.ceil(2 * math.log10(values.max() * 1.2)) / 2
         bottom = max(math.floor(2 * math.log10(values.min() / 1.2)) / 2, top - most_decades)
-        start, end = 10.0 ** min(bottom, top - 1), 10.0**top
+        padding = max(2.1 - (top - bottom), 0) / 2  # under two decades, Bokeh's ticks crowd together
+        start, end = 10.0 ** (bottom - padding), 10.0 ** (top + padding)
         axis.update(start=start, end=end, reset_start=start, reset_end=end)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from tauleap_dashboard.views.base import Request, View
 from tauleap_dashboard.views.curves import Curve, Lines, Span, explain_on_hover, fit_decades
 from tauleap_dashboard.views.live_run import LiveRun
 from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.words import steps_of
 
 MOST_SPECIES = 8
 MOST_REACTIONS = 6
@@ -36,7 +38,8 @@ class LiveView(View):
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
         self._drawn: dict[str, tuple[Any, ...]] = {}
-        self._times = Range1d(1e-4, 1)
+        self._span = Span(0, 0)
+        self._times = Range1d(start=1e-4, end=1)
         paths = look.time_figure(self._times, "molecules")
         self._exacts = Lines(paths, look, 3, line_alpha=0.22, name="exact paths")
         self._pinned_leaps = Lines(paths, look, line_dash="dotted")
@@ -47,12 +50,16 @@ class LiveView(View):
         )
         explain_on_hover(paths, "molecules", self._leaps, self._exacts)
 
-        density = look.time_figure(self._times, "error density ρ", y_axis_type="log", y_range=Range1d(1, 10))
+        density = look.time_figure(
+            self._times, "error density ρ", y_axis_type="log", y_range=Range1d(start=1, end=10)
+        )
         self._pinned_density = Lines(density, look, line_dash="dotted")
         self._density = Lines(density, look, name="density")
         explain_on_hover(density, "ρ", self._density)
 
-        steps = look.time_figure(self._times, "step size", y_axis_type="log", y_range=Range1d(1, 10))
+        steps = look.time_figure(
+            self._times, "step size", y_axis_type="log", y_range=Range1d(start=1, end=10)
+        )
         self._pinned_steps = Lines(steps, look, line_dash="dotted")
         self._steps = Lines(steps, look, 1.3, name="step sizes")
         explain_on_hover(steps, "step", self._steps)
@@ -60,7 +67,7 @@ class LiveView(View):
         self.figures = {0: paths, 1: density, 2: steps}
         self.card(0, "Paths", "The first three leap paths, over three exact ones.", self.time_switch())
         self.card(
-            1, "Error density: where the error is made", "A step τ at time t adds about ρ(t) τ² to the error."
+            1, "Error density", "Where the error is made: a step τ at time t adds about ρ(t) τ² to the error."
         )
 
     def follow(self, request: Request) -> None:
@@ -88,9 +95,9 @@ class LiveView(View):
     def draw(self, run: LiveRun) -> None:
         meshes = [run.error.mesh, *([] if run.proposed_mesh is None else [run.proposed_mesh])]
         # A refinement keeps the axis of its first batch, and so need not send the paths again.
-        if self._is_new("span", run.leaps):
-            self._span = Span.of(meshes, self.look.log_time)
-            self._span.fit(self._times)
+        if self._is_new("span", run.leaps) and (span := Span.of(meshes, self.look.log_time)) != self._span:
+            self._span = span
+            span.fit(self._times)
         self._draw_paths(run)
         if self._is_new("error", run.error, run.pinned):
             self._draw_density(run)
@@ -99,10 +106,9 @@ class LiveView(View):
         self.slots["text3"] = live_text.work_table(run, self.look)
 
     def _is_new(self, part: str, *sources: Any) -> bool:
+        """Whether this part was last drawn from other objects. Each redraw is a message to the browser."""
         before, self._drawn[part] = self._drawn.get(part), sources
-        return before is None or any(
-            a is not b and not (isinstance(a, Span) and a == b) for a, b in zip(before, sources, strict=True)
-        )
+        return before is None or any(map(operator.is_not, before, sources))
 
     def _draw_paths(self, run: LiveRun) -> None:
         species = _species_shown(run)
@@ -165,7 +171,10 @@ class LiveView(View):
             ]
         self._density.show(lines)
         self._pinned_density.show(pinned)
-        fit_decades(self.figures[1].y_range, [curve for *_, curve in lines + pinned], 8)
+        # The axis follows the total, with room below it for the lesser reactions.
+        totals = [curve for *_, curve in lines[:1] + pinned]
+        room = [(times, heights / 100) for times, heights in totals] if len(lines) > 1 else []
+        fit_decades(self.figures[1].y_range, totals + room, 8)
         self.slots["key1"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
         positive = any((curve[1] > 0).any() for *_, curve in lines)
         nothing = placeholder(
@@ -178,10 +187,10 @@ class LiveView(View):
             return self._span.cells(mesh, np.diff(mesh))
 
         error, proposed = run.error, run.proposed_mesh
-        lines = [(f"this mesh, {len(error.mesh) - 1:,} steps", self.look.ink, sizes(error.mesh))]
+        lines = [(f"this mesh, {steps_of(error.mesh)}", self.look.ink, sizes(error.mesh))]
         if proposed is not None:
             colour = self.look.colour(live_text.PROPOSED)
-            lines.append((f"proposed, {len(proposed) - 1:,} steps", colour, sizes(proposed)))
+            lines.append((f"proposed, {steps_of(proposed)}", colour, sizes(proposed)))
         pinned = [("pinned", self.look.soft, sizes(run.pinned.error.mesh))] if run.pinned else []
         self._steps.show(lines)
         self._pinned_steps.show(pinned)

@@ -42,7 +42,7 @@ class LiveRun:
 
 def compute(request: Request, turn: Turn) -> Iterator[LiveRun]:
     memory = request.memory
-    pinned = request.pinned and memory.peek(("run", request.pinned))
+    pinned = memory.peek(("run", request.pinned))
     if pinned:
         memory.put(("run", request.pinned), pinned)
     run = memory.peek(("run", request.setup.experiment))
@@ -56,7 +56,7 @@ def compute(request: Request, turn: Turn) -> Iterator[LiveRun]:
     memory.put(("run", request.setup.experiment), run)
     if request.pinned and not pinned:
         yield run
-        pinned = memory.recall(("run", request.pinned), lambda: _pinned_run(request, request.pinned, turn))
+        pinned = memory.put(("run", request.pinned), _pinned_run(request, request.pinned, turn))
     yield replace(run, pinned=pinned)
 
 
@@ -64,7 +64,7 @@ def _refine(request: Request, turn: Turn) -> Iterator[LiveRun]:
     setup, memory = request.setup, request.memory
     experiment, network = setup.experiment, setup.network
     check_size(setup, experiment.paths, turn)
-    errors = refine_weak_error(*request.arguments, **experiment.keywords(network), **turn.keywords)
+    errors = refine_weak_error(*request.arguments, **(experiment.keywords(network) | turn.keywords))
     run = None
     for error in turn.paced(errors):
         if run is None:

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from bokeh.events import DoubleTap
 from bokeh.models import (
-    BasicTickFormatter,
-    ColorBar,
+    CustomJS,
     CustomJSTickFormatter,
-    Glyph,
-    Legend,
     LinearAxis,
+    NoOverlap,
     Range1d,
 )
+from bokeh.models.glyph import Glyph
 from bokeh.plotting import figure
 
 from tauleap.plots.palette import INK, colour
@@ -28,7 +28,7 @@ _ON_DARK = {
     "#117733": "#5DBB7A",
 }
 _REACTION_POSITIONS = (4, 6, 3, 5, 8, 7)
-_FONT = "Helvetica, Arial, sans-serif"
+FONT = "Helvetica, Arial, sans-serif"
 _TICKS = """
 const size = Math.abs(tick)
 return size > 0 && (size < 1e-4 || size >= 1e8) ? tick.toExponential().replace(/(\\.\\d{3})\\d+/, "$1")
@@ -77,14 +77,14 @@ class Look:
         return self.colour(_REACTION_POSITIONS[place])
 
     def figure(self, x_label: str, y_label: str, **options: Any) -> Any:
-        options = {"tools": "box_zoom,reset", **options}
+        options = {"tools": "box_zoom", **options}
         return self.dress(figure(x_axis_label=x_label, y_axis_label=y_label, **options))
 
     def time_figure(self, times: Range1d, y_label: str, **options: Any) -> Any:
         scale = "log" if self.log_time else "linear"
         margin = 96 if self.projector else 72  # the same for all, so that their time axes line up
         options = {"x_range": times, "x_axis_type": scale, "min_border_left": margin, **options}
-        return self.figure("time", y_label, tools="xbox_zoom,reset", **options)
+        return self.figure("time", y_label, tools="xbox_zoom", **options)
 
     def dress(self, plot: Any) -> Any:
         rule = "#323a48" if self.dark else "#e6e9ee"
@@ -93,12 +93,11 @@ class Look:
             background_fill_color=self.paper,
             border_fill_color=self.paper,
             outline_line_color=None,
-            toolbar_location="right",
-            toolbar_inner=True,
+            toolbar_location=None,
             min_border_right=14,
             margin=0,
         )
-        plot.toolbar.update(logo=None, autohide=True)
+        plot.js_on_event(DoubleTap, CustomJS(code="cb_obj.origin.reset.emit()"))
         for grid in plot.grid:
             grid.grid_line_color = rule
         for axis in plot.axis:
@@ -109,14 +108,14 @@ class Look:
                 major_tick_in=0, major_tick_out=4, axis_label_standoff=3, axis_label_text_font_style="normal"
             )
             axis.update(**self.lettering("major_label_"), **self.lettering("axis_label_"))
-            if isinstance(axis, LinearAxis) and isinstance(axis.formatter, BasicTickFormatter):
-                axis.formatter = CustomJSTickFormatter(code=_TICKS)
-        for legend in plot.select(Legend):
+            axis.major_label_policy = NoOverlap()
+            if isinstance(axis, LinearAxis):
+                axis.update(formatter=CustomJSTickFormatter(code=_TICKS))
+        for legend in plot.legend:
+            legend.update(spacing=2, padding=0, margin=2, glyph_height=12, label_height=12)
             legend.update(
                 background_fill_color=self.paper, border_line_color=None, **self.lettering("label_")
             )
-        for bar in plot.select(ColorBar):
-            bar.update(background_fill_color=self.paper, **self.lettering("major_label_"))
         return plot
 
     def restyle(self, plot: Any) -> Any:
@@ -130,5 +129,5 @@ class Look:
         return self.dress(plot)
 
     def lettering(self, prefix: str = "") -> dict[str, str]:
-        style = {"text_color": self.soft, "text_font_size": self.type_size, "text_font": _FONT}
+        style = {"text_color": self.soft, "text_font_size": self.type_size, "text_font": FONT}
         return {prefix + name: value for name, value in style.items()}

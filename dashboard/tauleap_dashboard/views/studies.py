@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import tauleap
-from tauleap_dashboard.page.markup import table, verdict
+from tauleap_dashboard.page.markup import placeholder, table, verdict
 from tauleap_dashboard.serving.runner import Turn
 from tauleap_dashboard.views.base import CARDS, Request, Rows, View
 from tauleap_dashboard.views.live_run import check_size
@@ -46,6 +46,13 @@ def _render(result: Any, look: Look) -> dict[str, Any]:
 
 
 class StudyView(View):
+    def __init__(self, look: Look, change: Callable[..., None]) -> None:
+        super().__init__(look, change)
+        self.card(0, self.title, self.help, wide=True)
+        self.slots["text0"] = placeholder(
+            f"The figures appear when the study ends, within about {STUDY_SECONDS} s."
+        )
+
     @staticmethod
     @abstractmethod
     def study(request: Request, turn: Turn) -> Any: ...
@@ -109,13 +116,8 @@ class DistributionView(StudyView):
         experiment, compare = request.setup.experiment, request.display.compare
         check_size(request.setup, experiment.paths, turn)
         methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
-        return tauleap.distribution(
-            *request.arguments,
-            **experiment.leap(),
-            paths=experiment.paths,
-            methods=methods,
-            **_sampling(request, turn),
-        )
+        options = experiment.leap() | _sampling(request, turn)
+        return tauleap.distribution(*request.arguments, paths=experiment.paths, methods=methods, **options)
 
 
 class ScalingView(StudyView):

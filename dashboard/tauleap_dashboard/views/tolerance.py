@@ -29,7 +29,7 @@ from tauleap_dashboard.views.curves import Lines, Span, explain_on_hover, fit_de
 from tauleap_dashboard.views.live_text import PROPOSED
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.views.tolerance_run import ToleranceRun
-from tauleap_dashboard.words import count, short
+from tauleap_dashboard.words import count, short, steps_of
 
 METHODS = {
     "leap": "the adapted leap",
@@ -52,13 +52,15 @@ class ToleranceView(View):
 
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
-        self._times = Range1d(1e-4, 1)
-        steps = look.time_figure(self._times, "step size", y_axis_type="log", y_range=Range1d(1, 10))
+        self._times = Range1d(start=1e-4, end=1)
+        steps = look.time_figure(
+            self._times, "step size", y_axis_type="log", y_range=Range1d(start=1, end=10)
+        )
         self._earlier = Lines(steps, look, 0.7, line_alpha=0.55)
         self._latest = Lines(steps, look, 1.3, name="adapted mesh")
         explain_on_hover(steps, "step", self._earlier, self._latest)
 
-        closing = look.figure("paths", "mean", x_axis_type="log", x_range=Range1d(10, 100))
+        closing = look.figure("paths", "mean", x_axis_type="log", x_range=Range1d(start=10, end=100))
         self._bounds = Lines(closing, look, line_dash="dashed")
         self._intervals = ColumnDataSource({"paths": [], "low": [], "mean": [], "high": []}, name="intervals")
         style = {"source": self._intervals, "color": look.colour(0)}
@@ -115,7 +117,7 @@ class ToleranceView(View):
             for number, each in enumerate(run.rounds, 1):
                 bias = f", bias {short(each.bias.mean, 2)}" if each.bias else ""
                 colour = self.look.colour(PROPOSED) if each is run.rounds[-1] else self.look.soft
-                label = f"round {number}: {len(each.mesh) - 1:,} steps{bias}"
+                label = f"round {number}: {steps_of(each.mesh)}{bias}"
                 lines.append((label, colour, span.cells(each.mesh, np.diff(each.mesh))))
         self._earlier.show(lines[:-1])
         self._latest.show(lines[-1:])

@@ -77,13 +77,9 @@ def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> 
 def _suggest(request: Request, turn: Turn) -> float:
     """About a fiftieth of the observable's spread."""
     experiment = request.setup.experiment
+    options = experiment.leap() | turn.keywords
     pilot = tauleap.weak_error(
-        *request.arguments,
-        **experiment.leap(),
-        paths=PILOT_PATHS,
-        measures=[],
-        seed=experiment.seed,
-        **turn.keywords,
+        *request.arguments, paths=PILOT_PATHS, measures=[], seed=experiment.seed, **options
     )
     spread = pilot.value.half_width * PILOT_PATHS**0.5 / 2
     return rounded(spread / 50, 1) if 0 < spread < np.inf else 0.01

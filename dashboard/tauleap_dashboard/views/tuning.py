@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from bokeh.core.properties import value
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, Range1d
 from bokeh.palettes import Blues256, Oranges256
@@ -27,13 +28,14 @@ from tauleap_dashboard.page.markup import (
 from tauleap_dashboard.serving.runner import Turn
 from tauleap_dashboard.views.base import Request, Rows, View
 from tauleap_dashboard.views.live_run import MOST_CELLS
-from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.views.look import FONT, Look
 from tauleap_dashboard.words import count, short, typed
 
 COLUMNS = 8  # each with half the step of the next
 EPSILONS = (0.003, 0.01, 0.03, 0.1, 0.3, None)
-MOST_PATHS = 256
+MOST_PATHS = 64
 FINEST = 2**14
+BLANK = "#d5d9e0"
 MAX_STEPS = 200_000  # of one path: a cell that needs more is left blank
 
 
@@ -90,18 +92,22 @@ class TuningView(View):
 
     def _heat_map(self, name: str) -> Any:
         look = self.look
-        ranges = {"x_range": Range1d(-0.5, COLUMNS - 0.5), "y_range": Range1d(-0.5, len(EPSILONS) - 0.5)}
+        ranges = {
+            "x_range": Range1d(start=-0.5, end=COLUMNS - 0.5),
+            "y_range": Range1d(start=-0.5, end=len(EPSILONS) - 0.5),
+        }
         plot = look.figure("step size τ", "ε", tools="", **ranges)
         plot.grid.visible = False
         plot.xaxis.ticker = FixedTicker(ticks=list(range(COLUMNS)))
         plot.yaxis.ticker = FixedTicker(ticks=list(range(len(EPSILONS))))
         plot.yaxis.major_label_overrides = dict(enumerate(map(typed, EPSILONS)))
-        hatching = {"hatch_pattern": "hatch", "hatch_color": f"{name}_ink", "hatch_alpha": 0.25}
+        hatching = {"hatch_pattern": "hatch", "hatch_color": f"{name}_ink", "hatch_alpha": 0.15}
         tiles = plot.rect(
             "x", "y", 1, 1, source=self._cells, fill_color=f"{name}_fill", line_color=look.paper, **hatching
         )
         lettering = {
             **look.lettering(),
+            "text_font": value(FONT),
             "text_color": f"{name}_ink",
             "text_align": "center",
             "text_baseline": "middle",
@@ -157,16 +163,15 @@ def _fill(request: Request, turn: Turn) -> Iterator[TuningMap]:
     steps = [finest >> halvings for halvings in range(COLUMNS)]
     (measure,) = experiment.keywords(network)["measures"]
     paths = min(experiment.paths, MOST_PATHS)
-    each = {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
-    grid = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
+    grid: dict[str, Any] = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
+    grid |= {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
+    sweep = refine_sweep(*request.arguments, max_steps=MAX_STEPS, **(grid | turn.keywords))
     names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
-    for data in turn.paced(
-        refine_sweep(*request.arguments, **grid, **each, max_steps=MAX_STEPS, **turn.keywords)
-    ):
+    for data in turn.paced(sweep):
         tables = [data[name].values.tolist() for name in names]
-        done = np.argwhere(data["done"].values)
         cells = [
-            Cell(grid["steps"][i], grid["epsilon"][j], *(each[i][j] for each in tables)) for i, j in done
+            Cell(grid["steps"][i], grid["epsilon"][j], *(values[i][j] for values in tables))
+            for i, j in np.argwhere(data["done"].values)
         ]
         yield TuningMap(t_end, steps, paths, cells)
 
@@ -184,12 +189,19 @@ def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
     }
     for name, palette in (("error", Oranges256), ("work", Blues256)):
         sizes = np.array([abs(getattr(cell, name)) for cell in cells])
-        known = np.isfinite(sizes) & (sizes > 0)
+        # An estimate that is not to be trusted gets no colour, and does not stretch the scale.
+        known = (
+            np.isfinite(sizes)
+            & (sizes > 0)
+            & np.array([cell.reliable or name == "work" for cell in cells], bool)
+        )
         depth = np.zeros(len(cells))
         if known.any():
             logs = np.log(sizes[known])
             depth[known] = (logs - logs.min()) / max(np.ptp(logs), 1)
-        columns[f"{name}_fill"] = [palette[round(240 - 210 * share)] for share in depth]
+        columns[f"{name}_fill"] = np.where(
+            known, np.take(palette, (240 - 210 * depth).astype(int)), BLANK
+        ).tolist()
         columns[f"{name}_ink"] = ["#ffffff" if share > 0.65 else "#1b2330" for share in depth]
     return columns
 

@@ -1,0 +1,279 @@
+"""The dashboard as a lecturer and a student use it."""
+
+import csv
+import re
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import tauleap
+from dashboard.browsing import PANEL_SERVE, Tab, serving
+from tauleap.experiment import Experiment
+from tauleap_dashboard.words import count, interval
+
+PANELS = ("leap paths", "density", "step sizes")
+OWN = "=> A; 500\nA => B; k*A^2/(100 + A)\nk = 2; A = 2000; B = 0"
+expect.set_options(timeout=30_000)
+
+
+def panels(tab):
+    return [*map(tab.data, PANELS), tab.slot("text3").inner_text()]
+
+
+def assert_all_differ(before, after):
+    assert [old != new for old, new in zip(before, after, strict=True)] == [True] * 4
+
+
+def assert_shows(tab, error):
+    headline = tab.slot("headline").inner_text()
+    for estimate in (error.value, error.dual or error.half_step):
+        assert " ± ".join(interval(estimate.mean, estimate.half_width)) in headline
+    assert count(error.work.current) in tab.slot("text3").inner_text()
+
+
+def overflow(tab):
+    return tab.page.evaluate(
+        """() => [document.documentElement, document.querySelector("aside"), document.querySelector("main")]
+                 .map(box => [box.scrollWidth > box.clientWidth + 1, box.scrollHeight > box.clientHeight + 1])"""
+    )
+
+
+def test_it_opens_drawn_on_one_screen_and_follows_both_sliders(visit):
+    tab = visit()
+    dimer = tauleap.load("dimer")
+    assert_shows(tab, tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=4000, paths=1000, seed=1))
+    assert overflow(tab) == [[False, False]] * 3
+    assert "stability limit" in tab.slot("ruler").inner_text()
+    expect(tab.page.get_by_role("slider").first).to_have_attribute("aria-label", "Step size τ")
+    for name in (*PANELS, "exact paths"):
+        assert 0 < max(map(len, tab.data(name)["xs"])) <= 2000
+
+    before = panels(tab)
+    tab.drag("Step size τ", 60)
+    assert_all_differ(before, coarse := panels(tab))
+    assert "Do not trust" in tab.slot("headline").inner_text()
+    assert tab.data("halved steps")["x"]
+    tab.drag("Leap tolerance ε", -200)
+    assert_all_differ(coarse, panels(tab))
+    steps, epsilon = int(tab.field("Steps").input_value()), float(tab.field("Leap tolerance ε").input_value())
+    assert_shows(
+        tab, tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=steps, epsilon=epsilon, paths=1000, seed=1)
+    )
+
+
+def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):
+    tab = visit("?network=gene")
+    x, y = tab.grab("Step size τ")
+    before = tab.data("step sizes")
+    with tab.running():
+        tab.page.mouse.move(x - 20, y)
+    assert tab.data("step sizes") != before
+    tab.page.mouse.move(x - 90, y, steps=6)
+    tab.page.mouse.move(x, y, steps=6)
+    tab.page.mouse.up()
+    tab.enter("Seed", "5")
+    steps = int(tab.field("Steps").input_value())
+    assert steps == 63
+    assert_shows(tab, tauleap.weak_error(tauleap.load("gene"), "D", 1, steps=steps, paths=1000, seed=5))
+
+
+def test_choosing_editing_and_breaking_a_model(visit):
+    tab = visit("?network=decay-3")
+    assert "True error" in tab.slot("headline").inner_text()
+    tab.choose("Network", "sir")
+    assert "infection" in tab.editor.input_value()
+    tab.enter("beta", "0.004")
+    sir = tauleap.load("sir").with_values(beta=0.004)
+    assert_shows(tab, tauleap.weak_error(sir, "R", 10, steps=100, paths=1000, seed=1))
+
+    with tab.running():
+        tab.editor.fill(OWN)
+    before = panels(tab)
+    tab.drag("Step size τ", 20)
+    assert_all_differ(before, before := panels(tab))
+    tab.drag("Leap tolerance ε", -170)
+    assert_all_differ(before, good := panels(tab))
+
+    broken = OWN.replace("k*A^2", "k*A^<b>")
+    tab.editor.fill(broken)
+    expect(tab.slot("problems")).to_contain_text("Line 2")
+    tab.type("Observable", "Z")
+    expect(tab.slot("problems")).to_contain_text("Z, which is not in the model")
+    tab.type("Paths", "1e12")
+    expect(tab.slot("problems")).to_contain_text("fewer paths")
+    assert (panels(tab), tab.editor.input_value(), tab.field("Observable").input_value()) == (
+        good,
+        broken,
+        "Z",
+    )
+
+
+def test_the_proposed_mesh_a_pin_and_a_reload(visit):
+    tab = visit("?network=dimer&paths=64")
+    dimer = tauleap.load("dimer")
+    first = tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=4000, paths=64, seed=1)
+    tab.press("Pin this run")
+    tab.press("Use this mesh")
+    assert_shows(tab, tauleap.weak_error(dimer, "X1+X2+X3", 10, mesh=first.proposed_mesh, paths=64, seed=1))
+    assert interval(first.dual.mean, first.dual.half_width)[0] in tab.slot("text3").inner_text()
+    before = panels(tab)
+    tab.page.wait_for_url(re.compile("mesh="))
+    tab.page.reload()
+    expect(tab.slot("text3")).to_have_text(before[-1], use_inner_text=True)
+    assert panels(tab) == before
+    tab.press("Uniform")
+    assert np.ptp(tab.data("step sizes")["ys"][0]) < 1e-9
+
+
+def test_stop_and_visitors_apart(visit):
+    busy, other = visit("?network=decay-2"), visit("?network=decay-2")
+    before = panels(other)
+    busy.type("Paths", "1e8")
+    expect(busy.slot("status")).to_contain_text("of 100,000,000 paths")
+    assert panels(other) == before
+    other.enter("Steps", "16")
+    busy.button("Stop").click()
+    expect(busy.slot("status")).to_contain_text("Stopped")
+    assert busy.field("Steps").input_value() == "32"
+
+
+def test_files_out_and_in(visit, browser, tmp_path):
+    tab = visit("?network=decay-2")
+    tab.drop(f"# <img src=x> **$$bold$$**\n{OWN}".encode("utf-16"))
+    expect(tab.slot("about")).to_contain_text("<img src=x> **$$bold$$**")
+    tab.enter("Observable", "-A")
+    saved = tab.export("Experiment (JSON)").read_bytes()
+    error = Experiment.from_json(saved).run()
+    assert_shows(tab, error)
+    table = {row[0]: row[1] for row in csv.reader(tab.export("Table (CSV)").read_text().splitlines())}
+    assert float(table["dual error"]) == error.dual.mean
+    density = np.loadtxt(tab.export("Error density (CSV)"), delimiter=",", skiprows=1, encoding="utf-8")
+    assert np.array_equal(density[:, 2:], error.density)
+    script = subprocess.run([sys.executable, tab.export("Python script")], capture_output=True, text=True)
+    assert script.stdout.strip() == str(error)
+    picture = tab.export("Figures (PNG)").read_bytes()
+    assert picture.startswith(b"\x89PNG") and len(picture) > 30_000
+
+    page = tmp_path / "view.html"
+    page.write_bytes(tab.export("This view (HTML)").read_bytes())
+    offline = browser.new_page(offline=True)
+    offline.goto(page.as_uri())
+    expect(offline.locator(".bk-Figure")).to_have_count(3)
+    assert offline.locator(".headline").inner_text() == tab.slot("headline").inner_text()
+    assert offline.locator("img").count() == 0
+    offline.close()
+
+    mesh = tab.export("Proposed mesh (CSV)").read_bytes()
+    with tab.running():
+        tab.drop(mesh)
+    assert int(tab.field("Steps").input_value()) == len(error.proposed_mesh) - 1
+    tab.choose("Network", "decay-1")
+    with tab.running():
+        tab.drop(saved)
+    assert_shows(tab, error)
+    tab.choose("Units", "numbers are counts")
+    assert "As asked" in tab.slot("about").inner_text()
+
+
+def test_the_study_views(visit):
+    tab = visit("?network=decay-2&set.X=1000&paths=200")
+    for view in ("Convergence", "Distribution", "Scaling"):
+        tab.press(view)
+        assert (tab.flag("phase"), tab.slot("problems").inner_text()) == ("done", "")
+        expect(tab.page.locator(".cards .bk-Figure").first).to_be_visible()
+        assert tab.page.locator(".cards tbody tr").count() >= 3
+
+
+def test_a_lesson_by_keyboard_on_a_dark_projector(visit):
+    tab = visit("?lesson=2-negative-counts&dark=1&projector=1")
+    assert tab.field("Network").input_value() == "decay-3"
+    expect(tab.page.locator(".prose mjx-container").first).to_be_visible()
+    expect(tab.page.locator(".answer")).to_have_count(0)
+    tab.button("Show the answer").press("Enter")
+    expect(tab.page.locator(".answer")).to_be_visible()
+    tab.page.keyboard.press("Enter")
+    expect(tab.slot("lesson_head")).to_contain_text("step 2")
+    assert (tab.flag("dark"), overflow(tab)[0]) == ("true", [False, False])
+    tab.settle()
+    with tab.running():
+        tab.slider("Step size τ").press("Home")
+    assert tab.field("Steps").input_value() == "100000"
+
+
+@pytest.mark.parametrize(("width", "height"), [(1024, 768), (820, 1180)])
+def test_small_screens_and_labels(visit, width, height):
+    tab = visit("?network=gene", width=width, height=height, has_touch=True)
+    assert [sideways for sideways, _ in overflow(tab)] == [False] * 3
+    for figure in tab.page.locator(".bk-Figure").all():
+        assert figure.bounding_box()["width"] > 300 and figure.bounding_box()["height"] > 150
+    expect(tab.page.get_by_role("slider", name=re.compile("."))).to_have_count(
+        tab.page.get_by_role("slider").count()
+    )
+    for role in ("button", "textbox", "combobox", "slider"):
+        controls = tab.page.locator("header, aside, .bar, .head").get_by_role(role)
+        assert controls.count() == controls.and_(tab.page.get_by_role(role, name=re.compile("."))).count()
+        assert controls.evaluate_all("all => all.every(one => (one.getRootNode().host ?? one).title)")
+
+
+def test_the_tolerance_view(visit):
+    tab = visit("?network=gene&view=tolerance&tolerance=40")
+    first = tab.data("adapted mesh")
+    tab.drag("Tolerance ±", -30)
+    atol = float(tab.field("Tolerance ±").input_value())
+    answer = tauleap.estimate(tauleap.load("gene"), "D", 1, atol=atol, seed=1)
+    assert atol < 40 and tab.data("adapted mesh") != first
+    assert " ± ".join(interval(answer.mean, answer.half_width)) in tab.slot("headline").inner_text()
+    assert tab.data("intervals")["mean"][-1] == answer.mean
+    with tab.page.expect_download() as download:
+        tab.button("CSV").click()
+    mesh = tauleap.adapt(tauleap.load("gene"), "D", 1, atol=atol, seed=1)
+    assert np.array_equal(np.loadtxt(download.value.path(), skiprows=1), mesh)
+    with tab.running():
+        tab.button("Try it").first.click()
+    assert tab.flag("view") == "live" and 74.7 * 64 / int(tab.field("Steps").input_value()) < atol
+
+
+def test_a_click_on_the_tuning_map_sets_the_sliders(visit):
+    tab = visit("?network=decay-4&view=tuning&paths=32")
+    cells = tab.data("tuning map")
+    assert len(cells["x"]) == 48 and {" ", "/"} == set(cells["hatch"])
+    box = tab.page.locator(".bk-Figure .bk-CartesianFrame").first.bounding_box()
+    tab.page.mouse.click(box["x"] + box["width"] * 1.5 / 8, box["y"] + box["height"] * 2.5 / 6)
+    expect(tab.field("Leap tolerance ε")).to_have_value("0.1")
+    expect(tab.field("Steps")).to_have_value("256")
+
+
+WATCH_VISITS = """
+import gc, weakref
+import panel
+from tauleap_dashboard.app import Visit
+
+template = Visit.template
+
+def watched(visit):
+    print("visit began", flush=True)
+    weakref.finalize(visit, print, "visit freed", flush=True)
+    return template(visit)
+
+Visit.template = watched
+panel.state.schedule_task("collect", gc.collect, period="1s")
+"""
+
+
+def test_a_closed_tab_is_freed_in_mid_run(browser, tmp_path):
+    (tmp_path / "watch.py").write_text(WATCH_VISITS)
+    soon = ["--unused-session-lifetime", "1000", "--check-unused-sessions", "200"]
+    with serving(PANEL_SERVE, "--setup", str(tmp_path / "watch.py"), *soon) as server:
+        tab = Tab(browser, f"{server.url}?network=decay-2")
+        tab.type("Paths", "1e8")
+        expect(tab.slot("status")).to_contain_text("of 100,000,000 paths")
+        tab.page.close()
+        for _ in range(150):  # well within the run's own budget
+            if server.log.count("visit freed") == server.log.count("visit began"):
+                break
+            time.sleep(0.2)
+        assert server.log.count("visit freed") == server.log.count("visit began") > 0

@@ -1,0 +1,133 @@
+"""Links, files and edits, as they reach the state."""
+
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tauleap
+from dashboard.visiting import opened
+from tauleap.experiment import Experiment
+from tauleap.model.mesh_csv import write_mesh
+from tauleap_dashboard.sharing.links import write_attachments, write_settings
+from tauleap_dashboard.state import Display
+
+FIXTURES = Path(__file__).with_name("fixtures")
+SAVED = Experiment.from_json((FIXTURES / "experiment-1.json").read_text())
+EVERY_SWITCH = Display(
+    "tolerance", True, True, True, 0.25, "naive-clip", True, "1-exact-paths-and-leaps", 2, True
+)
+MOLAR = "unit substance = mole\nA => ; k*A\nk = 1; A = 2\n"
+
+
+def link_of(state):
+    experiment = state.setup.experiment
+    return f"{write_settings(experiment, state.display)}&{write_attachments(experiment, state.pinned, state.draft)}"
+
+
+def test_a_released_link_opens_for_ever():
+    state, _ = opened((FIXTURES / "link-1.txt").read_text().strip())
+    assert (state.setup.experiment, state.display) == (SAVED, EVERY_SWITCH)
+    assert (state.pinned.network, state.pinned.steps, state.problems) == ("decay-2", 32, {})
+
+
+@pytest.mark.parametrize("name", tauleap.gallery())
+def test_a_link_holds_the_whole_state(name):
+    state, _ = opened(f"network={name}")
+    state.change(epsilon=1 / 3, seed=2**62 + 1, mesh=[0, 0.1 + 0.2, 1 / 3], observable="1 + 2 > 1")
+    state.setup = state.setup.with_value(next(iter(state.setup.network.parameters)), 1e-7 / 3)
+    state.param.update(display=replace(EVERY_SWITCH, log_time=False), pinned=SAVED)
+    again, _ = opened(link_of(state))
+    assert (again.setup.experiment, again.display, again.pinned) == (
+        state.setup.experiment,
+        state.display,
+        SAVED,
+    )
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        "steps=-4",
+        "steps=many",
+        "epsilon=0",
+        "t_end=nan",
+        "observable=Y%2B",
+        "set.nothing=1",
+        "set.X1=0.5",
+        "rule=fast",
+        "view=x",
+        "dark=maybe",
+        "mesh=AAAA",
+        "model=cut-sh",
+        "pinned=x",
+        "network=nowhere",
+        "stpes=3",
+        "tolerance=-1",
+    ],
+)
+def test_a_bad_field_is_named_and_the_rest_loads(field):
+    state, _ = opened(f"paths=77&{field}&set.c1=2")
+    assert repr(field.partition("=")[0]) in state.problems["Link"]
+    assert state.setup.experiment == replace(opened()[0].setup.experiment, paths=77, values={"c1": 2})
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(
+    st.dictionaries(
+        st.sampled_from(
+            [*Experiment.__annotations__, *Display.__annotations__, "set.X1", "volume", "pinned", "draft"]
+        ),
+        st.text(max_size=8)
+        | st.floats().map(str)
+        | st.integers().map(str)
+        | st.sampled_from(["off", "9" * 5000]),
+    )
+)
+def test_any_link_opens_on_a_state_whose_own_link_is_good(fields):
+    state, _ = opened(urlencode(fields))
+    again, _ = opened(link_of(state))
+    assert (again.setup.experiment, again.problems) == (state.setup.experiment, {})
+
+
+def test_a_broken_edit_keeps_the_last_good_model_and_survives_a_reload():
+    state, opener = opened("network=decay-1")
+    before = state.setup
+    opener.edit("X => ; k*X\nX = 10", {})
+    assert state.setup is before and "k" in state.problems["Model"]
+    again, _ = opened(link_of(state))
+    assert (again.draft, again.problems) == (state.draft, state.problems)
+    opener.edit("X => ; k*X\nX = 10; k = 1", {})
+    assert (state.draft, state.problems, state.setup.network.parameters) == ("", {}, {"k": 1})
+
+
+def test_an_edit_keeps_the_settings_that_still_make_sense():
+    state, opener = opened("network=dimer&steps=77&observable=X2&set.c1=5&set.c3=7")
+    opener.edit(state.setup.written.text.replace("c3 = 0.5", "c3 = 0.6"), {})
+    experiment = state.setup.experiment
+    assert (experiment.steps, experiment.observable, experiment.values) == (77, "X2", {"c1": 5})
+    opener.edit("A => ; A\nA = 5", {})
+    assert (state.setup.experiment.observable, state.setup.experiment.values) == ("A", {})
+
+
+def test_a_refused_file_can_be_rescued_by_its_units():
+    state, opener = opened()
+    opener.open_file(MOLAR.encode("utf-16"))
+    assert state.draft == MOLAR and state.setup.experiment.network == "dimer"
+    opener.edit(state.draft, {"system_size": 50.0})
+    assert state.setup.network.initial == {"A": 100}
+
+
+def test_files_are_told_apart_by_their_content():
+    state, opener = opened()
+    opener.open_file(tauleap.load("sir").with_values(I=5).to_sbml().encode())
+    assert state.setup.network.initial["I"] == 5
+    opener.open_file(write_mesh([0, 0.5, 3]).encode("utf-8-sig"))
+    assert (state.setup.experiment.mesh, state.setup.experiment.t_end) == ((0, 0.5, 3), 3)
+    opener.open_file(SAVED.to_json().encode())
+    assert state.setup.experiment == SAVED
+    opener.open_file(b"PK\x03\x04")
+    assert "zip" in state.problems["File"] and state.setup.experiment == SAVED
