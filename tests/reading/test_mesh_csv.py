@@ -46,6 +46,7 @@ def test_the_way_it_was_saved_changes_nothing(content):
         ("time\n1\n2", "Line 2: a mesh starts at 0"),
         ("time\n0\n2\n2", "Line 4: .*does not come after"),
         ("time,step\nNaN,1\n1,1\n2,1", "Line 2: “NaN” is not a time"),
+        ("time\n0\n#DIV/0!\n2", "Line 3: “#DIV/0!” is not a time"),
         ("time\n0", "at least two"),
         ("", "at least two"),
     ],

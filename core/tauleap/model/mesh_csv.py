@@ -16,6 +16,9 @@ from tauleap.model.text.decoding import decode
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _TIME_HEADER = re.compile(r"(t|times?|mesh)(\W.*|_.*)?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[mµμun]?s(ec)?|seconds?|min(utes?)?|h(ours?)?|d(ays?)?|units?|-?")
+_COMMENT = re.compile(
+    r"#(?![A-Z/0]+[!?]|N/A|NV\b|#+($|[,;\t]))|//|sep="
+)  # but no spreadsheet's #REF! or ####
 _SPLIT_DECIMAL = re.compile(r"[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 _PLAIN = str.maketrans("０１２３４５６７８９．−", "0123456789.-")
 
@@ -67,9 +70,7 @@ def _holds_times(cells: list[str]) -> bool:
 
 def _rows(text: str) -> list[Row]:
     lines = [(n, line.strip(" ")) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1)]
-    lines = [
-        (n, line) for n, line in lines if line.strip(' ,;\t"') and not line.startswith(("#", "//", "sep="))
-    ]
+    lines = [(n, line) for n, line in lines if line.strip(' ,;\t"') and not _COMMENT.match(line)]
     last = lines[-1][1] if lines else ""
     delimiter = next((d for d in "\t;|" if d in last), "," if "," in last or '"' in last else "")
     if not delimiter and not any(";" in line or "," in line for _, line in lines[-50:]):
