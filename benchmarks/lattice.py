@@ -36,6 +36,7 @@ def main() -> None:
         size = f"{result.states:,} {'grid points' if result.grid else 'states'}"
         errors = f"{abs(result.mean / row['mean'] - 1):.0e} | {result.error / row['mean']:.0e}"
         print(f"| {row['name']} | {row['observable']} | {size} | {errors} | {seconds:.3f} | {refusal} |")
+    print("\nThe master-equation references have nine digits, so a miss of a few 1e-09 is their rounding.")
 
 
 if __name__ == "__main__":
