@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from tauleap.control.levels import PAIR_WORK, Term, leap_term
 from tauleap.control.pilot import LeapPilot
@@ -67,7 +70,7 @@ class Ladder:
 
     @property
     def converged(self) -> bool:
-        return self._is_complete() and not self.terms[0].wary and self.sampling + self.bias <= self.target
+        return self._is_complete() and not self._lacks_paths() and self.sampling + self.bias <= self.target
 
     @property
     def work(self) -> float:
@@ -75,8 +78,7 @@ class Ladder:
 
     @property
     def work_left(self) -> float:
-        wanted = self._plan()
-        wanted[0] = max(wanted[0], self._fewest_paths())
+        wanted = np.maximum(self._plan(), self._least())
         return sum(
             max(n - term.paths, 0) * term.path_work for term, n in zip(self.terms, wanted, strict=True)
         )
@@ -87,12 +89,19 @@ class Ladder:
             if not term.paths:
                 self._add_paths(term, _FIRST_PATHS, resources(_FIRST_PATHS * term.path_work))
 
-    def climb(self, resources: Callable[[], Resources]) -> Iterator[None]:
+    def climb(self, resources: Callable[..., Resources]) -> Iterator[None]:
         """Stops after each piece of work, so that the state can be shown."""
         while not self.converged:
+            resources().report(0, 1)
             self._extend()
-            plan = [self._fewest_paths()] if self.terms[0].wary else self._plan()
-            for term, wanted in zip(self.terms, plan, strict=False):
+            if not self.sampled:
+                self.begin(resources)
+                yield
+                continue
+            plan = self._plan()
+            if self._lacks_paths() and len(self.sampled) == len(self.terms):
+                plan = self._least()
+            for term, wanted in zip(self.terms, plan, strict=True):
                 if wanted > term.paths:
                     most = max(_MOST_GROWTH * term.paths, _FIRST_PATHS)
                     self._add_paths(term, min(max(wanted - term.paths, term.paths / 16), most), resources())
@@ -110,6 +119,12 @@ class Ladder:
 
     def _fewest_paths(self) -> int:
         return self.terms[0].risks.fewest_paths(self.target, self.terms[0].path_work)
+
+    def _least(self) -> list[float]:
+        return [self._fewest_paths(), *(term.risks.fewest_pairs(term.path_work) for term in self.terms[1:])]
+
+    def _lacks_paths(self) -> bool:
+        return any(term.paths < least for term, least in zip(self.terms, self._least(), strict=True))
 
     def _weight(self, term: Term) -> float:
         return 1.0
@@ -152,18 +167,32 @@ class LeapLadder(Ladder):
     method = "leap"
 
     def __init__(self, pilot: LeapPilot, quantity: Quantity, tolerance: Tolerance, seed: int) -> None:
-        self.pilot, self._quantity, self._seed = pilot, quantity, seed
-        self._finest = pilot.scheme
-        super().__init__(self._term("leap", 0), tolerance)
+        self._quantity, self._seed = quantity, seed
+        self._streams = itertools.count()
+        self._tolerance = tolerance
+        self._spent = 0.0
+        self.terms = []
+        self._start(pilot)
+
+    def _start(self, pilot: LeapPilot) -> None:
+        """From the first term again."""
+        self._spent = self.work
+        self.pilot, self._finest = pilot, pilot.scheme
+        super().__init__(self._term("leap", next(self._streams)), self._tolerance)
         self._add_level()
         while self.terms[-1].kind != "exact" and (len(self.terms) < 3 or self._exact_is_near()):
             self._add_level()
 
     @property
+    def work(self) -> float:
+        return self._spent + super().work
+
+    @property
     def bias(self) -> float:
         """Of first order at worst, so no more than the last difference; the one before guards against a fluke."""
         if self._is_complete():
-            return self._bias_seen(doubt=0.0)
+            # Where the control variate leaves no noise at all, rounding is what remains.
+            return max(self._bias_seen(doubt=0.0), min(1e-7 * abs(self.mean), self.target / 10))
         return max([self.pilot.risks.span, *(4 * abs(term.mean) for term in self.sampled[1:][-1:])])
 
     def _bias_seen(self, doubt: float) -> float:
@@ -188,16 +217,26 @@ class LeapLadder(Ladder):
         before, last = self.terms[-2:]
         if last.kind == "exact":
             return True
-        growing = abs(last.mean) - 2 * last.error > 0.6 * (abs(before.mean) + 2 * before.error) + 1e-13 * abs(
-            self.mean
-        )
+        rounding = 1e-12 * abs(self.mean)
+        growing = abs(last.mean) - 2 * last.error > 0.6 * (abs(before.mean) + 2 * before.error) + rounding
         return not (growing or last.straddles_a_threshold)
 
     def _extend(self) -> None:
-        if len(self.sampled) < len(self.terms) or self.terms[-1].kind == "exact":
+        if len(self.sampled) < len(self.terms):
+            return
+        first, second = self.terms[:2]
+        noise, plain = map(first.moments.variance, ("term", "value"))
+        if self.pilot.corrected and first.paths > 8 * LANES and not noise <= 2 * plain:
+            self._start(replace(self.pilot, corrected=False))  # the dual is wilder than the pilot saw
+            return
+        if second.straddles_a_threshold and second.kind == "half":
+            self._check_room()
+            self._start(replace(self.pilot, scheme=self.pilot.scheme.halved()))  # too coarse to help
+            return
+        if self.terms[-1].kind == "exact":
             return
         allowed = _BIAS_SHARE * self.target
-        stuck = not self.terms[0].wary and self.sampling <= self.target - allowed
+        stuck = not self._lacks_paths() and self.sampling <= self.target - allowed
         if not self._is_complete() or stuck or self._bias_seen(doubt=1.0) > allowed > 0:
             self._add_level()
 
@@ -214,13 +253,16 @@ class LeapLadder(Ladder):
         """Where the dual is a poor guide, a few more levels are a fair price for no bias at all."""
         return self.pilot.gain < _TRUSTED_GAIN and self._exact_in_pairs() < 16
 
-    def _add_level(self) -> None:
+    def _check_room(self) -> None:
         if len(self.terms) == _MOST_LEVELS or self._finest.cells > MOST_CELLS // 2:
             raise BudgetExceeded(
                 "The bias does not shrink fast enough with the step to reach this tolerance."
             )
+
+    def _add_level(self) -> None:
+        self._check_room()
         if self._exact_in_pairs() < (3 if self.pilot.gain < _TRUSTED_GAIN else 0.1):
-            self.terms.append(self._term("exact", len(self.terms)))
+            self.terms.append(self._term("exact", next(self._streams)))
         else:
-            self.terms.append(self._term("half", len(self.terms)))
+            self.terms.append(self._term("half", next(self._streams)))
             self._finest = self._finest.halved()

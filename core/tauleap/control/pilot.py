@@ -50,15 +50,18 @@ class Risks:
         firings = np.maximum(outlook.firings, probes.firings if probes else 0)
         return cls(grain, max(float(distances.max()), grain) or 1.0, few, gain > _NEARLY_LINEAR, firings)
 
+    def fewest_pairs(self, path_work: float) -> int:
+        """Enough to meet every rare reaction that can be afforded."""
+        affordable = _affordable(path_work)
+        rarest = self.firings[self.firings * affordable > 1].min(initial=math.inf)
+        return math.ceil(min(_FIRINGS_TO_SEE / rarest, 4 * affordable))
+
     def fewest_paths(self, tolerance: float, path_work: float) -> int:
-        """Enough to meet every rare reaction, and any branch that is likely enough to matter."""
-        affordable = max(_LOOKOUT_WORK / path_work, _FEWEST_PATHS_IF_NONLINEAR)
-        fewest = _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
-        rare = self.firings[self.firings * affordable > 1]
-        wanted = _FIRINGS_TO_SEE / rare.min(initial=math.inf)
+        """The same, and enough to meet any branch that is likely enough to matter."""
+        fewest: float = _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
         if self.few_molecules and not self.linear:
-            wanted = max(wanted, 4 * self.span / max(tolerance, 1e-300))
-        return math.ceil(max(fewest, min(wanted, 4 * affordable)))
+            fewest = max(fewest, 4 * min(self.span / max(tolerance, 1e-300), _affordable(path_work)))
+        return max(math.ceil(fewest), self.fewest_pairs(path_work))
 
     def unseen(self, paths: int) -> list[int]:
         """The reactions that can fire, but probably did in none of so many paths."""
@@ -96,6 +99,10 @@ class LeapPilot:
         risks = Risks.of(adapter.quantity, adapter.outlook, moments.mean("value"), survey.probes, gain)
         scheme = survey.scheme if corrected else Leap.of(adapter.quantity.network, survey.scheme.mesh)
         return cls(scheme, moments, corrected, coefficient, variance, risks)
+
+
+def _affordable(path_work: float) -> float:
+    return max(_LOOKOUT_WORK / path_work, _FEWEST_PATHS_IF_NONLINEAR)
 
 
 def _fit_control(moments: Moments) -> tuple[float, float]:

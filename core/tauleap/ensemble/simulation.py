@@ -69,7 +69,7 @@ def simulate(
     method = arguments.one_of("method", ("leap" if stepped else "ssa") if method is None else method, METHODS)
     seed, max_steps = arguments.seed_of(seed), min(arguments.whole("max_steps", max_steps), 2**60)
     resources = Resources.of(workers, executor, progress, max_seconds)
-    attrs = {"method": method, "seed": seed, "t_end": t_end}
+    attrs: dict[str, Any] = {"method": method, "seed": seed, "t_end": t_end}
     if isinstance(times, str) and times == "jumps":
         if method != "ssa" or dt is not None:
             raise ModelError('times="jumps" records exact paths: use method="ssa", and no dt.')
@@ -110,7 +110,11 @@ def simulate(
         tallies += block.tallies
         blocked |= block.blocked
         done = rows.stop
-    return _dataset(compiled, [*counts, *others], grid, attrs | _counters(tallies, paths, network, blocked))
+    attrs |= _counters(tallies, paths, network, blocked)
+    if epsilon is not None and method != "ssa" and attrs["steps"] > 10 * attrs["events"] + 2 * len(cells):
+        hint = 'The leap rule took far more steps than there were events: method="ssa" is quicker, and exact.'
+        attrs["warnings"] = f"{attrs['warnings']}\n{hint}".strip()
+    return _dataset(compiled, [*counts, *others], grid, attrs)
 
 
 def _output_times(t_end: float, times: Any, dt: Any) -> NDArray[np.float64]:

@@ -22,7 +22,10 @@ from tauleap.error.quantity import Quantity
 from tauleap.error.reliability import Audit, sampling_warnings, step_warnings
 from tauleap.error.results import MEASURES, WeakError, Work
 from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
+from tauleap.kernels.lanes import LANES
 from tauleap.model.network import Network
+
+_QUICK_AUDIT = 1000  # steps
 
 
 def weak_error(
@@ -112,23 +115,26 @@ def refine_weak_error(
         keep_columns=keep_samples,
     )
 
-    audit = None
+    audit, grain = None, None
     for sample in grow(None, job, paths, resources):
         done, taken = sample.moments.count, sample.moments.mean("steps")
         assert sample.probes
-        if audit is None and not quantity.why_no_dual and wanted - {"true"}:
-            audit = Audit(scheme, quantity, sample.probes, seed, taken)
+        if grain is None:
+            grain = 0.0 if quantity.is_conserved else quantity.grain(sample.probes.finals)
+            if not quantity.why_no_dual and wanted - {"true"}:
+                audit = Audit(scheme, quantity, sample.probes, seed, taken)
         if interim or done == paths:
             densities = {measure: Density.of(cells, sums, done) for measure, sums in sample.cells.items()}
             doubts = step_warnings(scheme, sample) if wanted - {"true"} else []
-            if audit and not doubts:
+            # On a fine mesh the audit would double the wait for the first interim result.
+            if audit and not doubts and (done == paths or done > LANES or taken <= _QUICK_AUDIT):
                 level = densities["dual"].level if dual else 0.0
                 doubts = audit.warnings(level, resources.held_at(done, paths), thorough=done == paths)
             doubts += sampling_warnings(sample, densities.get("dual"))
             if "dual" in wanted and not dual:
                 doubts.append(f"{quantity.why_no_dual} Use the half_step measure.")
             start = solution if "true" in wanted else None
-            yield _result(quantity, sample, cells, densities, start, doubts, seed, last=done == paths)
+            yield _result(quantity, sample, cells, densities, start, doubts, grain, seed, last=done == paths)
 
 
 def measures_of(measures: Any) -> set[str]:
@@ -152,13 +158,13 @@ def _result(
     densities: dict[str, Density],
     solution: ValueFunction | None,
     doubts: list[str],
+    grain: float,
     seed: int,
     last: bool,
 ) -> WeakError:
     moments = sample.moments
     assert sample.probes
     # Paths that all agree prove nothing: one in the next few might differ by a jump.
-    grain = 0.0 if quantity.is_conserved else quantity.grain(sample.probes.finals)
     surprises = {"value": grain, "half_step": 2 * grain, "dual": 0.0, "kolmogorov": 0.0}
     found = {name: moments.estimate(name, size) for name, size in surprises.items() if name in moments.names}
     samples = {

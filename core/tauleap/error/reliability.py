@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -98,8 +99,9 @@ class Audit:
     sample: Sample | None = None
     coarsening: int = 1
 
-    def __post_init__(self) -> None:
-        self._grain = self.quantity.grain(self.probes.finals)
+    @cached_property
+    def _grain(self) -> float:
+        return self.quantity.grain(self.probes.finals)
 
     def examine(self, level: float, resources: Resources, thorough: bool) -> None:
         """One pack; if thorough, more until the verdict is clear or a fixed amount of work is spent."""
