@@ -54,6 +54,11 @@ class Term:
     @property
     def surprise(self) -> float:
         """How far out a path may lie that the sample has not met."""
+        beyond = 2 * self.moments.reach("term") if self.moments.rests_on_few("term") else 0.0
+        return max(beyond, self._unmet)
+
+    @property
+    def _unmet(self) -> float:
         if self.kind in ("ssa", "leap"):
             if not self.moments.variance("value"):
                 return self.risks.span
@@ -64,7 +69,7 @@ class Term:
     @property
     def error(self) -> float:
         """The standard error, guarded."""
-        surprise = self.risks.span if self.wary else self.surprise
+        surprise = max(self.risks.span if self.wary else 0.0, self.surprise)
         return math.sqrt(self.moments.guarded_variance("term", surprise) / self.paths)
 
     @property

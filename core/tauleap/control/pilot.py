@@ -19,7 +19,7 @@ _FEWEST_CELLS = 32
 _NEARLY_LINEAR = 1000.0  # gain of the control variate above which fluctuations follow the linearised dynamics
 _FEWEST_PATHS = 32
 _FEWEST_PATHS_IF_NONLINEAR = 256
-_FIRINGS_TO_SEE = 10
+_FIRINGS_TO_SEE = 30
 _LOOKOUT_WORK = 1e9  # spent at most on looking for what is rare
 
 

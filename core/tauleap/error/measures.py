@@ -22,6 +22,7 @@ from tauleap.error.quantity import Quantity
 from tauleap.error.reliability import Audit, sampling_warnings, step_warnings
 from tauleap.error.results import MEASURES, WeakError, Work
 from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
+from tauleap.error.stability import mean_stiffness
 from tauleap.kernels.lanes import LANES
 from tauleap.model.network import Network
 
@@ -130,7 +131,7 @@ def refine_weak_error(
             if audit and not doubts and (done == paths or done > LANES or taken <= _QUICK_AUDIT):
                 level = densities["dual"].level if dual else 0.0
                 doubts = audit.warnings(level, resources.held_at(done, paths), thorough=done == paths)
-            doubts += sampling_warnings(sample, densities.get("dual"))
+            doubts += sampling_warnings(sample)
             if "dual" in wanted and not dual:
                 doubts.append(f"{quantity.why_no_dual} Use the half_step measure.")
             start = solution if "true" in wanted else None
@@ -178,6 +179,9 @@ def _result(
     if "dual" in found and not math.isfinite(found["dual"].half_width):
         found["dual"] = Estimate(found["dual"].mean, math.inf)
     counts = moments.mean("steps"), moments.mean("events")
+    stiffness = sample.probes.stiffness
+    if doubts and densities:  # paths that went astray may have missed the stiffest states
+        stiffness = stiffness.at_least(mean_stiffness(quantity.network, quantity.t_end))
     return WeakError(
         quantity.text,
         found["value"],
@@ -195,6 +199,6 @@ def _result(
         halvings=moments.mean("halvings"),
         _reactions=tuple(reaction.name for reaction in quantity.network.reactions),
         _densities=densities,
-        _stiffness=sample.probes.stiffness,
+        _stiffness=stiffness,
         samples=samples,
     )

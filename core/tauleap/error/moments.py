@@ -77,14 +77,17 @@ class Moments:
         """
         return self.variance(name) + 3 * max(self.reach(name), surprise) ** 2 / self.count
 
+    def rests_on_few(self, name: str) -> bool:
+        """Whether all the variation, if there is any, could come from a handful of paths."""
+        return self.variance(name) <= min(10 / self.count, 0.1) * self.reach(name) ** 2
+
     def estimate(self, name: str, surprise: float = 0.0) -> Estimate:
         """Student's interval. Where hardly any path differs from the rest, the variance is guarded."""
         from scipy.special import stdtrit
 
         variance = self.variance(name)
-        farthest = self.reach(name) or surprise
-        if not variance or variance < min(10 / self.count, 0.1) * farthest**2:
-            variance = self.guarded_variance(name, farthest)
+        if self.rests_on_few(name):
+            variance = self.guarded_variance(name, self.reach(name) or surprise)
         return Estimate(
             self.mean(name), float(stdtrit(self.count - 1, 0.975)) * math.sqrt(variance / self.count)
         )

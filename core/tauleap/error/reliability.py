@@ -11,7 +11,6 @@ import numpy as np
 from tauleap.ensemble.blocks import Resources, stream_key
 from tauleap.ensemble.compiler import compile_network
 from tauleap.ensemble.walk import Leap
-from tauleap.error.density import Density
 from tauleap.error.moments import Estimate, Moments
 from tauleap.error.probes import Probes
 from tauleap.error.quantity import Quantity
@@ -19,6 +18,7 @@ from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.error.schedule import clock_pace
 from tauleap.error.stability import LIMIT
 from tauleap.kernels.lanes import LANES
+from tauleap.model.quoting import listing
 
 _AUDIT_STREAM = 2
 _WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
@@ -27,6 +27,7 @@ _AUDIT_WORK = 3e8
 _LARGEST_AUDIT = 5e7  # bytes of history for one pack
 _RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
 _FEWEST_CELLS = 64
+_FEW_FIRINGS = 10
 _MOST_HALVED = 0.2
 
 
@@ -63,12 +64,20 @@ def step_warnings(scheme: Leap, sample: Sample) -> list[str]:
     return found
 
 
-def sampling_warnings(sample: Sample, density: Density | None) -> list[str]:
-    if density is None:
-        return []
-    dual = sample.moments.estimate("dual")
-    if not math.isfinite(dual.half_width):
+def sampling_warnings(sample: Sample) -> list[str]:
+    moments, probes = sample.moments, sample.probes
+    assert probes
+    if "dual" in moments.names and not math.isfinite(moments.estimate("dual").half_width):
         return ["The dual grew without bound, so it says nothing here. Use a smaller step."]
+    expected = np.atleast_1d(probes.firings) * moments.count
+    rare = [
+        probes.network.reactions[j].name for j in np.flatnonzero((expected > 0) & (expected < _FEW_FIRINGS))
+    ]
+    if rare and moments.rests_on_few("value"):
+        return [
+            f"Hardly any of the {moments.count:,} paths differs from the rest, and reaction {listing(rare)} "
+            "is too rare to have fired in more than a few. The result may hang on it: use many more paths."
+        ]
     return []
 
 

@@ -35,6 +35,10 @@ class Stiffness(NamedTuple):
         radii = np.interp(points, self.times, self.radii)
         return np.maximum(radii[:-1], radii[1:])
 
+    def at_least(self, other: Stiffness) -> Stiffness:
+        times = np.union1d(self.times, other.times)
+        return Stiffness(times, np.maximum(np.interp(times, *self), np.interp(times, *other)))
+
 
 class Jacobian:
     """J = Σ_j ν_j ∇a_jᵀ, kept as its sparse factors."""
@@ -119,7 +123,12 @@ def forecast(network: Network, t_end: float, pulse: Pulse = tuple) -> Forecast:
     return Forecast(Stiffness(times, jacobian.radius(states, times, t_end)), states, firings)
 
 
+@lru_cache(maxsize=64)
+def mean_stiffness(network: Network, t_end: float) -> Stiffness:
+    return forecast(network, t_end).stiffness
+
+
 def stability_limit(network: Network, t_end: float) -> float:
     """The longest uniform step that is stable all along the solution of the rate equations; may be infinite."""
-    largest = forecast(network, float(t_end)).stiffness.radii.max()
+    largest = mean_stiffness(network, float(t_end)).radii.max()
     return LIMIT / float(largest) if largest > 0 else math.inf
