@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 import psutil
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "dashboard"))
@@ -26,6 +26,7 @@ from browsing import COMMAND, serving
 VISITORS = 30
 PERIOD = 5.0
 MOVES = 6
+PATIENT = {"connect_timeout": 120, "request_timeout": 120}
 POSITIONS = np.arange(-4.2, -2.6, 0.05)  # 16,000 to 450 steps on dimer
 
 
@@ -38,11 +39,11 @@ def _objects(node: Any) -> Iterator[dict[str, Any]]:
 
 class Visitor:
     async def arrive(self, port: int, query: str = "") -> None:
-        page = await AsyncHTTPClient().fetch(f"http://127.0.0.1:{port}/dashboard{query}", request_timeout=120)
+        page = await AsyncHTTPClient().fetch(f"http://127.0.0.1:{port}/dashboard{query}", **PATIENT)
         token = re.search(r'"token":"([^"]+)"', page.body.decode())
         assert token
         self.socket = await websocket_connect(
-            f"ws://127.0.0.1:{port}/dashboard/ws", subprotocols=["bokeh", token[1]]
+            HTTPRequest(f"ws://127.0.0.1:{port}/dashboard/ws", **PATIENT), subprotocols=["bokeh", token[1]]
         )
         await self.socket.read_message()
         self._send("PULL-DOC-REQ", {})
@@ -84,6 +85,7 @@ async def _lecture(port: int, server: psutil.Process) -> dict[str, str]:
     def megabytes() -> float:
         return server.memory_info().rss / 1e6
 
+    AsyncHTTPClient.configure(None, max_clients=VISITORS)
     empty, start = megabytes(), time.perf_counter()
     visitors, hog = [Visitor() for _ in range(VISITORS)], Visitor()
     await asyncio.gather(*(visitor.arrive(port) for visitor in visitors))

@@ -31,7 +31,7 @@ class Actions:
             "view": self._view,
             "toggle": self._toggle,
             "stop": lambda _: stage.stop(),
-            "rerun": lambda _: stage.run(),
+            "rerun": lambda _: stage.rerun(),
             "pin": self._pin,
             "unpin": lambda _: state.param.update(pinned=None),
             "use_mesh": self._use_mesh,

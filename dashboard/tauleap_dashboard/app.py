@@ -40,10 +40,16 @@ def create_app(arguments: Sequence[str] | None = None) -> pn.Template:
     return Visit(host, Session(pn.state.curdoc)).template()
 
 
+@functools.cache
+def _layout() -> Any:
+    return pn.Template(asset("page.html")).template  # compiled once
+
+
 class Visit:
     def __init__(self, host: Host, session: Session) -> None:
         self._state = state = State(setup=gallery_setup(OPENING))
-        self._bridge = Bridge()
+        self._session = session
+        self._bridge = Bridge(session.document)
         self._attached: tuple[Any, ...] = ()
         make_runner = functools.partial(session.runner, host)
         self._stage = Stage(state, make_runner, self._publish)
@@ -67,10 +73,9 @@ class Visit:
         self._follow()
 
     def template(self) -> pn.Template:
-        roots: dict[str, Any] = {"bridge": self._bridge}
-        for part in (*self._controls, self._options, self._stage):
-            roots |= part.roots
-        template = pn.Template(asset("page.html"), items=roots, location=False)
+        parts = *self._controls, self._options, self._stage, self._bridge
+        self._session.add_roots({name: root for part in parts for name, root in part.roots.items()})
+        template = pn.Template(_layout(), location=False)
         variables = {
             "style": asset("page.css"),
             "app_favicon": "data:image/svg+xml;base64,"
@@ -92,7 +97,7 @@ class Visit:
                 controls.show()
         if (attached := (experiment.model, experiment.mesh, state.pinned, state.draft)) != self._attached:
             self._attached = attached
-            self._bridge.attachments = write_attachments(experiment, state.pinned, state.draft)
+            self._bridge.attach(write_attachments(experiment, state.pinned, state.draft))
         self._publish()
 
     def _publish(self) -> None:
@@ -110,12 +115,11 @@ class Visit:
             "problems": join([*problems, problem("Run", stage.problem) if stage.problem else ""]),
         }
         flags = {
-            **{name: getattr(state.display, name) for name in ("view", *SWITCHES)},
+            **{name: getattr(state.display, name) for name in ("view", "step", "revealed", *SWITCHES)},
             "teaching": self._teacher.teaching,
             "options": self._options.offered,
             "phase": stage.phase,
             "fraction": round(stage.fraction, 2),
             "run": stage.runs,
         }
-        content = {"slots": slots, "flags": flags}
-        self._bridge.param.update(content=content, settings=write_settings(experiment, state.display))
+        self._bridge.show(slots, flags, write_settings(experiment, state.display))

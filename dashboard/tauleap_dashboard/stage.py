@@ -18,14 +18,14 @@ from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS, Memory, Request, View
 from tauleap_dashboard.views.look import Look
 
-PHASES = {"running": "Running…", "done": "Done", "stopped": "Stopped", "failed": "Could not finish"}
+PHASES = {"running": "Running", "done": "Done", "stopped": "Stopped", "failed": "Could not finish"}
 
 
 def _compute(request: Request, turn: Turn) -> Iterator[Any]:
     network, _, t_end = request.arguments
     for result in VIEWS[request.display.view].compute(request, turn):
         yield result
-        turn.check()
+        turn.rest()
         request.memory.recall(("limit", request.system), lambda: stability_limit(network, t_end))
 
 
@@ -98,13 +98,17 @@ class Stage:
         self._view.follow(request)
         if (inputs := kind.inputs(request)) != self._inputs:
             self._inputs = inputs
-            self.run()
+            self._run()
 
-    def run(self) -> None:
+    def _run(self) -> None:
         self._job = functools.partial(_compute, self.request)
         self.phase, self.fraction, self.problem = "running", 0.0, ""
         self.runs += 1
         self._runner.start(self._job)
+
+    def rerun(self) -> None:
+        self._memory = Memory()  # a study that time cut short may now get further
+        self._run()
 
     def stop(self) -> None:
         self._runner.stop()

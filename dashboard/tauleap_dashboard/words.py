@@ -23,7 +23,7 @@ def short(value: float, digits: int = 3) -> str:
     value = rounded(value, digits)
     if value and not 1e-4 <= abs(value) < 1e8:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        text = f"{float(mantissa):g}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+        text = f"{float(mantissa):.12g}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
     else:
         text = f"{value:,.12g}"
     return text.replace("-", "−")
@@ -32,6 +32,12 @@ def short(value: float, digits: int = 3) -> str:
 def count(value: float) -> str:
     """Steps or events: whole where there are many."""
     return f"{value:,.0f}" if 100 <= value < 1e8 else short(value)
+
+
+def for_the_page(message: str) -> str:
+    """The library's remedies name Python keywords. This says where to find them."""
+    message = re.sub(r"\bmax_[a-z]+", r"\g<0> (in Python)", message)
+    return f"{message} On this page, choose it under Units." if "system_size=" in message else message
 
 
 def steps_of(mesh: Sized) -> str:

@@ -42,7 +42,7 @@ QUANTITIES = {
     "value": lambda run: (run.error.value.mean, run.error.value.half_width),
     "sampling": lambda run: (width := run.error.value.half_width, width * (2 / run.error.paths) ** 0.5),
     "dual": lambda run: (run.error.dual.mean, run.error.dual.half_width),
-    "true": lambda run: (run.truth - run.error.value.mean, run.error.value.half_width),
+    "true": lambda run: (run.true_error.mean, run.true_error.half_width),
     "truth": lambda run: run.truth,
     "current": lambda run: run.error.work.current,
     "optimal": lambda run: run.error.work.optimal,

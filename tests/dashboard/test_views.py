@@ -61,7 +61,9 @@ def test_odd_models_draw_and_export(text, view):
     state = with_model(text, f"view={view}")
     state.change(paths=32)
     state.show(tolerance=1.0)
-    result = result_of(state, enough=lambda found: len(getattr(found, "cells", ())) > 1)
+    result = result_of(
+        state, enough=lambda found: len(getattr(found, "cells", ())) > 1 or getattr(found, "answered", False)
+    )
     slots = drawn(state, result, dark=True).slots
     assert "headline" in slots and "nan" not in "".join(slots.values())
     assert EXPORTS["table"].write(request_of(state), result).count("\n") > 2
@@ -71,7 +73,7 @@ def test_the_true_error_is_the_librarys():
     state, _ = opened("network=pair-decay")
     run = result_of(state)
     true = tauleap.weak_error(tauleap.load("pair-decay"), "X", 1, steps=32, seed=1, measures=["true"]).true
-    assert run.truth - run.error.value.mean == pytest.approx(true.mean, abs=1e-4)
+    assert run.true_error.mean == pytest.approx(true.mean, abs=1e-4)
 
 
 @pytest.mark.parametrize(("query", "remedy"), [("steps=1e9", "larger step"), ("paths=1e9", "fewer paths")])

@@ -87,7 +87,8 @@ class Form:
     def select(
         self, label: str, explanation: str, options: Mapping[str, str], handle: Callable[[str], None]
     ) -> Select:
-        select = Select(title=label, options=[*options.items()], **self.styled(explanation, "inline"))
+        pairs: list[Any] = list(options.items())
+        select = Select(title=label, options=pairs, **self.styled(explanation, "inline"))
         return self.listen(select, label, handle)
 
 

@@ -13,6 +13,12 @@ function* everywhere(root, selector) {
   }
 }
 
+let requests = 0
+
+function ask(wire, action, value) {
+  wire.request = JSON.stringify({action, value, number: ++requests}) // the same request twice is still a change
+}
+
 const filled = new Map()
 
 function fillSlots(slots) {
@@ -26,7 +32,15 @@ function fillSlots(slots) {
   }
 }
 
+// A new step starts at its top, and an answer is brought into view once its maths is drawn.
+function scrollLesson({step, revealed}) {
+  if (page.dataset.step === String(step) && page.dataset.revealed === String(revealed)) return
+  const prose = page.querySelector(".prose")
+  setTimeout(() => prose.scrollTo({top: revealed ? prose.scrollHeight : 0, behavior: "smooth"}), 200)
+}
+
 function setFlags(flags) {
+  scrollLesson(flags)
   for (const [name, value] of Object.entries(flags)) {
     if (page.dataset[name] !== String(value)) page.dataset[name] = value
   }
@@ -43,7 +57,7 @@ function setFlags(flags) {
 function nameSliders() {
   for (const slider of everywhere(page, "[data-label]")) {
     const handle = slider.shadowRoot?.querySelector("[role=slider]")
-    const box = slider.getRootNode().querySelector(".boxed") ?? everywhere(slider.getRootNode(), ".boxed").next().value
+    const box = everywhere(slider.getRootNode(), ".boxed").next().value
     handle?.setAttribute("aria-label", slider.dataset.label)
     handle?.setAttribute("aria-valuetext", box?.shadowRoot.querySelector("input")?.value ?? "")
   }
@@ -100,11 +114,11 @@ function paintText(pen) {
   }
 }
 
-function keepAddress(model) {
+function keepAddress(wire) {
   let timer = null
   let written = null
   const write = () => {
-    const fields = [model.settings, model.attachments].filter(Boolean).join("&")
+    const fields = [wire.settings, wire.attachments].filter(Boolean).join("&")
     if (!fields || fields === written) return false
     written = fields
     history.replaceState(null, "", location.pathname + (fields.length > MAX_QUERY ? "#" : "?") + fields)
@@ -112,21 +126,21 @@ function keepAddress(model) {
   }
   const tick = () => { timer = write() ? setTimeout(tick, ADDRESS_MS) : null }
   const update = () => { timer ??= setTimeout(tick) }
-  const openFragment = () => model.send_msg({action: "open_link", value: location.hash})
-  model.on("settings", update)
-  model.on("attachments", update)
+  const openFragment = () => ask(wire, "open_link", location.hash)
+  wire.properties.settings.change.connect(update)
+  wire.properties.attachments.change.connect(update)
   window.addEventListener("hashchange", openFragment)
   if (location.hash.length > 1) openFragment()
   else update()
   return write
 }
 
-function takeFiles(model) {
+function takeFiles(wire) {
   const send = (file) => {
     if (!file) return
-    if (file.size > MAX_FILE_BYTES) return model.send_msg({action: "refuse_file", value: file.name})
+    if (file.size > MAX_FILE_BYTES) return ask(wire, "refuse_file", file.name)
     const reader = new FileReader()
-    reader.onload = () => model.send_msg({action: "open_file", value: reader.result.split(",")[1] ?? ""})
+    reader.onload = () => ask(wire, "open_file", reader.result.split(",")[1] ?? "")
     reader.readAsDataURL(file)
   }
   const chooser = document.getElementById("file")
@@ -142,22 +156,26 @@ function takeFiles(model) {
   return () => chooser.click()
 }
 
-export function render({model}) {
+export default function ({wire}) {
   let naming = null
   const show = () => {
-    fillSlots(model.content.slots)
-    setFlags(model.content.flags)
+    const {slots, flags} = JSON.parse(wire.content)
+    fillSlots(slots)
+    setFlags(flags)
     clearTimeout(naming)
     naming = setTimeout(nameSliders, 400)
   }
-  model.on("content", show)
-  model.on("msg:custom", ({name, text}) => save(name, new Blob([text])))
+  wire.properties.content.change.connect(show)
+  wire.properties.download.change.connect(() => {
+    const {name, text} = JSON.parse(wire.download || "{}")
+    if (name) save(name, new Blob([text]))
+  })
   page.addEventListener("focusin", nameSliders)
   show()
 
-  const writeAddress = keepAddress(model)
+  const writeAddress = keepAddress(wire)
   const local = {
-    choose_file: takeFiles(model),
+    choose_file: takeFiles(wire),
     save_png: savePng,
     copy_link() {
       writeAddress()
@@ -171,6 +189,6 @@ export function render({model}) {
     closeMenus(event.target.closest("summary")?.parentElement)
     const {action, value = ""} = event.target.closest("[data-action]")?.dataset ?? {}
     if (action in local) local[action]()
-    else if (action) model.send_msg({action, value})
+    else if (action) ask(wire, action, value)
   })
 }

@@ -1,31 +1,55 @@
 """The link between the server and the parts of the page that are plain HTML.
 
 Text, tables and buttons are not Bokeh models: all of them change in one message, and no layout is recomputed.
+The link is a Bokeh model rather than a Panel component, whose updates take another route to the
+socket and can arrive out of order with the figures' data.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import param
-from panel.custom import JSComponent
+from bokeh.core.properties import String
+from bokeh.events import DocumentReady
+from bokeh.model import DataModel
+from bokeh.models import CustomJS
 
 from tauleap_dashboard.page import asset
 
 
-class Bridge(JSComponent):
-    content = param.Dict({"slots": {}, "flags": {}}, doc="HTML by slot, and the page's data attributes.")
-    settings = param.String(doc="The address's short fields.")
-    attachments = param.String(doc="Its long ones, apart so that a drag does not send them again.")
+class Wire(DataModel):
+    """The fields that bridge.js reads and writes."""
 
-    _esm = asset("bridge.js")
+    content = String("")
+    settings = String("", help="The address's short fields.")
+    attachments = String("", help="Its long ones, apart so that a drag does not send them again.")
+    download = String("")
+    request = String("")
+
+
+class Bridge:
+    def __init__(self, document: Any) -> None:
+        self._wire: Any = Wire()
+        self.roots = {"bridge": self._wire}
+        document.js_on_event(DocumentReady, CustomJS(args={"wire": self._wire}, code=asset("bridge.js")))
 
     def on_action(self, act: Callable[[str, str], None]) -> None:
-        self._act = act
+        def requested(attr: str, old: str, new: str) -> None:
+            request = json.loads(new)
+            act(request["action"], str(request["value"]))
+
+        self._wire.on_change("request", requested)
+
+    def show(self, slots: Mapping[str, str], flags: Mapping[str, Any], settings: str) -> None:
+        """HTML by slot, the page's data attributes, and the address."""
+        self._wire.content = json.dumps({"slots": slots, "flags": flags}, ensure_ascii=False)
+        self._wire.settings = settings
+
+    def attach(self, attachments: str) -> None:
+        self._wire.attachments = attachments
 
     def download(self, name: str, text: str) -> None:
-        self._send_msg({"name": name, "text": text})
-
-    def _handle_msg(self, data: Any) -> None:
-        self._act(data["action"], str(data["value"]))
+        self._wire.download = json.dumps({"name": name, "text": text})
+        self._wire.download = ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from tauleap_dashboard.words import interval, typed
+from tauleap_dashboard.words import for_the_page, interval, typed
 
 
 class Html(str):
@@ -54,12 +54,12 @@ def with_interval(mean: float, half_width: float) -> Html:
 def verdict(tone: str, title: str, *sentences: str) -> Html:
     """`tone` is "good", "warn" or "plain"."""
     sign = {"good": "✓ ", "warn": "⚠ ", "plain": ""}[tone]
-    return tag("div", tag("b", sign + title), " ".join(sentences), class_=f"verdict {tone}")
+    return tag("div", tag("b", sign + title), for_the_page(" ".join(sentences)), class_=f"verdict {tone}")
 
 
 def problem(name: str, text: str, dismissible: bool = False) -> Html:
     dismiss = button("Dismiss", "dismiss", "Hide this message", name) if dismissible else ""
-    return tag("div", tag("div", tag("b", f"{name}: "), text), dismiss, class_="problem")
+    return tag("div", tag("div", tag("b", f"{name}: "), for_the_page(text)), dismiss, class_="problem")
 
 
 def key(label: str, colour: str, style: str = "") -> Html:

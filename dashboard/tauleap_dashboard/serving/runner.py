@@ -22,6 +22,8 @@ LONG_GRACE_SECONDS = 1.0  # once a job has been dropped with nothing to show
 # because every redraw is paid for on the event loop that all visitors share.
 START_SECONDS = 0.06
 REDRAW_SECONDS = 0.3
+# A run that waits inside a block of paths holds tens of megabytes, so there it gives way only this often.
+SLICE_SECONDS = 0.3
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +54,7 @@ class Turn:
         self.report = Report(job)
         self.seconds_had = 0.0
         self._host, self._wanted, self._post = host, wanted, post
-        self._since = self._posted = self._drawn = time.monotonic()
+        self._since = self._granted = self._posted = self._drawn = time.monotonic()
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -64,6 +66,10 @@ class Turn:
     def seconds_left(self) -> float:
         return self._host.budget - self.seconds_had
 
+    def on_the_clock(self, seconds: float) -> float:
+        """How long that much computing takes while the cores are shared as they are now."""
+        return seconds * max(self._host.cores.demand / self._host.cores.count, 1.0)
+
     def progress(self, done: float, total: float) -> None:
         self.report = replace(self.report, fraction=min(done / total, 1.0) if total else 0.0)
         if self._due(self._posted):
@@ -71,10 +77,18 @@ class Turn:
         self.check()
 
     def check(self, *_: object) -> None:
-        """Charge the time used, then stop or give way if it is time to. A `progress` that moves no bar."""
+        """A `progress` that moves no bar."""
+        self._charge(give_way=time.monotonic() - self._granted > SLICE_SECONDS)
+
+    def rest(self) -> None:
+        """Between two results, where waiting holds little memory."""
+        self._charge(give_way=True)
+
+    def _charge(self, give_way: bool) -> None:
         self.seconds_had += time.monotonic() - self._since
-        if self._wanted(self):
+        if give_way and self._wanted(self):
             self._host.cores.give_way(self.seconds_had)
+            self._granted = time.monotonic()
         self._since = time.monotonic()
         if not self._wanted(self):
             raise Cancelled
@@ -91,12 +105,12 @@ class Turn:
             skipped = [result]
             if position == 0 or self._due(self._drawn):
                 yield skipped.pop()
-            self.check()
+            self.rest()
         yield from skipped
 
     def play(self) -> None:
         self._host.cores.acquire(0.0)
-        self._since = time.monotonic()
+        self._since = self._granted = time.monotonic()
         try:
             for result in self.report.job(self):
                 self.report = replace(self.report, result=result)

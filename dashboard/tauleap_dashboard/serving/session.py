@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tauleap_dashboard.serving.host import Host
@@ -13,7 +13,7 @@ from tauleap_dashboard.serving.runner import Report, Runner
 
 class Session:
     def __init__(self, document: Any) -> None:
-        self._document = document
+        self.document = document
         document.title = "tauleap"
         self._context = document.session_context
         self._loop = asyncio.get_running_loop()
@@ -24,6 +24,13 @@ class Session:
         """The query of the address that was opened."""
         arguments = self._context.request.arguments
         return [(name, values[-1].decode(errors="replace")) for name, values in arguments.items()]
+
+    def add_roots(self, roots: Mapping[str, Any]) -> None:
+        """Bokeh models, by their names in the template. A pane around each would slow every arrival."""
+        with self.document.models.freeze():
+            for name, root in roots.items():
+                root.name = name
+                self.document.add_root(root)
 
     def runner(self, host: Host, receive: Callable[[Report], None]) -> Runner:
         return Runner(host, self._schedule, receive, self._is_open)
@@ -38,7 +45,7 @@ class Session:
     def _schedule(self, callback: Callable[[], None]) -> None:
         def under_lock() -> None:
             if not self._context.destroyed:
-                self._document.add_next_tick_callback(callback)
+                self.document.add_next_tick_callback(callback)
 
         with contextlib.suppress(RuntimeError):  # the server has shut down
             self._loop.call_soon_threadsafe(under_lock)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
+import platform
 import sys
 from functools import partial
 
@@ -15,10 +18,17 @@ from tauleap_dashboard.views.base import Memory, Request
 
 # The event loop gives up the interpreter at every socket write, and by default waits 5 ms to have it back.
 SWITCH_SECONDS = 0.0005
+_M_ARENA_MAX = -8
+
+
+def _tune_for_many_threads() -> None:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    if platform.libc_ver()[0] == "glibc":  # which would keep freed memory in eight heaps for each core
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
 
 
 def warm_up() -> None:
-    sys.setswitchinterval(SWITCH_SECONDS)
+    _tune_for_many_threads()
     gallery_name("")  # reads the whole gallery
     small = gallery_setup("decay-3").changed(steps=4, paths=32)
     host = Host(Cores(1))
@@ -30,3 +40,4 @@ def warm_up() -> None:
         ("tolerance", small),
     ]:
         run_here(partial(VIEWS[view].compute, Request(setup, Display(view), None, Memory())), host)
+    gc.freeze()  # the collector need not walk the libraries each time a visitor comes or goes

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool, Range1d
+from bokeh.models.glyphs import MultiLine
 
 from tauleap_dashboard.views.look import Look
 
@@ -62,13 +63,12 @@ class Span:
 class Lines:
     """Labelled curves in one style on one figure."""
 
-    def __init__(self, plot: Any, look: Look, weight: float = 1.0, **style: Any) -> None:
-        self.source = ColumnDataSource(
-            {"xs": [], "ys": [], "colour": [], "label": []}, name=style.pop("name", None)
-        )
-        self.renderer = plot.multi_line(
-            "xs", "ys", line_color="colour", line_width=weight * look.stroke, source=self.source, **style
-        )
+    def __init__(
+        self, plot: Any, look: Look, weight: float = 1.0, name: str | None = None, **style: Any
+    ) -> None:
+        self.source = ColumnDataSource({"xs": [], "ys": [], "colour": [], "label": []}, name=name)
+        glyph = MultiLine(xs="xs", ys="ys", line_color="colour", line_width=weight * look.stroke, **style)
+        self.renderer = plot.add_glyph(self.source, glyph)
 
     def show(self, lines: Sequence[tuple[str, str, Curve]]) -> None:
         """Each line is a label, a colour and a curve."""

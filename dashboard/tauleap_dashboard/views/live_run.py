@@ -12,6 +12,7 @@ import tauleap
 from tauleap import BudgetExceeded, ModelError
 from tauleap.ensemble.traces import Trace, exact_traces, leap_traces
 from tauleap.error.measures import refine_weak_error
+from tauleap.error.moments import Estimate
 from tauleap.error.results import WeakError
 from tauleap.experiment import Experiment
 from tauleap_dashboard.serving.runner import Turn
@@ -34,6 +35,14 @@ class LiveRun:
     exacts: list[Trace] | None = None  # None until they are known, and empty if they cost too much
     truth: float = math.nan  # E[g(X(T))] from the lattice
     pinned: LiveRun | None = None
+
+    @property
+    def true_error(self) -> Estimate | None:
+        if math.isnan(self.truth):
+            return None
+        value = self.error.value
+        same = math.isclose(self.truth, value.mean, rel_tol=1e-12)
+        return Estimate(0.0 if same else self.truth - value.mean, value.half_width)
 
     @property
     def proposed_mesh(self) -> np.ndarray | None:

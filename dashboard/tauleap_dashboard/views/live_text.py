@@ -40,11 +40,11 @@ def headline(run: LiveRun) -> Html:
                 "the exact mean minus the leap's. More paths do not shrink it; smaller steps do.",
             )
         )
-    if math.isfinite(run.truth):
+    if true := run.true_error:
         tiles.append(
             tile(
                 "True error",
-                with_interval(run.truth - value.mean, value.half_width),
+                with_interval(true.mean, true.half_width),
                 f"the exact mean is {short(run.truth, 6)}",
                 "the master equation's mean minus the leap's. It carries the whole sampling error.",
             )
@@ -135,16 +135,10 @@ def _pin_note(pinned: LiveRun) -> Html:
 def rows(run: LiveRun) -> Rows:
     def numbers(run: LiveRun) -> list[tuple[float | None, float | None]]:
         error = run.error
-        estimates = [
-            (e.mean, e.half_width) if e else (None, None) for e in (error.value, error.dual, error.half_step)
-        ]
-        true = (
-            (run.truth - error.value.mean, error.value.half_width)
-            if math.isfinite(run.truth)
-            else (None, None)
-        )
+        found = error.value, error.dual, error.half_step, run.true_error
+        estimates = [(each.mean, each.half_width) if each else (None, None) for each in found]
         works = [(getattr(error.work, name), None) for name in WORKS]
-        return [*estimates, true, *works, (error.paths, None), (error.reliable, None)]
+        return [*estimates, *works, (error.paths, None), (error.reliable, None)]
 
     names = [f"mean of {run.setup.experiment.observable}", "dual error", "half-step error", "true error"]
     names += [*(f"{name} work" for name in WORKS), "paths", "reliable"]

@@ -112,7 +112,7 @@ class Look:
             if isinstance(axis, LinearAxis):
                 axis.update(formatter=CustomJSTickFormatter(code=_TICKS))
         for legend in plot.legend:
-            legend.update(spacing=2, padding=0, margin=2, glyph_height=12, label_height=12)
+            legend.update(spacing=7, padding=0, margin=2, glyph_height=12, label_height=12)
             legend.update(
                 background_fill_color=self.paper, border_line_color=None, **self.lettering("label_")
             )
@@ -120,7 +120,7 @@ class Look:
 
     def restyle(self, plot: Any) -> Any:
         """A figure that was drawn for a notebook."""
-        plot.update(title=None, width=None, height=None, min_height=0, min_width=0)
+        plot.update(title=None, width=None, height=None, min_height=0, min_width=0, output_backend="canvas")
         for glyph in plot.select(Glyph):
             for name in ("line_color", "fill_color", "text_color"):
                 if isinstance(shade := getattr(glyph, name, None), str):

@@ -82,7 +82,7 @@ class StudyView(View):
 
 
 def _sampling(request: Request, turn: Turn) -> dict[str, Any]:
-    seconds = min(STUDY_SECONDS, turn.seconds_left / 2)
+    seconds = turn.on_the_clock(min(STUDY_SECONDS, turn.seconds_left / 2))
     return {"seed": request.setup.experiment.seed, "max_seconds": seconds, **turn.keywords}
 
 

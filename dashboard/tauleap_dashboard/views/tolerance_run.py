@@ -42,13 +42,17 @@ def compute(request: Request, turn: Turn) -> Iterator[ToleranceRun]:
     experiment = request.setup.experiment
     atol = request.display.tolerance or _suggest(request, turn)
     run = ToleranceRun(request.setup, atol)
-    sampling = {"seed": experiment.seed, "max_seconds": turn.seconds_left / 3, **turn.keywords}
+    sampling = {
+        "seed": experiment.seed,
+        "max_seconds": turn.on_the_clock(turn.seconds_left / 3),
+        **turn.keywords,
+    }
     for run in turn.paced(_close_in(run, request, sampling)):  # noqa: B020
         yield run
     run = replace(run, answered=True)
     yield run
     try:
-        sampling["max_seconds"] = turn.seconds_left / 2
+        sampling["max_seconds"] = turn.on_the_clock(0.9 * turn.seconds_left)
         yield replace(run, advice=advise(*request.arguments, atol, rule=experiment.rule, **sampling))
     except (BudgetExceeded, ModelError) as fault:
         yield replace(run, no_advice=str(fault))
