@@ -17,6 +17,7 @@ from tauleap.error.lattice.uniformization import Uniformization
 from tauleap.model.faults import ModelError
 
 _FEWEST_TIMED_STEPS = 200  # so that no smooth pulse of a rate is stepped over
+_LONGEST_RADAU_FACTORING = 3e8
 
 
 @dataclass
@@ -26,7 +27,7 @@ class Generator:
     differences: Any  # sparse; row (state, reaction) gives D_j u there
     rates: Callable[[float], Floats]  # (state, reaction) at a time
     timed: bool
-    section: float  # unknowns in a cut across the longest direction
+    fill: float  # the entries expected in its LU factors
     markov: bool = True  # False where interpolation leaves negative entries off the diagonal
 
     def matrix(self, time: float) -> Any:
@@ -73,7 +74,7 @@ class Flow:
         meter.charge(3e5 + 15 * generator.differences.nnz)
         matrix = self._matrix(0.0 if forward else t_end)
         self.explicit = Uniformization(matrix, meter)
-        self.implicit = Krylov(matrix, generator.section, self.norm, meter)
+        self.implicit = Krylov(matrix, generator.fill, self.norm, meter)
 
     def advance(self, vector: Floats, time: float, span: float) -> Step:
         if self.generator.timed:
@@ -111,13 +112,14 @@ class Flow:
             return apply(clock(elapsed), y)
 
         def jacobian(elapsed: float, _: Floats) -> Any:
-            self.meter.charge(4 * self.implicit.factor_work)
+            self.meter.charge(5 * slope_work)
             return self._matrix(clock(elapsed)).tocsc()
 
         size = float(np.linalg.norm(vector, self.norm)) or 1.0
         speed = max(generator.rates(clock(share * span)).sum(axis=1).max() for share in (0, 0.5, 1))
         explicit_work = 4 * speed * min(self.t_end, 50 * span) * slope_work
-        stiff = explicit_work > 600 * (self.implicit.factor_work + 1e6)
+        factor_work = 3 * self.implicit.factor_work  # Radau pivots, and half of its systems are complex
+        stiff = factor_work < _LONGEST_RADAU_FACTORING and explicit_work > 200 * factor_work + 6e8
         # Radau's own estimate of its error is of a lower order, and so errs far on the safe side.
         rtol, atol = (1e-7, 1e-12) if stiff else (1e-9, 1e-14)
         atol = atol if self.forward else 1e3 * atol * size
@@ -127,7 +129,10 @@ class Flow:
             solver = method(slope, 0.0, vector, span, rtol=slack * rtol, atol=slack * atol, max_step=longest)
             middle = vector
             while solver.status == "running":
+                factorings = solver.nlu
                 solver.step()
+                if stiff:
+                    self.meter.charge((solver.nlu - factorings) * factor_work + 10 * self.implicit.solve_work)
                 if solver.status == "failed":
                     raise ModelError(
                         f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice. "

@@ -14,6 +14,7 @@ from tauleap.error.lattice.backward import History, solve_backward
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.forecast import mean_path
+from tauleap.error.lattice.krylov import predicted_fill
 from tauleap.error.lattice.meter import Meter, TooLarge
 from tauleap.error.lattice.stencil import WIDTH, stencils
 from tauleap.error.lattice.table import Floats
@@ -179,6 +180,7 @@ def _solve(chain: Chain, axes: list[Floats], meter: Meter) -> GridValues:
     slopes, constant = _slopes(chain), float(np.ptp(final)) + 1
     linear = csr_array(np.tile(chain.jumps @ slopes / constant, n)[:, None])
     differences = hstack([there - here, linear], format="csr")
-    generator = Generator(differences, rates, bool(chain.timed), 3 * n / max(sizes), markov=False)
+    fill = predicted_fill(np.array(sizes, float), np.full(len(sizes), WIDTH / 4), n)
+    generator = Generator(differences, rates, bool(chain.timed), fill, markov=False)
     final = np.append(final - nodes @ slopes, constant)
     return GridValues(axes, chain.jumps, slopes, solve_backward(chain, generator, final, meter))

@@ -16,22 +16,34 @@ from tauleap.error.lattice.table import Floats
 _SIZES = (10, 16, 24, 32, 42)
 _LAG = 3  # the error is estimated against a space this much smaller
 _STEP_PER_SHIFT = 16
+_LONGEST_FACTORING = 3e9
+
+
+def predicted_fill(widths: Floats, reaches: Floats, unknowns: int) -> float:
+    """The entries in the LU factors of a lattice with these points along each axis, and these longest links.
+
+    They follow from the thinnest slab that cuts the lattice in two. The constants are fitted to SuperLU.
+    """
+    slabs = np.where(reaches > 0, np.minimum(unknowns * reaches / widths, unknowns), unknowns)
+    axis = int(slabs.argmin())
+    slab = float(slabs[axis]) if reaches.any() else 0.0
+    return min(unknowns * (3 + min(slab, 80 * float(reaches[axis]))) + 10 * slab**2, float(unknowns) ** 2)
 
 
 class Krylov:
-    """`section` is the number of unknowns in a cut across the lattice, which sets the cost of factoring."""
-
-    def __init__(self, matrix: Any, section: float, norm: float, meter: Meter) -> None:
+    def __init__(self, matrix: Any, fill: float, norm: float, meter: Meter) -> None:
         self.matrix, self.norm, self.meter = matrix, norm, meter
         n = matrix.shape[0]
         self.speed = float(np.abs(matrix.diagonal()).max())
-        fill = matrix.nnz + n * min(2 * section, 60) + 6 * section**2
-        self.factor_work = 3e5 + 500 * n + 40 * fill + 3 * section**3
-        self.solve_work = 4e4 + 60 * n + 1.5 * fill
+        self.factor_work = 3e5 + 500 * n + 55 * fill + 0.2 * fill**2 / n
+        self.solve_work = 4e4 + 80 * n + 1.5 * fill
         self.shift = 0.0
         self.factors: Any = None
 
     def work(self) -> float:
+        """Of one step; infinite where factoring, which cannot be interrupted, would take too long."""
+        if self.factor_work > _LONGEST_FACTORING:
+            return math.inf
         return self.factor_work + _SIZES[-2] * self.solve_work + 2e6
 
     def advance(self, vector: Floats, span: float, tolerance: float) -> tuple[float, Floats, Floats, float]:
@@ -67,9 +79,12 @@ class Krylov:
         from scipy.sparse.linalg import splu
 
         if not shift / 2.5 < self.shift < shift * 2.5:
+            self.meter.foresee(self.work())
             self.meter.charge(self.factor_work)
             system = (eye_array(self.matrix.shape[0]) - shift * self.matrix).tocsc()
-            self.factors = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            # Without SymmetricMode, or with pivoting, the ordering is spoilt and the fill has no bound.
+            # A generator's system is diagonally dominant, so it needs no pivots.
+            self.factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
             self.shift = shift
 
     def _extend(self, basis: Floats, hessenberg: Floats, k: int) -> bool:

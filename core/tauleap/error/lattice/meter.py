@@ -9,7 +9,7 @@ from tauleap.ensemble.blocks import Progress
 from tauleap.model.faults import BudgetExceeded
 
 MAX_STATES = 1_000_000
-MAX_WORK = 6e10
+MAX_WORK = 2.5e10
 _TICKS = 1000
 
 

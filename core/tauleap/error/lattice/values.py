@@ -19,7 +19,7 @@ from tauleap.error.lattice.grid import GridValues, solve_on_grid
 from tauleap.error.lattice.meter import MAX_WORK, Meter, TooLarge, too_large
 from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 from tauleap.error.lattice.timed import RatesInTime
-from tauleap.error.lattice.window import Box, difference_matrix, section, state_limit, work_to_list
+from tauleap.error.lattice.window import Box, difference_matrix, fill_of, state_limit, work_to_list
 from tauleap.model.expression import Expr
 from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
@@ -147,7 +147,9 @@ def solve_on_states(chain: Chain, states: Floats, meter: Meter) -> LatticeValues
         found = find(states, slots, states + jump)
         targets[:, j] = np.where(found < 0, np.arange(len(states)), found)
     rates = RatesInTime(chain, states, chain.t_end)
-    generator = Generator(difference_matrix(targets, len(states)), rates, bool(chain.timed), section(states))
+    generator = Generator(
+        difference_matrix(targets, len(states)), rates, bool(chain.timed), fill_of(states, chain.jumps)
+    )
     final = np.nan_to_num(chain.g(states), posinf=0, neginf=0)  # the forward solve found these negligible
     return LatticeValues(
         states, slots, targets, solve_backward(chain, generator, final, meter), chain.ignored

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
+from tauleap.error.lattice.krylov import predicted_fill
 from tauleap.error.lattice.meter import Meter, too_large
 from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 from tauleap.error.lattice.timed import RatesInTime
@@ -63,7 +64,9 @@ class Window:
 
     def generator(self) -> Generator:
         differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
-        return Generator(differences, self.rates, bool(self.chain.timed), section(self.states))
+        return Generator(
+            differences, self.rates, bool(self.chain.timed), fill_of(self.states, self.chain.jumps)
+        )
 
     def _link(self, states: Floats, slots: Rows, box: Box) -> Rows:
         """Where each reaction leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face."""
@@ -102,8 +105,10 @@ def difference_matrix(targets: NDArray[Any], unknowns: int) -> Any:
     return csr_array((entries, columns, 2 * np.arange(targets.size + 1)), shape=(targets.size, unknowns))
 
 
-def section(states: Floats) -> float:
-    return len(states) / max((len(np.unique(column)) for column in states.T), default=1)
+def fill_of(states: Floats, jumps: Floats) -> float:
+    spacing = np.maximum(np.gcd.reduce(np.abs(jumps).astype(np.int64), axis=0), 1)
+    widths = np.array([len(np.unique(column)) for column in states.T], float)
+    return predicted_fill(widths, np.abs(jumps).max(axis=0) / spacing, len(states))
 
 
 def _reachable(targets: Rows, origins: int) -> NDArray[np.bool_]:
