@@ -78,8 +78,8 @@ def solve_on_grid(chain: Chain, points: int, meter: Meter) -> tuple[GridValues, 
             start - float(_solve(chain, _axes(chain, lows, height * tops, fewer), meter).at(*origin)[0])
         )
 
-    # The order is 5, so halving the points multiplies the error by about 32. Only 8 is counted on.
-    error = max(change(3 * points // 4, 1.7), change(points // 2, 2.0) / 7)
+    # At order 5 these changes would be about 3 and 31 times the error. Only 1/2 and 7 are counted on.
+    error = max(2 * change(3 * points // 4, 1.7), change(points // 2, 2.0) / 7)
     error += values.history.stepping_error
     # A mean near 0 is judged against what Poisson noise in the final counts does to g.
     noise = np.abs(chain.g(end + np.diag(np.sqrt(end + 1))) - chain.g(end[None])).max()
