@@ -164,8 +164,9 @@ class Tab:
 
     def drop(self, content, name="file"):
         files = self.page.evaluate_handle(
-            """([bytes, name]) => { const files = new DataTransfer()
-                                    files.items.add(new File([new Uint8Array(bytes)], name)); return files }""",
-            [list(content), name],
+            """([hex, name]) => { const files = new DataTransfer()
+                                    const bytes = Uint8Array.from(hex.match(/../g), byte => parseInt(byte, 16))
+                                    files.items.add(new File([bytes], name)); return files }""",
+            [content.hex(), name],
         )
         self.editor.dispatch_event("drop", {"dataTransfer": files})

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 import tauleap
 from dashboard.browsing import PANEL_SERVE, Tab, serving
 from tauleap.experiment import Experiment
+from tauleap.model.mesh_csv import write_mesh
 from tauleap_dashboard.words import count, interval
 
 PANELS = ("leap paths", "density", "step sizes")
@@ -127,6 +128,20 @@ def test_the_proposed_mesh_a_pin_and_a_reload(visit):
     assert panels(tab) == before
     tab.press("Uniform")
     assert np.ptp(tab.data("step sizes")["ys"][0]) < 1e-9
+
+
+def test_a_link_too_long_for_a_server_gives_the_same_numbers(visit):
+    tab = visit("?network=decay-2&paths=32&seed=many")
+    assert "'seed'" in tab.slot("problems").inner_text()
+    with tab.running():
+        tab.editor.fill(OWN)
+    with tab.running():
+        tab.drop(write_mesh(np.linspace(0, 1, 12_000) ** 1.1).encode())
+    tab.page.wait_for_url(re.compile("#.*mesh="))
+    assert len(tab.page.url) > 2**16
+    other = visit(url=tab.page.url)
+    expect(other.slot("headline")).to_have_text(tab.slot("headline").inner_text(), use_inner_text=True)
+    assert other.editor.input_value() == OWN
 
 
 def test_stop_and_visitors_apart(visit):

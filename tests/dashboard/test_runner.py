@@ -108,21 +108,39 @@ def test_endless_runs_starve_no_one():
     assert [hog.ending().phase for hog in hogs] == ["stopped"] * 3
 
 
+def test_a_visitor_whose_old_run_waits_at_the_back_is_served_at_once(monkeypatch):
+    monkeypatch.setattr(running, "SLICE_SECONDS", 0)
+    host = Host(Cores(1), budget=1e6)
+    veteran, hog = Visitor(host), Visitor(host)
+
+    def long_served(turn):
+        turn.seconds_had = 1000
+        yield from endless(turn)
+
+    for visitor, job in ((veteran, long_served), (hog, endless)):
+        visitor.runner.start(job)
+        visitor.until(lambda report: report.result)
+    veteran.runner.start(giving("served"))
+    assert veteran.until(lambda report: report.phase == "done")[-1].result == "served"
+    hog.runner.stop()
+    assert hog.ending().phase == "stopped"
+
+
 def test_a_free_core_goes_to_the_run_that_has_had_least():
     cores, order = Cores(1), []
 
     def wait_for_a_core(seconds_had):
-        cores.acquire(seconds_had)
+        cores.acquire(lambda: seconds_had)
         order.append(seconds_had)
         cores.release()
 
-    cores.acquire(0)
+    cores.acquire(lambda: 0)
     threads = [threading.Thread(target=wait_for_a_core, args=[had]) for had in (5, 1, 3)]
     for thread in threads:
         thread.start()
     while cores.demand < 4:
         time.sleep(0.001)
-    cores.give_way(4)
+    cores.give_way(lambda: 4)
     assert order == [1, 3]
     cores.release()
     for thread in threads:

@@ -2,50 +2,51 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import threading
+from collections.abc import Callable
+
+Rank = Callable[[], float]  # a run's place in the queue, asked anew whenever a core changes hands
 
 
 class Cores:
-    """Lets `count` runs compute at once. A free core goes to the run that has had the least time.
-
-    A run that has just begun therefore overtakes every long one, and long runs share what is left evenly.
-    """
+    """Lets `count` runs compute at once. A free core goes to the waiting run of the lowest rank."""
 
     def __init__(self, count: int) -> None:
         self.count = count
         self._free = count
         self._lock = threading.Lock()
-        self._waiting: list[tuple[float, int, threading.Event]] = []
-        self._arrivals = itertools.count()
+        self._waiting: dict[threading.Event, Rank] = {}
 
     @property
     def demand(self) -> int:
         """The runs that compute or wait to."""
         return self.count - self._free + len(self._waiting)
 
-    def acquire(self, seconds_had: float) -> None:
+    def acquire(self, rank: Rank) -> None:
+        granted = threading.Event()
         with self._lock:
             if self._free:
                 self._free -= 1
                 return
-            granted = threading.Event()
-            heapq.heappush(self._waiting, (seconds_had, next(self._arrivals), granted))
+            self._waiting[granted] = rank
         granted.wait()
 
     def release(self) -> None:
         with self._lock:
             if self._waiting:
-                heapq.heappop(self._waiting)[2].set()
+                self._grant()
             else:
                 self._free += 1
 
-    def give_way(self, seconds_had: float) -> None:
-        """Hand the caller's core to a waiting run that has had less, and wait for the next turn."""
+    def give_way(self, rank: Rank) -> None:
+        """Queue again for the caller's own core, and wait if another run comes first."""
+        granted = threading.Event()
         with self._lock:
-            if not self._waiting or self._waiting[0][0] >= seconds_had:
-                return
-            granted = threading.Event()
-            heapq.heapreplace(self._waiting, (seconds_had, next(self._arrivals), granted))[2].set()
+            self._waiting[granted] = rank
+            self._grant()
         granted.wait()
+
+    def _grant(self) -> None:
+        first = min(self._waiting, key=lambda waiter: self._waiting[waiter]())
+        del self._waiting[first]
+        first.set()

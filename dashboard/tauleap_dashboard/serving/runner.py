@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -24,6 +25,7 @@ START_SECONDS = 0.06
 REDRAW_SECONDS = 0.3
 # A run that waits inside a block of paths holds tens of megabytes, so there it gives way only this often.
 SLICE_SECONDS = 0.3
+HEAD_START_SECONDS = 2.0  # of a run that has yet to show anything, over one that only refines
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +89,7 @@ class Turn:
     def _charge(self, give_way: bool) -> None:
         self.seconds_had += time.monotonic() - self._since
         if give_way and self._wanted(self):
-            self._host.cores.give_way(self.seconds_had)
+            self._host.cores.give_way(self._rank)
             self._granted = time.monotonic()
         self._since = time.monotonic()
         if not self._wanted(self):
@@ -109,7 +111,7 @@ class Turn:
         yield from skipped
 
     def play(self) -> None:
-        self._host.cores.acquire(0.0)
+        self._host.cores.acquire(self._rank)
         self._since = self._granted = time.monotonic()
         try:
             for result in self.report.job(self):
@@ -129,6 +131,12 @@ class Turn:
             self.report = replace(self.report, phase="failed", problem=problem)
         finally:
             self._host.cores.release()
+
+    def _rank(self) -> float:
+        """The least served goes first, so long runs share evenly what the short ones leave."""
+        if not self._wanted(self):
+            return -math.inf  # it must wake to end, and its visitor's next run waits for that
+        return self.seconds_had - HEAD_START_SECONDS * (self.report.result is None)
 
     def _due(self, last: float) -> bool:
         return time.monotonic() - last > REDRAW_SECONDS * _crowding(self._host)
