@@ -166,7 +166,7 @@ class _Run:
                 return
             route.begin(self._resources)
         except OutOfTime:
-            yield self._sampled(router and router.ladder, method, "The time ran out.")
+            yield self._sampled(router.ladder if router else None, method, "The time ran out.")
             return
 
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from tauleap.control.adaptation import Adapter
 from tauleap.control.ladder import Ladder, LeapLadder, Tolerance, Z
@@ -118,5 +119,5 @@ class Router:
 
 
 def solve(quantity: Quantity, resources: Resources, work: float | None = None) -> Exact:
-    cap = {} if work is None else {"max_work": work}
+    cap: dict[str, Any] = {} if work is None else {"max_work": work}
     return exact(quantity.network, quantity.text, quantity.t_end, progress=resources.report, **cap)

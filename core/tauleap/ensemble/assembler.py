@@ -23,7 +23,7 @@ class Assembler:
         self.registers = list(inputs.values())
         self._inputs = {name: register for register, name in enumerate(inputs)}
         self._constants: dict[float, int] = {}
-        self._computed: dict[tuple[str | int, ...], int] = {}
+        self._computed: dict[tuple[object, ...], int] = {}
         self.lines: list[tuple[int, ...]] = []
 
     def new_scope(self) -> None:

@@ -92,7 +92,7 @@ class Resources:
 
 
 def stream_key(seed: int, *stream: int) -> NDArray[np.uint64]:
-    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(2, np.uint64)
+    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(2, np.uint64).astype(np.uint64)
 
 
 def _run(job: Job[B], spans: list[tuple[int, int]], pulse: Pulse = tuple) -> list[B]:

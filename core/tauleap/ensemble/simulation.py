@@ -151,7 +151,8 @@ def _counters(tallies: Any, paths: int, network: Network, blocked: set[int]) -> 
 
 def _every_jump(job: ExactPaths, paths: int, resources: Resources, attrs: dict[str, Any]) -> xr.Dataset:
     compiled = job.compiled
-    journals, tallies, blocked, longest = [], np.zeros(3), set(), 2
+    journals: list[NDArray[np.float64]] = []
+    tallies, blocked, longest = np.zeros(3), set(), 2
     for path in range(paths):
         _check_size(compiled.network, paths * longest)
         journal, block = job.every_jump(

@@ -54,7 +54,13 @@ def weak_error(
     "kolmogorov" and "true" need the lattice solution, so a small state space.
     Read `.reliable` and `.warnings` before believing the result.
     """
-    stepping = {"steps": steps, "mesh": mesh, "epsilon": epsilon, "rule": rule, "max_steps": max_steps}
+    stepping: dict[str, Any] = {
+        "steps": steps,
+        "mesh": mesh,
+        "epsilon": epsilon,
+        "rule": rule,
+        "max_steps": max_steps,
+    }
     running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
     (result,) = refine_weak_error(
         network,

@@ -31,9 +31,9 @@ class Work:
 
     @classmethod
     def of(cls, current: float, exact: float, density: Density | None) -> Work:
-        return cls(
-            current, *((density.optimal_steps, density.uniform_steps) if density else (None, None)), exact
-        )
+        if density is None:
+            return cls(current, None, None, exact)
+        return cls(current, density.optimal_steps, density.uniform_steps, exact)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +72,7 @@ class WeakError(Printable):
     def proposed_mesh(self) -> NDArray[np.float64] | None:
         """Steps in proportion to 1/√ρ that keep the present error level, within the stability limit."""
         density = next(iter(self._densities.values()), None)
-        return density and proposed_mesh(density, self._stiffness)
+        return proposed_mesh(density, self._stiffness) if density else None
 
     def _labelled(self, measure: str) -> xr.DataArray | None:
         import xarray as xr

@@ -16,10 +16,12 @@ import numba
 from numba.core import event
 from platformdirs import user_cache_path
 
-# Kernels allocate nothing, so reference counting is switched off. There is no fastmath:
+# Reference counts are off, for kernels that allocate nothing. There is no fastmath:
 # every processor then gives the same bits for a seed.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _kernels: list[Any] = []
+_config: Any = numba.config  # numba's type hints leave out its settings and some options
+_njit: Any = numba.njit
 
 
 @cache
@@ -27,8 +29,8 @@ def cache_folder() -> Path | None:
     """A writable folder named for all kernel sources: numba alone misses an edit to a callee's file."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     version = hashlib.sha256(sources).hexdigest()[:16]
-    if numba.config.CACHE_DIR:
-        homes = [Path(numba.config.CACHE_DIR)]
+    if _config.CACHE_DIR:
+        homes = [Path(_config.CACHE_DIR)]
     else:
         homes = [user_cache_path("tauleap"), Path(__file__).parent / "__pycache__"]
     for home in homes:
@@ -41,25 +43,30 @@ def cache_folder() -> Path | None:
     return None
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """An entry point from Python: cached on disk, and free of the interpreter lock."""
-    folder, before = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    folder, before = cache_folder(), _config.CACHE_DIR
+    _config.CACHE_DIR = str(folder or "")
     try:
-        _kernels.append(numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS))
+        _kernels.append(_njit(function, nogil=True, cache=folder is not None, **_OPTIONS | options))
     finally:
-        numba.config.CACHE_DIR = before
+        _config.CACHE_DIR = before
     return _kernels[-1]
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes its own arrays."""
+    return kernel(function, _nrt=True)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Called from kernels only."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A routine that is pasted into its caller: passing a named tuple of arrays is slow."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return _njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 class _Watcher(event.Listener):

@@ -12,12 +12,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
+
+# An intrinsic's first argument is numba's own: callers leave it out, which mypy cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 Pack = Any  # a float64 in each lane
 Mask = Any  # a boolean in each lane
@@ -276,7 +279,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     array = context.make_array(kinds[0])(context, builder, values[0])
     indices = [(values[1], kinds[1])]
     if isinstance(kinds[1], types.BaseTuple):
-        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
     offset = _I64(0)
     for size, (index, kind) in zip(cgutils.unpack_tuple(builder, array.shape), indices, strict=False):
         offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.int64))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Flow, Generator
 from tauleap.error.lattice.meter import Meter, too_large
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels import spline
+from tauleap.kernels.table import Floats
 
 _SPLINE_TOLERANCE = 1e-3  # of the largest D_j u, over two pieces; one piece is about 16 times better
 _MOST_VALUES = 3e7
@@ -25,11 +25,11 @@ class History:
 
     def mix(self, rows: Any, weights: Floats, times: Floats) -> Floats:
         """Σ_k weights[n, k] u(rows[n, k], times[n])."""
-        return _mix(self.times, self.values, rows, weights, times)
+        return spline.weighted_sums(self.times, self.values, rows, weights, times)
 
     def differences(self, rows: Any, targets: Any, times: Floats) -> Floats:
         """u(targets[rows[n], j], times[n]) − u(rows[n], times[n])."""
-        return _differences(self.times, self.values, rows, targets, times)
+        return spline.differences(self.times, self.values, rows, targets, times)
 
 
 def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Meter) -> History:
@@ -72,45 +72,3 @@ def solve_backward(chain: Chain, generator: Generator, final: Floats, meter: Met
     for k, (_, value, slope) in enumerate(reversed(knots)):
         values[:, k, 0], values[:, k, 1] = value + offset, slope
     return History(np.array([knot[0] for knot in reversed(knots)]), values, error)
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _hermite(knots: Floats, time: float) -> tuple[int, float, float, float]:
-    """The piece that holds the time, and the weights of its rise and of the slopes at its ends."""
-    k = min(max(int(np.searchsorted(knots, time)), 1), len(knots) - 1) - 1
-    length = knots[k + 1] - knots[k]
-    s = (time - knots[k]) / length if length > 0 else 0.0
-    return k, s * s * (3 - 2 * s), length * s * (1 - s) ** 2, length * s * s * (s - 1)
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _read(values: Floats, row: int, piece: tuple[int, float, float, float]) -> float:
-    k, rise, first, second = piece
-    start = values[row, k, 0]
-    return (
-        start
-        + rise * (values[row, k + 1, 0] - start)
-        + first * values[row, k, 1]
-        + second * values[row, k + 1, 1]
-    )
-
-
-@njit(cache=True, nogil=True)
-def _mix(knots: Floats, values: Floats, rows: Any, weights: Floats, times: Floats) -> Floats:
-    result = np.zeros(len(rows))
-    for n in range(len(rows)):
-        piece = _hermite(knots, times[n])
-        for k in range(rows.shape[1]):
-            result[n] += weights[n, k] * _read(values, rows[n, k], piece)
-    return result
-
-
-@njit(cache=True, nogil=True)
-def _differences(knots: Floats, values: Floats, rows: Any, targets: Any, times: Floats) -> Floats:
-    result = np.empty((len(rows), targets.shape[1]))
-    for n in range(len(rows)):
-        piece = _hermite(knots, times[n])
-        here = _read(values, rows[n], piece)
-        for j in range(targets.shape[1]):
-            result[n, j] = _read(values, targets[rows[n], j], piece) - here
-    return result

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tauleap.ensemble import arguments
 from tauleap.error.lattice.meter import too_large
 from tauleap.error.lattice.switches import Switches
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.table import Floats
 from tauleap.model.calculus import is_smooth
 from tauleap.model.dynamics import Dynamics
 from tauleap.model.expression import ONE, TIME, Expr, names

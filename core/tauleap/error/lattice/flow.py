@@ -12,8 +12,8 @@ import numpy as np
 
 from tauleap.error.lattice.krylov import Krylov
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.uniformization import Uniformization
+from tauleap.kernels.table import Floats
 from tauleap.model.faults import ModelError
 
 _FEWEST_TIMED_STEPS = 200  # so that no smooth pulse of a rate is stepped over

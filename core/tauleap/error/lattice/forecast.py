@@ -9,8 +9,8 @@ import numpy as np
 
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.meter import Meter, too_large
-from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.window import state_limit
+from tauleap.kernels.table import Floats
 
 _MOST_STEPS = 3000
 _DEVIATIONS = 8  # fewer than a window spans, so that the forecast errs on the small side

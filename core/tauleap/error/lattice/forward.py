@@ -15,8 +15,8 @@ from tauleap.error.lattice.chain import NEGLIGIBLE, Chain
 from tauleap.error.lattice.flow import Flow
 from tauleap.error.lattice.forecast import refuse_if_hopeless
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats, distinct, find
 from tauleap.error.lattice.window import Box, Window
+from tauleap.kernels.table import Floats, distinct, find
 
 LOSS = 1e-10  # the probability that a run aims to lose at most
 _FIRST_MARGIN = 1500  # about how many states the first window has

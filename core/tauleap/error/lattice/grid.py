@@ -16,9 +16,9 @@ from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.forecast import mean_path
 from tauleap.error.lattice.krylov import predicted_fill
 from tauleap.error.lattice.meter import Meter, TooLarge
-from tauleap.error.lattice.stencil import WIDTH, stencils
-from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.timed import RatesInTime
+from tauleap.kernels.stencil import WIDTH, stencils
+from tauleap.kernels.table import Floats
 from tauleap.model.calculus import gradient
 from tauleap.model.expression import names
 from tauleap.model.faults import ModelError

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.table import Floats
 
 _SIZES = (10, 16, 24, 32, 42)
 _LAG = 3  # the error is estimated against a space this much smaller

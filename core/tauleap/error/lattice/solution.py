@@ -18,9 +18,9 @@ from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.forward import Law, final_law
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
 from tauleap.error.lattice.meter import MAX_STATES, MAX_WORK, Meter
-from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.values import LatticeValues, solve_on_lattice
 from tauleap.error.tables import Printable, Table
+from tauleap.kernels.table import Floats
 from tauleap.model.expression import Expr
 from tauleap.model.faults import ModelError, ModelWarning
 from tauleap.model.network import Network

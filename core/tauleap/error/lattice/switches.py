@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.table import Floats
 from tauleap.model.dynamics import Dynamics
 from tauleap.model.events import alarms, event_map, events_on_state
 from tauleap.model.expression import TIME, names

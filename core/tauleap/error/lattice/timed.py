@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tauleap.error.lattice.chain import Chain
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.table import Floats
 from tauleap.model.expression import OPERATIONS, TIME, Expr, walk
 
 

@@ -6,10 +6,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.powers import add_powers
+from tauleap.kernels.table import Floats
 
 _WORK_PER_CALL = 3e7
 _ROUNDING = 2e-16
@@ -37,7 +37,7 @@ class Uniformization:
         calls = math.ceil(len(weights) * self.product_work / _WORK_PER_CALL)
         for part in np.array_split(weights, calls):
             self.meter.charge(len(part) * self.product_work + 1e5)
-            power = _mix(*self.parts, power, part, total)
+            power = add_powers(*self.parts, power, part, total)
         return total, _ROUNDING * len(weights)
 
 
@@ -52,20 +52,3 @@ def _poisson_weights(mean: float, tail: float) -> Floats:
     kept = max(int(np.count_nonzero(beyond > tail)), 1)
     weights[weights < 1e-9 * tail] = 0.0
     return weights[:kept]
-
-
-@njit(cache=True, nogil=True)
-def _mix(starts: Any, columns: Any, entries: Floats, power: Floats, weights: Floats, total: Floats) -> Floats:
-    """total += Σ_k weights[k] Pᵏ power. Returns the next power."""
-    following = np.empty_like(power)
-    for weight in weights:
-        if weight > 0:
-            for row in range(len(power)):
-                total[row] += weight * power[row]
-        for row in range(len(power)):
-            value = 0.0
-            for k in range(starts[row], starts[row + 1]):
-                value += entries[k] * power[columns[k]]
-            following[row] = value if abs(value) > 1e-200 else 0.0  # subnormal numbers are slow
-        power, following = following, power
-    return power

@@ -17,9 +17,9 @@ from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.grid import GridValues, solve_on_grid
 from tauleap.error.lattice.meter import MAX_WORK, Meter, TooLarge, too_large
-from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 from tauleap.error.lattice.timed import RatesInTime
 from tauleap.error.lattice.window import Box, difference_matrix, fill_of, state_limit, work_to_list
+from tauleap.kernels.table import Floats, Rows, distinct, find, flood
 from tauleap.model.expression import Expr
 from tauleap.model.faults import ModelError
 from tauleap.model.network import Network

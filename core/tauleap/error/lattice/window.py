@@ -12,8 +12,8 @@ from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.flow import Generator
 from tauleap.error.lattice.krylov import predicted_fill
 from tauleap.error.lattice.meter import Meter, too_large
-from tauleap.error.lattice.table import Floats, Rows, distinct, find, flood
 from tauleap.error.lattice.timed import RatesInTime
+from tauleap.kernels.table import Floats, Rows, distinct, find, flood
 
 _MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
 

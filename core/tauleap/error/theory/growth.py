@@ -14,10 +14,10 @@ from tauleap.ensemble.blocks import Progress
 from tauleap.error.degrees import local_power, polynomial_degree
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.table import Floats
 from tauleap.error.lattice.values import LatticeValues, solve_on_states
 from tauleap.error.tables import Printable, Table
 from tauleap.error.theory.sizes import in_units, resized, system_size
+from tauleap.kernels.table import Floats
 from tauleap.model.expression import names
 from tauleap.model.faults import BudgetExceeded, ModelError
 from tauleap.model.quoting import listing

@@ -1,18 +1,18 @@
-"""Polynomial interpolation on a product of uneven axes, compiled."""
+"""Polynomial interpolation on a product of uneven axes."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from tauleap.error.lattice.table import Floats
+from tauleap.kernels.jit import allocating_kernel
+from tauleap.kernels.table import Floats
 
 WIDTH = 6  # nodes per axis: quintics
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def stencils(nodes: Floats, sizes: Any, points: Floats) -> tuple[Any, Floats]:
     """The unknowns and weights, each (point, term), that give u at the points.
 

@@ -1,4 +1,4 @@
-"""A hash table of states, compiled.
+"""A hash table of states.
 
 States are rows of floats. `slots` has a power-of-two length and holds row numbers, or -1.
 """
@@ -6,14 +6,15 @@ States are rows of floats. `slots` has a power-of-two length and holds row numbe
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from tauleap.kernels.jit import allocating_kernel, inline
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.int32]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inline
 def _slot(states: Floats, slots: Rows, queries: Floats, q: int) -> int:
     """Where queries[q] is, or else where it would go."""
     code = np.uint64(0)
@@ -33,7 +34,7 @@ def _slot(states: Floats, slots: Rows, queries: Floats, q: int) -> int:
     return slot
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def flood(
     seeds: Floats, settled: int, jumps: Floats, low: Floats, high: Floats, limit: int
 ) -> tuple[Floats, Rows]:
@@ -70,7 +71,7 @@ def flood(
     return states[:count].copy(), slots
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def find(states: Floats, slots: Rows, queries: Floats) -> Rows:
     """The row of each query, or -1."""
     rows = np.empty(len(queries), np.int32)
