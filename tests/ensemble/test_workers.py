@@ -1,0 +1,110 @@
+"""One seed gives the same bits on any number of threads, and on a cluster."""
+
+import os
+import signal
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import tauleap
+
+DIMER = tauleap.load("dimer")
+TOTAL = "X1+X2+X3"
+
+
+def fingerprint(**running):
+    leaps = tauleap.simulate(DIMER, 10, steps=500, paths=3000, dt=2.5, seed=4, **running)
+    exact = tauleap.simulate(DIMER, 0.01, paths=1500, dt=0.005, seed=4, **running)
+    error = tauleap.weak_error(
+        DIMER, TOTAL, 10, steps=2500, paths=700, measures=["dual", "half_step"], seed=4, **running
+    )
+    answer = tauleap.estimate(DIMER, TOTAL, 10, atol=0.05, seed=4, **running)
+    mesh = tauleap.adapt(DIMER, TOTAL, 10, steps=300, seed=4, **running)
+    grid = tauleap.sweep(
+        DIMER, TOTAL, 10, steps=[50, 2500], epsilon=[None, 0.05], paths=32, seed=4, **running
+    )
+    arrays = leaps.X2, exact.X2, error.density, error.proposed_mesh, mesh, grid.dual
+    return [error.dual, error.half_step, answer.mean, answer.half_width, *(a.data.tobytes() for a in arrays)]
+
+
+@pytest.fixture(scope="module")
+def local():
+    return fingerprint(workers=1)
+
+
+@pytest.fixture(scope="module")
+def client(local):
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as connected:
+        yield connected
+
+
+@pytest.mark.parametrize("workers", [2, 5])
+def test_threads(local, workers):
+    assert fingerprint(workers=workers) == local
+
+
+def test_any_executor(local):
+    with ThreadPoolExecutor(3) as executor:
+        assert fingerprint(executor=executor) == local
+
+
+def test_a_cluster(local, client):
+    assert fingerprint(executor=client) == local
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(client):
+    victim, killed_at = next(iter(client.run(os.getpid).values())), []
+
+    def kill_once(done, total):
+        if done > 32 and not killed_at:
+            killed_at.append(done)
+            os.kill(victim, signal.SIGKILL)
+
+    run = {"steps": 4000, "paths": 6000, "seed": 1}
+    remote = tauleap.weak_error(DIMER, TOTAL, 10, executor=client, progress=kill_once, **run)
+    here = tauleap.weak_error(DIMER, TOTAL, 10, **run)
+    assert killed_at[0] < 6000 and victim not in client.run(os.getpid).values()
+    assert (remote.value, remote.dual) == (here.value, here.dual) and remote.density.equals(here.density)
+
+
+def test_a_fault_on_a_worker_reaches_the_caller(client):
+    with pytest.raises(tauleap.ModelError, match="Reaction grow"):
+        tauleap.simulate(
+            tauleap.parse("grow: => X; ln(5.5/(X + 1))\n=> X; 40\nX = 0"), 1, paths=100, executor=client
+        )
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_progress_rises_to_the_total_and_can_cancel(workers):
+    seen = []
+    tauleap.simulate(
+        DIMER, 10, steps=4000, paths=400, workers=workers, progress=lambda *step: seen.append(step)
+    )
+    assert seen == sorted(seen) and seen[-1] == (400, 400) and len(set(seen)) > 3
+
+    def cancel_within_the_first_block(done, total):
+        seen.append(done)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+
+    seen.clear()
+    with pytest.raises(KeyboardInterrupt):
+        endless = tauleap.parse("=> X; 1e9\nX = 0")
+        tauleap.simulate(endless, 1, paths=64, workers=workers, progress=cancel_within_the_first_block)
+    assert seen == [0, 0, 0]
+
+
+def test_an_error_estimate_keeps_nothing_for_each_path():
+    tracemalloc.start()
+    kept = []
+
+    def note(done, total):
+        kept.append((done, tracemalloc.get_traced_memory()[0]))
+
+    tauleap.weak_error(tauleap.load("decay-2"), "X", 1, steps=4, paths=3_000_000, workers=1, progress=note)
+    tracemalloc.stop()
+    early, late = (max(size for done, size in kept if (done > 500_000) == half) for half in (False, True))
+    assert late - early < 2_500_000  # under a byte for each further path
