@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import tauleap
+from tauleap.ensemble.rules import DEFAULT_RULE, RULES
 from tauleap.model.calculus import is_smooth
 from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 FORMAT = "tauleap-experiment"
 VERSION = 1
-RULES = ("gillespie-petzold", "exit-probability", "cao-gillespie-petzold")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Experiment:
     steps: int = 100  # of a uniform mesh, used where `mesh` is None
     mesh: tuple[float, ...] | None = None
     epsilon: float | None = None
-    rule: str = RULES[0]
+    rule: str = DEFAULT_RULE
     paths: int = 1000
     seed: int = 1
 
@@ -176,7 +176,7 @@ _CHECKS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "steps": _whole(1),
     "mesh": (lambda value: None if value is None else _mesh(value), "a list of times that rise from 0"),
     "epsilon": (lambda value: None if value is None else _positive(value), "a positive number, or off"),
-    "rule": (lambda value: _provided(value in RULES, value), "one of " + ", ".join(RULES)),
+    "rule": (lambda value: _provided(value in list(RULES), value), "one of " + ", ".join(RULES)),
     "paths": _whole(2),
     "seed": _whole(0),
 }

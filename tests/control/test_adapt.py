@@ -51,6 +51,12 @@ def test_few_steps_stay_stable_or_are_refused():
         adapted("dimer", steps=30)
 
 
+def test_a_species_that_runs_out_leaves_the_dual_stable():
+    network = tauleap.parse("A => B; 200*A\nB => ; B\nA = 1e4; B = 0")
+    mesh = tauleap.adapt(network, "B", 2, steps=1000, seed=1)
+    assert np.diff(mesh).max() < 2 / 200 and tauleap.weak_error(network, "B", 2, mesh=mesh, seed=1).reliable
+
+
 def test_what_cannot_be_adapted_says_so():
     with pytest.raises(tauleap.ModelError, match="threshold"):
         tauleap.adapt(tauleap.load("schlogl"), "X > 250", 5, steps=100)

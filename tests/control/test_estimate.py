@@ -105,6 +105,12 @@ def test_clocks_and_timed_events(text):
     assert answer.method == "leap" and answer.converged and abs(answer.mean - mean) <= 2 * answer.half_width
 
 
+def test_a_network_too_stiff_for_any_path_goes_to_the_lattice():
+    network = tauleap.parse("A => B; 1e7*A\nB => A; 1e7*B\nB => C; B\nA = 60; B = 0; C = 0")
+    answer = tauleap.estimate(network, "C", 1, atol=0.01)
+    assert answer.method == "lattice" and answer.mean == pytest.approx(60 * (1 - math.exp(-0.5)), abs=1e-4)
+
+
 def test_a_conserved_observable_needs_no_paths():
     answer = tauleap.estimate(tauleap.load("sir"), "S + I + R", 10, atol=1e-9)
     assert (answer.mean, answer.paths, answer.converged) == (200, 0, True)

@@ -57,6 +57,9 @@ class Router:
         return self.ladder
 
     def cheapest(self) -> Ladder | Exact:
+        least = min(2 * LANES * self._exact_work, 1000 * self._leap_work)
+        if least > _FIRST_LATTICE_WORK and (solved := self._lattice(least)):
+            return solved  # as on a very stiff network, where even a pilot is dear
         exact_work = math.inf
         if _PILOT_PATHS * self._exact_work < _QUICK or self._exact_work < self._leap_work:
             exact_work = self.exact_paths().work_left

@@ -134,6 +134,10 @@ def run_each(
     job: Callable[[int, int, Pulse], T], count: int, resources: Resources
 ) -> Generator[T, None, None]:
     """job(k, 1, pulse) for k = 0, 1, …: for tasks that are whole runs."""
+    if resources.executor is None and resources.workers == 1:
+        yield from (job(done, 1, partial(resources.report, done, count)) for done in range(count))
+        resources.finish(count)
+        return
     with _pool(resources) as (submit, _):
         futures = deque(submit(job, [(k, 1)]) for k in range(count))
         try:

@@ -20,13 +20,10 @@ class Estimate:
     def __repr__(self) -> str:
         if not (0 < self.half_width < math.inf and math.isfinite(self.mean)):
             return f"{self.mean:.8g} ± {self.half_width:.2g}"
-        digits = math.floor(math.log10(max(abs(self.mean), self.half_width))) - math.floor(
-            math.log10(self.half_width)
-        )
-        width = f"{float(f'{self.half_width:.2g}'):g}"
-        return (
-            f"{self.mean:.{min(max(digits + 2, len(str(int(self.mean))) - (self.mean < 0)), 12)}g} ± {width}"
-        )
+        size = math.floor(math.log10(max(abs(self.mean), self.half_width)))
+        digits = size - math.floor(math.log10(self.half_width)) + 2
+        whole_digits = size + 1 if size < 9 else 0
+        return f"{self.mean:.{min(max(digits, whole_digits), 15)}g} ± {float(f'{self.half_width:.2g}'):g}"
 
 
 @dataclass(frozen=True)

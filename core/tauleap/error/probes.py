@@ -62,7 +62,7 @@ class Probes:
 
     @cached_property
     def radii(self) -> NDArray[np.float64]:
-        return jacobian_of(self.network).radius(self.states, self.times, self.t_end)
+        return jacobian_of(self.network).radius(self.states, self.times)
 
     @property
     def stiffness(self) -> Stiffness:

@@ -73,14 +73,11 @@ class Jacobian:
         rates = np.nan_to_num(self.dynamics.at(self.dynamics.rates, states, times).T)
         return self._gains @ rates, self._losses @ rates
 
-    def radius(
-        self, states: NDArray[np.float64], times: NDArray[np.float64], t_end: float
-    ) -> NDArray[np.float64]:
-        """By power iteration. A species that is absent and not being made cannot be unstable, and is left out."""
-        present = states.T + self.flows(states, times)[0] * t_end > 1e-3
+    def radius(self, states: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By power iteration. A species that has run out still counts: the dual is unstable on it."""
         slopes = self.dynamics.at(self._formulas, states, times).T
-        slopes = np.where(present[self._columns] & np.isfinite(slopes), slopes, 0.0)
-        vector = np.cos(np.arange(1.0, len(present) + 1))[:, None] * present  # in no special direction
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        vector = np.cos(np.arange(1.0, states.shape[1] + 1))[:, None]  # in no special direction
         growth = np.zeros(len(states))
         with np.errstate(divide="ignore"):
             for step in range(2 * _POWER_STEPS):
@@ -120,7 +117,7 @@ def forecast(network: Network, t_end: float, pulse: Pulse = tuple) -> Forecast:
     states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
     rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    return Forecast(Stiffness(times, jacobian.radius(states, times, t_end)), states, firings)
+    return Forecast(Stiffness(times, jacobian.radius(states, times)), states, firings)
 
 
 @lru_cache(maxsize=64)

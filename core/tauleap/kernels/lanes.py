@@ -279,7 +279,8 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     array = context.make_array(kinds[0])(context, builder, values[0])
     indices = [(values[1], kinds[1])]
     if isinstance(kinds[1], types.BaseTuple):
-        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
+        parts: Any = kinds[1]
+        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), parts, strict=True))
     offset = _I64(0)
     for size, (index, kind) in zip(cgutils.unpack_tuple(builder, array.shape), indices, strict=False):
         offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.int64))
