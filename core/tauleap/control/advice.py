@@ -15,6 +15,7 @@ from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.walk import Leap
 from tauleap.error.moments import Estimate, Moments
 from tauleap.error.quantity import Quantity
+from tauleap.error.reliability import instability
 from tauleap.error.sampling import Columns, LeapSampler, extend
 from tauleap.error.stability import stability_limit
 from tauleap.error.tables import Printable, Table
@@ -35,7 +36,8 @@ class Setting:
     value: float  # the step τ, or ε
     steps: float  # taken per path
     bias: Estimate  # the reference less the mean of a run at this setting
-    verified: bool  # the whole interval of the bias lies within the tolerance
+    verified: bool  # the run was stable, and the whole interval of its bias lies within the tolerance
+    stable: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,7 +130,7 @@ def _search(
             break
         if passed < math.inf:
             effort = math.sqrt(failed * passed)
-        elif found.bias.half_width > atol and abs(found.bias.mean) < found.bias.half_width:
+        elif found.stable and found.bias.half_width > max(atol, abs(found.bias.mean)):
             break  # noise, which no smaller step removes
         else:
             effort *= min(max(abs(found.bias.mean) / (0.65 * atol), _GOOD_ENOUGH), most_growth)
@@ -163,12 +165,12 @@ def _trial(
     sample = extend(None, job, 2 * LANES, resources)
     assert sample.probes
     grain = quantity.grain(sample.probes.finals)
+    stable = not instability(sample.probes)
     while True:
         mean = _quieter_mean(sample.moments, grain)
         bias = Estimate(reference.mean - mean.mean, reference.half_width + mean.half_width)
-        clear = mean.half_width <= _PRECISION * atol or abs(bias.mean) > atol + 3 * mean.half_width
-        if clear or sample.work > _TRY_WORK:
-            return Setting(
-                value, sample.moments.mean("steps"), bias, abs(bias.mean) + bias.half_width <= atol
-            )
+        clear = mean.half_width <= _PRECISION * atol or abs(bias.mean) > atol + mean.half_width
+        if clear or not stable or sample.work > _TRY_WORK:
+            verified = stable and abs(bias.mean) + bias.half_width <= atol
+            return Setting(value, sample.moments.mean("steps"), bias, verified, stable)
         extend(sample, job, sample.moments.count, resources)

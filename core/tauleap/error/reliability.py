@@ -31,20 +31,22 @@ _FEW_FIRINGS = 10
 _MOST_HALVED = 0.2
 
 
+def instability(probes: Probes) -> list[str]:
+    products = (probes.steps * probes.radii).reshape(-1, LANES)
+    typical = np.argsort(products, axis=1)[:, 3 * LANES // 4] + LANES * np.arange(len(products))
+    return [
+        f"The step is past the stability limit: at time {probes.times[k]:.3g} it is "
+        f"{probes.steps[k]:.3g}, and the limit is {LIMIT / probes.radii[k]:.3g}. "
+        "The estimate can then be off by any factor. Use a smaller step or ε there."
+        for k in typical[products.ravel()[typical] > LIMIT * 1.001][:1]
+    ]
+
+
 def step_warnings(scheme: Leap, sample: Sample) -> list[str]:
     """What can be told from the steps alone, for any measure."""
-    found, probes = [], sample.probes
+    probes = sample.probes
     assert probes
-    products = (probes.steps * probes.radii).reshape(-1, LANES)
-    typical = np.sort(products, axis=1)[:, 3 * LANES // 4]
-    if typical.max() > LIMIT * 1.001:
-        row = int(np.argmax(typical > LIMIT * 1.001))
-        worst = row * LANES + int(np.argsort(products[row])[3 * LANES // 4])
-        found.append(
-            f"The step is past the stability limit: at time {probes.times[worst]:.3g} it is "
-            f"{probes.steps[worst]:.3g}, and the limit is {LIMIT / probes.radii[worst]:.3g}. "
-            "The estimate can then be off by any factor. Use a smaller step or ε there."
-        )
+    found = instability(probes)
     halved = sample.moments.mean("halvings") / sample.moments.mean("steps")
     if halved > _MOST_HALVED:
         found.append(
