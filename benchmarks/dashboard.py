@@ -40,7 +40,7 @@ def _timed(tab: Tab, act: Callable[[], None]) -> float:
 
 def _drags(tab: Tab, label: str, offsets: list[int]) -> list[float]:
     x, y = tab.grab(label)
-    waits = [_timed(tab, lambda to=x + offset: tab.page.mouse.move(to, y)) for offset in offsets]  # type: ignore[misc]
+    waits = [_timed(tab, lambda to=x + offset: tab.page.mouse.move(to, y)) for offset in offsets]
     with tab.running():
         tab.page.mouse.move(x, y)
     tab.page.mouse.up()
@@ -50,7 +50,7 @@ def _drags(tab: Tab, label: str, offsets: list[int]) -> list[float]:
 def _edits(tab: Tab) -> list[float]:
     text = tab.editor.input_value()
     edited = [f"{text}X3 => X1; 0.01*X3^{power}/({power}00 + X3)\n" for power in (1.1, 1.2, 1.3, 1.4, 1.5)]
-    return [_timed(tab, lambda model=model: tab.editor.fill(model)) for model in edited]  # type: ignore[misc]
+    return [_timed(tab, lambda model=model: tab.editor.fill(model)) for model in edited]
 
 
 def measure(tab: Tab) -> dict[str, list[float]]:
@@ -88,7 +88,7 @@ def take_pictures(tab: Tab) -> None:
     sheet = Image.new("RGB", (1152, 1440))  # one palette, from a trusted and an untrusted run
     sheet.paste(frames[0])
     sheet.paste(frames[13], (0, 720))
-    palette = sheet.quantize(128, Image.Quantize.MAXCOVERAGE)
+    palette = sheet.quantize(255, Image.Quantize.MEDIANCUT, kmeans=2)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     first.save(ROOT / "assets" / "dashboard.gif", save_all=True, append_images=rest, duration=330, loop=0)
 

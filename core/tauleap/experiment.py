@@ -107,7 +107,7 @@ def _read_settings(data: str | bytes) -> dict[str, Any]:
     if not isinstance(settings, dict) or settings.pop("format", None) != FORMAT:
         raise ModelError(f'This is not an experiment file: it lacks "format": "{FORMAT}".')
     version = settings.pop("version", None)
-    if version != VERSION:
+    if version not in (VERSION, str(VERSION)):
         raise ModelError(
             f"The experiment has format version {version!r:.20}, and this release reads version {VERSION}. "
             "Upgrade tauleap to open it."

@@ -111,7 +111,7 @@ class Visit:
             **stage.slots,
             **self._teacher.slots,
             "about": join(tag("p", text) for text in (*network.notes, network.description) if text),
-            "ruler": ruler(stage.stability_limit, experiment.t_end),
+            "ruler": ruler(stage.stability_limit, experiment),
             "problems": join([*problems, problem("Run", stage.problem) if stage.problem else ""]),
         }
         flags = {

@@ -151,7 +151,8 @@ class Tab:
         """The columns of a named data source, as the browser has them."""
         return self.page.evaluate(
             """name => Object.fromEntries(
-                Object.entries(Bokeh.documents[0].get_model_by_name(name).data).map(([column, values]) =>
+                Object.entries([...Bokeh.documents[0].all_models].findLast(model => model.name === name).data)
+                .map(([column, values]) =>
                     [column, Array.from(values, value => typeof value === "object" ? Array.from(value) : value)]))""",
             name,
         )

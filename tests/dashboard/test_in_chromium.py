@@ -66,6 +66,24 @@ def test_it_opens_drawn_on_one_screen_and_follows_both_sliders(visit):
     )
 
 
+def test_the_look_changes_and_the_numbers_stay(visit):
+    tab = visit("?network=decay-2")
+    tab.press("Pin this run")
+    tab.choose("Network", "gene")
+    headline = tab.slot("headline").inner_text()
+    for name in ("Dark", "Projector", "Log time"):
+        tab.button(name).click()
+        expect(tab.button(name)).to_have_attribute("aria-pressed", "true")
+    expect(tab.page.locator(".bk-LogAxis")).to_have_count(5)
+    axes = tab.page.evaluate(
+        """() => [...Bokeh.index.all_views()].map(view => view.model).filter(model => model.toolbar)
+                 .map(plot => `${plot.x_scale.type} ${plot.x_range.id} ${plot.background_fill_color}`)"""
+    )
+    assert len(axes) == 3 and len(set(axes)) == 1 and re.fullmatch(r"LogScale \S+ #1b202a", axes[0])
+    assert tab.slot("headline").inner_text().split() == headline.split()
+    assert "Pinned (decay-2" in tab.slot("text3").inner_text() and tab.data("density")["xs"]
+
+
 def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):
     tab = visit("?network=gene")
     x, y = tab.grab("Step size τ")
@@ -210,6 +228,7 @@ def test_a_lesson_by_keyboard_on_a_dark_projector(visit):
     expect(tab.page.locator(".answer")).to_have_count(0)
     tab.button("Show the answer").press("Enter")
     expect(tab.page.locator(".answer")).to_be_visible()
+    expect(tab.button("Next step")).to_be_focused()
     tab.page.keyboard.press("Enter")
     expect(tab.slot("lesson_head")).to_contain_text("step 2")
     assert (tab.flag("dark"), overflow(tab)[0]) == ("true", [False, False])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from tauleap.experiment import Experiment
 from tauleap_dashboard.controls.widgets import Dial, Form, Scale, column, row
 from tauleap_dashboard.page.markup import Html, join, tag
 from tauleap_dashboard.words import read_number, read_positive, rounded, short, typed
@@ -92,8 +93,11 @@ class RunControls:
         self._state.change(steps=max(1, round(min(steps, 1e18))))
 
 
-def ruler(limit: float | None, t_end: float) -> Html:
+def ruler(limit: float | None, experiment: Experiment) -> Html:
     """The mark under the τ slider: hatched where a uniform step is unstable."""
+    t_end = experiment.t_end
+    if experiment.mesh:
+        return tag("span", "On a given mesh. A drag makes it uniform.")
     if limit is None:
         return Html()
     if limit >= t_end:

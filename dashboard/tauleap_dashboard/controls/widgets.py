@@ -113,6 +113,7 @@ class Dial:
             step=scale.step,
             value=scale.start,
             show_value=False,
+            tooltips=False,
             name=label,
             **form.styled(explanation, f"slider {classes}", **{"data-label": label}),
         )

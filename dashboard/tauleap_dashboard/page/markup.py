@@ -54,7 +54,9 @@ def with_interval(mean: float, half_width: float) -> Html:
 def verdict(tone: str, title: str, *sentences: str) -> Html:
     """`tone` is "good", "warn" or "plain"."""
     sign = {"good": "✓ ", "warn": "⚠ ", "plain": ""}[tone]
-    return tag("div", tag("b", sign + title), for_the_page(" ".join(sentences)), class_=f"verdict {tone}")
+    return tag(
+        "div", tag("b", sign + title), " ", for_the_page(" ".join(sentences)), class_=f"verdict {tone}"
+    )
 
 
 def problem(name: str, text: str, dismissible: bool = False) -> Html:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from bokeh.document import Document
+
 import tauleap
 from tauleap_dashboard.page.markup import placeholder, table, verdict
 from tauleap_dashboard.serving.runner import Turn
@@ -39,8 +41,9 @@ def _render(result: Any, look: Look) -> dict[str, Any]:
     from tauleap.plots import figures
 
     with _HOLOVIEWS:
+        # Without a document of its own, HoloViews writes to whichever visitor's the event loop is serving.
         return {
-            title: look.restyle(hv.render(figure, backend="bokeh"))
+            title: look.restyle(hv.renderer("bokeh").get_plot(figure, doc=Document()).state)
             for title, figure in figures(result).items()
         }
 
