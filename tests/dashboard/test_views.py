@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from bokeh.document import Document
+from bokeh.io.doc import patch_curdoc
 from bokeh.models import ColumnDataSource
 from distributed import Client, LocalCluster
 
@@ -101,3 +103,12 @@ def test_spare_cores_and_a_cluster_give_the_same_numbers():
         with host.executor:
             assert isinstance(host.executor, Client) and result_of(state, host=host).error.dual == alone
             assert cluster.scheduler.n_tasks > 0
+
+
+def test_a_study_never_touches_the_page_that_the_event_loop_is_serving():
+    state, _ = opened("network=decay-1&view=distribution")
+    another_visitors = Document()
+    theme = another_visitors.theme
+    with patch_curdoc(another_visitors):
+        result_of(state)
+    assert another_visitors.theme is theme

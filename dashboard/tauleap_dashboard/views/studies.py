@@ -42,8 +42,9 @@ def _render(result: Any, look: Look) -> dict[str, Any]:
 
     with _HOLOVIEWS:
         # Without a document of its own, HoloViews writes to whichever visitor's the event loop is serving.
+        renderer = hv.renderer("bokeh").instance(mode="server")
         return {
-            title: look.restyle(hv.renderer("bokeh").get_plot(figure, doc=Document()).state)
+            title: look.restyle(renderer.get_plot(figure, doc=Document()).state)
             for title, figure in figures(result).items()
         }
 
