@@ -12,9 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
-from problems import Problem, awkward_problems, gallery_problems
-
 import tauleap
+from problems import Problem, awkward_problems, gallery_problems
 
 
 class Case(NamedTuple):

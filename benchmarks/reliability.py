@@ -5,9 +5,8 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 
-from problems import Problem, awkward_problems, gallery_problems
-
 import tauleap
+from problems import Problem, awkward_problems, gallery_problems
 from tauleap.ensemble.blocks import Resources, stream_key
 from tauleap.ensemble.walk import Leap
 from tauleap.error.moments import Estimate

@@ -125,11 +125,14 @@ class Compiled:
             self._tape.new_scope()
             results += self._add_rates([j])
             stretches.append(len(self._tape.lines))
-        if len(jumps) <= _FEW_REACTIONS:
+        small = len(jumps) <= _FEW_REACTIONS
+        if small:
             idle = [self._tape.new_register() for _ in range(max(map(len, jumps), default=0))]
             jumps = [jump | dict.fromkeys(idle[len(jump) :], 0.0) for jump in jumps]
         one_by_one = self._tape.take(results)
-        return Updates(bounds, one_by_one, np.array(stretches, np.int64), sparse(jumps), sparse(affected))
+        return Updates(
+            bounds, one_by_one, np.array(stretches, np.int64), small, sparse(jumps), sparse(affected)
+        )
 
     def _affected(self) -> list[dict[int, float]]:
         """For each reaction those whose rates it changes, or nothing if it pays to compute all rates."""
@@ -154,10 +157,10 @@ def compile_network(network: Network, purpose: str = "leap", rule: str | None = 
     return Compiled(network, purpose, rule)
 
 
-def lanes(*shape: int, dtype: Any = float, blank: bool = False) -> NDArray[Any]:
+def lanes(*shape: int, dtype: Any = float) -> NDArray[Any]:
     """Zeros with a last axis of lanes, starting on a cache line: a load that straddles two is slower."""
     size = math.prod(shape) * LANES
-    memory = (np.empty if blank else np.zeros)(size + 8, dtype)
+    memory = np.zeros(size + 8, dtype)
     start = -memory.__array_interface__["data"][0] % 64 // 8
     return memory[start : start + size].reshape(*shape, LANES)
 

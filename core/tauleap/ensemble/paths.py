@@ -209,6 +209,7 @@ class ExactPaths:
             lanes(STATE_WORDS, dtype=np.uint64),
             lanes(3),
             np.zeros(single.tree_size(len(program.rates.results))),
+            np.zeros(len(program.rates.results)),
             np.zeros(paths),
             outputs.times,
             outputs.states,

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +28,7 @@ from tauleap.model.network import Network
 SHORT_HISTORY = 4e6  # bytes; enough to make the cost of a kernel call small
 LONG_HISTORY = 48e6  # a pack that needs more is walked twice for its dual
 LARGEST_RECORD = 1e9
+_spare: deque[NDArray[np.float64]] = deque(maxlen=4)
 _NO_RECORD = Record(lanes(0, 0), lanes(0, 0), np.zeros(0, np.int64), lanes(0), lanes(0), lanes(0))
 
 
@@ -87,12 +91,24 @@ class Leap:
             rows = min(max(rows, per_pack), LONG_HISTORY / self.row_bytes)
         rows = max(int(rows), 4)
         reactions = len(self.compiled.network.reactions)
-        return leap.History(
-            np.empty((rows, 3), np.int64),
-            lanes(rows, self.compiled.program.variables + 1, blank=True),
-            *(lanes(rows, blank=True) for _ in range(3)),
-            *(lanes(rows, reactions, blank=True) for _ in range(3)),
-        )
+        shapes = [(rows, self.compiled.program.variables + 1), *[(rows,)] * 3, *[(rows, reactions)] * 3]
+        sizes = [math.prod(shape) for shape in shapes]
+        parts = np.split(_borrow(sum(sizes)), np.cumsum(sizes))
+        arrays = (part.reshape(*shape, LANES) for part, shape in zip(parts, shapes, strict=False))
+        return leap.History(np.empty((rows, 3), np.int64), *arrays)
+
+
+def _borrow(packs: int) -> NDArray[np.float64]:
+    """Room for a history. It is used again once dropped: fresh pages would cost a third as much as the leap."""
+    try:
+        memory = _spare.pop()
+    except IndexError:
+        memory = lanes(0)
+    if len(memory) < packs:
+        memory = lanes(packs)
+    loan = np.frombuffer(memory.data)  # views of the loan keep it alive, where views of a view would not
+    weakref.finalize(loan, _spare.append, memory).atexit = False
+    return loan.reshape(-1, LANES)
 
 
 def packs_for(paths: int) -> int:

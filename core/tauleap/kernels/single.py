@@ -48,7 +48,8 @@ class Updates(NamedTuple):
     ceilings: Formulas  # of each rate, from the time to the window's end
     one_by_one: Formulas  # the rates again, each in a stretch of its own; empty if all are to be run
     stretches: Array
-    jumps: Sparse  # ν, on a small network with rows of one length, since a loop that varies is slow to leave
+    small: bool
+    jumps: Sparse  # ν; on a small network the rows have one length, since a loop that varies is slow to leave
     affected: Sparse  # for each reaction, those whose rates it changes
 
 
@@ -58,6 +59,7 @@ class Traveller(NamedTuple):
     rng: Array
     draws: Array  # (3, lane): the numbers for the next LANES steps
     tree: Array  # node n is the sum of nodes 4n + 1 to 4n + 4; the leaves are the rates
+    sums: Array  # (reaction,): running sums of the rates
     events: Array  # (path,)
     times: Array
     states: Array  # (variable, path, time)
@@ -171,6 +173,49 @@ def _settle(program: Program, registers: Array) -> tuple[int, int]:
     return ENDLESS_EVENTS, MOST_EVENT_ROUNDS
 
 
+@routine
+def _sprint(
+    rates: Formulas,
+    jumps: Sparse,
+    registers: Array,
+    clock: int,
+    draws: Array,
+    start: int,
+    due: float,
+    sums: Array,
+) -> int:
+    """Ordinary events of a small network, without the tree, until the draws run out or something else is due.
+
+    Gives the first draw that it did not use.
+    """
+    time = load(registers, clock)
+    row = load(jumps.starts, 1)
+    draw = start
+    while draw < LANES - 1:
+        run(rates, registers)
+        all_rates = lowest = 0.0
+        for j in range(len(rates.results)):
+            all_rates += result(rates, registers, j)
+            lowest = minimum(lowest, result(rates, registers, j))
+            store(sums, j, all_rates)
+        later = time + load(draws, (WAIT, draw)) / all_rates
+        if not (time < later < due and lowest >= 0.0):
+            break
+        target = load(draws, (PICK, draw)) * all_rates
+        first = 0
+        for j in range(len(rates.results) - 1):
+            if target < load(sums, j):  # a branch, so that the processor can guess and run ahead
+                break
+            first += row
+        for entry in range(first, first + row):
+            i = load(jumps.columns, entry)
+            store(registers, i, load(registers, i) + load(jumps.values, entry))
+        time = later
+        draw += 1
+    store(registers, clock, time)
+    return draw
+
+
 @kernel
 def advance(program: Program, updates: Updates, course: Course, traveller: Traveller) -> int:
     cursor = traveller.cursor
@@ -178,6 +223,7 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
     tree = traveller.tree
     jumps = updates.jumps
     clock = program.variables
+    plain = updates.small and not (program.timed or len(program.assigned) or len(traveller.journal))
     cursor.logged = 0
     for _ in range(course.fuel):
         if cursor.age == 0:
@@ -188,6 +234,15 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
         draw = cursor.age & (LANES - 1)
         if draw == 0:
             _refill(traveller.rng, traveller.draws, program.timed)
+        if plain:
+            due = traveller.times[cursor.slot] if cursor.slot < len(traveller.times) else course.t_end
+            fired = (
+                _sprint(program.rates, jumps, registers, clock, traveller.draws, draw, due, traveller.sums)
+                - draw
+            )
+            draw += fired
+            cursor.age += fired
+            traveller.events[cursor.path] += fired
         stale = cursor.age == 0 or len(updates.stretches) == 0
         cursor.age += 1
         if cursor.age > course.max_steps:

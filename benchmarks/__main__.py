@@ -1,0 +1,14 @@
+"""Runs the named benchmarks, or all but `intervals`, which takes an hour. Each prints Markdown tables."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+USUAL = ("speed", "growth", "answers", "reliability", "lattice", "loading", "dashboard", "classroom")
+
+if unknown := set(sys.argv[1:]) - {*USUAL, "intervals"}:
+    sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(USUAL)}, intervals.")
+for name in sys.argv[1:] or USUAL:
+    print(f"\n## {name}", flush=True)
+    if status := subprocess.call([sys.executable, Path(__file__).with_name(f"{name}.py")]):
+        sys.exit(status)
