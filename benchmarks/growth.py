@@ -8,11 +8,12 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import tauleap
 from speed import DIMER, TOTAL, finals, ring
-from timing import best, duration, figure, in_new_process, table
+from timing import best, duration, figure, in_new_process, race, table
 
 _EVERY_KERNEL = """
 import tauleap
@@ -25,9 +26,9 @@ tauleap.estimate(network, "X^3", 1, atol=1, method="leap")
 tauleap.exact(network, "X", 1)
 """
 _PEAK_MEMORY = """
-import resource, tauleap
+import tauleap
 tauleap.weak_error(tauleap.load("dimer"), "X1+X2+X3", 10, steps={}, paths={}, seed=1).proposed_mesh
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
 """
 _COMMAND = "import sys; from tauleap.cli import main; sys.argv[1:] = {!r}.split(); main()"
 
@@ -48,7 +49,7 @@ def tenfold() -> Iterator[tuple[str, ...]]:
         "Population, 10⁶ to 10¹²": (lambda network: finals(network, 1, 4000, steps=1000), *crowds),
     }
     for name, (run, *sizes) in pairs.items():
-        small, large = (best(lambda run=run, size=size: run(size), 2)[0] for size in sizes)
+        (small, _), (large, _) = race(*(partial(run, size) for size in sizes), repeats=3)
         yield name, duration(small), duration(large), f"{figure(large / small)}×"
 
 
@@ -101,12 +102,13 @@ def cluster() -> Iterator[tuple[str, str]]:
 
     local = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local, Client(local) as client:
-        remote_time, remote = best(lambda: run(executor=client), 1)
+        (remote_time, remote), (thread_time, threaded) = race(
+            lambda: run(executor=client), lambda: run(workers=2), repeats=2
+        )
         caller = time.process_time()
         run(executor=client)
         caller = time.process_time() - caller
         round_trip, _ = best(lambda: client.submit(int, pure=False).result(), 20)
-    thread_time, threaded = best(lambda: run(workers=2), 1)
     if remote != threaded:
         raise SystemExit("The cluster's result differs from the local one.")
     yield (

@@ -14,7 +14,7 @@ import numpy as np
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import kernel
-from tauleap.kernels.lanes import Array, load, minimum, some, spread, store, where
+from tauleap.kernels.lanes import Array, fma, load, minimum, some, spread, store, where
 from tauleap.kernels.readout import Outputs, open_outputs, write_outputs
 from tauleap.kernels.tape import (
     BAD_RATE,
@@ -68,15 +68,16 @@ def advance(program: Program, course: Course, runner: Runner, outputs: Outputs) 
             rate = result(program.rates, registers, j)
             all_rates += rate
             lowest = minimum(lowest, rate)
-        if some((lowest < 0.0) | ~(all_rates < math.inf)):
+        if some(where(lowest < 0.0, math.nan, all_rates - all_rates) != 0.0):  # also if infinite or NaN
             return BAD_RATE
 
         time = load(registers, program.variables) - log(uniform(runner.rng)) / all_rates
         store(registers, program.variables, time)
         while some(load(outputs.due, 0) < time):
             write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
-        moving = time <= course.t_end
-        if not some(moving):
+        moving = where(time <= course.t_end, 1.0, 0.0)
+        target = where(time <= course.t_end, uniform(runner.rng) * all_rates, math.inf)
+        if not some(time <= course.t_end):
             if has_bad_count(program, registers):
                 return OVERFLOW
             cursor.pack += 1
@@ -84,17 +85,16 @@ def advance(program: Program, course: Course, runner: Runner, outputs: Outputs) 
             if cursor.pack == len(runner.events):
                 return FINISHED
             continue
-        store(runner.events, cursor.pack, load(runner.events, cursor.pack) + where(moving, 1.0, 0.0))
+        store(runner.events, cursor.pack, load(runner.events, cursor.pack) + moving)
 
         # Reaction j fires where the target lies between the sums of the rates up to j − 1 and up to j.
-        target = where(moving, uniform(runner.rng) * all_rates, math.inf)
-        below = spread(0.0)
+        below = passed_before = spread(0.0)
         for j in range(len(program.rates.results)):
             above = below + result(program.rates, registers, j)
-            fires = (below <= target) & (target < above)
-            below = above
+            passed = where(target < above, 1.0, 0.0)  # a number, since without AVX-512 a mask is slow to keep
+            fires = passed - passed_before
+            below, passed_before = above, passed
             for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
                 i = load(jumps.columns, entry)
-                x = load(registers, i)
-                store(registers, i, where(fires, x + load(jumps.values, entry), x))
+                store(registers, i, fma(fires, load(jumps.values, entry), load(registers, i)))
     return PAUSED
