@@ -83,6 +83,14 @@ def test_a_rare_reaction_with_a_large_effect_is_looked_for(method):
         assert answer.paths >= 30_000 and abs(answer.mean - 8.33) <= 2 * answer.half_width
 
 
+def test_enough_pairs_are_taken_to_see_one_epidemic_die_out_and_its_partner_not():
+    """One epidemic in 250 fades out, and leaves 360 more people healthy."""
+    network = tauleap.parse("S + I => 2 I; 2.5/400*S*I\nI => ; I\nS = 400; I = 6")
+    answer = tauleap.estimate(network, "S", 25, atol=0.5, method="leap", seed=1)
+    assert min(level.paths for level in answer.levels) > 3 * 360 / 0.5
+    assert abs(answer.mean - tauleap.exact(network, "S", 25).mean) <= 2 * answer.half_width
+
+
 def test_leaps_that_agree_on_the_wrong_side_of_a_threshold_are_not_believed():
     answer = tauleap.estimate(tauleap.load("decay-4"), "X > 880", 1, atol=0.1, method="leap", seed=1)
     assert (

@@ -118,10 +118,12 @@ class Ladder:
             first.wary = first.paths < self._fewest_paths()
 
     def _fewest_paths(self) -> int:
-        return self.terms[0].risks.fewest_paths(self.target, self.terms[0].path_work)
+        first = self.terms[0]
+        return max(first.risks.fewest_paths(self.target, first.path_work), first.risks.fewest_first_paths)
 
     def _least(self) -> list[float]:
-        return [self._fewest_paths(), *(term.risks.fewest_pairs(term.path_work) for term in self.terms[1:])]
+        pairs = (term.risks.fewest_paths(self.target, term.path_work) for term in self.terms[1:])
+        return [self._fewest_paths(), *pairs]
 
     def _lacks_paths(self) -> bool:
         return any(term.paths < least for term, least in zip(self.terms, self._least(), strict=True))

@@ -50,18 +50,20 @@ class Risks:
         firings = np.maximum(outlook.firings, probes.firings if probes else 0)
         return cls(grain, max(float(distances.max()), grain) or 1.0, few, gain > _NEARLY_LINEAR, firings)
 
-    def fewest_pairs(self, path_work: float) -> int:
-        """Enough to meet every rare reaction that can be afforded."""
-        affordable = _affordable(path_work)
-        rarest = self.firings[self.firings * affordable > 1].min(initial=math.inf)
-        return math.ceil(min(_FIRINGS_TO_SEE / rarest, 4 * affordable))
-
     def fewest_paths(self, tolerance: float, path_work: float) -> int:
-        """The same, and enough to meet any branch that is likely enough to matter."""
-        fewest: float = _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
+        """Enough to meet every rare reaction, and any branch that is likely enough to matter.
+
+        Pairs need as many: the two paths of one may part ways, as when only one epidemic dies out.
+        """
+        affordable = max(_LOOKOUT_WORK / path_work, _FEWEST_PATHS_IF_NONLINEAR)
+        wanted = _FIRINGS_TO_SEE / self.firings[self.firings * affordable > 1].min(initial=math.inf)
         if self.few_molecules and not self.linear:
-            fewest = max(fewest, 4 * min(self.span / max(tolerance, 1e-300), _affordable(path_work)))
-        return max(math.ceil(fewest), self.fewest_pairs(path_work))
+            wanted = max(wanted, 4 * self.span / max(tolerance, 1e-300))
+        return math.ceil(min(wanted, 4 * affordable))
+
+    @property
+    def fewest_first_paths(self) -> int:
+        return _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
 
     def unseen(self, paths: int) -> list[int]:
         """The reactions that can fire, but probably did in none of so many paths."""
@@ -99,10 +101,6 @@ class LeapPilot:
         risks = Risks.of(adapter.quantity, adapter.outlook, moments.mean("value"), survey.probes, gain)
         scheme = survey.scheme if corrected else Leap.of(adapter.quantity.network, survey.scheme.mesh)
         return cls(scheme, moments, corrected, coefficient, variance, risks)
-
-
-def _affordable(path_work: float) -> float:
-    return max(_LOOKOUT_WORK / path_work, _FEWEST_PATHS_IF_NONLINEAR)
 
 
 def _fit_control(moments: Moments) -> tuple[float, float]:

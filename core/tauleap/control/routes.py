@@ -97,7 +97,7 @@ class Router:
 
         def paths(variance: float, path_work: float) -> float:
             needed = variance * (Z / target) ** 2 if variance else 4 * pilot.risks.span / target
-            return max(needed, pilot.risks.fewest_paths(target, path_work))
+            return max(needed, pilot.risks.fewest_paths(target, path_work), pilot.risks.fewest_first_paths)
 
         # Levels multiply the work of the first, and the more so the less of the bias the dual removes.
         levels = 5 if pilot.gain > 100 else 15 if pilot.corrected else 40
