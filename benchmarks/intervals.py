@@ -36,16 +36,23 @@ def run(seeds: int, seconds: float, case: Case) -> Outcome:
         return Outcome(0, 0, "the reference is too uncertain")
     covered, methods, start = 0, set(), time.process_time()
 
-    def watch(*_: int) -> None:
-        if time.process_time() - start > seconds / seeds:
+    def watch(done: int, total: int) -> None:
+        if done < total and time.process_time() - start > seconds / seeds:
             raise tauleap.BudgetExceeded
 
     for seed in range(seeds):
         options = {"atol": atol, "method": case.method, "seed": seed, "workers": 1, "max_seconds": None}
-        answer = tauleap.estimate(
-            problem.network, problem.observable, problem.t_end, progress=None if seed else watch, **options
-        )
-        if not answer.converged:
+        try:
+            answer = tauleap.estimate(
+                problem.network,
+                problem.observable,
+                problem.t_end,
+                progress=None if seed else watch,
+                **options,
+            )
+        except tauleap.BudgetExceeded:
+            answer = None
+        if not (answer and answer.converged):
             return Outcome(0, 0, f"left out: over {seconds / seeds:g} s a seed")
         covered += abs(answer.mean - problem.mean) <= answer.half_width + problem.uncertainty
         methods.add(answer.method)
@@ -53,14 +60,16 @@ def run(seeds: int, seconds: float, case: Case) -> Outcome:
     return Outcome(covered, seeds, f"{covered}{chosen} ({(time.process_time() - start) / seeds:.2g} s)")
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="?", choices=["gallery", "awkward"], default="gallery")
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=3600, help="the most for one combination")
-    options = parser.parse_args(arguments)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="these networks alone")
+    options = parser.parse_args()
     problems = gallery_problems() if options.problems == "gallery" else awkward_problems()
+    problems = [problem for problem in problems if not options.only or problem.name in options.only]
     shares = (50, 500) if options.problems == "gallery" else (50,)
     columns = [(method, share) for method in ("auto", "leap") for share in shares]
     cases = [Case(problem, *column) for problem in problems for column in columns]

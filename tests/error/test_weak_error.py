@@ -157,6 +157,12 @@ def test_a_miss_that_no_step_removes_is_marked_on_a_fine_mesh_too():
     assert not error.reliable and "few molecules" in error.warnings[0]
 
 
+@pytest.mark.parametrize("steps", [800, 4000])
+def test_a_resolved_oscillator_is_not_marked_for_what_a_coarser_mesh_would_miss(steps):
+    network = tauleap.parse("X => 2 X; X\nX + Y => 2 Y; 0.0005*X*Y\nY => ; 0.6*Y\nX = 1000; Y = 1000")
+    assert tauleap.weak_error(network, "X", 10, steps=steps, seed=1).warnings == []
+
+
 def test_an_error_that_cancels_is_not_marked():
     error = tauleap.weak_error(tauleap.parse("=> X; 4000\nX => ; 4*X\nX = 1000"), "X", 2, steps=200, seed=1)
     assert error.reliable

@@ -18,6 +18,7 @@ from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.error.schedule import clock_pace
 from tauleap.error.stability import LIMIT
 from tauleap.kernels.lanes import LANES
+from tauleap.model.calculus import is_smooth
 from tauleap.model.quoting import listing
 
 _AUDIT_STREAM = 2
@@ -114,6 +115,13 @@ class Audit:
     def _grain(self) -> float:
         return self.quantity.grain(self.probes.finals)
 
+    @cached_property
+    def _has_first_order_miss(self) -> bool:
+        """Otherwise the miss goes as the step squared, and a coarser mesh overstates its share."""
+        dynamics = self.quantity.dynamics
+        smooth = all(is_smooth(law, dynamics.network.initial) for law in dynamics.laws)
+        return self.probes.has_few_molecules or not smooth
+
     def examine(self, level: float, resources: Resources, thorough: bool) -> None:
         """One pack; if thorough, more until the verdict is clear or a fixed amount of work is spent."""
         if self.sample is None:
@@ -137,8 +145,10 @@ class Audit:
         best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
         # While few pairs have ended apart, the sample may not have seen the jump that makes the error.
         unseen = self._grain if moments.mean("differ") * moments.count < LANES / 2 else 0.0
+        factor = 2 / (1 if self._has_first_order_miss else self.coarsening)
         return Estimate(
-            2 * moments.mean(best), 4 * math.sqrt(moments.guarded_variance(best, unseen) / moments.count)
+            factor * moments.mean(best),
+            2 * factor * math.sqrt(moments.guarded_variance(best, unseen) / moments.count),
         )
 
     def settled_miss(self, level: float, resources: Resources) -> Estimate:
@@ -152,11 +162,11 @@ class Audit:
         self.examine(level, resources, thorough)
         if self.sample is None:
             return []
-        dual, miss = self._moments.mean("dual"), self.miss
+        miss = self.miss
         low, high = self._allowed(level)
         if low <= miss.mean <= high or abs(miss.mean) < 1.25 * miss.half_width:
             return []
-        scale = 1 / self.coarsening
+        size = miss.mean / self.coarsening
         cause = "Use a smaller step."
         if self.probes.has_few_molecules:
             cause = (
@@ -164,8 +174,7 @@ class Audit:
                 "where the dual is crude: use the half_step or kolmogorov measure."
             )
         return [
-            f"The dual is off: paths at half the step put the error near {(dual + miss.mean) * scale:.3g}, "
-            f"where the dual says {dual * scale:.3g}. {cause}"
+            f"The dual is off: paths at half the step show that it misses by about {abs(size):.2g}. {cause}"
         ]
 
     @property
