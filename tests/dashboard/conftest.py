@@ -3,15 +3,16 @@ import pytest
 from dashboard.browsing import PANEL_SERVE, Tab, chromium, serving
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def server():
     with serving(PANEL_SERVE) as server:
         yield server
         assert "Traceback" not in server.log, server.log
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Closed after each file: while it is open no other Playwright, and no event loop, can start in this process."""
     with chromium() as browser:
         yield browser
 
