@@ -49,6 +49,11 @@ class Assembler:
     def add(self, formulas: Sequence[Expr]) -> list[int]:
         return fold(formulas, self._visit)
 
+    def define(self, name: str, formula: Expr) -> int:
+        """From here on, the symbol stands for the register that holds the formula."""
+        (self._inputs[name],) = self.add([formula])
+        return self._inputs[name]
+
     def latch(self, flag: int, condition: Expr) -> None:
         """The flag's register turns 1 once the condition has held."""
         self._write("max", flag, flag, *self.add([condition]))

@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from tauleap.ensemble.assembler import Assembler, sparse
 from tauleap.ensemble.rules import RULES, SETTING
+from tauleap.ensemble.tabulation import split_lookups
 from tauleap.kernels.dual import Slopes
 from tauleap.kernels.lanes import LANES
+from tauleap.kernels.lookups import Lookups
 from tauleap.kernels.single import Updates
+from tauleap.kernels.sprint import Sprint
 from tauleap.kernels.tape import Formulas, Program, Sparse
 from tauleap.model.calculus import gradient, rate_gradients
 from tauleap.model.dynamics import Dynamics
@@ -31,8 +34,8 @@ _MOST_DEPENDENCIES = 5_000_000
 class Compiled:
     """A network's program, with the parts that one kind of run needs.
 
-    `purpose` is "leap", "dual" (adds derivatives), "single" (adds what one exact path at a time needs)
-    or "real" (states may be fractional or negative).
+    `purpose` is "leap", "dual" (adds derivatives), "single" (adds what one exact path at a time needs),
+    "packs" (exact paths side by side, with lookups) or "real" (states may be fractional or negative).
     """
 
     def __init__(self, network: Network, purpose: str, rule: str | None) -> None:
@@ -44,7 +47,11 @@ class Compiled:
         self._tape = tape = Assembler(inputs | {TIME.name: 0.0, UNTIL.name: 0.0, SETTING.name: 0.0})
         real = purpose == "real"
         self._flags = {j: tape.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
-        self._rates = _real_rates(dynamics) if real else dynamics.rates
+        self._laws, self._rates = dynamics.laws, _real_rates(dynamics) if real else dynamics.rates
+        if purpose == "packs":
+            self._laws, parts = split_lookups(dynamics.laws)
+            self._rates = dynamics.guarded(self._laws)
+            self.lookups = self._lookups(parts)
         if dynamics.timed:
             self._rates = solve_for_time(self._rates)[0]
 
@@ -67,7 +74,7 @@ class Compiled:
             for i, n in jump.items():
                 by_species[i][j] = n
         if purpose == "single":
-            self.updates = self._updates(jumps)
+            self.updates = self._updates()
         self.program = Program(
             registers=np.array(tape.registers, float),
             species=len(network.initial),
@@ -92,6 +99,12 @@ class Compiled:
         registers[self.program.variables + 2] = setting
         return registers
 
+    def new_sprint(self) -> Sprint:
+        program, flags = self.program, np.array(list(self._flags.values()), np.int64)
+        return Sprint(
+            program.rates, program.jumps, flags, self.pack_registers(), lanes(program.species), lanes(1)
+        )
+
     def blocked(self, registers: NDArray[np.float64]) -> set[int]:
         """The reactions whose positive law was overridden for lack of reactants."""
         return {j for j, flag in self._flags.items() if registers[flag].any()}
@@ -109,7 +122,7 @@ class Compiled:
         results = self._tape.add([self._rates[j] for j in reactions])
         for j in reactions:
             if j in self._flags:
-                overridden = apply("where", self.dynamics.guards[j], 0, apply("lt", 0, self.dynamics.laws[j]))
+                overridden = apply("where", self.dynamics.guards[j], 0, apply("lt", 0, self._laws[j]))
                 self._tape.latch(self._flags[j], overridden)
         return results
 
@@ -117,7 +130,16 @@ class Compiled:
         formulas = self._tape.take(self._tape.add([slope for row in gradients for slope in row.values()]))
         return formulas, sparse([{self.dynamics.index[name]: 1.0 for name in row} for row in gradients])
 
-    def _updates(self, jumps: list[dict[int, float]]) -> Updates:
+    def _lookups(self, parts: dict[str, Expr]) -> Lookups:
+        stretches, results = [0], []
+        for name, part in parts.items():
+            results.append(self._tape.define(name, part))
+            stretches.append(len(self._tape.lines))
+            self._tape.new_scope()
+        species = [self.dynamics.index[names(part).pop()] for part in parts.values()]
+        return Lookups(self._tape.take(results), np.array(stretches, np.int64), np.array(species, np.int64))
+
+    def _updates(self) -> Updates:
         bounds = self._alone(ceilings(self._rates) if self.dynamics.timed else [])
         affected = self._affected()
         stretches, results = [0] if affected else [], []
@@ -125,14 +147,9 @@ class Compiled:
             self._tape.new_scope()
             results += self._add_rates([j])
             stretches.append(len(self._tape.lines))
-        small = len(jumps) <= _FEW_REACTIONS
-        if small:
-            idle = [self._tape.new_register() for _ in range(max(map(len, jumps), default=0))]
-            jumps = [jump | dict.fromkeys(idle[len(jump) :], 0.0) for jump in jumps]
+        small = len(self._rates) <= _FEW_REACTIONS
         one_by_one = self._tape.take(results)
-        return Updates(
-            bounds, one_by_one, np.array(stretches, np.int64), small, sparse(jumps), sparse(affected)
-        )
+        return Updates(bounds, one_by_one, np.array(stretches, np.int64), small, sparse(affected))
 
     def _affected(self) -> list[dict[int, float]]:
         """For each reaction those whose rates it changes, or nothing if it pays to compute all rates."""

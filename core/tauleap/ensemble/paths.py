@@ -27,7 +27,8 @@ PATH_STREAM, READING_STREAM = 0, 1
 LARGEST_RESULT = 4e9  # bytes
 _BLOCK_BYTES = 8e6
 _WORK_BETWEEN_PAUSES = 15e6
-_FEWEST_PATHS_FOR_PACKS = 3
+_LONGEST_TABLE, _TABLE_ENTRIES = 2**16, 2**19  # of one lookup, and of all
+_FEWEST_PATHS_FOR_PACKS = 6
 _LARGEST_NETWORK_FOR_PACKS = 700
 
 
@@ -111,7 +112,12 @@ class ExactPaths:
         """With the kernel that suits this network and number of paths."""
         in_packs = paths >= _FEWEST_PATHS_FOR_PACKS and suits_packs(network)
         return cls(
-            compile_network(network, "leap" if in_packs else "single"), t_end, times, key, max_steps, in_packs
+            compile_network(network, "packs" if in_packs else "single"),
+            t_end,
+            times,
+            key,
+            max_steps,
+            in_packs,
         )
 
     @property
@@ -121,7 +127,7 @@ class ExactPaths:
     @property
     def event_work(self) -> float:
         if self.in_packs:
-            return 1.8 + 0.12 * self.compiled.size
+            return 1.8 + 0.12 * self.compiled.size + 0.4 * len(self.compiled.lookups.species)
         if len(self.compiled.updates.stretches):
             return 150.0 + 12 * len(self.compiled.updates.affected.columns) / len(
                 self.compiled.network.reactions
@@ -176,15 +182,19 @@ class ExactPaths:
 
     def _in_packs(self, first_path: int, paths: int, outputs: Outputs, pulse: Pulse) -> tuple[float, Any]:
         course = self._course(first_path // LANES, _WORK_BETWEEN_PAUSES / (LANES * self.event_work))
+        lookups = self.compiled.lookups
+        tables = len(lookups.species)
         runner = direct.Runner(
             np.zeros(1, direct.CURSOR)[0],
             self.compiled.pack_registers(),
             lanes(STATE_WORDS, dtype=np.uint64),
             lanes(packs_for(paths)),
+            np.full((tables, min(_LONGEST_TABLE, _TABLE_ENTRIES // max(tables, 1))), np.nan),
+            lanes(3),
         )
         program = self.compiled.program
         _drive(
-            lambda: direct.advance(program, course, runner, outputs),
+            lambda: direct.advance(program, lookups, course, runner, outputs),
             self.compiled,
             runner.registers,
             self.max_steps,
@@ -209,15 +219,15 @@ class ExactPaths:
             lanes(STATE_WORDS, dtype=np.uint64),
             lanes(3),
             np.zeros(single.tree_size(len(program.rates.results))),
-            np.zeros(len(program.rates.results)),
             np.zeros(paths),
             outputs.times,
             outputs.states,
             journal,
         )
+        sprint = self.compiled.new_sprint()
 
         def advance() -> int:
-            status = single.advance(program, self.compiled.updates, course, traveller)
+            status = single.advance(program, self.compiled.updates, sprint, course, traveller)
             keep(traveller.cursor["logged"])
             return status
 

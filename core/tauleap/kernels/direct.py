@@ -13,8 +13,9 @@ import numpy as np
 
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
-from tauleap.kernels.jit import kernel
-from tauleap.kernels.lanes import Array, fma, load, minimum, some, spread, store, where
+from tauleap.kernels.jit import inline, kernel
+from tauleap.kernels.lanes import Array, Mask, Pack, fma, load, minimum, some, spread, store, where
+from tauleap.kernels.lookups import Lookups, look_up
 from tauleap.kernels.readout import Outputs, open_outputs, write_outputs
 from tauleap.kernels.tape import (
     BAD_RATE,
@@ -22,14 +23,17 @@ from tauleap.kernels.tape import (
     OUT_OF_STEPS,
     OVERFLOW,
     PAUSED,
+    Formulas,
     Program,
+    Sparse,
     has_bad_count,
     reset,
     result,
-    run,
+    run_lines,
 )
 
 CURSOR = np.dtype([("pack", np.int64), ("age", np.int64)])
+QUIET_UNTIL, RUNNING, BARRIER = range(3)  # a lane that has ended aims past every reaction
 
 
 class Course(NamedTuple):
@@ -45,56 +49,78 @@ class Runner(NamedTuple):
     registers: Array
     rng: Array
     events: Array  # (pack, lane)
+    known: Array  # (lookup, count)
+    watch: Array  # (3, lane)
+
+
+@inline
+def sum_of_rates(rates: Formulas, registers: Array) -> Pack:
+    """NaN where a rate is negative or not finite."""
+    all_rates = lowest = spread(0.0)
+    for j in range(len(rates.results)):
+        rate = result(rates, registers, j)
+        all_rates += rate
+        lowest = minimum(lowest, rate)
+    return where(lowest < 0.0, math.nan, fma(all_rates, 0.0, all_rates))
+
+
+@inline
+def add_jump(rates: Formulas, jumps: Sparse, registers: Array, target: Pack, state: Array) -> None:
+    """Adds ν_j to the state where the target lies between the sums of the rates up to j − 1 and up to j."""
+    below = passed_before = spread(0.0)
+    for j in range(len(rates.results)):
+        above = below + result(rates, registers, j)
+        passed = where(target < above, 1.0, 0.0)  # a number, since without AVX-512 a mask is slow to keep
+        fires = passed - passed_before
+        below, passed_before = above, passed
+        for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
+            i = load(jumps.columns, entry)
+            store(state, i, fma(fires, load(jumps.values, entry), load(state, i)))
+
+
+@inline
+def _watch(course: Course, runner: Runner, outputs: Outputs, running: Mask) -> None:
+    """Kept as numbers, so that an ordinary event needs one comparison."""
+    store(runner.watch, QUIET_UNTIL, where(running, minimum(load(outputs.due, 0), course.t_end), math.inf))
+    store(runner.watch, RUNNING, where(running, 1.0, 0.0))
+    store(runner.watch, BARRIER, where(running, 0.0, math.inf))
 
 
 @kernel
-def advance(program: Program, course: Course, runner: Runner, outputs: Outputs) -> int:
+def advance(program: Program, lookups: Lookups, course: Course, runner: Runner, outputs: Outputs) -> int:
     cursor = runner.cursor
     registers = runner.registers
-    jumps = program.jumps
+    watch = runner.watch
     for _ in range(course.fuel):
         if cursor.age == 0:
             reset(program, registers)
             seed_pack(runner.rng, course.key, course.first + cursor.pack)
             open_outputs(outputs)
+            _watch(course, runner, outputs, load(registers, program.variables) <= course.t_end)
         cursor.age += 1
         if cursor.age > course.max_steps:
             return OUT_OF_STEPS
 
-        run(program.rates, registers)
-        all_rates = spread(0.0)
-        lowest = spread(0.0)
-        for j in range(len(program.rates.results)):
-            rate = result(program.rates, registers, j)
-            all_rates += rate
-            lowest = minimum(lowest, rate)
-        if some(where(lowest < 0.0, math.nan, all_rates - all_rates) != 0.0):  # also if infinite or NaN
-            return BAD_RATE
-
+        look_up(lookups, runner.known, registers)
+        run_lines(program.rates.code, 0, len(program.rates.code), registers)
+        all_rates = sum_of_rates(program.rates, registers)
         time = load(registers, program.variables) - log(uniform(runner.rng)) / all_rates
+        if some(~(time <= load(watch, QUIET_UNTIL))):
+            if some(time != time):
+                return BAD_RATE
+            while some(load(outputs.due, 0) < time):
+                write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
+            _watch(course, runner, outputs, time <= course.t_end)
+            if not some(time <= course.t_end):
+                if has_bad_count(program, registers):
+                    return OVERFLOW
+                cursor.pack += 1
+                cursor.age = 0
+                if cursor.pack == len(runner.events):
+                    return FINISHED
+                continue
         store(registers, program.variables, time)
-        while some(load(outputs.due, 0) < time):
-            write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
-        moving = where(time <= course.t_end, 1.0, 0.0)
-        target = where(time <= course.t_end, uniform(runner.rng) * all_rates, math.inf)
-        if not some(time <= course.t_end):
-            if has_bad_count(program, registers):
-                return OVERFLOW
-            cursor.pack += 1
-            cursor.age = 0
-            if cursor.pack == len(runner.events):
-                return FINISHED
-            continue
-        store(runner.events, cursor.pack, load(runner.events, cursor.pack) + moving)
-
-        # Reaction j fires where the target lies between the sums of the rates up to j − 1 and up to j.
-        below = passed_before = spread(0.0)
-        for j in range(len(program.rates.results)):
-            above = below + result(program.rates, registers, j)
-            passed = where(target < above, 1.0, 0.0)  # a number, since without AVX-512 a mask is slow to keep
-            fires = passed - passed_before
-            below, passed_before = above, passed
-            for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
-                i = load(jumps.columns, entry)
-                store(registers, i, fma(fires, load(jumps.values, entry), load(registers, i)))
+        store(runner.events, cursor.pack, load(runner.events, cursor.pack) + load(watch, RUNNING))
+        target = fma(uniform(runner.rng), all_rates, load(watch, BARRIER))
+        add_jump(program.rates, program.jumps, registers, target, registers)
     return PAUSED

@@ -231,6 +231,21 @@ def sum_of_next_half(_: Any, x: Pack) -> Pack:
     return _typed(x, [x], [x], emit)
 
 
+@intrinsic
+def sum_before(_: Any, x: Pack) -> Pack:
+    """In each lane, the sum over the lanes before it. The numbers must be whole, so that no sum rounds."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        sums, reach = value, 1
+        while reach < LANES:
+            picks = ir.VectorType(_I32, LANES)([p - reach if p >= reach else LANES for p in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, value.type(None), picks))
+            reach *= 2
+        return builder.fsub(sums, value)
+
+    return _typed(x, [x], [x], emit)
+
+
 def _reinterpret(kind: Any, element: Any) -> Any:
     target = ir.VectorType(_ELEMENTS[element], LANES) if isinstance(kind, Lanes) else _ELEMENTS[element]
     return _typed(_shaped(element, kind), [kind], [kind], lambda builder, x: builder.bitcast(x, target))
@@ -307,3 +322,19 @@ def store(_: Any, array: Array, index: Any, value: Pack) -> Any:
         builder.store(stored, _address(context, builder, signature.args, values), align=8)
 
     return types.none(array, index, value), generate
+
+
+@intrinsic
+def gather(_: Any, table: Array, row: int, columns: Pack) -> Pack:
+    """In each lane, table[row, column]. The columns must be whole, and within the table."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(table)(context, builder, values[0])
+        start = builder.gep(array.data, [builder.mul(values[1], builder.extract_value(array.shape, 1))])
+        places, found = builder.fptosi(values[2], ir.VectorType(_I32, LANES)), values[2]
+        for p in map(_I32, range(LANES)):
+            entry = builder.load(builder.gep(start, [builder.extract_element(places, p)]))
+            found = builder.insert_element(found, entry, p)
+        return found
+
+    return columns(table, types.int64, columns), generate

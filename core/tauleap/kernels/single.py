@@ -16,7 +16,8 @@ from tauleap.kernels.direct import Course
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel, routine
-from tauleap.kernels.lanes import LANES, Array, load, maximum, minimum, store
+from tauleap.kernels.lanes import LANES, Array, load, maximum, minimum, store, where
+from tauleap.kernels.sprint import Sprint, take_events
 from tauleap.kernels.tape import (
     BAD_EVENT,
     BAD_RATE,
@@ -40,6 +41,7 @@ from tauleap.kernels.tape import (
 
 CURSOR = np.dtype([*((name, np.int64) for name in ("path", "age", "slot", "logged")), ("window", np.float64)])
 WAIT, PICK, ACCEPT = range(3)
+_DRAWS = np.arange(LANES, dtype=float)[None]
 _FEWEST_WINDOWS = 256  # rates are checked at least this often
 _CANDIDATES_PER_WINDOW = 4.0
 
@@ -49,7 +51,6 @@ class Updates(NamedTuple):
     one_by_one: Formulas  # the rates again, each in a stretch of its own; empty if all are to be run
     stretches: Array
     small: bool
-    jumps: Sparse  # ν; on a small network the rows have one length, since a loop that varies is slow to leave
     affected: Sparse  # for each reaction, those whose rates it changes
 
 
@@ -59,7 +60,6 @@ class Traveller(NamedTuple):
     rng: Array
     draws: Array  # (3, lane): the numbers for the next LANES steps
     tree: Array  # node n is the sum of nodes 4n + 1 to 4n + 4; the leaves are the rates
-    sums: Array  # (reaction,): running sums of the rates
     events: Array  # (path,)
     times: Array
     states: Array  # (variable, path, time)
@@ -173,55 +173,12 @@ def _settle(program: Program, registers: Array) -> tuple[int, int]:
     return ENDLESS_EVENTS, MOST_EVENT_ROUNDS
 
 
-@routine
-def _sprint(
-    rates: Formulas,
-    jumps: Sparse,
-    registers: Array,
-    clock: int,
-    draws: Array,
-    start: int,
-    due: float,
-    sums: Array,
-) -> int:
-    """Ordinary events of a small network, without the tree, until the draws run out or something else is due.
-
-    Gives the first draw that it did not use.
-    """
-    time = load(registers, clock)
-    row = load(jumps.starts, 1)
-    draw = start
-    while draw < LANES - 1:
-        run(rates, registers)
-        all_rates = lowest = 0.0
-        for j in range(len(rates.results)):
-            all_rates += result(rates, registers, j)
-            lowest = minimum(lowest, result(rates, registers, j))
-            store(sums, j, all_rates)
-        later = time + load(draws, (WAIT, draw)) / all_rates
-        if not (time < later < due and lowest >= 0.0):
-            break
-        target = load(draws, (PICK, draw)) * all_rates
-        first = 0
-        for j in range(len(rates.results) - 1):
-            if target < load(sums, j):  # a branch, so that the processor can guess and run ahead
-                break
-            first += row
-        for entry in range(first, first + row):
-            i = load(jumps.columns, entry)
-            store(registers, i, load(registers, i) + load(jumps.values, entry))
-        time = later
-        draw += 1
-    store(registers, clock, time)
-    return draw
-
-
 @kernel
-def advance(program: Program, updates: Updates, course: Course, traveller: Traveller) -> int:
+def advance(program: Program, updates: Updates, sprint: Sprint, course: Course, traveller: Traveller) -> int:
     cursor = traveller.cursor
     registers = traveller.registers
     tree = traveller.tree
-    jumps = updates.jumps
+    jumps = program.jumps
     clock = program.variables
     plain = updates.small and not (program.timed or len(program.assigned) or len(traveller.journal))
     cursor.logged = 0
@@ -236,13 +193,15 @@ def advance(program: Program, updates: Updates, course: Course, traveller: Trave
             _refill(traveller.rng, traveller.draws, program.timed)
         if plain:
             due = traveller.times[cursor.slot] if cursor.slot < len(traveller.times) else course.t_end
+            picks = where(load(_DRAWS, 0) < draw, math.inf, load(traveller.draws, PICK))
             fired = (
-                _sprint(program.rates, jumps, registers, clock, traveller.draws, draw, due, traveller.sums)
-                - draw
+                take_events(sprint, registers, clock, load(traveller.draws, WAIT), picks, draw, due) - draw
             )
             draw += fired
             cursor.age += fired
             traveller.events[cursor.path] += fired
+            if draw == LANES and cursor.age < course.max_steps:
+                continue
         stale = cursor.age == 0 or len(updates.stretches) == 0
         cursor.age += 1
         if cursor.age > course.max_steps:

@@ -129,8 +129,8 @@ def _uncommon(opcode: int, a: Pack, b: Pack, c: Pack) -> Pack:
     return _transcendental(opcode, a, b)
 
 
-@routine
-def run_part(code: Array, start: int, stop: int, registers: Array) -> None:
+@inline
+def run_lines(code: Array, start: int, stop: int, registers: Array) -> None:
     for line in range(start, stop):
         opcode = code[line, 0]
         a = load(registers, code[line, 2])
@@ -146,6 +146,12 @@ def run_part(code: Array, start: int, stop: int, registers: Array) -> None:
         else:
             result = _uncommon(opcode, a, b, load(registers, code[line, 4]))
         store(registers, code[line, 1], result)
+
+
+@routine
+def run_part(code: Array, start: int, stop: int, registers: Array) -> None:
+    """`run_lines`, compiled once: only the hottest loops are worth a copy of their own."""
+    run_lines(code, start, stop, registers)
 
 
 @inline

@@ -59,7 +59,10 @@ class Dynamics:
     @cached_property
     def rates(self) -> list[Expr]:
         """a_j: the law, or 0 where reactants are lacking."""
-        return [apply("where", guard, law, 0) for guard, law in zip(self.guards, self.laws, strict=True)]
+        return self.guarded(self.laws)
+
+    def guarded(self, laws: Sequence[Expr]) -> list[Expr]:
+        return [apply("where", guard, law, 0) for guard, law in zip(self.guards, laws, strict=True)]
 
     @cached_property
     def jumps(self) -> Any:
