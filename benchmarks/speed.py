@@ -37,7 +37,8 @@ def ring(species: int) -> tauleap.Network:
 
 def finals(network: tauleap.Network, t_end: float, paths: int, **options: Any) -> Any:
     runs = tauleap.simulate(network, t_end, paths=paths, times=[t_end], seed=1, **{"workers": 1} | options)
-    return np.stack([runs[name].values[:, 0] for name in network.species], axis=1)
+    # runs[name] would look at every species, each time
+    return np.stack([runs.variables[name].values[:, 0] for name in network.species], axis=1)
 
 
 def compared(work: str, against: str, ours: float, theirs: float) -> Row:

@@ -1,12 +1,15 @@
 """One seed gives the same bits on any number of threads, and on a cluster."""
 
+import io
 import os
 import signal
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
+from tqdm import tqdm
 
 import tauleap
 
@@ -108,3 +111,27 @@ def test_an_error_estimate_keeps_nothing_for_each_path():
     tracemalloc.stop()
     early, late = (max(size for done, size in kept if (done > 500_000) == half) for half in (False, True))
     assert late - early < 2_500_000  # under a byte for each further path
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        partial(tauleap.simulate, DIMER, 10, steps=400, paths=64),
+        partial(tauleap.estimate, DIMER, TOTAL, 10, atol=50),
+        partial(tauleap.advise, tauleap.load("decay-2"), "X", 1, 5000),
+        partial(tauleap.exact, tauleap.load("decay-3")),
+    ],
+)
+def test_progress_true_fills_one_bar(run, monkeypatch):
+    bars = []
+
+    def prompt_bar(**options):
+        bars.append(tqdm(**options | {"delay": 0, "mininterval": 0, "file": shown}))
+        return bars[-1]
+
+    shown = io.StringIO()
+    monkeypatch.setattr("tqdm.tqdm", prompt_bar)
+    run(progress=True)
+    assert len(bars) == 1 and "100%" in shown.getvalue()
+    with pytest.raises(tauleap.ModelError, match="progress must be"):
+        run(progress="yes")

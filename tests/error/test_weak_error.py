@@ -225,7 +225,8 @@ def test_intervals_cover_as_often_as_they_say():
 
 
 def test_interim_results_end_in_the_final_one():
-    results = list(refine_weak_error(tauleap.load("dimer"), "X1+X2+X3", 10, steps=4000, paths=256, seed=1))
+    options = {"steps": 4000, "paths": 256, "measures": ["dual"], "seed": 1}
+    results = list(refine_weak_error(tauleap.load("dimer"), "X1+X2+X3", 10, **options))
     final = error_of("dimer", 4000)
     assert results[0].paths == 16 and (results[-1].dual, results[-1].work) == (final.dual, final.work)
 

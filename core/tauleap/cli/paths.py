@@ -36,14 +36,18 @@ def simulate(session: Session) -> Report:
     )
 
 
+def _counts(runs: xr.Dataset) -> dict[Any, Any]:
+    return {name: runs.variables[name].values for name in runs}  # runs[name] looks at every species
+
+
 def _arrays(runs: xr.Dataset) -> dict[str, Any]:
-    counts = {name: runs[name].values for name in runs}
+    counts = _counts(runs)
     means = {} if "jump" in runs.dims else {"mean": {name: values.mean(0) for name, values in counts.items()}}
     return {"paths": runs.sizes["path"], "time": runs["time"].values, **means, "counts": counts}
 
 
 def _rows(runs: xr.Dataset) -> Iterator[tuple[Any, ...]]:
-    columns = [runs[name].values for name in runs]
+    columns = list(_counts(runs).values())
     for path, times in enumerate(np.broadcast_to(runs["time"].values, columns[0].shape)):
         length = int(np.argmax(times == times[-1])) + 1  # a short path of jumps repeats its end
         for row in zip(times[:length].tolist(), *(c[path, :length].tolist() for c in columns), strict=True):

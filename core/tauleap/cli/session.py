@@ -6,12 +6,12 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from tauleap.ensemble.blocks import Progress
 from tauleap.ensemble.cluster import connect
+from tauleap.ensemble.progress import Bar, Progress
 from tauleap.model.faults import ModelError
 from tauleap.model.limits import MOST_BYTES
 from tauleap.model.mesh_csv import read_mesh
@@ -58,13 +58,7 @@ class Session(ExitStack):
         return keywords
 
     def progress(self) -> Progress | None:
-        if not sys.stderr.isatty():
-            return None
-        from tqdm import tqdm
-
-        style = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        bar = self.enter_context(tqdm(total=1, bar_format=style, leave=False, delay=0.3, miniters=0))
-        return lambda done, total: bar.update(min(done / max(total, 1), 1) - bar.n)
+        return self.enter_context(closing(Bar())) if sys.stderr.isatty() else None
 
     def read(self, path: str) -> bytes:
         try:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources, stream_key
+from tauleap.ensemble.blocks import Resources, Stream, stream_key
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.walk import Leap
 from tauleap.error.density import SAFE, Density, Pace, equidistributed
 from tauleap.error.moments import Estimate
@@ -27,7 +28,6 @@ from tauleap.kernels.lanes import LANES
 from tauleap.model.faults import BudgetExceeded, ModelError, ModelWarning
 from tauleap.model.network import Network
 
-_STREAM = 3
 _ROUNDS = 3
 _MOST_CHECKS = 8
 _OPENING_CELLS = 32
@@ -88,7 +88,7 @@ class Adapter:
         dual = not self.quantity.why_no_dual
         scheme = Leap.of(self.quantity.network, mesh, purpose="dual" if dual else "leap")
         self._surveys += 1
-        key = stream_key(self._seed, _STREAM, self._surveys)
+        key = stream_key(self._seed, Stream.SURVEY, self._surveys)
         job = LeapSampler(
             scheme, self.quantity, key, dual=dual, control=True, drift_only=quiet, density=dual, probed=True
         )
@@ -187,17 +187,7 @@ def _affordable(steps: float) -> int:
 
 
 def adapt_rounds(
-    network: Network,
-    observable: str,
-    t_end: float,
-    *,
-    steps: int | None = None,
-    atol: float | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: Progress | None = None,
-    max_seconds: float | None = None,
+    network: Network, observable: str, t_end: float, steps: Any, atol: Any, seed: Any, **running: Any
 ) -> Iterator[Round]:
     """`adapt`, round by round."""
     quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
@@ -208,7 +198,7 @@ def adapt_rounds(
         raise ModelError(
             f"{quantity.why_no_dual} A mesh cannot be adapted without it. Use estimate, which needs none."
         )
-    resources = Resources.of(workers, executor, progress, max_seconds)
+    resources = Resources.of(**running)
     total = _ROUNDS + 1
     adapter = Adapter(quantity, arguments.seed_of(seed), resources.held_at(0, total))
     rounds = adapter.rounds_for_bias(goal) if steps is None else adapter.rounds_for_steps(int(goal))
@@ -228,10 +218,10 @@ def adapt(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> NDArray[np.float64]:
     """Times from 0 to `t_end`: the best mesh of `steps` cells, or one that keeps the leap's bias under `atol`."""
     running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
-    rounds = adapt_rounds(network, observable, t_end, steps=steps, atol=atol, seed=seed, **running)
+    rounds = adapt_rounds(network, observable, t_end, steps, atol, seed, **running)
     return deque(rounds, maxlen=1)[0].mesh

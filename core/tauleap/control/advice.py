@@ -10,7 +10,8 @@ from typing import Any
 
 from tauleap.control.answer import Answer, estimate
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources, stream_key
+from tauleap.ensemble.blocks import Resources, Stream, stream_key
+from tauleap.ensemble.progress import Progress, progress_of
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.walk import Leap
 from tauleap.error.moments import Estimate, Moments
@@ -23,7 +24,6 @@ from tauleap.kernels.lanes import LANES
 from tauleap.model.faults import BudgetExceeded
 from tauleap.model.network import Network
 
-_STREAM = 6
 _MOST_TRIES = 12
 _TRY_WORK = 5e9
 _PRECISION = 0.15  # of the reference, and of each trial run, as a share of the tolerance
@@ -74,7 +74,7 @@ def advise(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float = 60,
 ) -> Advice:
     """About the cheapest uniform step, and the cheapest ε with no mesh, whose bias is under `atol`.
@@ -84,9 +84,10 @@ def advise(
     quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
     atol, seed = arguments.positive("atol", atol), arguments.seed_of(seed)
     share = arguments.positive("max_seconds", max_seconds) / 3
+    watcher = progress_of(progress)
 
     def stage(done: int) -> Resources:
-        return Resources.of(workers, executor, progress, share).held_at(done, 3)
+        return Resources.of(workers, executor, watcher, share).held_at(done, 3)
 
     running = {"workers": workers, "executor": executor, "progress": stage(0).progress, "max_seconds": share}
     reference = estimate(network, observable, t_end, atol=_PRECISION * atol, seed=seed, **running)
@@ -158,7 +159,7 @@ def _trial(
     effort: float,
 ) -> Setting:
     value, scheme = build(effort)
-    key = stream_key(seed, _STREAM, int(effort * 1000))
+    key = stream_key(seed, Stream.ADVICE, int(effort * 1000))
     job = LeapSampler(
         scheme, quantity, key, dual=not quantity.why_no_dual, control=True, derive=_columns, probed=True
     )

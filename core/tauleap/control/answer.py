@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from tauleap.control.ladder import Ladder, LeapLadder, Tolerance
 from tauleap.control.routes import Router, solve
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import OutOfTime, Progress, Resources
+from tauleap.ensemble.blocks import OutOfTime, Resources
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.stops import warn_blocked
 from tauleap.error.lattice import Exact
 from tauleap.error.moments import Estimate
@@ -97,7 +98,7 @@ def estimate(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float | None = 60,
 ) -> Answer:
     """The mean of `observable` at `t_end`, to within `atol`, or `rtol` of itself, whichever is wider.
@@ -107,9 +108,7 @@ def estimate(
     `converged=False` and a wider interval.
     """
     running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
-    answers = refine_estimate(
-        network, observable, t_end, atol=atol, rtol=rtol, method=method, seed=seed, **running
-    )
+    answers = refine_estimate(network, observable, t_end, atol, rtol, method, seed, **running)
     return deque(answers, maxlen=1)[0]
 
 
@@ -117,15 +116,11 @@ def refine_estimate(
     network: Network,
     observable: str,
     t_end: float,
-    *,
-    atol: float | None = None,
-    rtol: float | None = None,
-    method: str = "auto",
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: Progress | None = None,
-    max_seconds: float | None = 60,
+    atol: Any,
+    rtol: Any,
+    method: Any,
+    seed: Any,
+    **running: Any,
 ) -> Iterator[Answer]:
     """`estimate`, as the interval closes."""
     quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
@@ -135,8 +130,8 @@ def refine_estimate(
         *(0.0 if v is None else arguments.positive(n, v) for n, v in [("atol", atol), ("rtol", rtol)])
     )
     method, seed = arguments.one_of("method", method, METHODS), arguments.seed_of(seed)
-    resources = Resources.of(workers, executor, progress, max_seconds)
-    lattice_work = min(_MOST_LATTICE_WORK, max(0.5e9 * (max_seconds or math.inf), _GRACE_WORK))
+    resources = Resources.of(**running)
+    lattice_work = min(_MOST_LATTICE_WORK, max(0.5e9 * (running.get("max_seconds") or math.inf), _GRACE_WORK))
     yield from _Run(quantity, tolerance, seed, resources).answers(method, lattice_work)
     resources.finish(_WHOLE)
 

@@ -44,8 +44,11 @@ class Ladder:
     method = "ssa"
 
     def __init__(self, first: Term, tolerance: Tolerance) -> None:
-        self.terms = [first]
         self._tolerance = tolerance
+        self._stand_on(first)
+
+    def _stand_on(self, first: Term) -> None:
+        self.terms = [first]
         first.wary = first.paths < self._fewest_paths()
 
     @property
@@ -119,7 +122,7 @@ class Ladder:
 
     def _fewest_paths(self) -> int:
         first = self.terms[0]
-        return max(first.risks.fewest_paths(self.target, first.path_work), first.risks.fewest_first_paths)
+        return first.risks.fewest_first_paths(self.target, first.path_work)
 
     def _least(self) -> list[float]:
         pairs = (term.risks.fewest_paths(self.target, term.path_work) for term in self.terms[1:])
@@ -180,7 +183,7 @@ class LeapLadder(Ladder):
         """From the first term again."""
         self._spent = self.work
         self.pilot, self._finest = pilot, pilot.scheme
-        super().__init__(self._term("leap", next(self._streams)), self._tolerance)
+        self._stand_on(self._term("leap", next(self._streams)))
         self._add_level()
         while self.terms[-1].kind != "exact" and (len(self.terms) < 3 or self._exact_is_near()):
             self._add_level()

@@ -10,15 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.control.pilot import LeapPilot, Risks
-from tauleap.ensemble.blocks import Job, Pulse, stream_key
+from tauleap.ensemble.blocks import Job, Pulse, Stream, stream_key
 from tauleap.ensemble.paths import ExactPaths, coupled_event_work
 from tauleap.ensemble.walk import Leap
 from tauleap.error.moments import Moments
 from tauleap.error.quantity import Quantity
 from tauleap.error.sampling import Columns, LeapSampler, Sample
 
-_EXACT_STREAM, _LEVEL_STREAM = 4, 5
-_FEW_PAIRS = 8
 PAIR_WORK = 6.0  # a leap and its partner at half the step, in leaps
 
 
@@ -63,8 +61,8 @@ class Term:
             if not self.moments.variance("value"):
                 return self.risks.span
             return self.risks.grain if self.risks.few_molecules else 0.0
-        seldom_differ = self.moments.mean("differ") * self.paths < _FEW_PAIRS
-        return self.risks.grain if self.risks.few_molecules or seldom_differ else 0.0
+        assert self.sample
+        return self.risks.grain if self.risks.few_molecules or self.sample.seldom_differs else 0.0
 
     @property
     def error(self) -> float:
@@ -102,7 +100,7 @@ class ExactSampler:
 def exact_sampler(quantity: Quantity, seed: int) -> ExactSampler:
     times = np.array([quantity.t_end])
     return ExactSampler(
-        ExactPaths.of(quantity.network, quantity.t_end, times, stream_key(seed, _EXACT_STREAM)), quantity
+        ExactPaths.of(quantity.network, quantity.t_end, times, stream_key(seed, Stream.EXACT)), quantity
     )
 
 
@@ -130,7 +128,7 @@ def leap_term(kind: str, scheme: Leap, pilot: LeapPilot, quantity: Quantity, see
     job = LeapSampler(
         scheme,
         quantity,
-        stream_key(seed, _LEVEL_STREAM, level),
+        stream_key(seed, Stream.LEVEL, level),
         dual=pilot.corrected,
         partner="" if kind == "leap" else kind,
         control=pilot.corrected,

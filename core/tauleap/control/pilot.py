@@ -61,9 +61,10 @@ class Risks:
             wanted = max(wanted, 4 * self.span / max(tolerance, 1e-300))
         return math.ceil(min(wanted, 4 * affordable))
 
-    @property
-    def fewest_first_paths(self) -> int:
-        return _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
+    def fewest_first_paths(self, tolerance: float, path_work: float) -> int:
+        """The first term must also show the shape of g's law."""
+        least = _FEWEST_PATHS if self.linear else _FEWEST_PATHS_IF_NONLINEAR
+        return max(self.fewest_paths(tolerance, path_work), least)
 
     def unseen(self, paths: int) -> list[int]:
         """The reactions that can fire, but probably did in none of so many paths."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from tauleap.control.adaptation import Adapter
@@ -82,7 +83,7 @@ class Router:
         ladder.begin(self._resources)
         return self._lattice(min(leap_work, exact_work)) or ladder
 
-    @property
+    @cached_property
     def _leap_work(self) -> float:
         one_step = Leap.of(self._quantity.network, self._outlook.stiffness.times[[0, -1]])
         return self._adapter.opening_pace.steps * one_step.path_work
@@ -97,7 +98,7 @@ class Router:
 
         def paths(variance: float, path_work: float) -> float:
             needed = variance * (Z / target) ** 2 if variance else 4 * pilot.risks.span / target
-            return max(needed, pilot.risks.fewest_paths(target, path_work), pilot.risks.fewest_first_paths)
+            return max(needed, pilot.risks.fewest_first_paths(target, path_work))
 
         # Levels multiply the work of the first, and the more so the less of the bias the dual removes.
         levels = 5 if pilot.gain > 100 else 15 if pilot.corrected else 40

@@ -51,6 +51,10 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def max_steps_of(max_steps: Any) -> int:
+    return min(whole("max_steps", max_steps), 2**60)  # a partner doubles it, in 64 bits
+
+
 def seed_of(seed: Any) -> int:
     return secrets.randbelow(2**32) if seed is None else whole("seed", seed, least=0)
 

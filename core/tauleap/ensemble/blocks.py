@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -19,11 +20,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble.arguments import positive, whole
+from tauleap.ensemble.progress import Progress, progress_of
 from tauleap.kernels.jit import clock
 from tauleap.kernels.lanes import LANES
 from tauleap.model.faults import BudgetExceeded, ModelError
 
-Progress = Callable[[int, int], object]
 Pulse = Callable[[], object]  # called between kernel calls; it raises to stop the block
 
 # Work is counted from steps and events with fixed weights, in about nanoseconds of one core.
@@ -62,15 +63,15 @@ class Resources:
     deadline: float = np.inf
 
     @classmethod
-    def of(cls, workers: Any, executor: Any, progress: Any, max_seconds: Any = None) -> Resources:
+    def of(
+        cls, workers: Any = None, executor: Any = None, progress: Any = None, max_seconds: Any = None
+    ) -> Resources:
         if executor is not None and not hasattr(executor, "submit"):
             raise ModelError("executor must be a Dask client or a concurrent.futures executor.")
-        if progress not in (None, False) and not callable(progress):
-            raise ModelError("progress must be a function of (done, total), or None.")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         deadline = np.inf if max_seconds is None else clock() + positive("max_seconds", max_seconds)
         return cls(
-            cores if workers is None else whole("workers", workers), executor, progress or None, deadline
+            cores if workers is None else whole("workers", workers), executor, progress_of(progress), deadline
         )
 
     def report(self, done: int, total: int) -> None:
@@ -89,6 +90,18 @@ class Resources:
         """For a side computation, which can be cancelled but does not move the progress."""
         outer = self.progress
         return replace(self, progress=outer and (lambda *_: outer(done, total)))
+
+
+class Stream(IntEnum):
+    """Each use of one seed draws its own numbers."""
+
+    PATHS = 0
+    READING = 1
+    AUDIT = 2
+    SURVEY = 3
+    EXACT = 4
+    LEVEL = 5
+    ADVICE = 6
 
 
 def stream_key(seed: int, *stream: int) -> NDArray[np.uint64]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble.arguments import MAX_STEPS, uses_time
-from tauleap.ensemble.blocks import Pulse, stream_key
+from tauleap.ensemble.blocks import Pulse, Stream, stream_key
 from tauleap.ensemble.compiler import Compiled, compile_network, lanes
 from tauleap.ensemble.stops import raise_unless_running
 from tauleap.ensemble.walk import Leap, Walk, by_path, packs_for
@@ -23,7 +23,6 @@ from tauleap.kernels.tape import FINISHED
 from tauleap.model.faults import BudgetExceeded
 from tauleap.model.network import Network
 
-PATH_STREAM, READING_STREAM = 0, 1
 LARGEST_RESULT = 4e9  # bytes
 _BLOCK_BYTES = 8e6
 _WORK_BETWEEN_PAUSES = 15e6
@@ -73,10 +72,10 @@ class LeapPaths:
         compiled = self.scheme.compiled
         packs = range(first_path // LANES, packs_for(first_path + paths))
         history = self.scheme.new_history(len(packs), whole_packs=False)
-        walk = Walk(self.scheme, stream_key(self.seed, PATH_STREAM), packs, history, pulse)
+        walk = Walk(self.scheme, stream_key(self.seed, Stream.PATHS), packs, history, pulse)
         outputs = _outputs(compiled, paths, self.times)
         bridge = Bridge(
-            stream_key(self.seed, READING_STREAM),
+            stream_key(self.seed, Stream.READING),
             lanes(STATE_WORDS, dtype=np.uint64),
             np.array([-1], np.int64),
             lanes(compiled.program.variables),

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources, run_blocks, stream_key
+from tauleap.ensemble.blocks import Resources, Stream, run_blocks, stream_key
 from tauleap.ensemble.compiler import Compiled
 from tauleap.ensemble.ode import RateEquations
-from tauleap.ensemble.paths import LARGEST_RESULT, PATH_STREAM, ExactPaths, LeapPaths
+from tauleap.ensemble.paths import LARGEST_RESULT, ExactPaths, LeapPaths
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.stops import warn_blocked
 from tauleap.ensemble.walk import Leap
@@ -50,7 +51,7 @@ def simulate(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_steps: int = arguments.MAX_STEPS,
     max_seconds: float | None = None,
 ) -> xr.Dataset:
@@ -67,13 +68,13 @@ def simulate(
     network, t_end = arguments.network_of(network), arguments.positive("t_end", t_end)
     stepped = not (steps is None and mesh is None and epsilon is None)
     method = arguments.one_of("method", ("leap" if stepped else "ssa") if method is None else method, METHODS)
-    seed, max_steps = arguments.seed_of(seed), min(arguments.whole("max_steps", max_steps), 2**60)
+    seed, max_steps = arguments.seed_of(seed), arguments.max_steps_of(max_steps)
     resources = Resources.of(workers, executor, progress, max_seconds)
     attrs: dict[str, Any] = {"method": method, "seed": seed, "t_end": t_end}
     if isinstance(times, str) and times == "jumps":
         if method != "ssa" or dt is not None:
             raise ModelError('times="jumps" records exact paths: use method="ssa", and no dt.')
-        job = ExactPaths.of(network, t_end, np.array([t_end]), stream_key(seed, PATH_STREAM), 1, max_steps)
+        job = ExactPaths.of(network, t_end, np.array([t_end]), stream_key(seed, Stream.PATHS), 1, max_steps)
         return _every_jump(job, arguments.paths_of(paths, 1), resources, attrs)
 
     grid = _output_times(t_end, times, dt)
@@ -88,7 +89,7 @@ def simulate(
             equations.compiled, states, grid, attrs | _counters([taken, 0, 0], 1, network, equations.blocked)
         )
     if method == "ssa":
-        sampler = ExactPaths.of(network, t_end, grid, stream_key(seed, PATH_STREAM), paths, max_steps)
+        sampler = ExactPaths.of(network, t_end, grid, stream_key(seed, Stream.PATHS), paths, max_steps)
         compiled = sampler.compiled
     else:
         cells = arguments.mesh_of(network, t_end, steps, mesh, epsilon)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources, stream_key
-from tauleap.ensemble.paths import PATH_STREAM, ExactPaths
+from tauleap.ensemble.blocks import Resources, Stream, stream_key
+from tauleap.ensemble.paths import ExactPaths
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.walk import Leap, Walk
 from tauleap.kernels import leap
@@ -55,7 +56,7 @@ def leap_traces(
     scheme = Leap.of(network, np.array(mesh, float), epsilon, rule)
     resources = Resources.of(1, None, progress)
     history = scheme.new_history(1, whole_packs=False)
-    walk = Walk(scheme, stream_key(seed, PATH_STREAM), range(1), history, lambda: resources.report(0, paths))
+    walk = Walk(scheme, stream_key(seed, Stream.PATHS), range(1), history, lambda: resources.report(0, paths))
     species = len(network.species)
     traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool))] * min(paths, LANES)
     halved_before = np.zeros(LANES, bool)
@@ -88,7 +89,7 @@ def exact_traces(
     """Exact paths on a grid, without the points at which nothing has changed on either side."""
     resources = Resources.of(1, None, progress)
     times = _grid(t_end, points)
-    job = ExactPaths.of(network, float(t_end), times, stream_key(seed, PATH_STREAM), paths, max_steps)
+    job = ExactPaths.of(network, float(t_end), times, stream_key(seed, Stream.PATHS), paths, max_steps)
     states = job(0, paths, lambda: resources.report(0, paths)).states[: len(network.species)]
     traces = []
     for counts in states.transpose(1, 2, 0):

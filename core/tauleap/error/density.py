@@ -67,6 +67,15 @@ class Pace:
     def steps(self) -> float:
         return float(np.sum(self.rates * np.diff(self.points)))
 
+    @property
+    def _reached(self) -> NDArray[np.float64]:
+        """The steps taken by each point. They always grow, so that they can be inverted."""
+        rates = np.maximum(self.rates, 1e-9 / self.points[-1])
+        return np.append(0, np.cumsum(rates * np.diff(self.points)))
+
+    def steps_within(self, mesh: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.diff(np.interp(mesh, self.points, self._reached))
+
     def on(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """The rates between finer points."""
         return self.rates[np.searchsorted(self.points, points[:-1], side="right") - 1]
@@ -85,9 +94,7 @@ class Pace:
 
     def mesh(self, steps: int | None = None) -> NDArray[np.float64]:
         """Cells that each hold the same share; by default enough that none is slower than the pace."""
-        reached = np.append(
-            0, np.cumsum(np.maximum(self.rates, 1e-9 / self.points[-1]) * np.diff(self.points))
-        )
+        reached = self._reached
         steps = steps or min(max(math.ceil(reached[-1] * (1 - 1e-9)), 1), MOST_CELLS)
         mesh = np.interp(np.linspace(0, reached[-1], steps + 1), reached, self.points)
         mesh[0], mesh[-1] = 0.0, self.points[-1]

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources, stream_key
-from tauleap.ensemble.paths import PATH_STREAM
+from tauleap.ensemble.blocks import Resources, Stream, stream_key
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.stops import warn_blocked
 from tauleap.ensemble.walk import Leap
@@ -43,7 +43,7 @@ def weak_error(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_steps: int = arguments.MAX_STEPS,
     max_seconds: float | None = None,
 ) -> WeakError:
@@ -81,21 +81,18 @@ def refine_weak_error(
     observable: str,
     t_end: float,
     *,
+    paths: Any,
+    measures: Any,
+    seed: Any,
     steps: Any = None,
     mesh: Any = None,
     epsilon: Any = None,
     rule: Any = DEFAULT_RULE,
-    paths: int = 1000,
-    measures: Iterable[str] = ("dual",),
-    seed: int | None = None,
-    workers: Any = None,
-    executor: Any = None,
-    progress: Any = None,
     max_steps: Any = arguments.MAX_STEPS,
-    max_seconds: Any = None,
     interim: bool = True,
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
+    **running: Any,
 ) -> Iterator[WeakError]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
     network, t_end = arguments.network_of(network), arguments.positive("t_end", t_end)
@@ -103,16 +100,16 @@ def refine_weak_error(
     quantity = Quantity(network, observable, t_end)
     cells = arguments.mesh_of(network, t_end, steps, mesh, epsilon)
     paths, seed = arguments.paths_of(paths, len(cells) - 1, least=2), arguments.seed_of(seed)
-    resources = Resources.of(workers, executor, progress, max_seconds)
+    resources = Resources.of(**running)
     dual = "dual" in wanted and not quantity.why_no_dual
-    max_steps = min(arguments.whole("max_steps", max_steps), 2**60)
+    max_steps = arguments.max_steps_of(max_steps)
     scheme = Leap.of(network, cells, epsilon, rule, "dual" if dual else "leap", max_steps=max_steps)
     if solution is None and wanted & {"true", "kolmogorov"}:
         solution = value_function(network, observable, t_end, progress=lambda *_: resources.report(0, paths))
     job = LeapSampler(
         scheme,
         quantity,
-        stream_key(seed, PATH_STREAM),
+        stream_key(seed, Stream.PATHS),
         dual=dual,
         density=dual,
         partner="half" if "half_step" in wanted else "",

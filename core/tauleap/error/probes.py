@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble.walk import Walk
+from tauleap.error.density import Pace
+from tauleap.error.schedule import clock_pace
 from tauleap.error.stability import Stiffness, jacobian_of
 from tauleap.kernels import leap
 from tauleap.kernels.lanes import LANES
@@ -69,6 +71,10 @@ class Probes:
         """Of the stiffest lane."""
         times = np.maximum.accumulate(self.times.reshape(-1, LANES).mean(axis=1))
         return Stiffness(times, self.radii.reshape(-1, LANES).max(axis=1))
+
+    @cached_property
+    def clock_pace(self) -> Pace:
+        return clock_pace(jacobian_of(self.network).dynamics, self.states, self.t_end)
 
     @cached_property
     def has_few_molecules(self) -> bool:

@@ -8,20 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from tauleap.ensemble.blocks import Resources, stream_key
+from tauleap.ensemble.blocks import Resources, Stream, stream_key
 from tauleap.ensemble.compiler import compile_network
 from tauleap.ensemble.walk import Leap
-from tauleap.error.moments import Estimate, Moments
+from tauleap.error.moments import Estimate
 from tauleap.error.probes import Probes
 from tauleap.error.quantity import Quantity
 from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
-from tauleap.error.schedule import clock_pace
 from tauleap.error.stability import LIMIT
 from tauleap.kernels.lanes import LANES
 from tauleap.model.calculus import is_smooth
 from tauleap.model.quoting import listing
 
-_AUDIT_STREAM = 2
 _WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
 _SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
 _AUDIT_WORK = 3e8
@@ -55,10 +53,7 @@ def step_warnings(scheme: Leap, sample: Sample) -> list[str]:
             "and the estimate does not model that. Use a smaller step, or exact paths."
         )
     if scheme.compiled.dynamics.timed:
-        pace = clock_pace(scheme.compiled.dynamics, probes.states, probes.t_end)
-        needed = np.diff(
-            np.interp(scheme.mesh, pace.points, np.append(0, np.cumsum(pace.rates * np.diff(pace.points))))
-        )
+        needed = probes.clock_pace.steps_within(scheme.mesh)
         if needed.max() > 4.5:  # more than one sweep from nothing to the rate's largest value
             found.append(
                 f"A rate rises and falls within the step at time {scheme.mesh[np.argmax(needed)]:.3g}, "
@@ -141,10 +136,10 @@ class Audit:
     @property
     def miss(self) -> Estimate:
         """true − dual, on the mesh that was audited."""
-        moments = self._moments
+        assert self.sample
+        moments = self.sample.moments
         best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
-        # While few pairs have ended apart, the sample may not have seen the jump that makes the error.
-        unseen = self._grain if moments.mean("differ") * moments.count < LANES / 2 else 0.0
+        unseen = self._grain if self.sample.seldom_differs else 0.0
         factor = 2 / (1 if self._has_first_order_miss else self.coarsening)
         return Estimate(
             factor * moments.mean(best),
@@ -177,13 +172,9 @@ class Audit:
             f"The dual is off: paths at half the step show that it misses by about {abs(size):.2g}. {cause}"
         ]
 
-    @property
-    def _moments(self) -> Moments:
-        assert self.sample
-        return self.sample.moments
-
     def _allowed(self, level: float) -> tuple[float, float]:
-        dual = self._moments.mean("dual")
+        assert self.sample
+        dual = self.sample.moments.mean("dual")
         negligible = _SHARE_OF_LEVEL * level * self.coarsening
         ends = dual * (_WORST_RATIO - 1), dual * (1 / _WORST_RATIO - 1), negligible, -negligible
         return min(ends), max(ends)
@@ -197,7 +188,7 @@ class Audit:
         largest = max(float((self.probes.steps * self.probes.radii).max()), 1e-12)
         factor = int(min(_RESOLVED / largest, self.steps / _FEWEST_CELLS))
         if self.scheme.compiled.dynamics.timed:
-            pace = clock_pace(self.scheme.compiled.dynamics, self.probes.states, self.probes.t_end)
+            pace = self.probes.clock_pace
             factor = min(factor, int(4 * _RESOLVED / max(pace.rates.max() * self.probes.steps.max(), 1e-12)))
         if factor < 2:
             return False
@@ -210,7 +201,7 @@ class Audit:
         scheme = replace(
             self.scheme, compiled=compile_network(self.quantity.network, "dual", self.scheme.compiled.rule)
         )
-        key = stream_key(self.seed, _AUDIT_STREAM, self.coarsening)
+        key = stream_key(self.seed, Stream.AUDIT, self.coarsening)
         job = LeapSampler(
             scheme, self.quantity, key, dual=True, partner="half", control=True, derive=_movement
         )

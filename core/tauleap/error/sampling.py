@@ -26,6 +26,7 @@ from tauleap.model.faults import BudgetExceeded
 Columns = dict[str, NDArray[np.float64]]
 LARGEST_DENSITY = 25_000_000  # cells × reactions
 _BLOCK_BYTES = 8e6
+_FEW_PAIRS = 8
 _DUAL_WORK = 1.5  # times that of the leap alone
 _READING_WORK = 2.5  # for a partner, which draws binomial shares
 
@@ -40,6 +41,11 @@ class Sample:
     cells: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # by measure, summed over paths
     probes: Probes | None = None
     columns: list[Columns] = field(default_factory=list)
+
+    @property
+    def seldom_differs(self) -> bool:
+        """So few pairs have ended apart that the jump which makes the error may not have been seen."""
+        return self.moments.mean("differ") * self.moments.count < _FEW_PAIRS
 
     def absorb(self, other: Sample) -> Sample:
         self.moments += other.moments

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Pulse, Resources, run_each
+from tauleap.ensemble.blocks import Pulse, Resources, run_each
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.walk import Leap
 from tauleap.error.measures import measures_of, weak_error
@@ -76,18 +76,15 @@ def refine_sweep(
     observable: str,
     t_end: float,
     *,
-    steps: Iterable[int] | int | None = None,
-    epsilon: Iterable[float | None] | float | None = None,
-    values: Mapping[str, Iterable[float]] | None = None,
-    rule: str = DEFAULT_RULE,
-    paths: int = 256,
-    measures: Iterable[str] = ("dual",),
-    seed: int | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: Progress | None = None,
-    max_steps: int = arguments.MAX_STEPS,
-    max_seconds: float | None = None,
+    steps: Any,
+    epsilon: Any,
+    values: Any,
+    rule: Any,
+    paths: Any,
+    measures: Any,
+    seed: Any,
+    max_steps: Any,
+    **running: Any,
 ) -> Iterator[xr.Dataset]:
     """`sweep`, after each point. It is one dataset, filled in place; `done` tells how far."""
     import xarray as xr
@@ -98,8 +95,7 @@ def refine_sweep(
     columns = [f"{name}{part}" for name in ("value", *wanted) for part in ("", "_half_width")]
     columns += [f"work_{name}" for name in _WORKS]
     axes = {"steps": _axis("steps", steps), "epsilon": _axis("epsilon", epsilon)}
-    for count, share in itertools.product(axes["steps"], axes["epsilon"][:1]):
-        arguments.mesh_of(network, t_end, count, None, share)
+    cells = [len(arguments.mesh_of(network, t_end, n, None, axes["epsilon"][0])) - 1 for n in axes["steps"]]
     for share in axes["epsilon"]:
         Leap.of(network, arguments.mesh_of(network, t_end, axes["steps"][0], None, share), share, rule)
     if not isinstance(values, Mapping | None):
@@ -122,15 +118,13 @@ def refine_sweep(
     tables |= {"reliable": np.zeros(job.shape, bool), "done": np.zeros(job.shape, bool)}
     tables["warnings"] = np.full(job.shape, "", object)
     coords: dict[str, Any] = axes | {
-        "steps": [len(arguments.mesh_of(network, t_end, count, None, 1.0)) - 1 for count in axes["steps"]],
+        "steps": cells,
         "epsilon": [math.inf if share is None else float(share) for share in axes["epsilon"]],
     }
     coords["tau"] = ("steps", t_end / np.array(coords["steps"]))
     attrs = {"observable": observable, "t_end": t_end, "rule": rule, "paths": paths, "seed": seed}
     result = xr.Dataset({name: (tuple(axes), table) for name, table in tables.items()}, coords, attrs)
-    for point, found in enumerate(
-        run_each(job, points, Resources.of(workers, executor, progress, max_seconds))
-    ):
+    for point, found in enumerate(run_each(job, points, Resources.of(**running))):
         for name, entry in found.items():
             result[name].values.flat[point] = entry
         yield result
@@ -150,7 +144,7 @@ def sweep(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_steps: int = arguments.MAX_STEPS,
     max_seconds: float | None = None,
 ) -> xr.Dataset:

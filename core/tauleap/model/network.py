@@ -155,7 +155,7 @@ class Network:
                 f"The model has no parameter or species {excerpt(name)}.{suggestion(name, known)} "
                 f"It has {listing(known, 16)}."
             )
-        if not isinstance(value, Real) or not abs(cast(float, value)) < 1e308:
+        if not isinstance(value, Real) or not _is_finite(value):
             raise ModelError(f"{excerpt(name)} must be a finite number, not {excerpt(repr(value))}.")
         if name in self.initial:
             check_count(name, cast(float, value))
@@ -227,3 +227,10 @@ class Network:
 
 def _restore(nodes: list[Expr], values: list[Any]) -> Network:
     return Network(*values)
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return abs(float(value)) < 1e308
+    except OverflowError:
+        return False

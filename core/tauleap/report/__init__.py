@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tauleap.ensemble.blocks import Progress, Resources
+from tauleap.ensemble.blocks import Resources
+from tauleap.ensemble.progress import Progress
 from tauleap.error.studies.stages import Stages, problem_of
 from tauleap.model.faults import ModelError
 from tauleap.model.network import Network
@@ -26,7 +27,7 @@ def reproduce(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Path:
     """Write the paper's figures and tables, or the same studies of `network`, as a self-contained page.
 

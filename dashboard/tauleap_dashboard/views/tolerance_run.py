@@ -63,11 +63,11 @@ def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> 
 
     def rounds() -> Iterator[Round | str]:
         try:
-            yield from adapt_rounds(*request.arguments, atol=run.tolerance, **sampling)
+            yield from adapt_rounds(*request.arguments, steps=None, atol=run.tolerance, **sampling)
         except (BudgetExceeded, ModelError) as fault:
             yield str(fault)
 
-    answers = refine_estimate(*request.arguments, atol=run.tolerance, **sampling)
+    answers = refine_estimate(*request.arguments, atol=run.tolerance, rtol=None, method="auto", **sampling)
     for adapted, answer in zip_longest(rounds(), answers):
         if isinstance(adapted, str):
             run = replace(run, no_mesh=adapted)

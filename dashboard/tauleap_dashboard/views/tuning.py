@@ -165,7 +165,7 @@ def _fill(request: Request, turn: Turn) -> Iterator[TuningMap]:
     paths = min(experiment.paths, MOST_PATHS)
     grid: dict[str, Any] = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
     grid |= {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
-    sweep = refine_sweep(*request.arguments, max_steps=MAX_STEPS, **(grid | turn.keywords))
+    sweep = refine_sweep(*request.arguments, values=None, max_steps=MAX_STEPS, **(grid | turn.keywords))
     names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
     for data in turn.paced(sweep):
         tables = [data[name].values.tolist() for name in names]

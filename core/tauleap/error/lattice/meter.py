@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.progress import Progress
 from tauleap.model.faults import BudgetExceeded
 
 MAX_STATES = 1_000_000

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.progress import Progress, progress_of
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
 from tauleap.error.lattice.forward import Law, final_law
@@ -124,7 +124,7 @@ def exact(
     grid: int | None = None,
     max_states: int = MAX_STATES,
     max_work: float = MAX_WORK,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Exact:
     """Solve the Kolmogorov equations for E[g(X(T))], the law of X(T) and u(x, t).
 
@@ -133,7 +133,7 @@ def exact(
     of each. `max_work` is counted, not timed, in units of about a nanosecond; past it, or past
     `max_states`, BudgetExceeded is raised.
     """
-    chain, meter = Chain(network, observable, t_end), Meter(max_states, max_work, progress)
+    chain, meter = Chain(network, observable, t_end), Meter(max_states, max_work, progress_of(progress))
     if grid is None:
         mean, sd, error, size, law = expectation(chain, meter)
         result = Exact(mean, sd, error, law.lost, law.most_states, None, chain, law)

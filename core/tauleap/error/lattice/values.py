@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.progress import Progress, progress_of
 from tauleap.error.lattice.backward import History, solve_backward
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.expectation import expectation
@@ -87,10 +87,10 @@ def value_function(
     *,
     grid: int | None = None,
     max_work: float = MAX_WORK,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> ValueFunction:
     """u on the lattice if that is quick, or else on a logarithmic grid, or failing that on the lattice still."""
-    chain, meter = Chain(network, observable, t_end), Meter(_MOST_STATES, max_work, progress)
+    chain, meter = Chain(network, observable, t_end), Meter(_MOST_STATES, max_work, progress_of(progress))
     if grid is not None:
         return _on_grid(chain, grid, meter)
     if chain.goal_has_steps or network.events:

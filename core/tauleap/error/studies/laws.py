@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources
+from tauleap.ensemble.blocks import Resources
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.simulation import METHODS, simulate
 from tauleap.error.lattice import exact
@@ -148,7 +149,7 @@ def distribution(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> Distribution:
     """The law of the observable at `t_end` by each of `methods`, and from the lattice where that is cheap.

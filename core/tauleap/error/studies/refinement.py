@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources
+from tauleap.ensemble.blocks import Resources
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.error.lattice import ValueFunction, value_function
 from tauleap.error.lattice.grid import GridValues
@@ -110,7 +111,7 @@ def convergence(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> Convergence:
     """The measures of the leap's error at each number of `steps`, with slopes and efficiency indices.

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress, Resources
+from tauleap.ensemble.blocks import Resources
+from tauleap.ensemble.progress import Progress
 from tauleap.ensemble.simulation import simulate
 from tauleap.error.measures import weak_error
 from tauleap.error.moments import Estimate
@@ -123,7 +124,7 @@ def scaling(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> Scaling:
     """Relative error and work at several system sizes γ = ‖X₀‖, with the theorem's step τ = h γ^−δ.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.progress import Progress, progress_of
 from tauleap.error.degrees import local_power, polynomial_degree
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.meter import Meter
@@ -61,7 +61,7 @@ class GrowthBounds(Printable):
 
 
 def growth_bounds(
-    chain: Chain, normal: Floats, sizes: Sequence[float] | None, progress: Progress | None
+    chain: Chain, normal: Floats, sizes: Sequence[float] | None, progress: Progress | bool | None
 ) -> GrowthBounds:
     network, native = chain.network, system_size(chain.network)
     degree = polynomial_degree(chain.goal, network.species)
@@ -77,7 +77,7 @@ def growth_bounds(
         level = math.exp((math.log(_USUAL_STATES) + math.lgamma(d + 1) + np.log(normal).sum()) / d)
         top = min(level * native / (normal @ chain.dynamics.start[:d]), 1000)
         sizes = [top / 4, top / 2, top]
-    meter, profiles = Meter(progress=progress), []
+    meter, profiles = Meter(progress=progress_of(progress)), []
     for size in sizes:
         smaller = resized(network, arguments.positive("each size", size) / native)
         size = system_size(smaller)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Progress
+from tauleap.ensemble.progress import Progress
 from tauleap.error.degrees import local_power, polynomial_degree
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.tables import Printable, Table
@@ -76,7 +76,7 @@ class Theory(Printable):
         t_end: float | None = None,
         *,
         sizes: Sequence[float] | None = None,
-        progress: Progress | None = None,
+        progress: Progress | bool | None = None,
     ) -> GrowthBounds:
         """u and its first two differences on the lattice at a few sizes γ, against the paper's bounds."""
         if self.normal is None:
