@@ -84,6 +84,16 @@ def test_the_look_changes_and_the_numbers_stay(visit):
     assert "Pinned (decay-2" in tab.slot("text3").inner_text() and tab.data("density")["xs"]
 
 
+def test_a_long_warning_and_the_work_table_fit_a_small_projector(visit):
+    lesson = "lesson=6-when-not-to-believe&step=2&revealed=1"
+    tab = visit(f"?{lesson}&projector=1&network=decay-4&steps=8", width=1024, height=768)
+    assert "Do not trust" in tab.slot("headline").inner_text()
+    for box in (tab.slot("headline"), tab.page.locator(".verdict"), tab.slot("text3")):
+        assert (
+            box.evaluate("e => Math.max(e.scrollHeight - e.clientHeight, e.scrollWidth - e.clientWidth)") <= 1
+        )
+
+
 def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):
     tab = visit("?network=gene")
     x, y = tab.grab("Step size τ")

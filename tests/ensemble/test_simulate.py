@@ -107,6 +107,13 @@ def test_each_rule_takes_its_first_step(rule, epsilon, first_step):
     assert trace.times[1] == pytest.approx(first_step, rel=1e-8)
 
 
+@pytest.mark.parametrize("rate, first_step", [(25, 0.01 / 25), (0.01, 0.01 * 2)])
+def test_the_rule_does_not_idle_before_a_firing_that_changes_everything(rate, first_step):
+    network = tauleap.parse(f"=> M; {rate}\nM => M + P; 1000*M\nM = 0; P = 0")
+    trace = leap_traces(network, [0, 2], 0.1, paths=1, points=10**6)[0]
+    assert trace.times[1] == pytest.approx(first_step)
+
+
 @pytest.mark.parametrize("rule", RULES)
 def test_a_rule_ends_where_nothing_can_fire(rule):
     assert (tauleap.simulate(DECAY, 50, epsilon=0.1, rule=rule, paths=40, seed=1).X[:, -1] == 0).all()

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.ensemble.assembler import Assembler, sparse
-from tauleap.ensemble.rules import RULES, SETTING
+from tauleap.ensemble.rules import FINAL_TIME, RULES, SETTING
 from tauleap.ensemble.tabulation import split_lookups
 from tauleap.kernels.dual import Slopes
 from tauleap.kernels.lanes import LANES
@@ -44,7 +44,8 @@ class Compiled:
         self.network, self.rule = network, rule
         self.dynamics = dynamics = Dynamics(network)
         inputs = dict(zip(dynamics.variables, dynamics.start, strict=True))
-        self._tape = tape = Assembler(inputs | {TIME.name: 0.0, UNTIL.name: 0.0, SETTING.name: 0.0})
+        inputs |= {extra.name: 0.0 for extra in (TIME, UNTIL, SETTING, FINAL_TIME)}
+        self._tape = tape = Assembler(inputs)
         real = purpose == "real"
         self._flags = {j: tape.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
         self._laws, self._rates = dynamics.laws, _real_rates(dynamics) if real else dynamics.rates
@@ -93,10 +94,11 @@ class Compiled:
     def __reduce__(self) -> tuple[Any, ...]:
         return compile_network, self._recipe
 
-    def pack_registers(self, setting: float = 0.0) -> NDArray[np.float64]:
+    def pack_registers(self, setting: float = 0.0, t_end: float = 0.0) -> NDArray[np.float64]:
         registers = lanes(len(self.program.registers))
         registers[:] = self.program.registers[:, None]
         registers[self.program.variables + 2] = setting
+        registers[self.program.variables + 3] = t_end
         return registers
 
     def new_sprint(self) -> Sprint:

@@ -14,6 +14,7 @@ from tauleap.model.expression import ONE, ZERO, Expr, apply, combine, names, num
 from tauleap.model.faults import BudgetExceeded
 
 SETTING = symbol("<rule>")  # an input of the tape, so that one program serves every ε
+FINAL_TIME = symbol("<final time>")
 NO_LIMIT = number(math.inf)
 DEFAULT_RULE = "gillespie-petzold"
 
@@ -37,7 +38,11 @@ def _drift_and_variance(rates: list[Expr], changes: Iterable[tuple[int, Expr | i
 
 
 def gillespie_petzold(dynamics: Dynamics) -> Expr:
-    """τ = min_j min(ε a₀/|μ_j|, ε² a₀²/σ_j²): no rate moves by more than ε of their sum."""
+    """τ = min_j min(ε a₀/|μ_j|, ε² a₀²/σ_j²): no rate moves by more than ε of their sum.
+
+    Where one firing moves a rate by more than a₀, no step can meet that, and the formula only idles until
+    the firing. So τ is at least ε² of the wait for it, or of the final time if that is shorter.
+    """
     changes = _changes_by_species(dynamics)
     gradients = rate_gradients(dynamics)
     if sum(len(changes[name]) for slopes in gradients for name in slopes) > LONGEST_TAPE // 8:
@@ -53,9 +58,11 @@ def gillespie_petzold(dynamics: Dynamics) -> Expr:
         drift, variance = _drift_and_variance(dynamics.rates, effects.items())
         drifts.append(apply("abs", drift))
         variances.append(apply("abs", variance))
-    allowed = SETTING * _sum(dynamics.rates)
+    all_rates = _sum(dynamics.rates)
+    allowed = SETTING * all_rates
     tau = apply("min", allowed / combine("max", drifts, ZERO), allowed**2 / combine("max", variances, ZERO))
-    return apply("where", allowed, tau, NO_LIMIT)
+    shortest = SETTING**2 * apply("min", 1 / all_rates, FINAL_TIME)
+    return apply("where", allowed, apply("max", tau, shortest), NO_LIMIT)
 
 
 def cao_gillespie_petzold(dynamics: Dynamics) -> Expr:

@@ -139,7 +139,7 @@ class Walk:
         self._cursor = np.zeros(1, leap.CURSOR)
         self.walker = leap.Walker(
             self._cursor[0],
-            scheme.compiled.pack_registers(scheme.setting),
+            scheme.compiled.pack_registers(scheme.setting, scheme.mesh[-1]),
             lanes(STATE_WORDS, dtype=np.uint64),
             Pending(lanes(DEEPEST, reactions), lanes(DEEPEST, reactions), lanes(reactions, dtype=np.int64)),
             lanes(len(packs), self.program.variables),

@@ -169,7 +169,7 @@ class Audit:
                 "where the dual is crude: use the half_step or kolmogorov measure."
             )
         return [
-            f"The dual is off: paths at half the step show that it misses by about {abs(size):.2g}. {cause}"
+            f"The dual is off: paths at half the step show that it misses by about {float(f'{abs(size):.2g}'):,g}. {cause}"
         ]
 
     def _allowed(self, level: float) -> tuple[float, float]:

@@ -72,9 +72,6 @@ class ToleranceView(View):
         self.card(1, "The interval closes", "Each bar holds the true mean at least 95 times in 100.")
         self.card(2, "How the error and the work divide", "The answer is the sum of these levels.")
         self.card(3, "In another simulator", "The cheapest plain leaps whose bias is under the tolerance.")
-        self.slots["key1"] = join(
-            [key("95% interval", look.colour(0)), key("the tolerance", look.soft, "dashed")]
-        )
 
     def follow(self, request: Request) -> None:
         none = not self._latest.source.data["xs"]
@@ -133,6 +130,10 @@ class ToleranceView(View):
         self._intervals.data = {"paths": paths, "low": means - widths, "mean": means, "high": means + widths}
         ends = np.array([paths[0] / 1.5, paths[-1] * 1.5] if known else [10, 100])
         self.figures[1].x_range.update(start=ends[0], end=ends[1], reset_start=ends[0], reset_end=ends[1])
+        keys = [key("95% interval", self.look.colour(0)), key("the tolerance", self.look.soft, "dashed")]
+        if run.answered and run.answers[-1].converged and len(set(paths)) == 1:
+            keys.append(tag("span", "The first paths sufficed: try a smaller tolerance."))
+        self.slots["key1"] = join(keys)
         bounds = [means[-1] - run.tolerance, means[-1] + run.tolerance] if known else []
         self._bounds.show([("tolerance", self.look.soft, (ends, np.full(2, bound))) for bound in bounds])
 

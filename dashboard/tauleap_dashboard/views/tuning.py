@@ -147,7 +147,11 @@ class TuningView(View):
             plot.xaxis.major_label_overrides = {
                 x: short(tuning.t_end / n, 2) for x, n in enumerate(tuning.steps)
             }
-        self.slots["headline"] = verdict("plain", "Tuning map", self.help)
+        blank = (
+            f"A cell with a dash failed, or needs over {MAX_STEPS:,} steps a path: point at it to see why."
+        )
+        notes = [blank] if any(math.isnan(cell.work) for cell in tuning.cells) else []
+        self.slots["headline"] = verdict("plain", "Tuning map", self.help, *notes)
         self.slots["text2"] = _best_buys(tuning)
 
     @staticmethod
@@ -184,7 +188,7 @@ def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
         "hatch": [" " if cell.reliable else "/" for cell in cells],
         "setting": [f"{cell.steps:,} steps, ε {typed(cell.epsilon)}." for cell in cells],
         "warnings": [cell.warnings for cell in cells],
-        "error_text": [short(abs(cell.error), 2) + ("" if cell.reliable else "?") for cell in cells],
+        "error_text": [_error_text(cell) for cell in cells],
         "work_text": [count(cell.work) for cell in cells],
     }
     for name, palette in (("error", Oranges256), ("work", Blues256)):
@@ -204,6 +208,10 @@ def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
         ).tolist()
         columns[f"{name}_ink"] = ["#ffffff" if share > 0.65 else "#1b2330" for share in depth]
     return columns
+
+
+def _error_text(cell: Cell) -> str:
+    return short(abs(cell.error), 2) + ("" if cell.reliable or math.isnan(cell.work) else "?")
 
 
 def _best_buys(tuning: TuningMap) -> Html:
