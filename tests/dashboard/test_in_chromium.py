@@ -94,6 +94,15 @@ def test_a_long_warning_and_the_work_table_fit_a_small_projector(visit):
         )
 
 
+def test_the_step_panel_shows_the_steps_that_the_rule_takes(visit):
+    tab = visit("?network=decay-2&steps=4")
+    assert len(tab.data("step sizes")["label"]) == 2
+    tab.enter("Leap tolerance ε", "0.01")
+    lines = tab.data("step sizes")
+    assert lines["label"][1] == "taken by one path, 100"
+    assert lines["ys"][1] == pytest.approx([0.01] * 200)
+
+
 def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):
     tab = visit("?network=gene")
     x, y = tab.grab("Step size τ")

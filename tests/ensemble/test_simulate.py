@@ -148,6 +148,15 @@ def test_traces_are_short_and_mark_halvings():
     assert fine.counts[-1, 2] == tauleap.simulate(dimer, 10, steps=50_000, times=[10], seed=3).X3.item()
 
 
+def test_a_thinned_trace_still_counts_its_steps():
+    """The rule's step on a large decay is ε/c."""
+    network = tauleap.parse("X => ; 2*X\nX = 1e12")
+    trace = leap_traces(network, [0, 1], 2e-5, paths=1, points=200)[0]
+    times, sizes = trace.step_sizes()
+    assert len(times) <= 200 and trace.steps[-1] == pytest.approx(1e5, abs=1)
+    np.testing.assert_allclose(sizes, 1e-5, rtol=2e-3)
+
+
 def test_seeds_give_unrelated_paths():
     first, second = (
         observed(DECAY, "X", 1, paths=4000),

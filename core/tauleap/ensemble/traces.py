@@ -26,6 +26,12 @@ class Trace:
     times: NDArray[np.float64]
     counts: NDArray[np.float64]  # (point, species)
     halved: NDArray[np.bool_]  # a step that ended since the point before was halved
+    steps: NDArray[np.float64]  # that a leap has taken so far
+
+    def step_sizes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Times, and the mean step between each two."""
+        times, first = np.unique(self.times, return_index=True)
+        return times, np.diff(times) / np.diff(self.steps[first])
 
 
 def _grid(t_end: float, points: int) -> NDArray[np.float64]:
@@ -39,7 +45,7 @@ def _thin(trace: Trace, t_end: float, points: int) -> Trace:
     buckets = np.searchsorted(_grid(t_end, points), trace.times)
     last = np.flatnonzero(np.append(np.diff(buckets) > 0, True))
     halved = np.diff(np.cumsum(trace.halved)[last], prepend=0) > 0
-    return Trace(trace.times[last], trace.counts[last], halved)
+    return Trace(trace.times[last], trace.counts[last], halved, trace.steps[last])
 
 
 def leap_traces(
@@ -58,12 +64,13 @@ def leap_traces(
     history = scheme.new_history(1, whole_packs=False)
     walk = Walk(scheme, stream_key(seed, Stream.PATHS), range(1), history, lambda: resources.report(0, paths))
     species = len(network.species)
-    traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool))] * min(paths, LANES)
-    halved_before = np.zeros(LANES, bool)
+    traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool), np.empty(0))] * min(paths, LANES)
+    halved_before, taken_before = np.zeros(LANES, bool), np.zeros(LANES)
     for rows in walk.stretches():
         stepping = history.labels[:rows, :1] == leap.STEP
         halved = np.vstack([halved_before, stepping & (history.tau[:rows] < history.tried[:rows])])
-        halved_before = halved[-1]
+        taken = np.cumsum(np.vstack([taken_before, stepping & (history.tau[:rows] > 0)]), axis=0)
+        halved_before, taken_before = halved[-1], taken[-1]
         for p, trace in enumerate(traces):
             state = history.state[:rows, :, p]
             times, counts = (
@@ -72,7 +79,8 @@ def leap_traces(
             )
             # A lane that waits for the others repeats its point.
             new = np.append(True, (np.diff(times) > 0) | (np.diff(counts, axis=0) != 0).any(axis=1))
-            longer = Trace(times[new], counts[new], np.append(trace.halved, halved[:-1, p])[new])
+            marks, steps = np.append(trace.halved, halved[:-1, p]), np.append(trace.steps, taken[:-1, p])
+            longer = Trace(times[new], counts[new], marks[new], steps[new])
             traces[p] = _thin(longer, scheme.mesh[-1], points)
     return traces
 
@@ -95,5 +103,5 @@ def exact_traces(
     for counts in states.transpose(1, 2, 0):
         moved = (np.diff(counts, axis=0) != 0).any(axis=1)
         keep = np.append(True, moved) | np.append(moved, True)
-        traces.append(Trace(times[keep], counts[keep], np.zeros(keep.sum(), bool)))
+        traces.append(Trace(times[keep], counts[keep], np.zeros(keep.sum(), bool), np.zeros(keep.sum())))
     return traces

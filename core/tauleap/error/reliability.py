@@ -161,16 +161,14 @@ class Audit:
         low, high = self._allowed(level)
         if low <= miss.mean <= high or abs(miss.mean) < 1.25 * miss.half_width:
             return []
-        size = miss.mean / self.coarsening
+        size = float(f"{abs(miss.mean) / self.coarsening:.2g}")
         cause = "Use a smaller step."
         if self.probes.has_few_molecules:
             cause = (
                 "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
                 "where the dual is crude: use the half_step or kolmogorov measure."
             )
-        return [
-            f"The dual is off: paths at half the step show that it misses by about {float(f'{abs(size):.2g}'):,g}. {cause}"
-        ]
+        return [f"The dual is off: paths at half the step show that it misses by about {size:,g}. {cause}"]
 
     def _allowed(self, level: float) -> tuple[float, float]:
         assert self.sample

@@ -187,16 +187,29 @@ class LiveView(View):
             return self._span.cells(mesh, np.diff(mesh))
 
         error, proposed = run.error, run.proposed_mesh
-        lines = [(f"this mesh, {steps_of(error.mesh)}", self.look.ink, sizes(error.mesh))]
+        taken = self._steps_taken(run)
+        colour = self.look.colour(0) if taken else self.look.ink
+        lines = [(f"this mesh, {steps_of(error.mesh)}", colour, sizes(error.mesh))]
+        if taken:
+            lines.append((f"taken by one path, {run.leaps[0].steps[-1]:,.0f}", self.look.ink, taken))
         if proposed is not None:
             colour = self.look.colour(live_text.PROPOSED)
             lines.append((f"proposed, {steps_of(proposed)}", colour, sizes(proposed)))
-        pinned = [("pinned", self.look.soft, sizes(run.pinned.error.mesh))] if run.pinned else []
+        pinned = []
+        if run.pinned:
+            pinned = [
+                ("pinned", self.look.soft, self._steps_taken(run.pinned) or sizes(run.pinned.error.mesh))
+            ]
         self._steps.show(lines)
         self._pinned_steps.show(pinned)
         fit_decades(self.figures[2].y_range, [curve for *_, curve in lines + pinned], 12)
         self.slots["key2"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
         self.slots["text2"] = placeholder(NO_DUAL) if proposed is None else Html()
+
+    def _steps_taken(self, run: LiveRun) -> Curve | None:
+        """By the first path, if a rule, a halving or a switch made them differ from the mesh."""
+        trace = run.leaps[0]
+        return self._span.cells(*trace.step_sizes()) if trace.steps[-1] >= len(run.error.mesh) else None
 
     def _pin_key(self, run: LiveRun) -> list[Html]:
         return [key("pinned", self.look.soft, "dotted")] if run.pinned else []
