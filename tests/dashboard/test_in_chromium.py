@@ -30,10 +30,11 @@ def assert_all_differ(before, after):
 
 
 def assert_shows(tab, error):
-    headline = tab.slot("headline").inner_text()
+    """Waits, because the run of an earlier move may be the first to end."""
     for estimate in (error.value, error.dual or error.half_step):
-        assert " ± ".join(interval(estimate.mean, estimate.half_width)) in headline
-    assert count(error.work.current) in tab.slot("text3").inner_text()
+        expect(tab.slot("headline")).to_contain_text(" ± ".join(interval(estimate.mean, estimate.half_width)))
+    tab.settle()
+    expect(tab.slot("text3")).to_contain_text(count(error.work.current))
 
 
 def overflow(tab):
@@ -114,9 +115,8 @@ def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):
     tab.page.mouse.move(x, y, steps=6)
     tab.page.mouse.up()
     tab.enter("Seed", "5")
-    steps = int(tab.field("Steps").input_value())
-    assert steps == 63
-    assert_shows(tab, tauleap.weak_error(tauleap.load("gene"), "D", 1, steps=steps, paths=1000, seed=5))
+    assert_shows(tab, tauleap.weak_error(tauleap.load("gene"), "D", 1, steps=63, paths=1000, seed=5))
+    assert tab.field("Steps").input_value() == "63"
 
 
 def test_choosing_editing_and_breaking_a_model(visit):
