@@ -72,3 +72,12 @@ def test_advice_keeps_the_bias_under_the_tolerance():
     assert uniform.verified and rule.verified and rule.steps < uniform.steps
     assert 20 / 3 < worst_error("dimer", np.linspace(0, 10, round(10 / uniform.value) + 1), paths=64) < 20
     assert worst_error("dimer", np.array([0.0, 10]), rule.value) < 20
+
+
+def test_advice_on_an_epsilon_whose_direct_check_is_too_noisy():
+    gene = tauleap.load("gene")
+    rule = tauleap.advise(gene, "D", 1, 60, seed=1).epsilon
+    assert rule.verified
+    plain = tauleap.weak_error(gene, "D", 1, epsilon=rule.value, paths=20_000, measures=[], seed=2).value
+    exact = next(row["mean"] for row in REFERENCE if row["name"] == "gene")
+    assert abs(exact - plain.mean - rule.bias.mean) < rule.bias.half_width + 1.5 * plain.half_width

@@ -16,8 +16,8 @@ from tauleap.ensemble.rules import DEFAULT_RULE
 from tauleap.ensemble.walk import Leap
 from tauleap.error.moments import Estimate, Moments
 from tauleap.error.quantity import Quantity
-from tauleap.error.reliability import instability
-from tauleap.error.sampling import Columns, LeapSampler, extend
+from tauleap.error.reliability import Audit, instability, step_warnings
+from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.error.stability import stability_limit
 from tauleap.error.tables import Printable, Table
 from tauleap.kernels.lanes import LANES
@@ -27,6 +27,7 @@ from tauleap.model.network import Network
 _MOST_TRIES = 12
 _TRY_WORK = 5e9
 _PRECISION = 0.15  # of the reference, and of each trial run, as a share of the tolerance
+_DUAL_PATHS = 128
 _LARGEST_EPSILON = 0.2
 _GOOD_ENOUGH = 1.5  # the search ends when a setting this much cheaper has failed
 
@@ -35,7 +36,7 @@ _GOOD_ENOUGH = 1.5  # the search ends when a setting this much cheaper has faile
 class Setting:
     value: float  # the step τ, or ε
     steps: float  # taken per path
-    bias: Estimate  # the reference less the mean of a run at this setting
+    bias: Estimate  # measured by a run at this setting
     verified: bool  # the run was stable, and the whole interval of its bias lies within the tolerance
     stable: bool
 
@@ -79,7 +80,8 @@ def advise(
 ) -> Advice:
     """About the cheapest uniform step, and the cheapest ε with no mesh, whose bias is under `atol`.
 
-    Each is checked by a run at that setting, against a reference from `estimate`.
+    Each is checked by a run at that setting, against a reference from `estimate`. Where that comparison
+    is too noisy to afford for an ε, the bias is the run's dual, corrected by coupled paths at half the step.
     """
     quantity = Quantity(arguments.network_of(network), observable, arguments.positive("t_end", t_end))
     atol, seed = arguments.positive("atol", atol), arguments.seed_of(seed)
@@ -140,13 +142,21 @@ def _search(
 
 def _columns(columns: Columns) -> Columns:
     quiet = columns["value"] - columns.get("control", 0.0)
-    return {"value": columns["value"], "quiet": quiet, "steps": columns["steps"]}
+    return {"quiet": quiet} | {n: columns[n] for n in ("value", "steps", "halvings", "dual") if n in columns}
 
 
 def _quieter_mean(moments: Moments, grain: float) -> Estimate:
     plain = moments.estimate("value", grain)
     quiet = moments.estimate("quiet", grain)
     return quiet if moments.variance("value") and quiet.half_width < plain.half_width else plain
+
+
+def _audited_dual(job: LeapSampler, sample: Sample, seed: int, resources: Resources) -> Estimate:
+    assert sample.probes
+    dual = sample.moments.estimate("dual")
+    audit = Audit(job.scheme, job.quantity, sample.probes, seed, sample.moments.mean("steps"))
+    miss = audit.settled_miss(0.0, resources)
+    return Estimate(dual.mean + miss.mean, dual.half_width + miss.half_width)
 
 
 def _trial(
@@ -167,11 +177,22 @@ def _trial(
     assert sample.probes
     grain = quantity.grain(sample.probes.finals)
     stable = not instability(sample.probes)
+    # Under a leap rule the paths drift apart in time, and lend each other a poor control variate.
+    may_use_dual = job.dual and scheme.compiled.rule and not step_warnings(scheme, sample)
     while True:
         mean = _quieter_mean(sample.moments, grain)
         bias = Estimate(reference.mean - mean.mean, reference.half_width + mean.half_width)
         clear = mean.half_width <= _PRECISION * atol or abs(bias.mean) > atol + mean.half_width
         if clear or not stable or sample.work > _TRY_WORK:
-            verified = stable and abs(bias.mean) + bias.half_width <= atol
-            return Setting(value, sample.moments.mean("steps"), bias, verified, stable)
+            break
+        hopeless = sample.work * (mean.half_width / (_PRECISION * atol)) ** 2 > 4 * _TRY_WORK
+        if may_use_dual and hopeless and sample.moments.count >= _DUAL_PATHS:
+            may_use_dual = False
+            dual = _audited_dual(job, sample, seed, resources)
+            agrees = abs(dual.mean - bias.mean) <= dual.half_width + 1.5 * bias.half_width
+            if agrees and abs(abs(dual.mean) - atol) > dual.half_width:
+                bias = dual
+                break
         extend(sample, job, sample.moments.count, resources)
+    verified = stable and abs(bias.mean) + bias.half_width <= atol
+    return Setting(value, sample.moments.mean("steps"), bias, verified, stable)
