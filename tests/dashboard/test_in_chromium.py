@@ -102,6 +102,10 @@ def test_the_step_panel_shows_the_steps_that_the_rule_takes(visit):
     lines = tab.data("step sizes")
     assert lines["label"][1] == "taken by one path, 100"
     assert lines["ys"][1] == pytest.approx([0.01] * 200)
+    tab.enter("Observable", "X > 368000")
+    assert tab.data("step sizes")["label"] == lines["label"][:2]
+    assert "no proposal" in tab.slot("key2").inner_text() and tab.slot("text2").inner_text() == ""
+    expect(tab.button("Use this mesh")).to_be_disabled()
 
 
 def test_it_redraws_during_a_drag_and_the_last_position_wins(visit):

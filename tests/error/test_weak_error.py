@@ -248,3 +248,10 @@ def test_a_sweep_holds_weak_error_at_each_point():
 def test_a_sweep_goes_on_past_a_point_over_its_budget():
     grid = tauleap.sweep(tauleap.load("decay-2"), "X", 1, steps=[500, 50], max_steps=100).squeeze()
     assert np.isnan(grid.dual[0]) and "max_steps" in grid.warnings[0].item() and grid.reliable[1]
+
+
+@pytest.mark.parametrize(("steps", "noted"), [(None, True), (40, True), (4000, False)])
+def test_an_optimum_that_the_mesh_is_too_coarse_to_find_is_explained(steps, noted):
+    dimer = tauleap.load("dimer")
+    error = tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=steps, epsilon=0.02, paths=64, seed=1)
+    assert (error.work.optimal > error.work.current) == ("Ask for more steps" in str(error)) == noted

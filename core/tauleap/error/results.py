@@ -93,4 +93,15 @@ class WeakError(Printable):
         rows += [(name, f"{steps:,.0f}") for name, steps in works.items() if steps is not None]
         rows += [("exact events", f"{self.work.exact:,.0f}"), ("reliable", "yes" if self.reliable else "no")]
         title = f"E[{self.observable}] at T = {self.mesh[-1]:g} by the leap: {self.paths:,} paths, seed {self.seed}"
-        return Table(title, (), rows, self.warnings)
+        return Table(title, (), rows, [*self.warnings, *resolution_notes(self)])
+
+
+def resolution_notes(error: WeakError) -> list[str]:
+    """Why the optimal mesh is worse than the present run, if it is."""
+    work, cells = error.work, len(error.mesh) - 1
+    if work.optimal is None or work.optimal <= 1.1 * work.current or work.current < 1.5 * cells:
+        return []
+    return [
+        "The density has one value for each mesh cell, and the steps vary within the cells. "
+        "Ask for more steps to find a better optimal mesh."
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
 from tauleap.ensemble.traces import Trace
-from tauleap_dashboard.page.markup import Html, button, join, key, placeholder
+from tauleap_dashboard.page.markup import Html, button, join, key, placeholder, tag
 from tauleap_dashboard.views import live_run, live_text
 from tauleap_dashboard.views.base import Request, View
 from tauleap_dashboard.views.curves import Curve, Lines, Span, explain_on_hover, fit_decades
@@ -39,6 +39,7 @@ class LiveView(View):
         super().__init__(look, change)
         self._drawn: dict[str, tuple[Any, ...]] = {}
         self._span = Span(0, 0)
+        self._can_propose = True
         self._times = Range1d(start=1e-4, end=1)
         paths = look.time_figure(self._times, "molecules")
         self._exacts = Lines(paths, look, 3, line_alpha=0.22, name="exact paths")
@@ -76,7 +77,7 @@ class LiveView(View):
             "use_mesh",
             "Run again on the proposed mesh",
             class_="primary",
-            disabled=bool(self.slots.get("text2")),
+            disabled=not self._can_propose,
         )
         back = button("Uniform", "uniform_mesh", "Return to as many equal steps")
         buttons = [back, use] if request.setup.experiment.mesh else [use]
@@ -203,8 +204,11 @@ class LiveView(View):
         self._steps.show(lines)
         self._pinned_steps.show(pinned)
         fit_decades(self.figures[2].y_range, [curve for *_, curve in lines + pinned], 12)
-        self.slots["key2"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
-        self.slots["text2"] = placeholder(NO_DUAL) if proposed is None else Html()
+        keys = [*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)]
+        self._can_propose = proposed is not None
+        if not self._can_propose:
+            keys.append(tag("span", "no proposal without the dual", title=NO_DUAL))
+        self.slots["key2"] = join(keys)
 
     def _steps_taken(self, run: LiveRun) -> Curve | None:
         """By the first path, if a rule, a halving or a switch made them differ from the mesh."""

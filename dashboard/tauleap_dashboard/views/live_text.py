@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from tauleap.error.results import WeakError
+from tauleap.error.results import resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.views.base import Rows
 from tauleap_dashboard.views.live_run import LiveRun
@@ -98,6 +99,8 @@ def work_table(run: LiveRun, look: Look) -> Html:
 
 
 def _mesh_note(run: LiveRun) -> Html:
+    if notes := resolution_notes(run.error):
+        return tag("p", *notes)
     steps = 0 if run.proposed_mesh is None else len(run.proposed_mesh) - 1
     if steps <= 1.05 * (run.error.work.optimal or 0) + 1:
         return Html()
