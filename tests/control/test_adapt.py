@@ -74,7 +74,8 @@ def test_advice_keeps_the_bias_under_the_tolerance():
     assert worst_error("dimer", np.array([0.0, 10]), rule.value) < 20
 
 
-def test_advice_on_an_epsilon_whose_direct_check_is_too_noisy():
+def test_advice_on_an_epsilon_whose_direct_check_is_too_noisy(monkeypatch):
+    monkeypatch.setattr("tauleap.control.advice._TRY_WORK", 6e8)
     gene = tauleap.load("gene")
     rule = tauleap.advise(gene, "D", 1, 60, seed=1).epsilon
     assert rule.verified

@@ -254,4 +254,4 @@ def test_a_sweep_goes_on_past_a_point_over_its_budget():
 def test_an_optimum_that_the_mesh_is_too_coarse_to_find_is_explained(steps, noted):
     dimer = tauleap.load("dimer")
     error = tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=steps, epsilon=0.02, paths=64, seed=1)
-    assert (error.work.optimal > error.work.current) == ("Ask for more steps" in str(error)) == noted
+    assert (error.work.optimal > error.work.current) == ("ask for more steps" in str(error)) == noted

@@ -97,11 +97,8 @@ class WeakError(Printable):
 
 
 def resolution_notes(error: WeakError) -> list[str]:
-    """Why the optimal mesh is worse than the present run, if it is."""
+    """The density has one value for each cell, so steps that vary within the cells can beat its optimum."""
     work, cells = error.work, len(error.mesh) - 1
     if work.optimal is None or work.optimal <= 1.1 * work.current or work.current < 1.5 * cells:
         return []
-    return [
-        "The density has one value for each mesh cell, and the steps vary within the cells. "
-        "Ask for more steps to find a better optimal mesh."
-    ]
+    return ["Too few cells to find the optimum: ask for more steps."]
