@@ -11,6 +11,10 @@ from scipy import linalg, stats
 
 from reading.support import OUTSIDE, needs_outside
 from tauleap import BudgetExceeded, ModelError, ModelWarning, exact, load, parse
+from tauleap.error.lattice.chain import Chain
+from tauleap.error.lattice.forecast import refuse_if_paths_scatter
+from tauleap.error.lattice.forward import final_law
+from tauleap.error.lattice.meter import Meter
 
 CASES = Path(__file__).parents[1] / "cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
@@ -195,6 +199,21 @@ def test_refusal_comes_early_with_size_and_remedy(net):
     with pytest.raises(BudgetExceeded, match=r"\d states.*estimate"):
         exact(net, progress=lambda *tick: pulses.append(tick))
     assert len(pulses) < 5000
+
+
+def test_an_oscillation_that_the_rate_equations_miss_is_refused_early():
+    lotka = parse("X => 2 X; 10*X; X + Y => 2 Y; 0.01*X*Y; Y => ; 10*Y; X = 1000; Y = 1000")
+    meter = Meter()
+    with pytest.raises(BudgetExceeded, match="1,000,000 states"):
+        final_law(Chain(lotka, "X", 5), meter)
+    assert meter.spent < meter.max_work / 10
+
+
+def test_paths_that_scatter_over_few_states_are_not_refused():
+    fork = parse("S => P; 50*S; S => Q; 50*S; => A; 100*P; => B; 100*Q; S = 1; P = 0; Q = 0; A = 0; B = 0")
+    meter = Meter(max_states=5000)
+    refuse_if_paths_scatter(Chain(fork, "A + B", 2), meter)
+    assert 0 < meter.states < 2 * 300  # two arms, in a box of 200² to 300²
 
 
 def test_limits_and_cancelling():

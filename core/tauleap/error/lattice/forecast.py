@@ -1,21 +1,28 @@
-"""A rough look ahead by the rate equations: how far the counts go, and how many states that takes."""
+"""A look ahead, by the rate equations or by a few paths: how far the counts go, and how many states that takes."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from tauleap.ensemble.blocks import Stream, stream_key
+from tauleap.ensemble.paths import ExactPaths
 from tauleap.error.lattice.chain import Chain
 from tauleap.error.lattice.meter import Meter, too_large
-from tauleap.error.lattice.window import state_limit
-from tauleap.kernels.table import Floats
+from tauleap.error.lattice.window import Box, Window, state_limit
+from tauleap.kernels.table import Floats, distinct
+from tauleap.model.faults import BudgetExceeded, ModelError
 
 _MOST_STEPS = 3000
 _DEVIATIONS = 8  # fewer than a window spans, so that the forecast errs on the small side
 _LEAST_WORK_PER_STATE = 2000
 _WORK_TO_MOVE = 30  # per state, to move a window by one count
+_SCOUTS = 512  # paths
+_SCOUT_WORK = 3e8
 
 
 def mean_path(chain: Chain, meter: Meter) -> Iterator[tuple[float, Floats, Floats]]:
@@ -58,6 +65,36 @@ def refuse_if_hopeless(chain: Chain, meter: Meter) -> None:
             raise too_large(f"About {states:.1e} states or more are needed at once")
         if max(work, _LEAST_WORK_PER_STATE * states) > meter.max_work:
             raise too_large(f"Following {states:,.0f} states or more to the final time takes too much work")
+
+
+def refuse_if_paths_scatter(chain: Chain, meter: Meter) -> None:
+    """Oscillations and branches spread the law far wider than the rate equations tell.
+
+    The solver's window must hold the paths' states at one time, and all that they reach in the box around them.
+    """
+    if chain.network.events or (scouted := _scout(chain, meter)) is None:
+        return
+    times, states = scouted
+    widths = np.ptp(states, axis=1)
+    volumes = [_volume(chain.jumps, 1 + 1.25 * width) for width in widths]
+    widest = int(np.argmax(volumes))
+    if volumes[widest] > state_limit(chain, meter):
+        origins, _ = distinct(states[widest])
+        margin = np.floor(widths[widest] / 8)
+        box = Box(origins.min(axis=0) - margin, origins.max(axis=0) + margin)
+        Window(chain, origins, box, times[widest], meter)
+
+
+def _scout(chain: Chain, meter: Meter) -> tuple[Floats, Floats] | None:
+    """Times, and exact states as (time, path, variable), for as long as a fixed amount of work reaches."""
+    for horizon in chain.t_end / 2.0 ** np.arange(6):
+        times = np.linspace(0, horizon, 17)[1:]
+        job = ExactPaths.of(chain.network, horizon, times, stream_key(0, Stream.SURVEY))
+        with suppress(BudgetExceeded, ModelError):
+            job = replace(job, max_steps=int(_SCOUT_WORK / (_SCOUTS * job.event_work)))
+            states = job(0, _SCOUTS, lambda: meter.charge(0)).states.T
+            return times, np.where(chain.ignored, chain.dynamics.start, states)
+    return None
 
 
 def _volume(jumps: Floats, widths: Floats) -> float:

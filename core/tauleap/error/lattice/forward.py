@@ -13,7 +13,7 @@ import numpy as np
 
 from tauleap.error.lattice.chain import NEGLIGIBLE, Chain
 from tauleap.error.lattice.flow import Flow
-from tauleap.error.lattice.forecast import refuse_if_hopeless
+from tauleap.error.lattice.forecast import refuse_if_hopeless, refuse_if_paths_scatter
 from tauleap.error.lattice.meter import Meter
 from tauleap.error.lattice.window import Box, Window
 from tauleap.kernels.table import Floats, distinct, find
@@ -22,6 +22,7 @@ LOSS = 1e-10  # the probability that a run aims to lose at most
 _FIRST_MARGIN = 1500  # about how many states the first window has
 _FIRST_PRODUCTS = 60
 _WORK_BEFORE_FORECAST = 4e6
+_WORK_BEFORE_PATHS = 3e8
 
 
 @dataclass
@@ -45,7 +46,7 @@ class _Follower:
         self.law = Law(start[None], np.ones(1), 0.0, 0.0, 1, Box(start.copy(), start.copy()))
         self.time = 0.0
         self.span = np.inf
-        self.forecast_due = loss == LOSS
+        self.forecast_due = self.paths_due = loss == LOSS
         meter.charge(chain.jumps.size * min(chain.jumps.shape))
         self.rank = np.linalg.matrix_rank(chain.jumps) if chain.jumps.size else 1
         jumps_out = np.clip(_FIRST_MARGIN ** (1 / max(self.rank, 1)) // 2, 1, 100)
@@ -76,6 +77,9 @@ class _Follower:
         if self.forecast_due and (meter.spent > _WORK_BEFORE_FORECAST or self.rank > 4):
             self.forecast_due = False
             refuse_if_hopeless(chain, meter)
+        if self.paths_due and meter.spent > _WORK_BEFORE_PATHS:
+            self.paths_due = False
+            refuse_if_paths_scatter(chain, meter)
         low, high = law.states.min(axis=0), law.states.max(axis=0)
         margins = np.maximum(self.margins, np.floor((high - low)[:, None] / 8))
         box = Box(low - margins[:, 0], high + margins[:, 1])
