@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import tauleap
-from tauleap.model.dynamics import Dynamics
+from tauleap.model import Dynamics
 from tauleap.model.network import Reaction
 
 Runner = Callable[[int], Any]  # (path, species)

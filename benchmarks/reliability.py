@@ -7,13 +7,11 @@ from collections import Counter
 
 import tauleap
 from problems import Problem, awkward_problems, gallery_problems
-from tauleap.ensemble.blocks import Resources, stream_key
-from tauleap.ensemble.walk import Leap
-from tauleap.error.moments import Estimate
-from tauleap.error.quantity import Quantity
-from tauleap.error.results import WeakError
-from tauleap.error.sampling import Columns, LeapSampler, extend
-from tauleap.kernels.lanes import LANES
+from tauleap.error import Columns, LeapSampler, Quantity, WeakErrorResult, extend
+from tauleap.execution import Resources, stream_key
+from tauleap.kernels import LANES
+from tauleap.results import Interval
+from tauleap.simulation import Leap
 
 STEPS = (2, 4, 8, 16, 32, 64, 256, 1024, 4096)
 RULES = [(1, 0.1), (10, 0.05), (10, 0.01)]
@@ -24,7 +22,7 @@ def _columns(columns: Columns) -> Columns:
     return {"plain": columns["value"], "quiet": columns["value"] - columns["control"]}
 
 
-def true_error(problem: Problem, error: WeakError, epsilon: float | None) -> Estimate:
+def true_error(problem: Problem, error: WeakErrorResult, epsilon: float | None) -> Interval:
     """The known mean less the leap's, from paths of their own and with the control variate where it helps."""
     scheme = Leap.of(problem.network, error.mesh, epsilon, purpose="dual")
     quantity = Quantity(problem.network, problem.observable, problem.t_end)
@@ -35,10 +33,10 @@ def true_error(problem: Problem, error: WeakError, epsilon: float | None) -> Est
         mean = min(map(sample.moments.estimate, ("plain", "quiet")), key=lambda found: found.half_width)
         if mean.half_width < 0.05 * abs(problem.mean - mean.mean):
             break
-    return Estimate(problem.mean - mean.mean, mean.half_width + problem.uncertainty)
+    return Interval(problem.mean - mean.mean, mean.half_width + problem.uncertainty)
 
 
-def verdict(true: Estimate, dual: float, level: float) -> str:
+def verdict(true: Interval, dual: float, level: float) -> str:
     """ "off" or "right" only where the whole interval of the true error says so."""
     ends = true.mean - 1.5 * true.half_width, true.mean + 1.5 * true.half_width
     low, high = min(dual / 1.5, dual * 1.5, dual - level / 4), max(dual / 1.5, dual * 1.5, dual + level / 4)

@@ -11,15 +11,14 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import tauleap
-from tauleap.ensemble.rules import DEFAULT_RULE, RULES
-from tauleap.model.calculus import is_smooth
-from tauleap.model.faults import ModelError
-from tauleap.model.network import Network
-from tauleap.model.observables import parse_observable
-from tauleap.model.text.decoding import decode
+from tauleap.exceptions import ModelError
+from tauleap.formats import decode
+from tauleap.formulas import is_smooth
+from tauleap.model import Network, parse_observable
+from tauleap.simulation import DEFAULT_RULE, RULES
 
 if TYPE_CHECKING:
-    from tauleap.error.results import WeakError
+    from tauleap.error import WeakErrorResult
 
 FORMAT = "tauleap-experiment"
 VERSION = 1
@@ -64,7 +63,7 @@ class Experiment:
         measure = "dual" if smooth else "half_step"
         return {**self.leap(), "paths": self.paths, "seed": self.seed, "measures": [measure]}
 
-    def run(self, **running: Any) -> WeakError:
+    def run(self, **running: Any) -> WeakErrorResult:
         """Estimate the error. Takes `workers`, `executor` and `progress`."""
         network = self.build()
         return tauleap.weak_error(network, self.observable, self.t_end, **self.keywords(network), **running)

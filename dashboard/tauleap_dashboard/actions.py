@@ -10,12 +10,12 @@ from typing import Any
 from param.parameterized import batch_call_watchers
 
 from tauleap import ModelError
-from tauleap.model.limits import MOST_BYTES
+from tauleap.model import MOST_BYTES
+from tauleap_dashboard.controller import ViewController
 from tauleap_dashboard.controls.teacher import Teacher
 from tauleap_dashboard.opening import Opener
 from tauleap_dashboard.sharing.exports import Exporter
 from tauleap_dashboard.sharing.links import Link, read_query
-from tauleap_dashboard.stage import Stage
 from tauleap_dashboard.state import SWITCHES, State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.live_run import LiveRun
@@ -24,20 +24,22 @@ from tauleap_dashboard.words import read_number
 
 class Actions:
     def __init__(
-        self, state: State, stage: Stage, opener: Opener, teacher: Teacher, exporter: Exporter
+        self, state: State, controller: ViewController, opener: Opener, teacher: Teacher, exporter: Exporter
     ) -> None:
-        self._state, self._stage, self._opener, self._teacher = state, stage, opener, teacher
+        self._state, self._controller, self._opener, self._teacher = state, controller, opener, teacher
         self._by_name: dict[str, Callable[[str], object]] = {
             "view": self._view,
             "toggle": self._toggle,
-            "stop": lambda _: stage.stop(),
-            "rerun": lambda _: stage.rerun(),
+            "stop": lambda _: controller.stop(),
+            "rerun": lambda _: controller.rerun(),
             "pin": self._pin,
             "unpin": lambda _: state.param.update(pinned=None),
             "use_mesh": self._use_mesh,
             "uniform_mesh": lambda _: state.change(mesh=None),
             "try": self._try,
-            "export": lambda name: exporter.start(name, stage.request, stage.shown, stage.result),
+            "export": lambda name: exporter.start(
+                name, controller.request, controller.shown, controller.result
+            ),
             "open_link": lambda query: self.open_link(read_query(query)),
             "open_file": lambda text: opener.open_file(base64.b64decode(text)),
             "refuse_file": self._refuse_file,
@@ -67,14 +69,14 @@ class Actions:
             self._state.show(**{name: not getattr(self._state.display, name)})
 
     def _pin(self, _: str) -> None:
-        if isinstance(run := self._stage.result, LiveRun):
+        if isinstance(run := self._controller.result, LiveRun):
             self._state.pinned = replace(run.setup.experiment, paths=run.error.paths)
 
     def _use_mesh(self, _: str) -> None:
-        mesh = getattr(self._stage.result, "proposed_mesh", None)
+        mesh = getattr(self._controller.result, "proposed_mesh", None)
         if mesh is not None:
             # The Tolerance view adapts its mesh for a leap with no rule.
-            rule = {} if isinstance(self._stage.result, LiveRun) else {"epsilon": None}
+            rule = {} if isinstance(self._controller.result, LiveRun) else {"epsilon": None}
             self._run_live(mesh=mesh.tolist(), **rule)
 
     def _try(self, setting: str) -> None:

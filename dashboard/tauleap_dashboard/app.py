@@ -11,6 +11,7 @@ from typing import Any
 import panel as pn
 
 from tauleap_dashboard.actions import Actions
+from tauleap_dashboard.controller import ViewController
 from tauleap_dashboard.controls.model import ModelControls
 from tauleap_dashboard.controls.options import ViewControls
 from tauleap_dashboard.controls.run import RunControls, ruler
@@ -20,14 +21,13 @@ from tauleap_dashboard.controls.widgets import Form
 from tauleap_dashboard.lesson import find_lessons
 from tauleap_dashboard.opening import Opener
 from tauleap_dashboard.page import asset
-from tauleap_dashboard.page.bridge import Bridge
+from tauleap_dashboard.page.bridge import PageChannel
 from tauleap_dashboard.page.markup import join, problem, tag
 from tauleap_dashboard.presets import OPENING, gallery_setup
 from tauleap_dashboard.serving.host import Host, open_host
-from tauleap_dashboard.serving.session import Session
+from tauleap_dashboard.serving.session import BrowserSession
 from tauleap_dashboard.sharing.exports import EXPORTS, Exporter
 from tauleap_dashboard.sharing.links import read_fields, write_attachments, write_settings
-from tauleap_dashboard.stage import Stage
 from tauleap_dashboard.state import SWITCHES, State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS
@@ -37,7 +37,7 @@ def create_app(arguments: Sequence[str] | None = None) -> pn.Template:
     """The page for the session that is starting. `arguments` are the server's options."""
     pn.extension("mathjax")
     host = open_host(tuple(sys.argv[1:] if arguments is None else arguments))
-    return Visit(host, Session(pn.state.curdoc)).template()
+    return Visit(host, BrowserSession(pn.state.curdoc)).template()
 
 
 @functools.cache
@@ -46,15 +46,15 @@ def _layout() -> Any:
 
 
 class Visit:
-    def __init__(self, host: Host, session: Session) -> None:
+    def __init__(self, host: Host, session: BrowserSession) -> None:
         self._state = state = State(setup=gallery_setup(OPENING))
         self._session = session
-        self._bridge = Bridge(session.document)
+        self._channel = PageChannel(session.document)
         self._attached: tuple[Any, ...] = ()
-        make_runner = functools.partial(session.runner, host)
-        self._stage = Stage(state, make_runner, self._publish)
-        opener = Opener(state, make_runner)
-        exporter = Exporter(state, make_runner, self._bridge.download)
+        make_queue = functools.partial(session.runner, host)
+        self._controller = ViewController(state, make_queue, self._publish)
+        opener = Opener(state, make_queue)
+        exporter = Exporter(state, make_queue, self._channel.download)
 
         self._form = form = Form(state)
         self._teacher = Teacher(form, opener, find_lessons(host.lessons))
@@ -66,14 +66,14 @@ class Visit:
             self._teacher,
         ]
 
-        actions = Actions(state, self._stage, opener, self._teacher, exporter)
-        self._bridge.on_action(actions)
+        actions = Actions(state, self._controller, opener, self._teacher, exporter)
+        self._channel.on_action(actions)
         actions.open_link(read_fields(session.fields))
         state.param.watch(self._follow, ["setup", "display", "pinned", "draft", "problems"])
         self._follow()
 
     def template(self) -> pn.Template:
-        parts = *self._controls, self._options, self._stage, self._bridge
+        parts = *self._controls, self._options, self._controller, self._channel
         self._session.add_roots({name: root for part in parts for name, root in part.roots.items()})
         template = pn.Template(_layout(), location=False)
         variables = {
@@ -91,35 +91,35 @@ class Visit:
 
     def _follow(self, *_: object) -> None:
         state, experiment = self._state, self._state.setup.experiment
-        self._stage.follow()
+        self._controller.follow()
         with self._form.writing():
             for controls in self._controls:
                 controls.show()
         if (attached := (experiment.model, experiment.mesh, state.pinned, state.draft)) != self._attached:
             self._attached = attached
-            self._bridge.attach(write_attachments(experiment, state.pinned, state.draft))
+            self._channel.attach(write_attachments(experiment, state.pinned, state.draft))
         self._publish()
 
     def _publish(self) -> None:
         """Send all that is not a Bokeh model, in one message."""
-        state, stage = self._state, self._stage
+        state, controller = self._state, self._controller
         with self._form.writing():
-            self._options.show(getattr(stage.result, "tolerance", None))
+            self._options.show(getattr(controller.result, "tolerance", None))
         network, experiment = state.setup.network, state.setup.experiment
         problems = [problem(name, text, dismissible=True) for name, text in state.problems.items()]
         slots = {
-            **stage.slots,
+            **controller.slots,
             **self._teacher.slots,
             "about": join(tag("p", text) for text in (*network.notes, network.description) if text),
-            "ruler": ruler(stage.stability_limit, experiment),
-            "problems": join([*problems, problem("Run", stage.problem) if stage.problem else ""]),
+            "ruler": ruler(controller.stability_limit, experiment),
+            "problems": join([*problems, problem("Run", controller.problem) if controller.problem else ""]),
         }
         flags = {
             **{name: getattr(state.display, name) for name in ("view", "step", "revealed", *SWITCHES)},
             "teaching": self._teacher.teaching,
             "options": self._options.offered,
-            "phase": stage.phase,
-            "fraction": round(stage.fraction, 2),
-            "run": stage.runs,
+            "phase": controller.phase,
+            "fraction": round(controller.fraction, 2),
+            "run": controller.runs,
         }
-        self._bridge.show(slots, flags, write_settings(experiment, state.display))
+        self._channel.show(slots, flags, write_settings(experiment, state.display))

@@ -14,7 +14,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
-from tauleap.model.text.decoding import decode
+from tauleap.formats import decode
 from tauleap_dashboard.sharing.links import pack
 
 BUILT_IN = Path(__file__).with_name("lessons")
@@ -34,7 +34,7 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Step:
+class LessonStep:
     title: str
     question: Passage
     answer: Passage | None
@@ -43,7 +43,7 @@ class Step:
 @dataclass(frozen=True)
 class Lesson:
     title: str
-    steps: tuple[Step, ...]
+    steps: tuple[LessonStep, ...]
 
 
 def find_lessons(folder: Path | None) -> dict[str, Lesson]:
@@ -62,14 +62,14 @@ def _read_lesson(path: Path, changed: float) -> Lesson:
     heading = re.search(r"^# +(.*)$", opening, re.MULTILINE)
     title = heading[1].strip() if heading else path.stem
     introduction = opening.replace(heading[0], "", 1) if heading else opening
-    steps: list[Step] = []
+    steps: list[LessonStep] = []
     for name, body in zip(parts[::2] or [title], parts[1::2] or [""], strict=True):
         asked, *answered = re.split(
             r"(?im)^### +Answer *$", body if steps else introduction + body, maxsplit=1
         )
         question = _passage(asked, (), path.parent)
         answer = _passage(answered[0], question.fields, path.parent) if answered else None
-        steps.append(Step(name.strip(), question, answer))
+        steps.append(LessonStep(name.strip(), question, answer))
     return Lesson(title, tuple(steps))
 
 

@@ -11,10 +11,9 @@ from typing import Any
 import tauleap
 from tauleap import ModelError, Network
 from tauleap.experiment import Experiment
-from tauleap.model.mesh_csv import read_mesh
-from tauleap.model.text.decoding import decode
+from tauleap.formats import decode, read_mesh
 from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
-from tauleap_dashboard.serving.runner import Job, MakeRunner, Report, Turn
+from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
 from tauleap_dashboard.sharing.links import Link
 from tauleap_dashboard.state import Display, Setup, State
 
@@ -24,10 +23,10 @@ _MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]", re.MULTILINE)
 
 
 class Opener:
-    def __init__(self, state: State, make_runner: MakeRunner) -> None:
+    def __init__(self, state: State, make_queue: MakeQueue) -> None:
         self.openings = 0  # how often the model's text has been replaced under the editor
         self._state = state
-        self._runner = make_runner(self._receive)
+        self._queue = make_queue(self._receive)
         self._awaited: Job | None = None
 
     def open_gallery(self, name: str) -> None:
@@ -35,7 +34,7 @@ class Opener:
 
     def open_link(self, link: Link) -> None:
         if link.settings.get("model") or link.settings.get("units"):
-            self._read(lambda turn: self._resolve(link, turn.check))
+            self._read(lambda context: self._resolve(link, context.check))
         else:
             self._awaited = None
             self._resolve(link, lambda: None)()
@@ -43,16 +42,16 @@ class Opener:
     def open_file(self, data: bytes) -> None:
         display, pinned = self._kept_display(), self._state.pinned
 
-        def read(turn: Turn) -> Adoption:
+        def read(context: JobContext) -> Adoption:
             text = decode(data)
             if text.lstrip().startswith("{"):
                 settings = asdict(Experiment.from_json(text))
-                return self._resolve(Link(settings, display, pinned, source="file"), turn.check)
+                return self._resolve(Link(settings, display, pinned, source="file"), context.check)
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()
                 return lambda: self._state.change(mesh=mesh)
             try:
-                setup = _own_setup(text, {}, turn.check)
+                setup = _own_setup(text, {}, context.check)
             except ModelError as fault:
                 return self._refusal(text, str(fault), typed=False)
             return lambda: self._adopt(setup, Link({}, display, pinned))
@@ -60,7 +59,7 @@ class Opener:
         self._read(read)
 
     def edit(self, text: str, units: Mapping[str, Any]) -> None:
-        def read(turn: Turn) -> Adoption:
+        def read(context: JobContext) -> Adoption:
             try:
                 written = tauleap.parse(text, **units)
             except ModelError as fault:
@@ -69,14 +68,14 @@ class Opener:
 
         self._read(read)
 
-    def _read(self, read: Callable[[Turn], Adoption]) -> None:
-        def job(turn: Turn) -> Iterator[Adoption]:
-            yield read(turn)
+    def _read(self, read: Callable[[JobContext], Adoption]) -> None:
+        def job(context: JobContext) -> Iterator[Adoption]:
+            yield read(context)
 
         self._awaited = job
-        self._runner.start(job)
+        self._queue.start(job)
 
-    def _receive(self, report: Report) -> None:
+    def _receive(self, report: JobStatus) -> None:
         if report.job is self._awaited and report.phase != "running":
             self._state.complain("File", report.problem)
             if report.phase == "done":

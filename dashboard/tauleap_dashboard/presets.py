@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError, Network
-from tauleap.error.stability import stability_limit
+from tauleap.error import stability_limit
 from tauleap.experiment import Experiment
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.words import rounded

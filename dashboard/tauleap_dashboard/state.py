@@ -9,7 +9,7 @@ import param
 
 from tauleap import Network
 from tauleap.experiment import Experiment, check_setting
-from tauleap.model.observables import parse_observable
+from tauleap.model import parse_observable
 
 SWITCHES = ("log_time", "dark", "projector")  # the fields of Display that a button turns over
 

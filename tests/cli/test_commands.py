@@ -9,10 +9,10 @@ import pytest
 
 import tauleap
 import tauleap.report
-from reading.support import CHECKOUT, assert_same
+from formats.support import CHECKOUT, assert_same
 from tauleap.cli import main
 from tauleap.experiment import Experiment
-from tauleap.model.mesh_csv import read_mesh
+from tauleap.formats import read_mesh
 
 BINDING = CHECKOUT / "assets/models/ligand_binding.xml"
 DECAYED = 10 * math.exp(-2)

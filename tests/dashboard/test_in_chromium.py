@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 import tauleap
 from dashboard.browsing import PANEL_SERVE, Tab, serving
 from tauleap.experiment import Experiment
-from tauleap.model.mesh_csv import write_mesh
+from tauleap.formats import write_mesh
 from tauleap_dashboard.words import count, interval
 
 PANELS = ("leap paths", "density", "step sizes")

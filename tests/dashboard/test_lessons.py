@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dashboard.visiting import opened, result_of
-from tauleap.error.stability import stability_limit
+from tauleap.error import stability_limit
 from tauleap_dashboard.lesson import find_lessons
 
 LESSONS = find_lessons(None)

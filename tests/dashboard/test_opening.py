@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import tauleap
 from dashboard.visiting import opened
 from tauleap.experiment import Experiment
-from tauleap.model.mesh_csv import write_mesh
+from tauleap.formats import write_mesh
 from tauleap_dashboard.sharing.links import write_attachments, write_settings
 from tauleap_dashboard.state import Display
 

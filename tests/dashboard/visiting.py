@@ -4,7 +4,7 @@ from tauleap_dashboard.opening import Opener
 from tauleap_dashboard.presets import OPENING, gallery_setup
 from tauleap_dashboard.serving.cores import Cores
 from tauleap_dashboard.serving.host import Host
-from tauleap_dashboard.serving.runner import run_here
+from tauleap_dashboard.serving.jobs import run_here
 from tauleap_dashboard.sharing.links import read_query
 from tauleap_dashboard.state import State
 from tauleap_dashboard.views import VIEWS
@@ -30,8 +30,8 @@ def request_of(state):
 
 
 def report_of(state, enough=lambda result: False, host=HOST):
-    def job(turn):
-        for result in VIEWS[state.display.view].compute(request_of(state), turn):
+    def job(context):
+        for result in VIEWS[state.display.view].compute(request_of(state), context):
             yield result
             if enough(result):
                 return

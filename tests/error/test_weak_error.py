@@ -7,8 +7,7 @@ from scipy.integrate import solve_ivp
 
 import tauleap
 from checks import assert_covers
-from tauleap.error.measures import refine_weak_error
-from tauleap.error.stability import stability_limit
+from tauleap.error import refine_weak_error, stability_limit
 
 
 def error_of(name, steps, observable=None, paths=256, **options):

@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 
 from checks import Z, assert_law
-from tauleap.ensemble.blocks import stream_key
+from tauleap.execution import stream_key
+from tauleap.kernels import LANES, STATE_WORDS
 from tauleap.kernels.elementary import exp, log, log1p
-from tauleap.kernels.generator import STATE_WORDS, seed_pack, uniform
-from tauleap.kernels.lanes import LANES, load, store
+from tauleap.kernels.generator import seed_pack, uniform
+from tauleap.kernels.lanes import load, store
 from tauleap.kernels.samplers import binomial, normal, poisson
 
 ROWS = 60_000

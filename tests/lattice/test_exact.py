@@ -9,12 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from reading.support import OUTSIDE, needs_outside
+from formats.support import OUTSIDE, needs_outside
 from tauleap import BudgetExceeded, ModelError, ModelWarning, exact, load, parse
-from tauleap.error.lattice.chain import Chain
-from tauleap.error.lattice.forecast import refuse_if_paths_scatter
-from tauleap.error.lattice.forward import final_law
-from tauleap.error.lattice.meter import Meter
+from tauleap.lattice import MarkovChain, WorkBudget
+from tauleap.lattice.forward import final_law
+from tauleap.lattice.size_checks import refuse_if_paths_scatter
 
 CASES = Path(__file__).parents[1] / "cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
@@ -203,17 +202,17 @@ def test_refusal_comes_early_with_size_and_remedy(net):
 
 def test_an_oscillation_that_the_rate_equations_miss_is_refused_early():
     lotka = parse("X => 2 X; 10*X; X + Y => 2 Y; 0.01*X*Y; Y => ; 10*Y; X = 1000; Y = 1000")
-    meter = Meter()
+    budget = WorkBudget()
     with pytest.raises(BudgetExceeded, match="1,000,000 states"):
-        final_law(Chain(lotka, "X", 5), meter)
-    assert meter.spent < meter.max_work / 10
+        final_law(MarkovChain(lotka, "X", 5), budget)
+    assert budget.spent < budget.max_work / 10
 
 
 def test_paths_that_scatter_over_few_states_are_not_refused():
     fork = parse("S => P; 50*S; S => Q; 50*S; => A; 100*P; => B; 100*Q; S = 1; P = 0; Q = 0; A = 0; B = 0")
-    meter = Meter(max_states=5000)
-    refuse_if_paths_scatter(Chain(fork, "A + B", 2), meter)
-    assert 0 < meter.states < 2 * 300  # two arms, in a box of 200² to 300²
+    budget = WorkBudget(max_states=5000)
+    refuse_if_paths_scatter(MarkovChain(fork, "A + B", 2), budget)
+    assert 0 < budget.states < 2 * 300  # two arms, in a box of 200² to 300²
 
 
 def test_limits_and_cancelling():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tauleap import BudgetExceeded, ModelError, exact, load, parse
-from tauleap.error.lattice import value_function
-from tauleap.error.lattice.grid import logarithmic_axis
+from tauleap.lattice import value_function
+from tauleap.lattice.grid import logarithmic_axis
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "cases" / "reference.json").read_text())
 LARGE = [row for row in REFERENCE if not row["method"].startswith("master")]

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from tauleap import parse
-from tauleap.error.lattice.chain import Chain
-from tauleap.error.lattice.flow import Flow
-from tauleap.error.lattice.meter import Meter
-from tauleap.error.lattice.window import Box, Window
+from tauleap.lattice import MarkovChain, WorkBudget
+from tauleap.lattice.flow import Flow
+from tauleap.lattice.window import Box, Window
 
 BOXES = {
     "predators": ("A => 2 A; A; A + B => 2 B; 0.025*A*B; B => ; 0.8*B; A = 40; B = 25", [200, 150]),
@@ -20,9 +19,9 @@ BOXES = {
 @pytest.mark.parametrize("name", BOXES)
 def test_the_fill_is_foreseen(name):
     model, high = BOXES[name]
-    chain, meter = Chain(parse(model), "A", 1.0), Meter()
+    chain, budget = MarkovChain(parse(model), "A", 1.0), WorkBudget()
     box = Box(np.zeros(len(high)), np.array(high, float))
-    generator = Window(chain, chain.dynamics.start[None], box, 0.0, meter).generator()
-    krylov = Flow(generator, 1.0, meter, forward=True, tolerance=1e-3).implicit
+    generator = Window(chain, chain.dynamics.start[None], box, 0.0, budget).generator()
+    krylov = Flow(generator, 1.0, budget, forward=True, tolerance=1e-3).implicit
     krylov.advance(np.eye(1, krylov.matrix.shape[0])[0], 0.4, 1e-3)
     assert generator.fill / 5 < krylov.factors.nnz < 1.5 * generator.fill

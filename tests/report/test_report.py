@@ -5,11 +5,11 @@ import pytest
 
 from dashboard.browsing import chromium
 from tauleap import ModelError, convergence, load, parse, weak_error
-from tauleap.ensemble.blocks import Resources
-from tauleap.error.studies.stages import Stages
-from tauleap.error.tables import Table
+from tauleap.execution import Resources
 from tauleap.report import paper, reproduce
 from tauleap.report.parts import Effort, Gallery
+from tauleap.results import Table
+from tauleap.studies import RunSeries
 
 
 class Thrifty(Effort):
@@ -26,9 +26,9 @@ class Thrifty(Effort):
 
 @pytest.fixture(scope="module")
 def parts():
-    outline, effort = paper.outline(), Thrifty(Stages(1, Resources.of(None, None, None)), full=False)
+    outline, effort = paper.outline(), Thrifty(RunSeries(1, Resources.of(None, None, None)), full=False)
     sections = [section for write in outline.writers for section in write(effort)]
-    assert effort.stages.finished == outline.runs
+    assert effort.series.finished == outline.runs
     shown = [part for section in sections for part in section.parts if isinstance(part, Gallery | Table)]
     return {match[0]: part for part in shown if (match := re.match(r"(Figure|Table) \d\.\d+", part[0]))}
 

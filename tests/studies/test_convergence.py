@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tauleap import BudgetExceeded, ModelError, convergence, load, parse, weak_error
-from tauleap.error.studies.fitting import bootstrap_ratio, fitted_slope
+from tauleap.studies.fitting import bootstrap_ratio, fitted_slope
 
 
 def agree(first, second, slack=0.0):

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from tauleap import ModelError, load, parse, theory
-from tauleap.error.theory import Theory
-from tauleap.error.theory.extension import HIGHEST_ORDER, bridge_polynomial
-from tauleap.error.theory.sizes import resized
-from tauleap.model.dynamics import Dynamics
+from tauleap.model import HIGHEST_ORDER, Dynamics, bridge_polynomial
+from tauleap.studies import TheoryResult
+from tauleap.studies.sizes import resized
 
 
 def test_the_dimer_is_bounded_by_its_mass():
@@ -50,13 +49,18 @@ def test_the_extension_has_the_papers_polynomials():
 @pytest.mark.parametrize("order", range(1, HIGHEST_ORDER + 1))
 def test_the_extension_is_twice_differentiable_monotone_and_right_on_the_lattice(order):
     counts = np.arange(-3, order + 4)
-    assert Theory.extension(counts, order) == pytest.approx([math.perm(max(x, 0), order) for x in counts])
+    assert TheoryResult.extension(counts, order) == pytest.approx(
+        [math.perm(max(x, 0), order) for x in counts]
+    )
     x = np.linspace(-2, order + 1, 200_001)
     for derivative in range(3):
-        values, slopes = Theory.extension(x, order, derivative), Theory.extension(x, order, derivative + 1)
+        values, slopes = (
+            TheoryResult.extension(x, order, derivative),
+            TheoryResult.extension(x, order, derivative + 1),
+        )
         assert np.abs(np.diff(values)).max() <= 1.01 * np.abs(slopes).max() * (x[1] - x[0])
         assert derivative == 2 or values.min() >= 0
-    assert Theory.extension(order - 1 + 1e-9, order, 3) > 1  # the third derivative jumps from 0
+    assert TheoryResult.extension(order - 1 + 1e-9, order, 3) > 1  # the third derivative jumps from 0
 
 
 def test_growth_constants_for_decay_are_those_of_the_observable():

@@ -8,37 +8,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tauleap.cli.output import Report, attributes, csv_lines
-from tauleap.cli.session import Session
-from tauleap.control import adaptation, advice, answer
-from tauleap.ensemble.arguments import seed_of
-from tauleap.error import lattice, measures, sweeps
-from tauleap.error.moments import Estimate
-from tauleap.error.results import MEASURES, WeakError
-from tauleap.error.tables import Table
+import tauleap
+from tauleap.cli.output import CommandOutput, attributes, csv_lines
+from tauleap.cli.session import CommandContext
+from tauleap.error import MEASURES, WeakErrorResult
+from tauleap.exceptions import ModelError
 from tauleap.experiment import Experiment
-from tauleap.model.faults import ModelError
-from tauleap.model.mesh_csv import write_mesh
+from tauleap.formats import write_mesh
+from tauleap.model import seed_of
+from tauleap.results import Interval, Table
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def error(session: Session) -> Report:
+def error(context: CommandContext) -> CommandOutput:
     """Estimate how far a leap's mean is from the exact one."""
-    keywords = session.given("steps mesh epsilon rule paths max_steps measures")
+    keywords = context.given("steps mesh epsilon rule paths max_steps measures")
     if not keywords.keys() & {"steps", "mesh", "epsilon"}:
         raise ModelError("Say which leap to judge: give --steps N, --mesh FILE or --epsilon EPS.")
-    return _error_report(session, measures.weak_error(**session.problem(), **keywords, **session.running()))
+    return _error_report(context, tauleap.weak_error(**context.problem(), **keywords, **context.running()))
 
 
-def run(session: Session) -> Report:
+def run(context: CommandContext) -> CommandOutput:
     """Repeat an experiment that the dashboard saved."""
-    experiment = Experiment.from_json(session.read(session.options.experiment))
-    return _error_report(session, experiment.run(**session.running("workers")))
+    experiment = Experiment.from_json(context.read(context.options.experiment))
+    return _error_report(context, experiment.run(**context.running("workers")))
 
 
-def _error_report(session: Session, result: WeakError) -> Report:
+def _error_report(context: CommandContext, result: WeakErrorResult) -> CommandOutput:
     def facts() -> dict[str, Any]:
         found = attributes(result, f"observable value {' '.join(MEASURES)} work reliable warnings paths seed")
         density = result.density
@@ -48,36 +46,38 @@ def _error_report(session: Session, result: WeakError) -> Report:
         meshes = attributes(result, "halvings mesh proposed_mesh")
         return {**found, "t_end": result.mesh[-1], **meshes, "density": by_reaction or None}
 
-    if session.options.output and result.proposed_mesh is None:
-        session.notes.append("No mesh is written: a proposal needs the dual or the Kolmogorov measure.")
-    proposal = result.proposed_mesh if session.options.output else None
-    return Report(result.table().text, facts, None if proposal is None else lambda: [write_mesh(proposal)])
+    if context.options.output and result.proposed_mesh is None:
+        context.notes.append("No mesh is written: a proposal needs the dual or the Kolmogorov measure.")
+    proposal = result.proposed_mesh if context.options.output else None
+    return CommandOutput(
+        result.table().text, facts, None if proposal is None else lambda: [write_mesh(proposal)]
+    )
 
 
 def _asked(problem: dict[str, Any]) -> dict[str, Any]:
     return {name: problem[name] for name in ("observable", "t_end")}
 
 
-def exact(session: Session) -> Report:
+def exact(context: CommandContext) -> CommandOutput:
     """Solve the Kolmogorov equations of a small network."""
-    problem, keywords = session.problem(), session.given("grid max_states max_work")
-    if session.options.output and "grid" in keywords:
+    problem, keywords = context.problem(), context.given("grid max_states max_work")
+    if context.options.output and "grid" in keywords:
         raise ModelError("A solution on a grid has no law to write. Leave out --grid or --output.")
-    result = lattice.exact(**problem, **keywords, progress=session.progress())
+    result = tauleap.exact(**problem, **keywords, progress=context.progress())
 
     def law() -> Iterator[str]:
         chances = result.law()
         return csv_lines(["value", "probability"], zip(chances["value"].values, chances.values, strict=True))
 
     facts = _asked(problem) | attributes(result, "mean sd error lost states grid")
-    return Report(result.table().text, lambda: facts, law)
+    return CommandOutput(result.table().text, lambda: facts, law)
 
 
-def adapt(session: Session) -> Report:
+def adapt(context: CommandContext) -> CommandOutput:
     """Find the best mesh for a number of steps, or for a bias."""
-    problem, seed = session.problem(), seed_of(session.options.seed)
-    mesh = adaptation.adapt(
-        **problem, **session.given("steps atol"), seed=seed, **session.running("workers max_seconds")
+    problem, seed = context.problem(), seed_of(context.options.seed)
+    mesh = tauleap.adapt(
+        **problem, **context.given("steps atol"), seed=seed, **context.running("workers max_seconds")
     )
     steps = np.diff(mesh)
     rows = [
@@ -85,42 +85,44 @@ def adapt(session: Session) -> Report:
         for i in np.unique(np.linspace(0, len(steps) - 1, 11).astype(int))
     ]
     title = f"A mesh of {len(steps):,} steps for E[{problem['observable']}] at T = {mesh[-1]:g}, seed {seed}"
-    hint = [] if session.options.output else ["--output FILE writes it, for use with --mesh FILE."]
+    hint = [] if context.options.output else ["--output FILE writes it, for use with --mesh FILE."]
     facts = _asked(problem) | {
         "seed": seed,
         "steps": len(steps),
         "mesh": mesh,
     }
-    return Report(Table(title, ("time", "step"), rows, hint).text, lambda: facts, lambda: [write_mesh(mesh)])
+    return CommandOutput(
+        Table(title, ("time", "step"), rows, hint).text, lambda: facts, lambda: [write_mesh(mesh)]
+    )
 
 
-def estimate(session: Session) -> Report:
+def estimate(context: CommandContext) -> CommandOutput:
     """Compute an observable's mean to a tolerance."""
-    problem = session.problem()
-    result = answer.estimate(**problem, **session.given("atol rtol method"), **session.running())
+    problem = context.problem()
+    result = tauleap.estimate(**problem, **context.given("atol rtol method"), **context.running())
     facts = attributes(
         result, "observable mean half_width bias sampling converged method seed levels warnings"
     )
-    return Report(result.table().text, lambda: _asked(problem) | facts)
+    return CommandOutput(result.table().text, lambda: _asked(problem) | facts)
 
 
-def advise(session: Session) -> Report:
+def advise(context: CommandContext) -> CommandOutput:
     """Find the uniform step, and the ε, that keep the bias under a tolerance."""
-    if session.options.atol is None:
+    if context.options.atol is None:
         raise ModelError("Give the bias to stay under: --atol TOL.")
-    result = advice.advise(**session.problem(), **session.given("atol rule"), **session.running())
+    result = tauleap.advise(**context.problem(), **context.given("atol rule"), **context.running())
     facts = attributes(result, "atol uniform epsilon") | attributes(result.reference, "observable seed")
     reference = attributes(result.reference, "mean half_width converged")
-    return Report(result.table().text, lambda: facts | {"reference": reference})
+    return CommandOutput(result.table().text, lambda: facts | {"reference": reference})
 
 
-def sweep(session: Session) -> Report:
+def sweep(context: CommandContext) -> CommandOutput:
     """Estimate the error and work over a grid of steps, ε and values."""
-    keywords = session.given("steps epsilon rule paths max_steps measures")
-    values = dict(session.options.vary or ())
-    result = sweeps.sweep(**session.problem(), values=values, **keywords, **session.running())
+    keywords = context.given("steps epsilon rule paths max_steps measures")
+    values = dict(context.options.vary or ())
+    result = tauleap.sweep(**context.problem(), values=values, **keywords, **context.running())
     points = _points(result)
-    return Report(
+    return CommandOutput(
         _sweep_table(result, points).text,
         lambda: {**result.attrs, "points": points},
         lambda: csv_lines(list(points[0]), (point.values() for point in points)),
@@ -144,7 +146,7 @@ def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
     rows = [
         [
             *("off" if point[axis] == math.inf else f"{point[axis]:.10g}" for axis in axes),
-            *(repr(Estimate(point[name], point[f"{name}_half_width"])) for name in estimates),
+            *(repr(Interval(point[name], point[f"{name}_half_width"])) for name in estimates),
             f"{point['work_current']:,.0f}",
             ("yes" if point["reliable"] else "no")
             + (f" [{doubts[point['warnings']]}]" if point["warnings"] else ""),

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from tauleap.cli.output import Report, attributes
-from tauleap.cli.session import Session
-from tauleap.error.tables import Table
-from tauleap.model import reading
-from tauleap.model.network import Network
-from tauleap.model.printing import short_text
+import tauleap
+from tauleap.cli.output import CommandOutput, attributes
+from tauleap.cli.session import CommandContext
+from tauleap.formulas import short_text
+from tauleap.model import Network
+from tauleap.results import Table
 
 FORMATS: dict[str, Callable[[Network], str]] = {
     "antimony": Network.to_antimony,
@@ -19,17 +19,17 @@ FORMATS: dict[str, Callable[[Network], str]] = {
 }
 
 
-def gallery(session: Session) -> Report:
+def gallery(context: CommandContext) -> CommandOutput:
     """List the example networks, or show how one model is read."""
-    if session.options.model is not None:
-        network = session.network()
+    if context.options.model is not None:
+        network = context.network()
         defaults = f"By default the observable is {network.observable}, at T = {network.t_end:g}."
         lines = [repr(network), network.description, defaults]
-        return Report(lambda: "\n".join(filter(None, lines)), lambda: _facts(network))
-    networks = [reading.load(name) for name in reading.gallery()]
+        return CommandOutput(lambda: "\n".join(filter(None, lines)), lambda: _facts(network))
+    networks = [tauleap.load(name) for name in tauleap.gallery()]
     rows = [(n.name, n.observable, f"{n.t_end:g}", n.description) for n in networks]
     table = Table("The gallery", ("name", "observable", "T", "what it teaches"), rows)
-    return Report(table.text, lambda: {"networks": [_facts(network) for network in networks]})
+    return CommandOutput(table.text, lambda: {"networks": [_facts(network) for network in networks]})
 
 
 def _facts(network: Network) -> dict[str, Any]:
@@ -39,10 +39,10 @@ def _facts(network: Network) -> dict[str, Any]:
     }
 
 
-def convert(session: Session) -> Report:
+def convert(context: CommandContext) -> CommandOutput:
     """Write a model as SBML or Antimony, in molecule counts."""
-    output = session.options.output or ""
-    form = session.options.to or ("sbml" if output.lower().endswith((".xml", ".sbml")) else "antimony")
-    text = FORMATS[form](session.network())
+    output = context.options.output or ""
+    form = context.options.to or ("sbml" if output.lower().endswith((".xml", ".sbml")) else "antimony")
+    text = FORMATS[form](context.network())
     shown = f"Wrote {form} to {output}" if output else text.rstrip("\n")
-    return Report(lambda: shown, lambda: {"format": form, "text": text}, lambda: [text])
+    return CommandOutput(lambda: shown, lambda: {"format": form, "text": text}, lambda: [text])

@@ -9,12 +9,10 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from tauleap.cli import errors, models, paths, studies
-from tauleap.control import answer
-from tauleap.ensemble import simulation
-from tauleap.ensemble.rules import DEFAULT_RULE, RULES
-from tauleap.error.results import MEASURES
-from tauleap.model.faults import ModelError
-from tauleap.model.quoting import excerpt
+from tauleap.error import MEASURES
+from tauleap.estimators import ESTIMATORS
+from tauleap.exceptions import ModelError, excerpt
+from tauleap.simulation import DEFAULT_RULE, METHODS, RULES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -151,7 +149,7 @@ def build_parser() -> argparse.ArgumentParser:
         paths.simulate,
         f"{_MODEL} --t-end --method {_LEAP} --times --dt {_RUNNING}",
         "the paths as CSV",
-        method=_choice(simulation.METHODS, "leap if it is given steps, a mesh or ε, else ssa"),
+        method=_choice(METHODS, "leap if it is given steps, a mesh or ε, else ssa"),
     )
     add(errors.error, f"{_PROBLEM} {_LEAP} --measures {_RUNNING}", "the proposed mesh as CSV")
     add(errors.exact, f"{_PROBLEM} --grid --max-states --max-work", "the observable's law as CSV")
@@ -159,7 +157,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         errors.estimate,
         f"{_PROBLEM} --atol --rtol --method {_RUNNING}",
-        method=_choice(answer.METHODS, "auto"),
+        method=_choice(ESTIMATORS, "auto"),
     )
     add(
         errors.sweep,

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tauleap.model.quoting import csv_cell
+from tauleap.formats import csv_cell
 
 
-class Report(NamedTuple):
+class CommandOutput(NamedTuple):
     """Each form is made only if it is asked for."""
 
     text: Callable[[], str]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tauleap.cli.output import Report, csv_lines
-from tauleap.cli.session import Session
-from tauleap.ensemble import simulation
-from tauleap.error.tables import Table
-from tauleap.model.faults import ModelError
+import tauleap
+from tauleap.cli.output import CommandOutput, csv_lines
+from tauleap.cli.session import CommandContext
+from tauleap.exceptions import ModelError
+from tauleap.results import Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,16 +20,16 @@ _MOST_ROWS = 21
 _MOST_COLUMNS = 8
 
 
-def simulate(session: Session) -> Report:
+def simulate(context: CommandContext) -> CommandOutput:
     """Sample paths of a network, exactly or by leaping."""
-    network = session.network()
-    keywords = session.given("method steps mesh epsilon rule paths max_steps times dt")
+    network = context.network()
+    keywords = context.given("method steps mesh epsilon rule paths max_steps times dt")
     if "jumps" in keywords.get("times", ()):
         if len(keywords["times"]) > 1:
             raise ModelError("--times takes either numbers or the word jumps.")
         keywords["times"] = "jumps"
-    runs = simulation.simulate(network, session.t_end(network), **keywords, **session.running())
-    return Report(
+    runs = tauleap.simulate(network, context.t_end(network), **keywords, **context.running())
+    return CommandOutput(
         lambda: _summary(network.name, runs).text(),
         lambda: {**runs.attrs, "warnings": runs.attrs["warnings"].splitlines(), **_arrays(runs)},
         lambda: csv_lines(["path", "time", *map(str, runs)], _rows(runs)),

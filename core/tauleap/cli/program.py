@@ -9,10 +9,9 @@ import warnings
 from collections.abc import Iterable, Sequence
 
 from tauleap.cli.options import build_parser
-from tauleap.cli.output import Report, json_text
-from tauleap.cli.session import Session
-from tauleap.model.faults import BudgetExceeded, ModelError, ModelWarning
-from tauleap.model.quoting import printable
+from tauleap.cli.output import CommandOutput, json_text
+from tauleap.cli.session import CommandContext
+from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning, printable
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -26,11 +25,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     notes: list[str] = []
     try:
         options = build_parser().parse_args(arguments)
-        with warnings.catch_warnings(), Session(options, notes) as session:
+        with warnings.catch_warnings(), CommandContext(options, notes) as context:
             warnings.simplefilter("always", ModelWarning)
             warnings.showwarning = lambda message, *_, **__: notes.append(str(message))
-            report = options.command(session)
-        _deliver(report, session, notes)
+            report = options.command(context)
+        _deliver(report, context, notes)
     except ModelError as fault:
         _tell([f"error: {fault}"])
         return _BAD_INPUT
@@ -46,17 +45,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _deliver(report: Report, session: Session, notes: list[str]) -> None:
-    target = session.option("output")
+def _deliver(report: CommandOutput, context: CommandContext, notes: list[str]) -> None:
+    target = context.option("output")
     if report.file and target and target != "-":
-        session.write(target, report.file())
+        context.write(target, report.file())
     shown = ""
     if report.file and target == "-":
         sys.stdout.flush()
         sys.stdout.buffer.writelines(piece.encode() for piece in report.file())
-        if hasattr(session.options, "seed") and session.options.seed is None:
+        if hasattr(context.options, "seed") and context.options.seed is None:
             notes.append(f"The seed was {report.facts()['seed']}.")
-    elif session.options.json:
+    elif context.options.json:
         print(json_text({**report.facts(), "notes": list(dict.fromkeys(notes))}))
     else:
         print(printable(shown := report.text()))

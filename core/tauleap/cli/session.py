@@ -10,16 +10,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from tauleap.ensemble.cluster import connect
-from tauleap.ensemble.progress import Bar, Progress
-from tauleap.model.faults import ModelError
-from tauleap.model.limits import MOST_BYTES
-from tauleap.model.mesh_csv import read_mesh
-from tauleap.model.network import Network
-from tauleap.model.reading import load, parse
+from tauleap.exceptions import ModelError
+from tauleap.execution import Bar, Progress, connect
+from tauleap.formats import load, parse, read_mesh
+from tauleap.model import MOST_BYTES, Network
 
 
-class Session(ExitStack):
+class CommandContext(ExitStack):
     def __init__(self, options: Namespace, notes: list[str]) -> None:
         super().__init__()
         self.options, self.notes = options, notes

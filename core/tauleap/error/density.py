@@ -6,24 +6,23 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.arguments import MOST_CELLS
 from tauleap.error.stability import Stiffness
-from tauleap.kernels.dual import DENSITY, LEVEL
+from tauleap.kernels import DENSITY, LEVEL, Floats
+from tauleap.simulation import MOST_CELLS
 
 SAFE = 1.0  # step × spectral radius: half the stability limit, past which the leap overshoots and rings
 _GROWTH = 0.5  # a step is at most this much longer than its neighbour, as a share
 
 
 @dataclass(frozen=True)
-class Density:
-    mesh: NDArray[np.float64]
-    by_reaction: NDArray[np.float64]  # ρ_jn, as (cell, reaction)
+class ErrorDensity:
+    mesh: Floats
+    by_reaction: Floats  # ρ_jn, as (cell, reaction)
     level: float  # η = Σ_n Σ_j |E Σ_k e_jk|
 
     @classmethod
-    def of(cls, mesh: NDArray[np.float64], sums: NDArray[np.float64], paths: int) -> Density:
+    def of(cls, mesh: Floats, sums: Floats, paths: int) -> ErrorDensity:
         level = float(np.abs(sums[..., LEVEL]).sum()) / paths
         by_reaction = np.abs(sums[..., DENSITY])
         by_reaction /= paths * np.diff(mesh)[:, None]
@@ -32,7 +31,7 @@ class Density:
         return cls(mesh, by_reaction, level)
 
     @property
-    def root(self) -> NDArray[np.float64]:
+    def root(self) -> Floats:
         """√ρ_n"""
         return np.sqrt(self.by_reaction.sum(axis=1))
 
@@ -52,14 +51,14 @@ class Density:
 
 
 @dataclass(frozen=True)
-class Pace:
+class StepDensity:
     """Steps per unit time, constant between points."""
 
-    points: NDArray[np.float64]
-    rates: NDArray[np.float64]
+    points: Floats
+    rates: Floats
 
     @classmethod
-    def stable(cls, stiffness: Stiffness, mesh: NDArray[np.float64], product: float = SAFE) -> Pace:
+    def stable(cls, stiffness: Stiffness, mesh: Floats, product: float = SAFE) -> StepDensity:
         points = np.union1d(mesh, stiffness.times)
         return cls(points, stiffness.between(points) / product)
 
@@ -68,31 +67,31 @@ class Pace:
         return float(np.sum(self.rates * np.diff(self.points)))
 
     @property
-    def _reached(self) -> NDArray[np.float64]:
+    def _reached(self) -> Floats:
         """The steps taken by each point. They always grow, so that they can be inverted."""
         rates = np.maximum(self.rates, 1e-9 / self.points[-1])
         return np.append(0, np.cumsum(rates * np.diff(self.points)))
 
-    def steps_within(self, mesh: NDArray[np.float64]) -> NDArray[np.float64]:
+    def steps_within(self, mesh: Floats) -> Floats:
         return np.diff(np.interp(mesh, self.points, self._reached))
 
-    def on(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def on(self, points: Floats) -> Floats:
         """The rates between finer points."""
         return self.rates[np.searchsorted(self.points, points[:-1], side="right") - 1]
 
-    def at_least(self, other: Pace) -> Pace:
+    def at_least(self, other: StepDensity) -> StepDensity:
         points = np.union1d(self.points, other.points)
-        return Pace(points, np.maximum(self.on(points), other.on(points)))
+        return StepDensity(points, np.maximum(self.on(points), other.on(points)))
 
-    def graded(self) -> Pace:
+    def graded(self) -> StepDensity:
         """With no sudden long step: where ρ passes through 0, the next term of the error does not."""
         middles = _GROWTH * (self.points[:-1] + self.points[1:]) / 2
         step = 1 / np.maximum(self.rates, 1 / self.points[-1])
         after = np.minimum.accumulate(step - middles) + middles
         before = np.minimum.accumulate((step + middles)[::-1])[::-1] - middles
-        return Pace(self.points, 1 / np.clip(np.minimum(after, before), step.min(), step))
+        return StepDensity(self.points, 1 / np.clip(np.minimum(after, before), step.min(), step))
 
-    def mesh(self, steps: int | None = None) -> NDArray[np.float64]:
+    def mesh(self, steps: int | None = None) -> Floats:
         """Cells that each hold the same share; by default enough that none is slower than the pace."""
         reached = self._reached
         steps = steps or min(max(math.ceil(reached[-1] * (1 - 1e-9)), 1), MOST_CELLS)
@@ -101,17 +100,17 @@ class Pace:
         return np.unique(mesh)
 
 
-def equidistributed(density: Density, steps: float) -> Pace:
+def equidistributed(density: ErrorDensity, steps: float) -> StepDensity:
     """About that many steps, each in proportion to 1/√ρ."""
-    pace = Pace(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
-    return Pace(pace.points, pace.rates * (steps / pace.steps) if pace.steps else pace.rates)
+    pace = StepDensity(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
+    return StepDensity(pace.points, pace.rates * (steps / pace.steps) if pace.steps else pace.rates)
 
 
-def proposed_mesh(density: Density, stiffness: Stiffness) -> NDArray[np.float64]:
+def proposed_mesh(density: ErrorDensity, stiffness: Stiffness) -> Floats:
     """The fewest steps that keep the present error level, and more where stability asks for them."""
     return (
         equidistributed(density, density.optimal_steps)
-        .at_least(Pace.stable(stiffness, density.mesh))
+        .at_least(StepDensity.stable(stiffness, density.mesh))
         .graded()
         .mesh()
     )

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.walk import Walk, by_path
-from tauleap.error.lattice import ValueFunction
 from tauleap.error.stability import jacobian_of
-from tauleap.kernels import dual, leap
-from tauleap.kernels.lanes import LANES
+from tauleap.kernels import LANES, Floats, by_path, dual, leap
+from tauleap.lattice import ValueFunction
+from tauleap.simulation import LeapRun
 
 _ROWS_AT_ONCE = 2048
 
 
 def add_errors(
-    walk: Walk,
+    walk: LeapRun,
     solution: ValueFunction,
-    live: NDArray[np.float64],
-    by_lane: NDArray[np.float64],
-    cells: NDArray[np.float64],
+    live: Floats,
+    by_lane: Floats,
+    cells: Floats,
 ) -> None:
     """Add (τ/2) Δa_j [u(X̄_{k+1} + ν_j) − u(X̄_{k+1})] over the walk's latest stretch, as the dual kernel does."""
     history, dynamics = walk.history, walk.scheme.compiled.dynamics

@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.ensemble import arguments
-from tauleap.ensemble.blocks import Resources, Stream, stream_key
-from tauleap.ensemble.progress import Progress
-from tauleap.ensemble.rules import DEFAULT_RULE
-from tauleap.ensemble.stops import warn_blocked
-from tauleap.ensemble.walk import Leap
-from tauleap.error.density import Density
-from tauleap.error.lattice import ValueFunction, value_function
-from tauleap.error.moments import Estimate
+from tauleap.error.density import ErrorDensity
 from tauleap.error.quantity import Quantity
-from tauleap.error.reliability import Audit, sampling_warnings, step_warnings
-from tauleap.error.results import MEASURES, WeakError, Work
+from tauleap.error.reliability import DualAudit, sampling_warnings, step_warnings
+from tauleap.error.results import MEASURES, WeakErrorResult, Work
 from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
 from tauleap.error.stability import mean_stiffness
-from tauleap.kernels.lanes import LANES
-from tauleap.model.network import Network
+from tauleap.execution import Progress, Resources, Stream, stream_key
+from tauleap.kernels import LANES
+from tauleap.lattice import ValueFunction, value_function
+from tauleap.model import (
+    MAX_STEPS,
+    Network,
+    check_choice,
+    check_network,
+    check_positive,
+    max_steps_of,
+    seed_of,
+)
+from tauleap.results import Interval
+from tauleap.simulation import DEFAULT_RULE, Leap, mesh_of, paths_of, warn_blocked
 
 _QUICK_AUDIT = 1000  # steps
 
@@ -44,9 +48,9 @@ def weak_error(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | bool | None = None,
-    max_steps: int = arguments.MAX_STEPS,
+    max_steps: int = MAX_STEPS,
     max_seconds: float | None = None,
-) -> WeakError:
+) -> WeakErrorResult:
     """The leap's mean of `observable` at `t_end`, and its error by each of `measures`.
 
     "dual" costs little and says where the error is made, but needs a smooth observable.
@@ -88,21 +92,21 @@ def refine_weak_error(
     mesh: Any = None,
     epsilon: Any = None,
     rule: Any = DEFAULT_RULE,
-    max_steps: Any = arguments.MAX_STEPS,
+    max_steps: Any = MAX_STEPS,
     interim: bool = True,
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
     **running: Any,
-) -> Iterator[WeakError]:
+) -> Iterator[WeakErrorResult]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
-    network, t_end = arguments.network_of(network), arguments.positive("t_end", t_end)
+    network, t_end = check_network(network), check_positive("t_end", t_end)
     wanted = measures_of(measures)
     quantity = Quantity(network, observable, t_end)
-    cells = arguments.mesh_of(network, t_end, steps, mesh, epsilon)
-    paths, seed = arguments.paths_of(paths, len(cells) - 1, least=2), arguments.seed_of(seed)
+    cells = mesh_of(network, t_end, steps, mesh, epsilon)
+    paths, seed = paths_of(paths, len(cells) - 1, least=2), seed_of(seed)
     resources = Resources.of(**running)
     dual = "dual" in wanted and not quantity.why_no_dual
-    max_steps = arguments.max_steps_of(max_steps)
+    max_steps = max_steps_of(max_steps)
     scheme = Leap.of(network, cells, epsilon, rule, "dual" if dual else "leap", max_steps=max_steps)
     if solution is None and wanted & {"true", "kolmogorov"}:
         solution = value_function(network, observable, t_end, progress=lambda *_: resources.report(0, paths))
@@ -126,9 +130,11 @@ def refine_weak_error(
         if grain is None:
             grain = 0.0 if quantity.is_conserved else quantity.grain(sample.probes.finals)
             if not quantity.why_no_dual and wanted - {"true"}:
-                audit = Audit(scheme, quantity, sample.probes, seed, taken)
+                audit = DualAudit(scheme, quantity, sample.probes, seed, taken)
         if interim or done == paths:
-            densities = {measure: Density.of(cells, sums, done) for measure, sums in sample.cells.items()}
+            densities = {
+                measure: ErrorDensity.of(cells, sums, done) for measure, sums in sample.cells.items()
+            }
             doubts = step_warnings(scheme, sample) if wanted - {"true"} else []
             # On a fine mesh the audit would double the wait for the first interim result.
             if audit and not doubts and (done == paths or done > LANES or taken <= _QUICK_AUDIT):
@@ -143,7 +149,7 @@ def refine_weak_error(
 
 def measures_of(measures: Any) -> set[str]:
     listed = measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
-    return {arguments.one_of("A measure", name, MEASURES) for name in listed}
+    return {check_choice("A measure", name, MEASURES) for name in listed}
 
 
 def _measured(columns: Columns) -> Columns:
@@ -159,13 +165,13 @@ def _result(
     quantity: Quantity,
     sample: Sample,
     mesh: Any,
-    densities: dict[str, Density],
+    densities: dict[str, ErrorDensity],
     solution: ValueFunction | None,
     doubts: list[str],
     grain: float,
     seed: int,
     last: bool,
-) -> WeakError:
+) -> WeakErrorResult:
     moments = sample.moments
     assert sample.probes
     # Paths that all agree prove nothing: one in the next few might differ by a jump.
@@ -175,17 +181,17 @@ def _result(
         name: np.concatenate([part[name] for part in sample.columns]) for name in found if sample.columns
     }
     if solution:
-        found["true"] = Estimate(
+        found["true"] = Interval(
             solution.start - found["value"].mean, found["value"].half_width + solution.error
         )
         samples |= {"true": solution.start - samples["value"]} if samples else {}
     if "dual" in found and not math.isfinite(found["dual"].half_width):
-        found["dual"] = Estimate(found["dual"].mean, math.inf)
+        found["dual"] = Interval(found["dual"].mean, math.inf)
     counts = moments.mean("steps"), moments.mean("events")
     stiffness = sample.probes.stiffness
     if doubts and densities:  # paths that went astray may have missed the stiffest states
         stiffness = stiffness.at_least(mean_stiffness(quantity.network, quantity.t_end))
-    return WeakError(
+    return WeakErrorResult(
         quantity.text,
         found["value"],
         dual=found.get("dual"),

@@ -7,36 +7,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-
-@dataclass(frozen=True)
-class Estimate:
-    """A mean, and the half-width of its 95% interval."""
-
-    mean: float
-    half_width: float
-
-    def __repr__(self) -> str:
-        if not (0 < self.half_width < math.inf and math.isfinite(self.mean)):
-            return f"{self.mean:.8g} ± {self.half_width:.2g}"
-        size = math.floor(math.log10(max(abs(self.mean), self.half_width)))
-        digits = size - math.floor(math.log10(self.half_width)) + 2
-        whole_digits = size + 1 if size < 9 else 0
-        return f"{self.mean:.{min(max(digits, whole_digits), 15)}g} ± {float(f'{self.half_width:.2g}'):g}"
+from tauleap.kernels import Floats
+from tauleap.results import Interval
 
 
 @dataclass(frozen=True)
 class Moments:
     names: tuple[str, ...]
     count: int
-    means: NDArray[np.float64]
-    scatter: NDArray[np.float64]  # Σ (x − mean)(x − mean)ᵀ
-    lowest: NDArray[np.float64]
-    highest: NDArray[np.float64]
+    means: Floats
+    scatter: Floats  # Σ (x − mean)(x − mean)ᵀ
+    lowest: Floats
+    highest: Floats
 
     @classmethod
-    def of(cls, columns: Mapping[str, NDArray[np.float64]]) -> Moments:
+    def of(cls, columns: Mapping[str, Floats]) -> Moments:
         table = np.array(list(columns.values()), float)
         with np.errstate(all="ignore"):
             means = table[:, 0] + (table - table[:, :1]).mean(axis=1)  # exact for a constant
@@ -78,13 +64,13 @@ class Moments:
         """Whether all the variation, if there is any, could come from a handful of paths."""
         return self.variance(name) <= min(10 / self.count, 0.1) * self.reach(name) ** 2
 
-    def estimate(self, name: str, surprise: float = 0.0) -> Estimate:
+    def estimate(self, name: str, surprise: float = 0.0) -> Interval:
         """Student's interval. Where hardly any path differs from the rest, the variance is guarded."""
         from scipy.special import stdtrit
 
         variance = self.variance(name)
         if self.rests_on_few(name):
             variance = self.guarded_variance(name, self.reach(name) or surprise)
-        return Estimate(
+        return Interval(
             self.mean(name), float(stdtrit(self.count - 1, 0.975)) * math.sqrt(variance / self.count)
         )

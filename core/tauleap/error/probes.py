@@ -6,29 +6,27 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.walk import Walk
-from tauleap.error.density import Pace
-from tauleap.error.schedule import clock_pace
+from tauleap.error.density import StepDensity
+from tauleap.error.schedule import clock_steps
 from tauleap.error.stability import Stiffness, jacobian_of
-from tauleap.kernels import leap
-from tauleap.kernels.lanes import LANES
-from tauleap.model.network import Network
+from tauleap.kernels import LANES, Floats, leap
+from tauleap.model import Network
+from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
 FEW = 100  # molecules
 
 
 @dataclass
-class Probes:
+class StepProbes:
     network: Network
     t_end: float
-    parts: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = field(default_factory=list)
-    finals: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))  # (lane, variable)
-    firings: NDArray[np.float64] | float = 0.0  # expected, of each reaction, per path
+    parts: list[tuple[Floats, Floats]] = field(default_factory=list)
+    finals: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (lane, variable)
+    firings: Floats | float = 0.0  # expected, of each reaction, per path
 
-    def visit(self, walk: Walk) -> None:
+    def visit(self, walk: LeapRun) -> None:
         labels = walk.history.labels[: walk.rows]
         rows = np.flatnonzero((labels[:, 0] == leap.STEP) & (labels[:, 1] == 0))
         if len(rows):
@@ -37,10 +35,10 @@ class Probes:
             picks = np.append(spacing * (len(rows) - 1), [] if self.parts else len(rows) ** spacing - 1)
             rows = rows[np.unique(picks.round().astype(int))]
             self.parts.append((walk.history.state[rows], walk.history.tried[rows]))
-        self.finals = walk.walker.finals[0].T.copy()
+        self.finals = walk.state.finals[0].T.copy()
 
     @cached_property
-    def _sample(self) -> tuple[NDArray[np.float64], ...]:
+    def _sample(self) -> tuple[Floats, ...]:
         states, tried = map(np.concatenate, zip(*self.parts, strict=True))
         most = min(max(jacobian_of(self.network).most_states // LANES, 4), 4 * _ROWS)
         if len(states) > most:
@@ -50,20 +48,20 @@ class Probes:
         return flat[:, :-1], flat[:, -1], tried.ravel()
 
     @property
-    def states(self) -> NDArray[np.float64]:
+    def states(self) -> Floats:
         return self._sample[0]
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
         return self._sample[1]
 
     @property
-    def steps(self) -> NDArray[np.float64]:
+    def steps(self) -> Floats:
         """As they were tried, before any halving."""
         return self._sample[2]
 
     @cached_property
-    def radii(self) -> NDArray[np.float64]:
+    def radii(self) -> Floats:
         return jacobian_of(self.network).radius(self.states, self.times)
 
     @property
@@ -73,15 +71,15 @@ class Probes:
         return Stiffness(times, self.radii.reshape(-1, LANES).max(axis=1))
 
     @cached_property
-    def clock_pace(self) -> Pace:
-        return clock_pace(jacobian_of(self.network).dynamics, self.states, self.t_end)
+    def clock_steps(self) -> StepDensity:
+        return clock_steps(jacobian_of(self.network).dynamics, self.states, self.t_end)
 
     @cached_property
     def has_few_molecules(self) -> bool:
         return has_few_molecules(self.network, self.states, self.times)
 
 
-def has_few_molecules(network: Network, states: NDArray[np.float64], times: NDArray[np.float64]) -> bool:
+def has_few_molecules(network: Network, states: Floats, times: Floats) -> bool:
     """Whether some species was at times scarce, and being lost at a rate that could extinguish it."""
     gains, losses = jacobian_of(network).flows(states, times)
     return bool(((states.T < FEW) & (losses > 0.05 * gains)).any())

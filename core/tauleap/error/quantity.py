@@ -6,16 +6,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.compiler import compile_network
-from tauleap.model.calculus import dependents, gradient, is_smooth
-from tauleap.model.events import events_on_state
-from tauleap.model.expression import COMPARISONS, TIME, Expr, names, number, substitute
-from tauleap.model.faults import ModelError
-from tauleap.model.network import Network
-from tauleap.model.observables import parse_observable
-from tauleap.model.quoting import excerpt, listing
+from tauleap.exceptions import ModelError, excerpt, listing
+from tauleap.formulas import (
+    COMPARISONS,
+    TIME,
+    Expr,
+    dependents,
+    gradient,
+    is_smooth,
+    names,
+    number,
+    substitute,
+)
+from tauleap.kernels import Floats
+from tauleap.model import Network, events_on_state, parse_observable
+from tauleap.simulation import compile_network
 
 _MOST_MARGINS = 8
 _MOST_SPECIES_NUDGED = 64
@@ -31,7 +37,7 @@ class Quantity:
     def __reduce__(self) -> tuple[Any, ...]:
         return Quantity, (self.network, self.text, self.t_end)
 
-    def __call__(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __call__(self, states: Floats) -> Floats:
         values = self._at([self.formula], states)[..., 0]
         if not np.isfinite(values).all():
             state = states[~np.isfinite(values)][0]
@@ -56,7 +62,7 @@ class Quantity:
     def _slopes(self) -> dict[str, Expr]:
         return gradient(self.formula, self.dynamics.index)
 
-    def gradient(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+    def gradient(self, states: Floats) -> Floats:
         """∇g. Where a slope is not finite, as that of √X at 0, the forward difference stands in."""
         slopes = np.zeros(states.shape)
         slopes[:, [self.dynamics.index[name] for name in self._slopes]] = self._at(
@@ -66,13 +72,13 @@ class Quantity:
             slopes[:, i] = np.where(np.isfinite(slopes[:, i]), slopes[:, i], self.change(states, i, 1))
         return slopes
 
-    def change(self, states: NDArray[np.float64], variable: Any, amount: float) -> NDArray[np.float64]:
+    def change(self, states: Floats, variable: Any, amount: float) -> Floats:
         moved = states.copy()
         moved[:, variable] = np.maximum(moved[:, variable] + amount, 0)
         change = self._at([self.formula], moved)[:, 0] - self(states)
         return np.where(np.isfinite(change), change, 0.0)
 
-    def grain(self, states: NDArray[np.float64]) -> float:
+    def grain(self, states: Floats) -> float:
         """About how far one firing moves g from these states; 1 for a threshold that is out of reach."""
         jumps = compile_network(self.network).program.jumps
         largest = 0.0
@@ -104,9 +110,9 @@ class Quantity:
         kinds = (*COMPARISONS, "min", "max")
         return [node.args[0] - node.args[1] for node in varying if node.op in kinds][:_MOST_MARGINS]
 
-    def margins(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+    def margins(self, states: Floats) -> Floats:
         """How far each threshold within g is from switching, as (state, threshold)."""
         return self._at(self._switches, states)
 
-    def _at(self, formulas: list[Expr], states: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _at(self, formulas: list[Expr], states: Floats) -> Floats:
         return self.dynamics.at(formulas, states, self.t_end)

@@ -8,17 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tauleap.ensemble.blocks import Resources, Stream, stream_key
-from tauleap.ensemble.compiler import compile_network
-from tauleap.ensemble.walk import Leap
-from tauleap.error.moments import Estimate
-from tauleap.error.probes import Probes
+from tauleap.error.probes import StepProbes
 from tauleap.error.quantity import Quantity
 from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.error.stability import LIMIT
-from tauleap.kernels.lanes import LANES
-from tauleap.model.calculus import is_smooth
-from tauleap.model.quoting import listing
+from tauleap.exceptions import listing
+from tauleap.execution import Resources, Stream, stream_key
+from tauleap.formulas import is_smooth
+from tauleap.kernels import LANES
+from tauleap.results import Interval
+from tauleap.simulation import Leap, compile_network
 
 _WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
 _SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
@@ -30,7 +29,7 @@ _FEW_FIRINGS = 10
 _MOST_HALVED = 0.2
 
 
-def instability(probes: Probes) -> list[str]:
+def instability(probes: StepProbes) -> list[str]:
     products = (probes.steps * probes.radii).reshape(-1, LANES)
     typical = np.argsort(products, axis=1)[:, 3 * LANES // 4] + LANES * np.arange(len(products))
     return [
@@ -53,7 +52,7 @@ def step_warnings(scheme: Leap, sample: Sample) -> list[str]:
             "and the estimate does not model that. Use a smaller step, or exact paths."
         )
     if scheme.compiled.dynamics.timed:
-        needed = probes.clock_pace.steps_within(scheme.mesh)
+        needed = probes.clock_steps.steps_within(scheme.mesh)
         if needed.max() > 4.5:  # more than one sweep from nothing to the rate's largest value
             found.append(
                 f"A rate rises and falls within the step at time {scheme.mesh[np.argmax(needed)]:.3g}, "
@@ -91,7 +90,7 @@ def _movement(columns: Columns) -> Columns:
 
 
 @dataclass
-class Audit:
+class DualAudit:
     """The dual cannot vouch for itself, so coupled paths at half the step check it.
 
     Were the dual right, g + Σ e_jk would have the same mean at both steps. Twice the move between
@@ -100,7 +99,7 @@ class Audit:
 
     scheme: Leap
     quantity: Quantity
-    probes: Probes
+    probes: StepProbes
     seed: int
     steps: float  # per path
     sample: Sample | None = None
@@ -134,24 +133,24 @@ class Audit:
             self._extend(LANES * math.ceil(affordable / LANES), resources)
 
     @property
-    def miss(self) -> Estimate:
+    def miss(self) -> Interval:
         """true − dual, on the mesh that was audited."""
         assert self.sample
         moments = self.sample.moments
         best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
         unseen = self._grain if self.sample.seldom_differs else 0.0
         factor = 2 / (1 if self._has_first_order_miss else self.coarsening)
-        return Estimate(
+        return Interval(
             factor * moments.mean(best),
             2 * factor * math.sqrt(moments.guarded_variance(best, unseen) / moments.count),
         )
 
-    def settled_miss(self, level: float, resources: Resources) -> Estimate:
+    def settled_miss(self, level: float, resources: Resources) -> Interval:
         """true − dual, on the leap's own mesh."""
         self.examine(level, resources, thorough=True)
         if self.sample is None:
-            return Estimate(0.0, math.inf)
-        return Estimate(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
+            return Interval(0.0, math.inf)
+        return Interval(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
 
     def warnings(self, level: float, resources: Resources, thorough: bool) -> list[str]:
         self.examine(level, resources, thorough)
@@ -186,7 +185,7 @@ class Audit:
         largest = max(float((self.probes.steps * self.probes.radii).max()), 1e-12)
         factor = int(min(_RESOLVED / largest, self.steps / _FEWEST_CELLS))
         if self.scheme.compiled.dynamics.timed:
-            pace = self.probes.clock_pace
+            pace = self.probes.clock_steps
             factor = min(factor, int(4 * _RESOLVED / max(pace.rates.max() * self.probes.steps.max(), 1e-12)))
         if factor < 2:
             return False

@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
-from tauleap.error.density import Density, proposed_mesh
-from tauleap.error.moments import Estimate
+from tauleap.error.density import ErrorDensity, proposed_mesh
 from tauleap.error.stability import Stiffness
-from tauleap.error.tables import Printable, Table
+from tauleap.kernels import Floats
+from tauleap.results import Interval, Printable, Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,34 +27,34 @@ class Work:
     exact: float  # the events that an exact path would take
 
     @classmethod
-    def of(cls, current: float, exact: float, density: Density | None) -> Work:
+    def of(cls, current: float, exact: float, density: ErrorDensity | None) -> Work:
         if density is None:
             return cls(current, None, None, exact)
         return cls(current, density.optimal_steps, density.uniform_steps, exact)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WeakError(Printable):
+class WeakErrorResult(Printable):
     """A leap's mean of the observable, and its errors: each is exact minus approximate, or None."""
 
     observable: str
-    value: Estimate
-    dual: Estimate | None
-    half_step: Estimate | None
-    kolmogorov: Estimate | None
-    true: Estimate | None
+    value: Interval
+    dual: Interval | None
+    half_step: Interval | None
+    kolmogorov: Interval | None
+    true: Interval | None
     work: Work
     true_work: Work | None  # from the density that the true value function gives
     reliable: bool
     warnings: list[str]
-    mesh: NDArray[np.float64]
+    mesh: Floats
     paths: int
     seed: int
     halvings: float  # per path
     _reactions: tuple[str, ...]
-    _densities: dict[str, Density]
+    _densities: dict[str, ErrorDensity]
     _stiffness: Stiffness
-    samples: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    samples: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def density(self) -> xr.DataArray | None:
@@ -69,7 +66,7 @@ class WeakError(Printable):
         return self._labelled("kolmogorov")
 
     @cached_property
-    def proposed_mesh(self) -> NDArray[np.float64] | None:
+    def proposed_mesh(self) -> Floats | None:
         """Steps in proportion to 1/√ρ that keep the present error level, within the stability limit."""
         density = next(iter(self._densities.values()), None)
         return proposed_mesh(density, self._stiffness) if density else None
@@ -96,7 +93,7 @@ class WeakError(Printable):
         return Table(title, (), rows, [*self.warnings, *resolution_notes(self)])
 
 
-def resolution_notes(error: WeakError) -> list[str]:
+def resolution_notes(error: WeakErrorResult) -> list[str]:
     """The density has one value for each cell, so steps that vary within the cells can beat its optimum."""
     work, cells = error.work, len(error.mesh) - 1
     if work.optimal is None or work.optimal <= 1.1 * work.current or work.current < 1.5 * cells:

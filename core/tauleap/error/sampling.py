@@ -7,23 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.blocks import Job, Pulse, Resources, run_blocks
-from tauleap.ensemble.compiler import lanes
-from tauleap.ensemble.paths import follow_exactly
-from tauleap.ensemble.walk import Leap, Walk, by_path, packs_for
 from tauleap.error import kolmogorov
-from tauleap.error.lattice import ValueFunction
 from tauleap.error.moments import Moments
-from tauleap.error.probes import Probes
+from tauleap.error.probes import StepProbes
 from tauleap.error.quantity import Quantity
-from tauleap.kernels import dual, leap
-from tauleap.kernels.lanes import LANES
-from tauleap.kernels.record import Record
-from tauleap.model.faults import BudgetExceeded
+from tauleap.exceptions import BudgetExceeded
+from tauleap.execution import BlockJob, Pulse, Resources, run_blocks
+from tauleap.kernels import LANES, Floats, Key, Record, by_path, dual, lane_zeros, leap, packs_for
+from tauleap.lattice import ValueFunction
+from tauleap.simulation import Leap, LeapRun, follow_exactly
 
-Columns = dict[str, NDArray[np.float64]]
+Columns = dict[str, Floats]
 LARGEST_DENSITY = 25_000_000  # cells × reactions
 _BLOCK_BYTES = 8e6
 _FEW_PAIRS = 8
@@ -38,8 +33,8 @@ class Sample:
     moments: Moments
     work: float
     blocked: set[int] = field(default_factory=set)
-    cells: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # by measure, summed over paths
-    probes: Probes | None = None
+    cells: dict[str, Floats] = field(default_factory=dict)  # by measure, summed over paths
+    probes: StepProbes | None = None
     columns: list[Columns] = field(default_factory=list)
 
     @property
@@ -67,7 +62,7 @@ class LeapSampler:
 
     scheme: Leap
     quantity: Quantity
-    key: NDArray[np.uint64]
+    key: Key
     dual: bool = False
     control: bool = False  # with the dual: its control variate, and the dual of a partner too
     drift_only: bool = False  # a quieter dual than the paper's, for correcting the bias
@@ -96,8 +91,8 @@ class LeapSampler:
 
     def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
         packs = range(first_path // LANES, packs_for(first_path + paths))
-        walk = Walk(self.scheme, self.key, packs, self.scheme.new_history(len(packs), self.dual), pulse)
-        live = lanes(len(packs))
+        walk = LeapRun(self.scheme, self.key, packs, self.scheme.new_history(len(packs), self.dual), pulse)
+        live = lane_zeros(len(packs))
         live.ravel()[:paths] = 1
         table = (self.scheme.cells, len(self.quantity.network.reactions), 2)
         cells = {
@@ -105,12 +100,14 @@ class LeapSampler:
             for m, wanted in [("dual", self.density), ("kolmogorov", self.solution)]
             if wanted
         }
-        true_errors = lanes(len(packs))
+        true_errors = lane_zeros(len(packs))
         probes = (
-            Probes(self.quantity.network, self.quantity.t_end) if self.probed and first_path == 0 else None
+            StepProbes(self.quantity.network, self.quantity.t_end)
+            if self.probed and first_path == 0
+            else None
         )
 
-        def visit(walk: Walk) -> None:
+        def visit(walk: LeapRun) -> None:
             if probes:
                 probes.visit(walk)
             if self.solution:
@@ -130,7 +127,7 @@ class LeapSampler:
         with np.errstate(all="ignore"):
             columns = self.derive({name: column[:paths] for name, column in columns.items()})
         work = walk.work * (_DUAL_WORK if self.dual else 1) + (partner.work if partner else 0) + 30 * paths
-        blocked = self.scheme.compiled.blocked(walk.walker.registers)
+        blocked = self.scheme.compiled.blocked(walk.state.registers)
         return Sample(
             Moments.of(columns), work, blocked, cells, probes, [columns] if self.keep_columns else []
         )
@@ -142,7 +139,7 @@ class _Partner:
     def __init__(self, job: LeapSampler, packs: int, pulse: Pulse) -> None:
         self._job, self._pulse = job, pulse
         self._key = job.key[::-1].copy()
-        self._parts: dict[str, list[NDArray[np.float64]]] = defaultdict(list)
+        self._parts: dict[str, list[Floats]] = defaultdict(list)
         self.work = 0.0
         if job.partner == "half":
             self._scheme = job.scheme.halved()
@@ -154,8 +151,8 @@ class _Partner:
             finals, work = follow_exactly(job.scheme, self._key, packs, record, self._pulse)
             columns = {"value": job.quantity(finals)}
         else:
-            walk = Walk(self._scheme, self._key, packs, self._history, self._pulse, record)
-            sweep = _new_sweep(walk, lanes(len(packs)), None, job) if job.dual and job.control else None
+            walk = LeapRun(self._scheme, self._key, packs, self._history, self._pulse, record)
+            sweep = _new_sweep(walk, lane_zeros(len(packs)), None, job) if job.dual and job.control else None
             for group, _ in walk.groups(lambda _: None, recorded=False):
                 if sweep:
                     _sweep_back(walk, sweep, group, job.quantity)
@@ -168,35 +165,33 @@ class _Partner:
         return {name: np.concatenate(parts) for name, parts in self._parts.items()}
 
 
-def _new_sweep(
-    walk: Walk, live: NDArray[np.float64], cells: NDArray[np.float64] | None, job: LeapSampler
-) -> dual.Sweep:
+def _new_sweep(walk: LeapRun, live: Floats, cells: Floats | None, job: LeapSampler) -> dual.DualState:
     variables, reactions = walk.program.variables, len(walk.program.rates.results)
-    return dual.Sweep(
+    return dual.DualState(
         drift_only=job.drift_only,
         registers=walk.scheme.compiled.pack_registers(),
-        phi=lanes(variables),
-        psi=lanes(variables if job.control else 0),
-        later_rates=lanes(reactions),
-        weights=lanes(reactions),
-        scratch=lanes(variables),
-        pull=lanes(reactions),
-        seeds=lanes(len(live), variables),
+        phi=lane_zeros(variables),
+        psi=lane_zeros(variables if job.control else 0),
+        later_rates=lane_zeros(reactions),
+        weights=lane_zeros(reactions),
+        scratch=lane_zeros(variables),
+        pull=lane_zeros(reactions),
+        seeds=lane_zeros(len(live), variables),
         live=live,
-        paths=lanes(len(live), 2),
+        paths=lane_zeros(len(live), 2),
         cells=np.zeros((0, 0, 2)) if cells is None else cells,
     )
 
 
-def _sweep_back(walk: Walk, sweep: dual.Sweep, group: slice, quantity: Quantity) -> None:
-    slopes = quantity.gradient(by_path(walk.walker.finals[group]))
+def _sweep_back(walk: LeapRun, sweep: dual.DualState, group: slice, quantity: Quantity) -> None:
+    slopes = quantity.gradient(by_path(walk.state.finals[group]))
     sweep.seeds[group] = slopes.reshape(-1, LANES, slopes.shape[1]).transpose(0, 2, 1)
     for rows in walk.backward():
         dual.sweep_back(walk.program, walk.scheme.compiled.slopes, walk.history, rows, sweep)
 
 
-def _columns(walk: Walk, sweep: dual.Sweep | None, quantity: Quantity) -> Columns:
-    finals, tallies = by_path(walk.walker.finals), by_path(walk.walker.tallies)
+def _columns(walk: LeapRun, sweep: dual.DualState | None, quantity: Quantity) -> Columns:
+    finals, tallies = by_path(walk.state.finals), by_path(walk.state.tallies)
     columns = {
         "value": quantity(finals),
         "steps": tallies[:, leap.STEPS],
@@ -213,7 +208,11 @@ def _columns(walk: Walk, sweep: dual.Sweep | None, quantity: Quantity) -> Column
 
 
 def grow(
-    sample: Sample | None, job: Job[Sample], paths: int, resources: Resources, pack_work: float | None = None
+    sample: Sample | None,
+    job: BlockJob[Sample],
+    paths: int,
+    resources: Resources,
+    pack_work: float | None = None,
 ) -> Iterator[Sample]:
     """The sample after each further block. It must hold whole packs so far."""
     done = sample.moments.count if sample else 0
@@ -223,6 +222,10 @@ def grow(
 
 
 def extend(
-    sample: Sample | None, job: Job[Sample], paths: int, resources: Resources, pack_work: float | None = None
+    sample: Sample | None,
+    job: BlockJob[Sample],
+    paths: int,
+    resources: Resources,
+    pack_work: float | None = None,
 ) -> Sample:
     return deque(grow(sample, job, paths, resources, pack_work), maxlen=1)[0]

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.error.density import Pace
-from tauleap.model.dynamics import Dynamics
-from tauleap.model.events import solve_for_time
-from tauleap.model.expression import TIME, evaluate, names
-from tauleap.model.intervals import UNTIL, ceilings
+from tauleap.error.density import StepDensity
+from tauleap.formulas import TIME, UNTIL, ceilings, evaluate, names
+from tauleap.kernels import Floats
+from tauleap.model import Dynamics, solve_for_time
 
 _WINDOWS = 4096
 _MOST_RATES = 64
 _CHANGE_PER_STEP = 0.25  # as a share of the rate's largest value
 
 
-def clock_pace(dynamics: Dynamics, states: NDArray[np.float64], t_end: float) -> Pace:
+def clock_steps(dynamics: Dynamics, states: Floats, t_end: float) -> StepDensity:
     """A pace at which no rate changes much within a step, judged at the largest of these states.
 
     Switches at a known time ask for nothing: the leap stops at them by itself.
@@ -43,4 +41,4 @@ def clock_pace(dynamics: Dynamics, states: NDArray[np.float64], t_end: float) ->
             rates = np.maximum(
                 rates, np.nan_to_num(change, posinf=0) / (largest * _CHANGE_PER_STEP * points[1])
             )
-    return Pace(points, rates)
+    return StepDensity(points, rates)

@@ -8,14 +8,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tauleap.ensemble.blocks import Pulse
-from tauleap.ensemble.compiler import compile_network
-from tauleap.ensemble.ode import RateEquations
-from tauleap.model.calculus import rate_gradients
-from tauleap.model.faults import BudgetExceeded, ModelError
-from tauleap.model.network import Network
+from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.execution import Pulse
+from tauleap.kernels import Floats
+from tauleap.model import Network, rate_gradients
+from tauleap.simulation import RateEquations, compile_network
 
 LIMIT = 2.0
 _POWER_STEPS = 16  # to find the leading direction, and as many again to measure its growth
@@ -27,10 +25,10 @@ _ENTRIES_AT_ONCE = 400_000
 class Stiffness(NamedTuple):
     """The spectral radius over time."""
 
-    times: NDArray[np.float64]
-    radii: NDArray[np.float64]
+    times: Floats
+    radii: Floats
 
-    def between(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def between(self, points: Floats) -> Floats:
         """The larger value at the ends of each interval."""
         radii = np.interp(points, self.times, self.radii)
         return np.maximum(radii[:-1], radii[1:])
@@ -58,22 +56,18 @@ class Jacobian:
         self._losses = (-dynamics.jumps).maximum(0).T.tocsr()
         self.most_states = max(_ENTRIES_AT_ONCE // max(entries, len(dynamics.variables)), 16)
 
-    def along(
-        self, states: NDArray[np.float64], times: NDArray[np.float64], shifts: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def along(self, states: Floats, times: Floats, shifts: Floats) -> Floats:
         """∇a_j·shift, as (state, reaction)."""
         return (
             self._row_sums @ (self.dynamics.at(self._formulas, states, times) * shifts[:, self._columns]).T
         ).T
 
-    def flows(
-        self, states: NDArray[np.float64], times: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], ...]:
+    def flows(self, states: Floats, times: Floats) -> tuple[Floats, ...]:
         """Molecules gained and lost per unit time, each as (variable, state)."""
         rates = np.nan_to_num(self.dynamics.at(self.dynamics.rates, states, times).T)
         return self._gains @ rates, self._losses @ rates
 
-    def radius(self, states: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def radius(self, states: Floats, times: Floats) -> Floats:
         """By power iteration. A species that has run out still counts: the dual is unstable on it."""
         slopes = self.dynamics.at(self._formulas, states, times).T
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
@@ -92,15 +86,15 @@ class Jacobian:
 jacobian_of = lru_cache(maxsize=64)(Jacobian)
 
 
-class Forecast(NamedTuple):
+class MeanFieldSolution(NamedTuple):
     """What the rate equations predict."""
 
     stiffness: Stiffness
-    states: NDArray[np.float64]  # (time, variable), at the stiffness's times
-    firings: NDArray[np.float64]  # of each reaction, per path
+    states: Floats  # (time, variable), at the stiffness's times
+    firings: Floats  # of each reaction, per path
 
 
-def forecast(network: Network, t_end: float, pulse: Pulse = tuple) -> Forecast:
+def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> MeanFieldSolution:
     """Where the equations fail or take too long, the last state reached stands for the rest of the run."""
     equations = RateEquations(network, t_end, accuracy=1e-4)
     visited = [(0.0, equations.compiled.dynamics.start)]
@@ -117,12 +111,12 @@ def forecast(network: Network, t_end: float, pulse: Pulse = tuple) -> Forecast:
     states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
     rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    return Forecast(Stiffness(times, jacobian.radius(states, times)), states, firings)
+    return MeanFieldSolution(Stiffness(times, jacobian.radius(states, times)), states, firings)
 
 
 @lru_cache(maxsize=64)
 def mean_stiffness(network: Network, t_end: float) -> Stiffness:
-    return forecast(network, t_end).stiffness
+    return solve_mean_field(network, t_end).stiffness
 
 
 def stability_limit(network: Network, t_end: float) -> float:

@@ -1,1 +1,26 @@
-"""Compiled kernels: arrays in, arrays out."""
+"""The inner loops, compiled by numba: arrays in, arrays out."""
+
+from tauleap.kernels import coupled, direct, dual, leap, single, spline, tape
+from tauleap.kernels.arrays import Floats, Key, Rows, by_path, lane_zeros, packs_for
+from tauleap.kernels.dual import DENSITY, LEVEL, Slopes
+from tauleap.kernels.generator import STATE_WORDS
+from tauleap.kernels.jit import clock
+from tauleap.kernels.lanes import LANES
+from tauleap.kernels.lookups import Lookups
+from tauleap.kernels.pending import DEEPEST, Pending
+from tauleap.kernels.powers import add_powers
+from tauleap.kernels.readout import BridgeState, Outputs, read_outputs
+from tauleap.kernels.record import Record
+from tauleap.kernels.single import Updates
+from tauleap.kernels.sprint import Sprint
+from tauleap.kernels.stencil import WIDTH, stencils
+from tauleap.kernels.table import distinct, find, flood
+from tauleap.kernels.tape import FINISHED, OPCODES, Formulas, Program, Sparse
+
+__all__ = [
+    "DEEPEST", "DENSITY", "FINISHED", "LANES", "LEVEL", "OPCODES", "STATE_WORDS", "WIDTH", "BridgeState",
+    "Floats", "Formulas", "Key", "Lookups", "Outputs", "Pending", "Program", "Record", "Rows", "Slopes",
+    "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled", "direct", "distinct", "dual",
+    "find", "flood", "lane_zeros", "leap", "packs_for", "read_outputs", "single", "spline", "stencils",
+    "tape",
+]  # fmt: skip

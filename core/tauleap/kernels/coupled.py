@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from tauleap.kernels.direct import Course
+from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
@@ -17,7 +17,7 @@ from tauleap.kernels.record import Record, rewind, take_next_piece
 from tauleap.kernels.tape import BAD_RATE, FINISHED, OUT_OF_STEPS, PAUSED, Program, reset, result, run
 
 
-class Follower(NamedTuple):
+class CoupledState(NamedTuple):
     cursor: Any
     registers: Array
     rng: Array
@@ -43,23 +43,23 @@ def _next_gap(record: Record, pack: int, j: int, p: int, exponential: float) -> 
 
 
 @kernel
-def advance(program: Program, course: Course, follower: Follower, record: Record) -> int:
-    cursor = follower.cursor
-    registers = follower.registers
-    gaps = follower.gaps
+def advance(program: Program, plan: ExactPlan, pack_state: CoupledState, record: Record) -> int:
+    cursor = pack_state.cursor
+    registers = pack_state.registers
+    gaps = pack_state.gaps
     jumps = program.jumps
-    for _ in range(course.fuel):
+    for _ in range(plan.fuel):
         pack = cursor.pack
         if cursor.age == 0:
             reset(program, registers)
-            seed_pack(follower.rng, course.key, course.first + pack)
+            seed_pack(pack_state.rng, plan.key, plan.first + pack)
             rewind(record, pack)
             for j in range(len(gaps)):
-                exponential = -log(uniform(follower.rng))
+                exponential = -log(uniform(pack_state.rng))
                 for p in range(LANES):
                     gaps[j, p] = _next_gap(record, pack, j, p, lane(exponential, p))
         cursor.age += 1
-        if cursor.age > course.max_steps:
+        if cursor.age > plan.max_steps:
             return OUT_OF_STEPS
 
         run(program.rates, registers)
@@ -74,21 +74,21 @@ def advance(program: Program, course: Course, follower: Follower, record: Record
             wait = where(own_wait < wait, own_wait, wait)
         time = load(registers, program.variables) + wait
         store(registers, program.variables, time)
-        moving = time <= course.t_end
+        moving = time <= plan.t_end
         if not some(moving):
             for i in range(program.variables):
-                store(follower.finals, (pack, i), load(registers, i))
+                store(pack_state.finals, (pack, i), load(registers, i))
             cursor.pack += 1
             cursor.age = 0
-            if cursor.pack == len(follower.finals):
+            if cursor.pack == len(pack_state.finals):
                 return FINISHED
             continue
 
-        store(follower.events, pack, load(follower.events, pack) + where(moving, 1.0, 0.0))
+        store(pack_state.events, pack, load(pack_state.events, pack) + where(moving, 1.0, 0.0))
         wait = where(moving, wait, 0.0)
         for j in range(len(gaps)):
             store(gaps, j, maximum(load(gaps, j) - wait * result(program.rates, registers, j), 0.0))
-        exponential = -log(uniform(follower.rng))
+        exponential = -log(uniform(pack_state.rng))
         for p in range(LANES):
             if lane(moving, p):
                 j = int(lane(first, p))

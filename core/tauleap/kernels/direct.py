@@ -36,7 +36,7 @@ CURSOR = np.dtype([("pack", np.int64), ("age", np.int64)])
 QUIET_UNTIL, RUNNING, BARRIER = range(3)  # a lane that has ended aims past every reaction
 
 
-class Course(NamedTuple):
+class ExactPlan(NamedTuple):
     t_end: float
     max_steps: int
     key: Array
@@ -44,7 +44,7 @@ class Course(NamedTuple):
     fuel: int  # steps before a kernel pauses
 
 
-class Runner(NamedTuple):
+class DirectState(NamedTuple):
     cursor: Any
     registers: Array
     rng: Array
@@ -79,48 +79,50 @@ def add_jump(rates: Formulas, jumps: Sparse, registers: Array, target: Pack, sta
 
 
 @inline
-def _watch(course: Course, runner: Runner, outputs: Outputs, running: Mask) -> None:
+def _watch(plan: ExactPlan, pack_state: DirectState, outputs: Outputs, running: Mask) -> None:
     """Kept as numbers, so that an ordinary event needs one comparison."""
-    store(runner.watch, QUIET_UNTIL, where(running, minimum(load(outputs.due, 0), course.t_end), math.inf))
-    store(runner.watch, RUNNING, where(running, 1.0, 0.0))
-    store(runner.watch, BARRIER, where(running, 0.0, math.inf))
+    store(pack_state.watch, QUIET_UNTIL, where(running, minimum(load(outputs.due, 0), plan.t_end), math.inf))
+    store(pack_state.watch, RUNNING, where(running, 1.0, 0.0))
+    store(pack_state.watch, BARRIER, where(running, 0.0, math.inf))
 
 
 @kernel
-def advance(program: Program, lookups: Lookups, course: Course, runner: Runner, outputs: Outputs) -> int:
-    cursor = runner.cursor
-    registers = runner.registers
-    watch = runner.watch
-    for _ in range(course.fuel):
+def advance(
+    program: Program, lookups: Lookups, plan: ExactPlan, pack_state: DirectState, outputs: Outputs
+) -> int:
+    cursor = pack_state.cursor
+    registers = pack_state.registers
+    watch = pack_state.watch
+    for _ in range(plan.fuel):
         if cursor.age == 0:
             reset(program, registers)
-            seed_pack(runner.rng, course.key, course.first + cursor.pack)
+            seed_pack(pack_state.rng, plan.key, plan.first + cursor.pack)
             open_outputs(outputs)
-            _watch(course, runner, outputs, load(registers, program.variables) <= course.t_end)
+            _watch(plan, pack_state, outputs, load(registers, program.variables) <= plan.t_end)
         cursor.age += 1
-        if cursor.age > course.max_steps:
+        if cursor.age > plan.max_steps:
             return OUT_OF_STEPS
 
-        look_up(lookups, runner.known, registers)
+        look_up(lookups, pack_state.known, registers)
         run_lines(program.rates.code, 0, len(program.rates.code), registers)
         all_rates = sum_of_rates(program.rates, registers)
-        time = load(registers, program.variables) - log(uniform(runner.rng)) / all_rates
+        time = load(registers, program.variables) - log(uniform(pack_state.rng)) / all_rates
         if some(~(time <= load(watch, QUIET_UNTIL))):
             if some(time != time):
                 return BAD_RATE
             while some(load(outputs.due, 0) < time):
                 write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
-            _watch(course, runner, outputs, time <= course.t_end)
-            if not some(time <= course.t_end):
+            _watch(plan, pack_state, outputs, time <= plan.t_end)
+            if not some(time <= plan.t_end):
                 if has_bad_count(program, registers):
                     return OVERFLOW
                 cursor.pack += 1
                 cursor.age = 0
-                if cursor.pack == len(runner.events):
+                if cursor.pack == len(pack_state.events):
                     return FINISHED
                 continue
         store(registers, program.variables, time)
-        store(runner.events, cursor.pack, load(runner.events, cursor.pack) + load(watch, RUNNING))
-        target = fma(uniform(runner.rng), all_rates, load(watch, BARRIER))
+        store(pack_state.events, cursor.pack, load(pack_state.events, cursor.pack) + load(watch, RUNNING))
+        target = fma(uniform(pack_state.rng), all_rates, load(watch, BARRIER))
         add_jump(program.rates, program.jumps, registers, target, registers)
     return PAUSED

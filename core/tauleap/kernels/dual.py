@@ -18,7 +18,7 @@ from tauleap.kernels.lanes import (
     total,
     where,
 )
-from tauleap.kernels.leap import END, EVENT, LEFTOVER, STEP, History
+from tauleap.kernels.leap import END, EVENT, LEFTOVER, STEP, LeapHistory
 from tauleap.kernels.tape import Formulas, Program, Sparse, result, row_times, run
 
 DUAL, CONTROL = range(2)
@@ -34,7 +34,7 @@ class Slopes(NamedTuple):
     event_pattern: Sparse  # (assigned variable, variable)
 
 
-class Sweep(NamedTuple):
+class DualState(NamedTuple):
     drift_only: bool  # φ leaves out the noise term of its bracket, as ψ always does
     registers: Array
     phi: Array  # (variable, lane): the derivative of g by the state
@@ -68,7 +68,7 @@ def _pull_back(formulas: Formulas, pattern: Sparse, registers: Array, pull: Arra
 
 
 @inline
-def _bracket(history: History, row: int, j: int) -> Pack:
+def _bracket(history: LeapHistory, row: int, j: int) -> Pack:
     """τ + (ΔY_j − τ a_j)/(2 a_j), and τ where a_j = 0"""
     length = load(history.lengths, (row, j))
     return load(history.tau, row) * where(
@@ -77,7 +77,7 @@ def _bracket(history: History, row: int, j: int) -> Pack:
 
 
 @inline
-def _add_density(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
+def _add_density(program: Program, slopes: Slopes, history: LeapHistory, row: int, sweep: DualState) -> None:
     """e_jk less its noise (τ/2) w_j ∇a_j·Σ ν_i noise_i, which would inflate the density's absolute value."""
     cell = history.labels[row, 2]
     live = load(sweep.live, history.labels[row, 1])
@@ -98,7 +98,7 @@ def _add_density(program: Program, slopes: Slopes, history: History, row: int, s
 
 
 @inline
-def _add_control(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
+def _add_control(program: Program, slopes: Slopes, history: LeapHistory, row: int, sweep: DualState) -> None:
     """Σ_j (ψ·ν_j) noise_j. Through Δa_j, e_jk adds ±(τ/2) (φ·ν_j) ∇a_j to ψ at the two ends of the step."""
     place = (history.labels[row, 1], CONTROL)
     control = load(sweep.paths, place)
@@ -115,7 +115,7 @@ def _add_control(program: Program, slopes: Slopes, history: History, row: int, s
 
 
 @inline
-def _undo_step(program: Program, slopes: Slopes, history: History, row: int, sweep: Sweep) -> None:
+def _undo_step(program: Program, slopes: Slopes, history: LeapHistory, row: int, sweep: DualState) -> None:
     run(slopes.of_rates, sweep.registers)
     # e_jk = (τ_k/2) Δa_jk φ_{k+1}·ν_j
     errors = spread(0.0)
@@ -138,7 +138,7 @@ def _undo_step(program: Program, slopes: Slopes, history: History, row: int, swe
 
 
 @inline
-def _undo_events(program: Program, slopes: Slopes, sweep: Sweep, adjoint: Array) -> None:
+def _undo_events(program: Program, slopes: Slopes, sweep: DualState, adjoint: Array) -> None:
     """adjoint ← (∂H/∂x)ᵀ adjoint, for the map H of one round of events."""
     run(slopes.of_events, sweep.registers)
     for k in range(len(program.assigned)):
@@ -148,13 +148,13 @@ def _undo_events(program: Program, slopes: Slopes, sweep: Sweep, adjoint: Array)
 
 
 @inline
-def _keep_rates(program: Program, sweep: Sweep) -> None:
+def _keep_rates(program: Program, sweep: DualState) -> None:
     for j in range(len(program.rates.results)):
         store(sweep.later_rates, j, result(program.rates, sweep.registers, j))
 
 
 @kernel
-def sweep_back(program: Program, slopes: Slopes, history: History, rows: int, sweep: Sweep) -> None:
+def sweep_back(program: Program, slopes: Slopes, history: LeapHistory, rows: int, sweep: DualState) -> None:
     """Over the first rows of the history, last to first. A later call continues with earlier rows."""
     clock = program.variables
     for row in range(rows - 1, -1, -1):

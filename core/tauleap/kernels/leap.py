@@ -48,7 +48,7 @@ _ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has rea
 CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds")])
 
 
-class Plan(NamedTuple):
+class LeapPlan(NamedTuple):
     mesh: Array
     variant: int
     rule_share: float  # a step takes at most this share of what the leap rule allows
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
     first_pack: int
 
 
-class History(NamedTuple):
+class LeapHistory(NamedTuple):
     labels: Array  # (row, 3): kind, pack, cell
     state: Array  # (row, variable, lane) before the step, with the time as last variable
     until: Array  # (row, lane): the time after the step
@@ -68,7 +68,7 @@ class History(NamedTuple):
     noise: Array  # ΔY − Δλ of fresh draws, before any halving; its mean is exactly 0
 
 
-class Walker(NamedTuple):
+class LeapState(NamedTuple):
     """All that is needed to resume."""
 
     cursor: Any
@@ -80,16 +80,16 @@ class Walker(NamedTuple):
 
 
 @inline
-def _step_length(program: Program, plan: Plan, walker: Walker, span: Pack) -> Pack:
+def _step_length(program: Program, plan: LeapPlan, state: LeapState, span: Pack) -> Pack:
     """What remains of the cell, shortened by the leap rule and to the end of each top piece."""
     tau = span
     if len(program.rule.results):
-        run(program.rule, walker.registers)
-        tau = minimum(tau, plan.rule_share * result(program.rule, walker.registers, 0))
+        run(program.rule, state.registers)
+        tau = minimum(tau, plan.rule_share * result(program.rule, state.registers, 0))
     for j in range(len(program.rates.results)):
-        top = load(walker.pending.lengths, (0, j))
+        top = load(state.pending.lengths, (0, j))
         if some(top > 0.0):
-            rate = result(program.rates, walker.registers, j)
+            rate = result(program.rates, state.registers, j)
             tau = where((top > 0.0) & (rate > 0.0), minimum(tau, top / rate), tau)
     return where(tau >= span * (1.0 - _ROUNDING), span, tau)
 
@@ -108,57 +108,59 @@ def _read_pending(pending: Pending, rng: Array, j: int, length: Pack) -> Pack:
 
 
 @inline
-def _draw(program: Program, plan: Plan, walker: Walker, record: Record, history: History, tau: Pack) -> int:
-    row = walker.cursor.rows
+def _draw(
+    program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory, tau: Pack
+) -> int:
+    row = state.cursor.rows
     for j in range(len(program.rates.results)):
-        length = result(program.rates, walker.registers, j) * tau
+        length = result(program.rates, state.registers, j) * tau
         if some(length > LARGEST_COUNT):
             return OVERFLOW
-        held = load(walker.pending.lengths, (0, j)) > 0.0
+        held = load(state.pending.lengths, (0, j)) > 0.0
         fresh = where(held, 0.0, length)
         if len(record.starts):
-            count = read(record, walker.rng, walker.cursor.pack, j, fresh)
+            count = read(record, state.rng, state.cursor.pack, j, fresh)
         elif plan.variant == LANGEVIN:
-            count = fresh + sqrt(fresh) * normal(walker.rng)
+            count = fresh + sqrt(fresh) * normal(state.rng)
         else:
-            count = poisson(walker.rng, fresh)
+            count = poisson(state.rng, fresh)
         store(history.noise, (row, j), count - fresh)
         if some(held & (length > 0.0)):
-            count += _read_pending(walker.pending, walker.rng, j, length)
+            count += _read_pending(state.pending, state.rng, j, length)
         store(history.lengths, (row, j), length)
         store(history.counts, (row, j), count)
     return PAUSED
 
 
 @inline
-def _move(program: Program, plan: Plan, walker: Walker, history: History) -> tuple[Mask, Mask]:
+def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHistory) -> tuple[Mask, Mask]:
     """x + Σ ν_j ΔY_j, and the lanes in which some count is negative, or too large."""
-    row = walker.cursor.rows
+    row = state.cursor.rows
     lowest = spread(0.0)
     highest = spread(0.0)
     for i in range(program.species):
         x = row_times(program.jumps_by_species, i, history.counts[row], load(history.state, (row, i)))
         if plan.variant == CLIP:
             x = maximum(x, 0.0)
-        store(walker.registers, i, x)
+        store(state.registers, i, x)
         lowest = minimum(lowest, x)
         highest = maximum(highest, x)
     return lowest < 0.0, highest > LARGEST_COUNT
 
 
 @inline
-def _halve(plan: Plan, walker: Walker, history: History, lanes: Mask) -> bool:
+def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) -> bool:
     """Split each count by Binomial(ΔY, ½), and keep the second halves for later steps."""
-    row = walker.cursor.rows
+    row = state.cursor.rows
     for j in range(history.counts.shape[1]):
         length = load(history.lengths, (row, j))
         count = load(history.counts, (row, j))
         half = where(lanes, 0.5 * length, 0.0)
         if plan.variant == REDRAW:
-            first = where(lanes, poisson(walker.rng, half), count)
+            first = where(lanes, poisson(state.rng, half), count)
         else:
-            first = binomial(walker.rng, count, where(lanes, 0.5, 1.0))
-            if not push(walker.pending, j, half, count - first):
+            first = binomial(state.rng, count, where(lanes, 0.5, 1.0))
+            if not push(state.pending, j, half, count - first):
                 return False
         store(history.lengths, (row, j), length - half)
         store(history.counts, (row, j), first)
@@ -166,54 +168,54 @@ def _halve(plan: Plan, walker: Walker, history: History, lanes: Mask) -> bool:
 
 
 @inline
-def _tally(walker: Walker, counter: int, amount: Pack) -> None:
-    place = (walker.cursor.pack, counter)
-    store(walker.tallies, place, load(walker.tallies, place) + amount)
+def _tally(state: LeapState, counter: int, amount: Pack) -> None:
+    place = (state.cursor.pack, counter)
+    store(state.tallies, place, load(state.tallies, place) + amount)
 
 
 @inline
-def _step(program: Program, plan: Plan, walker: Walker, record: Record, history: History) -> int:
-    row = walker.cursor.rows
-    run(program.rates, walker.registers)
+def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory) -> int:
+    row = state.cursor.rows
+    run(program.rates, state.registers)
     for j in range(len(program.rates.results)):
-        rate = result(program.rates, walker.registers, j)
+        rate = result(program.rates, state.registers, j)
         if some(~((rate >= 0.0) & (rate < math.inf))):
             return BAD_RATE
 
-    time = load(walker.registers, program.variables)
-    cell_end = plan.mesh[walker.cursor.cell + 1]
-    stop = next_alarm(program, walker.registers, spread(cell_end))
-    tau = _step_length(program, plan, walker, stop - time)
+    time = load(state.registers, program.variables)
+    cell_end = plan.mesh[state.cursor.cell + 1]
+    stop = next_alarm(program, state.registers, spread(cell_end))
+    tau = _step_length(program, plan, state, stop - time)
     store(history.tried, row, tau)
-    if _draw(program, plan, walker, record, history, tau) == OVERFLOW:
+    if _draw(program, plan, state, record, history, tau) == OVERFLOW:
         return OVERFLOW
     while True:
-        negative, too_large = _move(program, plan, walker, history)
+        negative, too_large = _move(program, plan, state, history)
         if plan.variant >= GO_NEGATIVE or not some(negative):
             break
-        if not _halve(plan, walker, history, negative):
+        if not _halve(plan, state, history, negative):
             return TOO_MANY_HALVINGS
         tau = where(negative, 0.5 * tau, tau)
-        _tally(walker, HALVINGS, where(negative, 1.0, 0.0))
+        _tally(state, HALVINGS, where(negative, 1.0, 0.0))
     if some(too_large):
         return OVERFLOW
 
     time = where(tau == stop - time, stop, minimum(time + tau, stop))
-    store(walker.registers, program.variables, time)
+    store(state.registers, program.variables, time)
     store(history.until, row, time)
     store(history.tau, row, tau)
     fired = spread(0.0)
     for j in range(len(program.rates.results)):
         fired += load(history.counts, (row, j))
-    _tally(walker, EVENTS, fired)
-    _tally(walker, STEPS, where(tau > 0.0, 1.0, 0.0))
+    _tally(state, EVENTS, fired)
+    _tally(state, STEPS, where(tau > 0.0, 1.0, 0.0))
     if not some(time < cell_end):
-        walker.cursor.cell += 1
+        state.cursor.cell += 1
     return PAUSED
 
 
 @inline
-def _unload(pending: Pending, history: History, row: int) -> bool:
+def _unload(pending: Pending, history: LeapHistory, row: int) -> bool:
     """Move the top pieces to this row. False if there were none."""
     found = False
     for j in range(history.counts.shape[1]):
@@ -227,28 +229,28 @@ def _unload(pending: Pending, history: History, row: int) -> bool:
 
 
 @kernel
-def advance(program: Program, plan: Plan, walker: Walker, record: Record, history: History) -> int:
+def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory) -> int:
     """Walk pack after pack until the history is full, or unlikely to hold another pack."""
-    cursor = walker.cursor
+    cursor = state.cursor
     cursor.rows = 0
     while cursor.rows < len(history.labels):
         row = cursor.rows
         if cursor.age == 0:
-            reset(program, walker.registers)
-            seed_pack(walker.rng, plan.key, plan.first_pack + cursor.pack)
+            reset(program, state.registers)
+            seed_pack(state.rng, plan.key, plan.first_pack + cursor.pack)
             if len(record.starts):
                 rewind(record, cursor.pack)
         for i in range(program.variables + 1):
-            store(history.state, (row, i), load(walker.registers, i))
+            store(history.state, (row, i), load(state.registers, i))
         history.labels[row, 1] = cursor.pack
         history.labels[row, 2] = cursor.cell
 
-        if len(program.assigned) and some(fire_events(program, walker.registers)):
+        if len(program.assigned) and some(fire_events(program, state.registers)):
             kind = EVENT
             cursor.event_rounds += 1
             if cursor.event_rounds > MOST_EVENT_ROUNDS:
                 return ENDLESS_EVENTS
-            if plan.variant < GO_NEGATIVE and has_bad_count(program, walker.registers):
+            if plan.variant < GO_NEGATIVE and has_bad_count(program, state.registers):
                 return BAD_EVENT
             for j in range(len(program.rates.results)):
                 store(history.lengths, (row, j), 0.0)
@@ -258,22 +260,22 @@ def advance(program: Program, plan: Plan, walker: Walker, record: Record, histor
             cursor.event_rounds = 0
             if cursor.age >= plan.max_steps:
                 return OUT_OF_STEPS
-            status = _step(program, plan, walker, record, history)
+            status = _step(program, plan, state, record, history)
             if status != PAUSED:
                 return status
         else:
-            kind = LEFTOVER if _unload(walker.pending, history, row) else END
+            kind = LEFTOVER if _unload(state.pending, history, row) else END
         history.labels[row, 0] = kind
         cursor.rows += 1
         cursor.age += 1
 
         if kind == END:
             for i in range(program.variables):
-                store(walker.finals, (cursor.pack, i), load(walker.registers, i))
+                store(state.finals, (cursor.pack, i), load(state.registers, i))
             cursor.longest = max(cursor.longest, cursor.age)
             cursor.pack += 1
             cursor.cell = cursor.age = cursor.event_rounds = 0
-            if cursor.pack == len(walker.finals):
+            if cursor.pack == len(state.finals):
                 return FINISHED
             if cursor.rows + 1.5 * cursor.longest > len(history.labels):
                 break

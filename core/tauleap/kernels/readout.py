@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tauleap.kernels.generator import seed_pack
 from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import LANES, Array, Mask, Pack, lane, load, minimum, some, spread, store, where
-from tauleap.kernels.leap import END, GO_NEGATIVE, LANGEVIN, STEP, History, Plan
+from tauleap.kernels.leap import END, GO_NEGATIVE, LANGEVIN, STEP, LeapHistory, LeapPlan
 from tauleap.kernels.samplers import binomial
 from tauleap.kernels.tape import Program, row_times
 
@@ -22,7 +22,7 @@ class Outputs(NamedTuple):
     due: Array  # (1, lane): its time
 
 
-class Bridge(NamedTuple):
+class BridgeState(NamedTuple):
     key: Array
     rng: Array
     pack: Array  # (1,): the pack that is being read
@@ -51,7 +51,7 @@ def write_outputs(outputs: Outputs, pack: int, state: Array, lanes: Mask) -> Non
 
 
 @inline
-def _cross(program: Program, variant: int, bridge: Bridge, fraction: Pack) -> Mask:
+def _cross(program: Program, variant: int, bridge: BridgeState, fraction: Pack) -> Mask:
     """Move by a binomial share of the unread counts. Gives the lanes that found no non-negative state."""
     stuck = fraction > 0.0
     for _ in range(_ATTEMPTS):
@@ -80,7 +80,7 @@ def _cross(program: Program, variant: int, bridge: Bridge, fraction: Pack) -> Ma
 
 @kernel
 def read_outputs(
-    program: Program, plan: Plan, history: History, rows: int, bridge: Bridge, outputs: Outputs
+    program: Program, plan: LeapPlan, history: LeapHistory, rows: int, bridge: BridgeState, outputs: Outputs
 ) -> None:
     for row in range(rows):
         kind = history.labels[row, 0]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tauleap.kernels.direct import Course
+from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel, routine
@@ -54,7 +54,7 @@ class Updates(NamedTuple):
     affected: Sparse  # for each reaction, those whose rates it changes
 
 
-class Traveller(NamedTuple):
+class TreeState(NamedTuple):
     cursor: Any
     registers: Array
     rng: Array
@@ -144,18 +144,18 @@ def _pick(tree: Array, target: float) -> int:
 
 @inline
 def _open_window(
-    program: Program, updates: Updates, course: Course, traveller: Traveller, stop: float
+    program: Program, updates: Updates, plan: ExactPlan, path_state: TreeState, stop: float
 ) -> float:
     """Fill the tree with ceilings, and give the time until which they hold: NaN if none is finite."""
-    cursor = traveller.cursor
-    time = traveller.registers[program.variables]
-    shortest = 2.0**-50 * max(time, 2.0**-50 * course.t_end)
-    cursor.window = min(2.0 * cursor.window, course.t_end / _FEWEST_WINDOWS)
+    cursor = path_state.cursor
+    time = path_state.registers[program.variables]
+    shortest = 2.0**-50 * max(time, 2.0**-50 * plan.t_end)
+    cursor.window = min(2.0 * cursor.window, plan.t_end / _FEWEST_WINDOWS)
     while True:
         until = min(stop, time + cursor.window)
-        traveller.registers[program.variables + 1] = until
-        finite = _plant(updates.ceilings, traveller.registers, traveller.tree)
-        if finite and traveller.tree[0] * cursor.window <= _CANDIDATES_PER_WINDOW:
+        path_state.registers[program.variables + 1] = until
+        finite = _plant(updates.ceilings, path_state.registers, path_state.tree)
+        if finite and path_state.tree[0] * cursor.window <= _CANDIDATES_PER_WINDOW:
             return until
         if cursor.window <= shortest:
             return until if finite else math.nan
@@ -174,37 +174,39 @@ def _settle(program: Program, registers: Array) -> tuple[int, int]:
 
 
 @kernel
-def advance(program: Program, updates: Updates, sprint: Sprint, course: Course, traveller: Traveller) -> int:
-    cursor = traveller.cursor
-    registers = traveller.registers
-    tree = traveller.tree
+def advance(
+    program: Program, updates: Updates, sprint: Sprint, plan: ExactPlan, path_state: TreeState
+) -> int:
+    cursor = path_state.cursor
+    registers = path_state.registers
+    tree = path_state.tree
     jumps = program.jumps
     clock = program.variables
-    plain = updates.small and not (program.timed or len(program.assigned) or len(traveller.journal))
+    plain = updates.small and not (program.timed or len(program.assigned) or len(path_state.journal))
     cursor.logged = 0
-    for _ in range(course.fuel):
+    for _ in range(plan.fuel):
         if cursor.age == 0:
             reset(program, registers)
-            seed_pack(traveller.rng, course.key, course.first + cursor.path)
+            seed_pack(path_state.rng, plan.key, plan.first + cursor.path)
             cursor.slot = 0
-            cursor.window = course.t_end
+            cursor.window = plan.t_end
         draw = cursor.age & (LANES - 1)
         if draw == 0:
-            _refill(traveller.rng, traveller.draws, program.timed)
+            _refill(path_state.rng, path_state.draws, program.timed)
         if plain:
-            due = traveller.times[cursor.slot] if cursor.slot < len(traveller.times) else course.t_end
-            picks = where(load(_DRAWS, 0) < draw, math.inf, load(traveller.draws, PICK))
+            due = path_state.times[cursor.slot] if cursor.slot < len(path_state.times) else plan.t_end
+            picks = where(load(_DRAWS, 0) < draw, math.inf, load(path_state.draws, PICK))
             fired = (
-                take_events(sprint, registers, clock, load(traveller.draws, WAIT), picks, draw, due) - draw
+                take_events(sprint, registers, clock, load(path_state.draws, WAIT), picks, draw, due) - draw
             )
             draw += fired
             cursor.age += fired
-            traveller.events[cursor.path] += fired
-            if draw == LANES and cursor.age < course.max_steps:
+            path_state.events[cursor.path] += fired
+            if draw == LANES and cursor.age < plan.max_steps:
                 continue
         stale = cursor.age == 0 or len(updates.stretches) == 0
         cursor.age += 1
-        if cursor.age > course.max_steps:
+        if cursor.age > plan.max_steps:
             return OUT_OF_STEPS
 
         if len(program.assigned):
@@ -212,51 +214,51 @@ def advance(program: Program, updates: Updates, sprint: Sprint, course: Course, 
             if status != PAUSED:
                 return status
             stale |= rounds > 0
-        if len(traveller.journal):
+        if len(path_state.journal):
             for i in range(clock + 1):
-                traveller.journal[cursor.logged, i] = registers[i]
+                path_state.journal[cursor.logged, i] = registers[i]
             cursor.logged += 1
 
         now = load(registers, clock)
         if stale and not _plant(program.rates, registers, tree):
             return BAD_RATE
-        stop = next_alarm(program, registers, course.t_end)
+        stop = next_alarm(program, registers, plan.t_end)
         if program.timed:
-            stop = _open_window(program, updates, course, traveller, stop)
+            stop = _open_window(program, updates, plan, path_state, stop)
             if math.isnan(stop):
                 return BAD_RATE
-        candidate = now + load(traveller.draws, (WAIT, draw)) / abs(load(tree, 0))  # x (x − 1) can be −0
-        time = math.inf if now == course.t_end else min(candidate, stop)
-        while cursor.slot < len(traveller.times) and load(traveller.times, cursor.slot) < time:
-            for i in range(len(traveller.states)):
-                traveller.states[i, cursor.path, cursor.slot] = registers[i]
+        candidate = now + load(path_state.draws, (WAIT, draw)) / abs(load(tree, 0))  # x (x − 1) can be −0
+        time = math.inf if now == plan.t_end else min(candidate, stop)
+        while cursor.slot < len(path_state.times) and load(path_state.times, cursor.slot) < time:
+            for i in range(len(path_state.states)):
+                path_state.states[i, cursor.path, cursor.slot] = registers[i]
             cursor.slot += 1
         if time == math.inf:
             if has_bad_count(program, registers):
                 return OVERFLOW
             cursor.path += 1
             cursor.age = 0
-            if cursor.path == len(traveller.events):
+            if cursor.path == len(path_state.events):
                 return FINISHED
             continue
         store(registers, clock, time)
         if candidate >= stop:
             continue
 
-        leaf = _pick(tree, load(traveller.draws, (PICK, draw)) * load(tree, 0))
+        leaf = _pick(tree, load(path_state.draws, (PICK, draw)) * load(tree, 0))
         if load(tree, leaf) == 0.0:
             continue
         if program.timed:
             ceiling = tree[leaf]
             if not _plant(program.rates, registers, tree):
                 return BAD_RATE
-            if traveller.draws[ACCEPT, draw] * ceiling >= tree[leaf]:
+            if path_state.draws[ACCEPT, draw] * ceiling >= tree[leaf]:
                 continue
         j = leaf - _first_leaf(tree)
         for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
             i = load(jumps.columns, entry)
             store(registers, i, load(registers, i) + load(jumps.values, entry))
-        store(traveller.events, cursor.path, load(traveller.events, cursor.path) + 1.0)
+        store(path_state.events, cursor.path, load(path_state.events, cursor.path) + 1.0)
         if len(updates.stretches) and not _refresh(updates, registers, tree, j):
             return BAD_RATE
     return PAUSED

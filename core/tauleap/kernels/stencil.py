@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tauleap.kernels.arrays import Floats
 from tauleap.kernels.jit import allocating_kernel
-from tauleap.kernels.table import Floats
 
 WIDTH = 6  # nodes per axis: quintics
 

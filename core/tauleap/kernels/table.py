@@ -6,12 +6,9 @@ States are rows of floats. `slots` has a power-of-two length and holds row numbe
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tauleap.kernels.arrays import Floats, Rows
 from tauleap.kernels.jit import allocating_kernel, inline
-
-Floats = NDArray[np.float64]
-Rows = NDArray[np.int32]
 
 
 @inline

@@ -7,18 +7,17 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from tauleap.model.draft import Draft, Switch
+from tauleap.exceptions import ModelError, excerpt, listing, printable
+from tauleap.formulas import MOST_MOLECULES, Expr, fold, names, symbol
+from tauleap.model.draft import Draft, DraftEvent
 from tauleap.model.events import check_triggers
-from tauleap.model.expression import Expr, fold, names, symbol
-from tauleap.model.faults import ModelError
-from tauleap.model.limits import MOST_MOLECULES, check_size
+from tauleap.model.initial_values import InitialValues, is_whole
+from tauleap.model.limits import check_size
 from tauleap.model.network import Event, Network
 from tauleap.model.observables import parse_observable
-from tauleap.model.quoting import excerpt, listing, printable
-from tauleap.model.scaling import Scales, Units, check_counts, choose_scales, remedy
-from tauleap.model.settling import Start, is_whole
 from tauleap.model.stoichiometry import Stoichiometry, free_placeholders
 from tauleap.model.symbols import Symbols
+from tauleap.model.units import Scales, Units, check_counts, choose_scales, remedy
 
 _MOST_TOLD = 20
 _FREE_TRIGGER_NODES = 100_000
@@ -44,7 +43,7 @@ def build(draft: Draft, units: Units, text: str) -> Network:
     formulas = {n: symbols.in_counts(v) for n, v in symbols.values.items() if n not in draft.species}
     formulas = {name: formula for name, formula in formulas.items() if name not in symbols.frozen}
     formulas |= {name: scales.species[name] * symbols.in_counts(symbols.amount(name)) for name in amounts}
-    start = Start(formulas, {}, lambda name, value: _rounded(value) if name in moving else value)
+    start = InitialValues(formulas, {}, lambda name, value: _rounded(value) if name in moving else value)
     values = {name: start(symbol(name)) for name in formulas}
     initial = {
         n: round(values[n]) for n in amounts if is_whole(values[n]) and 0 <= values[n] <= MOST_MOLECULES
@@ -123,8 +122,8 @@ def _note_snapshots(draft: Draft, symbols: Symbols, moving: Mapping[str, float])
             )
 
 
-def _by_priority(draft: Draft, symbols: Symbols) -> list[Switch]:
-    def rank(switch: Switch) -> float:
+def _by_priority(draft: Draft, symbols: Symbols) -> list[DraftEvent]:
+    def rank(switch: DraftEvent) -> float:
         if switch.priority is None:
             return math.inf
         return -symbols.constant(symbols.written(switch.priority), switch.priority.where, "an event priority")
@@ -139,7 +138,7 @@ def _in_own_unit(name: str, formula: Expr, symbols: Symbols, scales: Scales) -> 
     return symbols.in_counts(formula)
 
 
-def _event(switch: Switch, symbols: Symbols, scales: Scales) -> Event:
+def _event(switch: DraftEvent, symbols: Symbols, scales: Scales) -> Event:
     for name in switch.assignments:
         if name in symbols.draft.species and not switch.assignments.keys().isdisjoint(
             names(symbols.in_counts(symbols.size(name)))
@@ -189,7 +188,7 @@ def _note_cascades(draft: Draft, ranked: Sequence[Event]) -> None:
             )
 
 
-def _check_pace(network: Network, start: Start, scales: Scales) -> None:
+def _check_pace(network: Network, start: InitialValues, scales: Scales) -> None:
     """A model in moles that starts empty shows its size only in its rates."""
     for reaction in network.reactions:
         if (rate := start(reaction.rate)) > MOST_MOLECULES:

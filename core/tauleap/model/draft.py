@@ -6,24 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tauleap.model.faults import ModelError
-
-AVOGADRO = 6.02214076e23
-TIME_NAME = "<time>"
-
-
-class Call(NamedTuple):
-    function: str  # a MathML name, or that of one of the model's functions
-    arity: int
-    own: bool = False  # called by name, so that a function of the model comes first
-
-
-Term = float | str | Call
-
-
-class Formula(NamedTuple):
-    terms: list[Term]  # numbers, names and calls, in postfix order
-    where: str  # for messages: "Line 3", "Reaction R1"
+from tauleap.formulas.terms import Formula
 
 
 class Substance(NamedTuple):
@@ -47,7 +30,7 @@ Side = list[tuple[Formula, str]]  # stoichiometry and species
 
 
 @dataclass
-class Step:
+class DraftReaction:
     """A reaction, perhaps a reversible one."""
 
     name: str
@@ -60,7 +43,7 @@ class Step:
 
 
 @dataclass
-class Switch:
+class DraftEvent:
     """An event."""
 
     name: str
@@ -83,8 +66,8 @@ class Draft:
     values: dict[str, Formula] = field(default_factory=dict)  # at time 0
     rules: dict[str, Formula] = field(default_factory=dict)  # at all times
     functions: dict[str, tuple[list[str], Formula]] = field(default_factory=dict)
-    steps: list[Step] = field(default_factory=list)
-    switches: list[Switch] = field(default_factory=list)
+    steps: list[DraftReaction] = field(default_factory=list)
+    switches: list[DraftEvent] = field(default_factory=list)
     extent: Substance | None = None
     moles_by_default: bool = False  # as in SBML level 2
     is_text: bool = False  # `time` and `pi` need no definition, and counts need no note
@@ -101,17 +84,3 @@ class Draft:
         yield from self.rules.values()
         yield from (value for name, value in self.values.items() if name not in self.rules)
         yield from (species.conversion for species in self.species.values() if species.conversion)
-
-
-_REMEDIES = {
-    "rate rule": "Write the change as reactions.",
-    "algebraic rule": "Solve it for one variable, and write that as an assignment rule.",
-    "fast reaction": 'Set fast="false", and give it large rate constants.',
-    "delay": "Write the delay as a chain of reactions.",
-    "event delay": "Let the event store the time in a parameter, and trigger a second event on that.",
-    "rateOf": "Write the rate out as a formula.",
-}
-
-
-def unsupported(where: str, feature: str, element: str) -> ModelError:
-    return ModelError(f"{where}: this {feature} ({element}) is not supported. {_REMEDIES[feature]}")

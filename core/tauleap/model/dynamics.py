@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from enum import IntEnum
 from functools import cached_property
@@ -10,19 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tauleap.model.expression import (
+from tauleap.formulas import (
     ONE,
     TIME,
     Expr,
     apply,
     combine,
+    dependents,
     evaluate,
     fold,
+    forward_difference,
+    gradient,
+    is_smooth,
     names,
     number,
     substitute,
     symbol,
 )
+from tauleap.kernels import Floats
 from tauleap.model.network import Network, Reaction
 
 _MOST_SHORTAGES_TRIED = 8
@@ -75,7 +81,7 @@ class Dynamics:
                 matrix[j, self.index[name]] = change
         return matrix.tocsr()
 
-    def at(self, formulas: Sequence[Expr], states: NDArray[Any], time: Any) -> NDArray[np.float64]:
+    def at(self, formulas: Sequence[Expr], states: NDArray[Any], time: Any) -> Floats:
         """Bound formulas at states (..., variable), as an array (..., formula)."""
         columns = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
         values = dict(zip(self.variables, columns, strict=True)) | {TIME.name: time}
@@ -117,3 +123,19 @@ def _vanishes(law: Expr, name: str, count: int) -> bool:
         return _Sign.UNKNOWN
 
     return fold([law], visit)[0] == _Sign.ZERO
+
+
+def rate_gradients(dynamics: Dynamics) -> list[dict[str, Expr]]:
+    """∇a_j. Where a rate is 0, or has no finite slope, its forward difference stands in."""
+    gradients = []
+    for rate, law, guard in zip(dynamics.rates, dynamics.laws, dynamics.guards, strict=True):
+        slopes = gradient(law, dynamics.index)
+        for name, slope in slopes.items():
+            exact_anyway = guard is ONE and name not in names(slope) and is_smooth(law, [name])
+            if name in dynamics.network.initial and not exact_anyway:
+                usable = rate
+                if any(node.op in ("pow", "sqrt", "log") for node in dependents(law, [name])):
+                    usable = apply("and", rate, apply("lt", apply("abs", slope), math.inf))
+                slopes[name] = apply("where", usable, slope, forward_difference(rate, name))
+        gradients.append(slopes)
+    return gradients

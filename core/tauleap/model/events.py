@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tauleap.model.calculus import dependents, gradient
-from tauleap.model.dynamics import Dynamics
-from tauleap.model.expression import (
+from tauleap.exceptions import ModelError
+from tauleap.formulas import (
     COMPARISONS,
     TIME,
     ZERO,
     Expr,
     apply,
     combine,
+    dependents,
     fold,
+    gradient,
     names,
     substitute,
     symbol,
 )
-from tauleap.model.faults import ModelError
+from tauleap.model.dynamics import Dynamics
 from tauleap.model.network import Network
 
 

@@ -1,12 +1,10 @@
 """The largest model that is read."""
 
-from tauleap.model.faults import ModelError
+from tauleap.exceptions import ModelError
 
 MOST_BYTES = 10 * 2**20
 MOST_SPECIES = 5_000
 MOST_REACTIONS = 20_000
-MOST_NESTING = 200
-MOST_MOLECULES = 2**53  # above it a float cannot count by ones
 
 
 def check_length(length: int) -> None:
@@ -18,11 +16,3 @@ def check_size(species: int, reactions: int) -> None:
     for count, most, what in ((species, MOST_SPECIES, "species"), (reactions, MOST_REACTIONS, "reactions")):
         if count > most:
             raise ModelError(f"The model has more than the limit of {most:,} {what}. Reduce the network.")
-
-
-def check_nesting(depth: int, where: str) -> None:
-    if depth > MOST_NESTING:
-        raise ModelError(
-            f"{where}: a formula is nested deeper than the limit of {MOST_NESTING}. "
-            "Give its parts names of their own, with rules."
-        )

@@ -9,11 +9,9 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, NoReturn, cast
 
-from tauleap.model.expression import Expr, symbol, walk
-from tauleap.model.faults import ModelError
-from tauleap.model.mathml import suggestion
-from tauleap.model.quoting import excerpt, listing
-from tauleap.model.settling import Start, check_count, is_whole
+from tauleap.exceptions import ModelError, excerpt, listing, suggestion
+from tauleap.formulas import Expr, symbol, walk
+from tauleap.model.initial_values import InitialValues, check_count, is_whole
 
 _MOST_ROWS = 24
 
@@ -47,7 +45,7 @@ class Reaction:
         _seal(self, "needs", "change")
 
     def __repr__(self) -> str:
-        from tauleap.model.printing import short_text
+        from tauleap.formulas import short_text
 
         label = "" if self.name.startswith(self.equation) else f"{self.name}: "
         return f"{label}{self.equation}; {short_text(self.rate)}"
@@ -68,7 +66,7 @@ class Event:
         _seal(self, "assignments")
 
     def __repr__(self) -> str:
-        from tauleap.model.printing import short_text
+        from tauleap.formulas import short_text
 
         changes = listing(f"{name} = {short_text(value)}" for name, value in self.assignments.items())
         return f"{self.name}: at {short_text(self.trigger)}: {changes}"
@@ -134,7 +132,7 @@ class Network:
                 raise ModelError(f"With these values, {excerpt(name)} is not a number. Check its formula.")
             return value
 
-        start = Start(definitions, given, checked)
+        start = InitialValues(definitions, given, checked)
         given |= {name: start(symbol(name)) for name in definitions}
         return replace(
             self,
@@ -166,15 +164,13 @@ class Network:
 
     def to_antimony(self) -> str:
         """The network as Antimony text, in counts, with its present values."""
-        from tauleap.model.exporting import draft_of
-        from tauleap.model.text.writing import write_antimony
+        from tauleap.formats import draft_of, write_antimony
 
         return write_antimony(draft_of(self))
 
     def to_sbml(self, level: int = 3) -> str:
         """The network as SBML level 3 version 2, or level 2 version 5, in counts, with its present values."""
-        from tauleap.model.exporting import draft_of
-        from tauleap.model.sbml.child import call
+        from tauleap.formats import call, draft_of
 
         if level not in (2, 3):
             raise ModelError(f"level must be 2 or 3, not {excerpt(repr(level))}.")
@@ -185,7 +181,7 @@ class Network:
         return _restore, (walk(self.formulas()), [getattr(self, f.name) for f in fields(self)])
 
     def _sections(self) -> dict[str, list[str]]:
-        from tauleap.model.printing import short_text
+        from tauleap.formulas import short_text
 
         def values(mapping: Mapping[str, float], style: str) -> list[str]:
             return (

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from tauleap.model.expression import Expr, substitute, symbol
-from tauleap.model.faults import ModelError
+from tauleap.exceptions import ModelError, excerpt, listing, suggestion
+from tauleap.formulas import CONSTANTS, Expr, Lowering, Tokens, read_formula, substitute, symbol
 from tauleap.model.limits import check_length
-from tauleap.model.mathml import CONSTANTS, Lowering, suggestion
 from tauleap.model.network import Network
-from tauleap.model.quoting import excerpt, listing
-from tauleap.model.text.formulas import read_formula
-from tauleap.model.text.tokens import Tokens
 
 _WHERE = "The observable"
 

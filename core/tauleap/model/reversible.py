@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tauleap.model.expression import TIME, ZERO, Expr, evaluate, names
-from tauleap.model.factors import cancelled
+from tauleap.formulas import TIME, ZERO, Expr, cancelled, evaluate, names
 
 _MOST_LEVELS = 60
 

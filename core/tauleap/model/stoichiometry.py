@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
-from tauleap.model.draft import Draft, Side, Step
-from tauleap.model.expression import Expr, fold
-from tauleap.model.factors import cancelled
-from tauleap.model.faults import ModelError
-from tauleap.model.limits import MOST_MOLECULES
+from tauleap.exceptions import ModelError, excerpt, listing
+from tauleap.formulas import MOST_MOLECULES, Expr, cancelled, fold
+from tauleap.model.draft import Draft, DraftReaction, Side
+from tauleap.model.initial_values import is_whole
 from tauleap.model.network import Reaction
-from tauleap.model.quoting import excerpt, listing
 from tauleap.model.reversible import Sides, runs_backward, split
-from tauleap.model.scaling import Scales
-from tauleap.model.settling import is_whole
 from tauleap.model.symbols import Symbols
+from tauleap.model.units import Scales
 
 _NOTHING = {
     *("emptyset", "empty", "es", "nothing", "null", "nil", "none", "void", "dummy", "phi", "φ"),
@@ -85,7 +82,7 @@ class Stoichiometry:
             )
         return tuple(_named_apart(reactions))
 
-    def _afford(self, step: Step, size: int) -> bool:
+    def _afford(self, step: DraftReaction, size: int) -> bool:
         self._allowance += _NODES_PER_LAW - size
         if self._allowance < 0 and step.reversible:
             raise ModelError(
@@ -94,7 +91,7 @@ class Stoichiometry:
         return self._allowance >= 0
 
     def _directions(
-        self, step: Step, sides: Sides, law: Expr, signed: bool, values: Mapping[str, float]
+        self, step: DraftReaction, sides: Sides, law: Expr, signed: bool, values: Mapping[str, float]
     ) -> list[Reaction]:
         moving = Sides(*({n: c for n, c in side.items() if n in self._moving} for side in sides))
         forward = _reaction(step.name, sides, moving, law)
@@ -126,7 +123,7 @@ class Stoichiometry:
             _reaction(step.name and f"{step.name} backward", sides.reversed, moving.reversed, parts[1]),
         ]
 
-    def _extent(self, step: Step) -> float:
+    def _extent(self, step: DraftReaction) -> float:
         """Firings in one unit of the law."""
         moving = [name for _, name in step.reactants + step.products if name in self._moving]
         if self._scales.extent and any(name in self._conversions for name in moving):
@@ -142,7 +139,7 @@ class Stoichiometry:
     def _first_species(self) -> list[str]:
         return [next(iter(self._draft.species))] if self._draft.species else []
 
-    def _count(self, step: Step, extent: float) -> Sides:
+    def _count(self, step: DraftReaction, extent: float) -> Sides:
         reactants, products = (self._totals(step, side, extent) for side in (step.reactants, step.products))
         for name, count in [*reactants.items(), *products.items()]:
             if name in self._moving and not (is_whole(count) and abs(count) <= MOST_MOLECULES):
@@ -158,7 +155,7 @@ class Stoichiometry:
                     (here if count > 0 else there)[name] += abs(round(count))
         return sides
 
-    def _totals(self, step: Step, side: Side, extent: float) -> dict[str, float]:
+    def _totals(self, step: DraftReaction, side: Side, extent: float) -> dict[str, float]:
         totals: dict[str, float] = {}
         for formula, name in side:
             count = self._symbols.constant(self._symbols.written(formula), step.where, "a stoichiometry")

@@ -6,13 +6,23 @@ import math
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
-from tauleap.model.draft import Draft, Formula
-from tauleap.model.expression import ONE, TIME, ZERO, Expr, names, number, substitute, symbol
-from tauleap.model.faults import ModelError
-from tauleap.model.mathml import CONSTANTS, Lowering, suggestion
-from tauleap.model.quoting import excerpt, listing
-from tauleap.model.scaling import Scales
-from tauleap.model.settling import Start, circular
+from tauleap.exceptions import ModelError, excerpt, listing, suggestion
+from tauleap.formulas import (
+    CONSTANTS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    Formula,
+    Lowering,
+    names,
+    number,
+    substitute,
+    symbol,
+)
+from tauleap.model.draft import Draft
+from tauleap.model.initial_values import InitialValues, circular
+from tauleap.model.units import Scales
 
 _HINTS = {"t": " Time is written time.", "e": " For the exponential, write exp(…)."}
 
@@ -35,7 +45,7 @@ class Symbols:
         for name, species in draft.species.items():
             if name in self.values and species.starts_as_amount not in (None, species.is_amount):
                 self._as_named[name] = self.amount(name) / self.size(name)
-        self.start = Start(self._as_named, {})
+        self.start = InitialValues(self._as_named, {})
         self.frozen: set[str] = set()  # names whose values are built into the network's structure
         self._in_counts: dict[str, Expr] = {}  # of the names that do not stand for themselves
 

@@ -1,25 +1,14 @@
-"""HoloViews figures of results: `plot(result)` draws them all, and `figures(result)` gives them by title."""
+"""HoloViews figures of results: `plot(result)` draws them all, and `figures(result)` gives them by title.
 
-from __future__ import annotations
+Those two functions are public. The other names here serve the report and the dashboard, and may change.
+"""
 
-from typing import Any
+# ruff: noqa: F401
+from tauleap.plots.choice import Drawable, figures, plot
+from tauleap.plots.lattice import extension_figure
+from tauleap.plots.marks import Figures
+from tauleap.plots.palette import INK, colour
+from tauleap.plots.runs import density_figure, path_figures, step_figure
+from tauleap.plots.studies import convergence_figures
 
 __all__ = ["figures", "plot"]
-
-
-def figures(result: Any) -> dict[str, Any]:
-    """The figures of a result, by title. Each is as wide as its container.
-
-    It draws what `simulate`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`, `distribution` and
-    `scaling` return, and a theory's growth bounds.
-    """
-    from tauleap.plots.choice import figures_of  # HoloViews takes a second or two to import
-
-    return figures_of(result)
-
-
-def plot(result: Any, *, columns: int = 2, width: int = 460) -> Any:
-    """All the figures of a result, as one HoloViews layout."""
-    from tauleap.plots.marks import arrange
-
-    return arrange(figures(result).values(), columns, width)

@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-import xarray as xr
-
-from tauleap.error.lattice import Exact
-from tauleap.error.results import WeakError
-from tauleap.error.studies import Convergence, Distribution, Scaling
-from tauleap.error.theory import Theory
-from tauleap.error.theory.growth import GrowthBounds
-from tauleap.model.faults import ModelError
+from tauleap.error import WeakErrorResult
+from tauleap.exceptions import ModelError
+from tauleap.lattice import ExactResult
 from tauleap.plots import lattice, runs, studies, sweeps
 
-_DRAWERS: dict[type, Callable[[Any], dict[str, Any]]] = {
-    WeakError: runs.error_figures,
-    Convergence: studies.convergence_figures,
-    Distribution: studies.distribution_figures,
-    Scaling: studies.scaling_figures,
-    Exact: lattice.exact_figures,
-    Theory: lattice.theory_figures,
+if TYPE_CHECKING:
+    import holoviews as hv
+    import xarray as xr
+from tauleap.plots.marks import Figures, arrange
+from tauleap.results import Printable
+from tauleap.studies import ConvergenceResult, DistributionResult, GrowthBounds, ScalingResult, TheoryResult
+
+Drawable: TypeAlias = "Printable | xr.Dataset | xr.DataArray"
+_DRAWERS: dict[type, Callable[..., Figures]] = {
+    WeakErrorResult: runs.error_figures,
+    ConvergenceResult: studies.convergence_figures,
+    DistributionResult: studies.distribution_figures,
+    ScalingResult: studies.scaling_figures,
+    ExactResult: lattice.exact_figures,
+    TheoryResult: lattice.theory_figures,
     GrowthBounds: lattice.growth_figures,
 }
 
 
-def figures_of(result: Any) -> dict[str, Any]:
+def figures(result: Drawable) -> Figures:
+    import xarray as xr
+
     if type(result) in _DRAWERS:
         return _DRAWERS[type(result)](result)
     if isinstance(result, xr.DataArray) and result.name is not None:
@@ -40,3 +45,7 @@ def figures_of(result: Any) -> dict[str, Any]:
         f"There is no figure for this {type(result).__name__}. Give the whole result of simulate, "
         "weak_error, sweep, exact, theory, convergence, distribution or scaling."
     )
+
+
+def plot(result: Drawable, *, columns: int = 2, width: int = 460) -> hv.Layout:
+    return arrange(figures(result).values(), columns, width)

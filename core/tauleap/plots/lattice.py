@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from tauleap.error.lattice import Exact
-from tauleap.error.theory import Theory
-from tauleap.error.theory.extension import HIGHEST_ORDER
-from tauleap.error.theory.growth import QUANTITIES, GrowthBounds
-from tauleap.plots.marks import dots, figure, guide, line, positive, whiskers
+from tauleap.kernels import Floats
+from tauleap.lattice import ExactResult
+from tauleap.model import HIGHEST_ORDER
+from tauleap.plots.marks import Figures, dots, figure, guide, line, positive, whiskers
 from tauleap.plots.palette import INK, colour
+from tauleap.studies import QUANTITIES, GrowthBounds, TheoryResult
 
 _MOST_STEMS = 150
 
 
-def exact_figures(result: Exact) -> dict[str, Any]:
+def exact_figures(result: ExactResult) -> Figures:
     if result.grid:
         return _grid_figure(result.grid_counts())
     law = result.law()
@@ -32,7 +30,7 @@ def exact_figures(result: Exact) -> dict[str, Any]:
     return figure("Law at the final time", marks, result.observable, "probability", ylim=(0, None))
 
 
-def _grid_figure(axes: dict[str, Any]) -> dict[str, Any]:
+def _grid_figure(axes: dict[str, Floats]) -> Figures:
     longest = sorted(axes, key=lambda name: -len(axes[name]))
     across = longest[0]
     upward = longest[1] if len(longest) > 1 else ""
@@ -40,23 +38,23 @@ def _grid_figure(axes: dict[str, Any]) -> dict[str, Any]:
     return figure("Logarithmic grid", [dots(x.ravel(), y.ravel(), INK, size=2, tools=[])], across, upward)
 
 
-def theory_figures(found: Theory) -> dict[str, Any]:
+def theory_figures(found: TheoryResult) -> Figures:
     orders = range(1, int(np.clip(found.order, 1, HIGHEST_ORDER)) + 1)
     return {title: drawn for order in orders for title, drawn in extension_figure(order).items()}
 
 
-def extension_figure(order: int) -> dict[str, Any]:
+def extension_figure(order: int) -> Figures:
     x, counts = np.linspace(order - 2, order + 0.5, 251), np.arange(order - 2, order + 1)
     marks = [
         guide(x, np.prod([x - k for k in range(order)], axis=0), "polynomial"),
-        line(x, Theory.extension(x, order), colour(0), "extension"),
-        dots(counts, Theory.extension(counts, order), INK, "whole counts"),
+        line(x, TheoryResult.extension(x, order), colour(0), "extension"),
+        dots(counts, TheoryResult.extension(counts, order), INK, "whole counts"),
     ]
     return figure(f"Smooth extension, order {order}", marks, "x", "rate over its constant")
 
 
-def growth_figures(bounds: GrowthBounds) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def growth_figures(bounds: GrowthBounds) -> Figures:
+    found: Figures = {}
     for k, quantity in enumerate(QUANTITIES):
         constant = max(profile.constants[k] for profile in bounds.profiles)
         marks = []

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
-from tauleap.error.results import MEASURES, WeakError
-from tauleap.plots.marks import MOST_POINTS, band, dots, figure, guide, line, positive, whiskers
+from tauleap.error import MEASURES, WeakErrorResult
+from tauleap.plots.marks import MOST_POINTS, Figures, band, dots, figure, guide, line, positive, whiskers
 from tauleap.plots.palette import INK, MEASURE_COLOURS, PALETTE, colour
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_PATHS = 5
 _PATHS_FOR_A_BAND = 20
 
 
-def path_figures(runs: xr.Dataset, **axes: Any) -> dict[str, Any]:
+def path_figures(runs: xr.Dataset, **axes: object) -> Figures:
     """A few paths of the first species, and, given many paths on a grid, their mean and middle 90%."""
     species = [str(name) for name in runs.data_vars][: len(PALETTE)]
     some = f", {len(species)} of {len(runs.data_vars)} species" if len(species) < len(runs.data_vars) else ""
@@ -41,7 +43,7 @@ def path_figures(runs: xr.Dataset, **axes: Any) -> dict[str, Any]:
     return found | figure(f"Mean and middle 90%{some}", marks, "time", "count", **axes)
 
 
-def error_figures(error: WeakError) -> dict[str, Any]:
+def error_figures(error: WeakErrorResult) -> Figures:
     measures = [name for name in MEASURES if getattr(error, name)]
     marks = [guide([-0.5, len(measures) - 0.5], 0.0)]
     for k, name in enumerate(measures):
@@ -54,7 +56,7 @@ def error_figures(error: WeakError) -> dict[str, Any]:
     return drawn | density_figure(error) | step_figure([("", error)])
 
 
-def density_figure(error: WeakError) -> dict[str, Any]:
+def density_figure(error: WeakErrorResult) -> Figures:
     density = error.true_density if error.density is None else error.density
     if density is None:
         return {}
@@ -71,7 +73,7 @@ def density_figure(error: WeakError) -> dict[str, Any]:
     return figure("Error density", marks, "time", "ρ", logx=_is_front_loaded(error), logy=True)
 
 
-def step_figure(errors: Sequence[tuple[str, WeakError]]) -> dict[str, Any]:
+def step_figure(errors: Sequence[tuple[str, WeakErrorResult]]) -> Figures:
     """The mesh of the first run, and the one that each run proposes. Each comes with an end for its label."""
     first = errors[0][1]
     if first.proposed_mesh is None:
@@ -85,7 +87,7 @@ def step_figure(errors: Sequence[tuple[str, WeakError]]) -> dict[str, Any]:
     return figure("Step size", marks, "time", "step τ", logx=_is_front_loaded(first), logy=True)
 
 
-def _is_front_loaded(error: WeakError) -> bool:
+def _is_front_loaded(error: WeakErrorResult) -> bool:
     """Whether a fifth of the proposed steps fall in the first fiftieth of the time."""
     mesh = error.proposed_mesh
     return mesh is not None and bool(mesh[len(mesh) // 5 + 1] < mesh[-1] / 50)

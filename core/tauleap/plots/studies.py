@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tauleap.error.moments import Estimate
-from tauleap.error.studies import Convergence, Distribution, Scaling
-from tauleap.plots.marks import band, dots, figure, guide, line, magnitudes, positive, whiskers
+from tauleap.kernels import Floats
+from tauleap.plots.marks import Figures, band, dots, figure, guide, line, magnitudes, positive, whiskers
 from tauleap.plots.palette import GREY, INK, MEASURE_COLOURS, colour
+from tauleap.results import Interval
+from tauleap.studies import ConvergenceResult, DistributionResult, ScalingResult
+
+if TYPE_CHECKING:
+    import holoviews as hv
 
 _MARKERS = {"dual": "circle", "half_step": "square", "kolmogorov": "diamond", "true": "x"}
 _METHODS = ("leap", "ssa", "langevin", "naive-negative", "naive-clip", "naive-redraw")
 _LOG = {"logx": True, "logy": True}
 
 
-def _with_slope(label: str, slope: Estimate | None) -> str:
+def _with_slope(label: str, slope: Interval | None) -> str:
     return f"{label}, slope {slope.mean:z.2f}" if slope and slope.half_width < 0.5 else label
 
 
-def _columns(estimates: list[Estimate]) -> tuple[list[float], list[float]]:
+def _columns(estimates: list[Interval]) -> tuple[list[float], list[float]]:
     return [e.mean for e in estimates], [e.half_width for e in estimates]
 
 
-def convergence_figures(study: Convergence, unit: float = 1.0) -> dict[str, Any]:
+def convergence_figures(study: ConvergenceResult, unit: float = 1.0) -> Figures:
     """Errors are drawn in multiples of `unit`."""
     steps = np.array([level.step for level in study.levels])
     marks = []
@@ -62,7 +66,7 @@ def convergence_figures(study: Convergence, unit: float = 1.0) -> dict[str, Any]
     return found
 
 
-def distribution_figures(study: Distribution) -> dict[str, Any]:
+def distribution_figures(study: DistributionResult) -> Figures:
     histogram = study.histogram
     ends = np.column_stack([histogram["low"], histogram["high"]]).ravel()
     bars, sums = [], []
@@ -81,14 +85,14 @@ def distribution_figures(study: Distribution) -> dict[str, Any]:
     return found | figure("Cumulative distribution", sums, xlabel, "probability up to this bin")
 
 
-def scaling_figures(study: Scaling) -> dict[str, Any]:
+def scaling_figures(study: ScalingResult) -> Figures:
     rows, slopes = study.sizes, study.slopes
     sizes, leap, events, initial, steps, enough = np.array(
         [(r.size, r.leap_work, r.exact_work, r.initial_work, r.steps, r.enough_steps) for r in rows]
     ).T
     theorem, exact, ample = colour(0), INK, colour(2)
 
-    def series(values: Any, shade: str, label: str) -> list[Any]:
+    def series(values: Floats, shade: str, label: str) -> list[hv.Element]:
         return [line(sizes, positive(values), shade, label), dots(sizes, positive(values), shade, label)]
 
     bound = abs(rows[0].error.mean)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
-from tauleap.error.results import MEASURES
-from tauleap.plots.marks import dots, figure, line, magnitudes, positive, whiskers
+from tauleap.error import MEASURES
+from tauleap.plots.marks import Figures, dots, figure, line, magnitudes, positive, whiskers
 from tauleap.plots.palette import GREY, PALETTE, colour
 
+if TYPE_CHECKING:
+    import holoviews as hv
+    import xarray as xr
 
-def sweep_figures(sweep: xr.Dataset) -> dict[str, Any]:
+
+def sweep_figures(sweep: xr.Dataset) -> Figures:
     """Against the longest axis, or the step if it has three points; a line for each setting of the others."""
     axes = [str(name) for name in sweep["value"].dims]
     across = "steps" if sweep.sizes["steps"] > 2 else max(axes, key=lambda name: sweep.sizes[name])
@@ -23,8 +26,8 @@ def sweep_figures(sweep: xr.Dataset) -> dict[str, Any]:
     count = math.prod(sweep.sizes[name] for name in others)
     some = f", first {len(PALETTE)} of {count:,} settings" if count > len(PALETTE) else ""
     measure = next((name for name in MEASURES if name in sweep and sweep[name].notnull().any()), None)
-    errors: list[Any] = []
-    costs: list[Any] = []
+    errors: list[hv.Element] = []
+    costs: list[hv.Element] = []
     values = []
     xlabel = {"steps": "step τ", "epsilon": "ε"}.get(across, across)
     for k, setting in enumerate(itertools.islice(settings, len(PALETTE))):

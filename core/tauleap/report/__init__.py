@@ -7,12 +7,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tauleap.ensemble.blocks import Resources
-from tauleap.ensemble.progress import Progress
-from tauleap.error.studies.stages import Stages, problem_of
-from tauleap.model.faults import ModelError
-from tauleap.model.network import Network
-from tauleap.model.observables import parse_observable
+from tauleap.exceptions import ModelError
+from tauleap.execution import Progress, Resources
+from tauleap.model import Network, parse_observable
+from tauleap.studies import RunSeries, problem_of
 
 __all__ = ["reproduce"]
 
@@ -36,7 +34,7 @@ def reproduce(
     from tauleap.report import page, paper, reader
     from tauleap.report.parts import Effort
 
-    stages = Stages(seed, Resources.of(workers, executor, progress))
+    series = RunSeries(seed, Resources.of(workers, executor, progress))
     if network is None:
         if observable is not None or t_end is not None:
             raise ModelError("An observable or a final time needs a network: the paper's own are fixed.")
@@ -47,15 +45,15 @@ def reproduce(
         outline = reader.outline(*problem)
     target = Path(path)
     _check_writable(target)
-    began, effort = time.monotonic(), Effort(stages, full)
-    stages.count = outline.runs + 1  # the last stage is the page
+    began, effort = time.monotonic(), Effort(series, full)
+    series.count = outline.runs + 1  # the last stage is the page
     sections = [section for write in outline.writers for section in write(effort)]
     footer = (
-        f"Seed {stages.seed}, {'full' if full else 'default'} precision, computed in "
+        f"Seed {series.seed}, {'full' if full else 'default'} precision, computed in "
         f"{time.monotonic() - began:.0f} s. Every error is exact minus approximate; every interval is at 95%."
     )
     _save(target, page.render(outline.title, outline.lead, sections, footer))
-    stages.finish()
+    series.finish()
     return target
 
 

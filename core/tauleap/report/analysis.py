@@ -7,15 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tauleap.error.lattice import exact
-from tauleap.error.studies import Scaling, distribution, scaling
-from tauleap.error.tables import Table
-from tauleap.error.theory import theory
-from tauleap.error.theory.extension import bridge_polynomial
-from tauleap.model.reading import load, parse
-from tauleap.plots import figures
-from tauleap.plots.lattice import extension_figure
+from tauleap.formats import load, parse
+from tauleap.lattice import exact
+from tauleap.model import bridge_polynomial
+from tauleap.plots import extension_figure, figures
 from tauleap.report.parts import Details, Effort, Gallery, Part, Section
+from tauleap.results import Table
+from tauleap.studies import ScalingResult, distribution, scaling, theory
 
 RUNS = 5
 _PRINTED_QUINTICS = {1: "6, -8, 3", 2: "9, -11, 4"}
@@ -54,7 +52,7 @@ def _value_function(effort: Effort) -> Section:
         (f"order {order}", printed, ", ".join(f"{c:.6g}" for c in bridge_polynomial(order).coef[3:]))
         for order, printed in _PRINTED_QUINTICS.items()
     ]
-    bounds = theory(load("pair-decay")).growth_bounds("X^3", progress=effort.stages.pulse)
+    bounds = theory(load("pair-decay")).growth_bounds("X^3", progress=effort.series.pulse)
     return Section(
         "§4.1 Smooth rates and the growth of u",
         [
@@ -75,7 +73,7 @@ def _value_function(effort: Effort) -> Section:
 
 
 def _work(effort: Effort) -> Section:
-    studies: dict[str, Scaling] = {}
+    studies: dict[str, ScalingResult] = {}
     for order, (least, most, h) in _LADDERS.items():
         network = parse(f"X => ; X^{order}; X = {least}")
         sizes = np.geomspace(least, most, 5)
@@ -112,7 +110,7 @@ def _grid(effort: Effort) -> Section:
     rows = []
     for name in ("decay-2", "decay-4", "dimer"):
         network = load(name)
-        solved = exact(network, grid=56 if effort.full else 40, progress=effort.stages.pulse)
+        solved = exact(network, grid=56 if effort.full else 40, progress=effort.series.pulse)
         rate = network.parameters.get("c")
         known = f"{network.initial['X'] * math.exp(-rate * network.t_end):.10g}" if rate else ""
         rows.append((name, f"{solved.states:,}", f"{solved.mean:.10g}", f"{solved.error:.1g}", known))

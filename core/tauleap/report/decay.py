@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tauleap.ensemble.simulation import simulate
-from tauleap.error.studies import Convergence, convergence
-from tauleap.error.studies.refinement import interval_text
-from tauleap.error.tables import Table
-from tauleap.model.reading import load
-from tauleap.plots.runs import path_figures
-from tauleap.plots.studies import convergence_figures
+from tauleap.formats import load
+from tauleap.plots import convergence_figures, path_figures
 from tauleap.report.parts import WORK_ROWS, Details, Effort, Gallery, Part, Section, beside, retitled, works
+from tauleap.results import Table
+from tauleap.simulation import simulate
+from tauleap.studies import ConvergenceResult, convergence, interval_text
 
 
 class Example(NamedTuple):
@@ -30,7 +28,7 @@ MOMENTS = ("X", "X^2", "X^3")
 RUNS = len(EXAMPLES) * (1 + len(MOMENTS))
 
 
-def study(effort: Effort, example: int, observable: str) -> Convergence:
+def study(effort: Effort, example: int, observable: str) -> ConvergenceResult:
     steps = EXAMPLES[example].steps
     if not effort.full and example == 3 and observable != "X":
         steps = steps[:-1]
@@ -102,7 +100,7 @@ def sections(effort: Effort) -> Iterator[Section]:
     )
 
 
-def work_table(studies: dict[int, Convergence]) -> Table:
+def work_table(studies: dict[int, ConvergenceResult]) -> Table:
     finest = {k: found.levels[-1].error for k, found in studies.items()}
     columns: Any = {
         str(k): (EXAMPLES[k].printed, [error.paths, *works(error)]) for k, error in finest.items()
@@ -112,12 +110,12 @@ def work_table(studies: dict[int, Convergence]) -> Table:
     )
 
 
-def _named(name: str, found: Convergence) -> Table:
+def _named(name: str, found: ConvergenceResult) -> Table:
     table = found.table()
     return table._replace(title=f"{name}. {table.title}")
 
 
-def _slopes(studies: dict[tuple[int, str], Convergence]) -> Table:
+def _slopes(studies: dict[tuple[int, str], ConvergenceResult]) -> Table:
     measures = ("half_step", "kolmogorov", "dual")
     rows = [
         (f"example {k}, {g}", "1", *(str(found.slopes[name] or "") for name in measures))
@@ -129,7 +127,7 @@ def _slopes(studies: dict[tuple[int, str], Convergence]) -> Table:
     return Table("Order of convergence", ["", "paper", *measures], rows, [note])
 
 
-def _efficiency(studies: dict[tuple[int, str], Convergence]) -> list[Part]:
+def _efficiency(studies: dict[tuple[int, str], ConvergenceResult]) -> list[Part]:
     finest = {key: found.levels[-1] for key, found in studies.items()}
     indices = list(finest[1, "X"].efficiency)
     rows = [

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tauleap.ensemble.simulation import simulate
-from tauleap.error.measures import weak_error
-from tauleap.error.studies import convergence
-from tauleap.model.reading import load
-from tauleap.plots.runs import density_figure, path_figures, step_figure
-from tauleap.plots.studies import convergence_figures
+from tauleap.error import weak_error
+from tauleap.formats import load
+from tauleap.plots import convergence_figures, density_figure, path_figures, step_figure
 from tauleap.report.parts import WORK_ROWS, Effort, Gallery, Section, beside, retitled, works
+from tauleap.simulation import simulate
+from tauleap.studies import convergence
 
 RUNS = 4
 _PATHS, _STEPS, _EPSILON = 880, 2628, 0.05  # the paper's

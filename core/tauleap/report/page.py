@@ -15,8 +15,8 @@ from bokeh.core.types import ID
 from bokeh.embed import json_item
 from bokeh.resources import Resources
 
-from tauleap.error.tables import Table
 from tauleap.report.parts import Details, Gallery, Listing, Part, Section
+from tauleap.results import Table
 
 
 def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from tauleap.error.results import WeakError
-from tauleap.error.studies.stages import Stages
-from tauleap.error.tables import Table
+from tauleap.error import WeakErrorResult
+from tauleap.results import Table
+from tauleap.studies import RunSeries
 
 T = TypeVar("T")
 
@@ -39,15 +39,15 @@ class Section(NamedTuple):
 
 @dataclass
 class Effort:
-    stages: Stages
+    series: RunSeries
     full: bool
 
     def run(self, function: Callable[..., T], *problem: Any, **options: Any) -> T:
         """One sampling function or study, as one stage of the progress."""
         try:
-            return function(*problem, **self.stages.options(**options))
+            return function(*problem, **self.series.options(**options))
         finally:
-            self.stages.finished += 1
+            self.series.finished += 1
 
 
 class Outline(NamedTuple):
@@ -70,7 +70,7 @@ WORK_ROWS = (
 )
 
 
-def works(error: WeakError) -> list[float | None]:
+def works(error: WeakErrorResult) -> list[float | None]:
     """In the order of WORK_ROWS, which is the paper's."""
     true = (error.true_work.optimal, error.true_work.uniform) if error.true_work else (None, None)
     return [error.work.current, *true, error.work.optimal, error.work.uniform]

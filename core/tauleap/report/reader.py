@@ -7,19 +7,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tauleap.ensemble.blocks import OutOfTime
-from tauleap.ensemble.simulation import simulate
-from tauleap.error.lattice import exact
-from tauleap.error.measures import weak_error
-from tauleap.error.studies import convergence, distribution, scaling
-from tauleap.error.studies.refinement import usual_steps
-from tauleap.error.tables import Table
-from tauleap.error.theory import theory
-from tauleap.model.faults import BudgetExceeded, ModelError
-from tauleap.model.network import Network
-from tauleap.model.quoting import excerpt, printable
+from tauleap.error import weak_error
+from tauleap.exceptions import BudgetExceeded, ModelError, excerpt, printable
+from tauleap.execution import OutOfTime
+from tauleap.lattice import exact
+from tauleap.model import Network
 from tauleap.plots import figures
 from tauleap.report.parts import WORK_ROWS, Effort, Gallery, Listing, Outline, Part, Section, count, works
+from tauleap.results import Table
+from tauleap.simulation import simulate
+from tauleap.studies import convergence, distribution, scaling, theory, usual_steps
 
 _SECONDS, _FULL_SECONDS = 35, 900  # for each study
 _LATTICE_WORK = 1e10
@@ -85,7 +82,7 @@ class _Studies:
 
     def lattice(self) -> Iterator[Part]:
         problem = self.network, self.observable, self.t_end
-        solve = partial(exact, *problem, max_work=_LATTICE_WORK, progress=self.effort.stages.pulse)
+        solve = partial(exact, *problem, max_work=_LATTICE_WORK, progress=self.effort.series.pulse)
         try:
             yield from _shown(solve())
         except BudgetExceeded:
@@ -112,7 +109,7 @@ class _Studies:
     def bounds(self) -> Iterator[Part]:
         found = theory(self.network)
         yield from _shown(found)
-        yield from _shown(found.growth_bounds(self.observable, self.t_end, progress=self.effort.stages.pulse))
+        yield from _shown(found.growth_bounds(self.observable, self.t_end, progress=self.effort.series.pulse))
 
     def sizes(self) -> Iterator[Part]:
         yield from _shown(self._run(scaling))

@@ -6,7 +6,7 @@ from bokeh.models import CustomJS
 from bokeh.models.widgets.inputs import TextAreaInput
 
 import tauleap
-from tauleap.model.limits import MOST_BYTES
+from tauleap.model import MOST_BYTES
 from tauleap_dashboard.controls.widgets import Form, column, row
 from tauleap_dashboard.opening import Opener
 from tauleap_dashboard.words import read_positive, typed

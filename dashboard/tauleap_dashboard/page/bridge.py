@@ -29,7 +29,7 @@ class Wire(DataModel):
     request = String("")
 
 
-class Bridge:
+class PageChannel:
     def __init__(self, document: Any) -> None:
         self._wire: Any = Wire()
         self.roots = {"bridge": self._wire}

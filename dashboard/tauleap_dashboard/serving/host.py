@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tauleap.ensemble.cluster import connect
+from tauleap.execution import connect
 from tauleap_dashboard.serving.cores import Cores
 
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tauleap_dashboard.serving.host import Host
-from tauleap_dashboard.serving.runner import Report, Runner
+from tauleap_dashboard.serving.jobs import JobQueue, JobStatus
 
 
-class Session:
+class BrowserSession:
     def __init__(self, document: Any) -> None:
         self.document = document
         document.title = "tauleap"
@@ -32,8 +32,8 @@ class Session:
                 root.name = name
                 self.document.add_root(root)
 
-    def runner(self, host: Host, receive: Callable[[Report], None]) -> Runner:
-        return Runner(host, self._schedule, receive, self._is_open)
+    def runner(self, host: Host, receive: Callable[[JobStatus], None]) -> JobQueue:
+        return JobQueue(host, self._schedule, receive, self._is_open)
 
     def _is_open(self) -> bool:
         """False as soon as the tab is closed, which is well before the server discards the session."""

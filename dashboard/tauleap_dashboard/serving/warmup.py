@@ -11,7 +11,7 @@ from functools import partial
 from tauleap_dashboard.presets import gallery_name, gallery_setup
 from tauleap_dashboard.serving.cores import Cores
 from tauleap_dashboard.serving.host import Host
-from tauleap_dashboard.serving.runner import run_here
+from tauleap_dashboard.serving.jobs import run_here
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import Memory, Request

@@ -11,10 +11,9 @@ from bokeh.resources import Resources
 from jinja2 import Template
 
 from tauleap import ModelError
-from tauleap.model.mesh_csv import write_mesh
-from tauleap.model.quoting import csv_cell
+from tauleap.formats import csv_cell, write_mesh
 from tauleap_dashboard.page import asset
-from tauleap_dashboard.serving.runner import MakeRunner, Report, Turn
+from tauleap_dashboard.serving.jobs import JobContext, JobStatus, MakeQueue
 from tauleap_dashboard.state import State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS, Request, Rows
@@ -104,23 +103,23 @@ EXPORTS = {
 class Exporter:
     """Writes files off the event loop, and hands them to `download`."""
 
-    def __init__(self, state: State, make_runner: MakeRunner, download: Callable[[str, str], None]) -> None:
+    def __init__(self, state: State, make_queue: MakeQueue, download: Callable[[str, str], None]) -> None:
         self._state, self._download = state, download
-        self._runner = make_runner(self._receive)
+        self._queue = make_queue(self._receive)
 
     def start(self, name: str, asked: Request, shown: Request | None, result: Any) -> None:
         """`shown` has the settings of `result`, which may be older than those `asked` for."""
         export = EXPORTS[name]
 
-        def write(turn: Turn) -> Iterator[tuple[str, str]]:
+        def write(context: JobContext) -> Iterator[tuple[str, str]]:
             request = shown if export.needs_result else asked
             if request is None:
                 raise ModelError("There is nothing to export until the run has a result.")
             yield f"tauleap-{export.file_name}", export.write(request, result)
 
-        self._runner.start(write)
+        self._queue.start(write)
 
-    def _receive(self, report: Report) -> None:
+    def _receive(self, report: JobStatus) -> None:
         self._state.complain("Export", report.problem)
         if report.phase == "done":
             self._download(*report.result)

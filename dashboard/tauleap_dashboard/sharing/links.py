@@ -13,7 +13,7 @@ import numpy as np
 
 from tauleap import ModelError
 from tauleap.experiment import Experiment, check_setting
-from tauleap.model.limits import MOST_BYTES
+from tauleap.model import MOST_BYTES
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.studies import COMPARISONS

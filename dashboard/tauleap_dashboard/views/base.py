@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 from tauleap import Network
 from tauleap.experiment import Experiment
 from tauleap_dashboard.page.markup import Html, button, join, tag
-from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Display, Setup
 from tauleap_dashboard.views.look import Look
 
@@ -84,7 +84,7 @@ class View(ABC):
 
     @staticmethod
     @abstractmethod
-    def compute(request: Request, turn: Turn) -> Iterator[Any]:
+    def compute(request: Request, context: JobContext) -> Iterator[Any]:
         """Yield ever better results. Runs on the visitor's thread, and touches nothing on the page."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
-from tauleap.ensemble.traces import Trace
+from tauleap.simulation import Trace
 from tauleap_dashboard.page.markup import Html, button, join, key, placeholder, tag
 from tauleap_dashboard.views import live_run, live_text
 from tauleap_dashboard.views.base import Request, View

@@ -10,12 +10,11 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError
-from tauleap.ensemble.traces import Trace, exact_traces, leap_traces
-from tauleap.error.measures import refine_weak_error
-from tauleap.error.moments import Estimate
-from tauleap.error.results import WeakError
+from tauleap.error import WeakErrorResult, refine_weak_error
 from tauleap.experiment import Experiment
-from tauleap_dashboard.serving.runner import Turn
+from tauleap.results import Interval
+from tauleap.simulation import Trace, exact_traces, leap_traces
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
 
@@ -30,76 +29,82 @@ WORK_PER_SECOND = 2e8  # paths × steps × reactions: beyond any core, so only h
 @dataclass(frozen=True)
 class LiveRun:
     setup: Setup
-    error: WeakError
+    error: WeakErrorResult
     leaps: list[Trace]
     exacts: list[Trace] | None = None  # None until they are known, and empty if they cost too much
     truth: float = math.nan  # E[g(X(T))] from the lattice
     pinned: LiveRun | None = None
 
     @property
-    def true_error(self) -> Estimate | None:
+    def true_error(self) -> Interval | None:
         if math.isnan(self.truth):
             return None
         value = self.error.value
         same = math.isclose(self.truth, value.mean, rel_tol=1e-12)
-        return Estimate(0.0 if same else self.truth - value.mean, value.half_width)
+        return Interval(0.0 if same else self.truth - value.mean, value.half_width)
 
     @property
     def proposed_mesh(self) -> np.ndarray | None:
         return self.error.proposed_mesh
 
 
-def compute(request: Request, turn: Turn) -> Iterator[LiveRun]:
+def compute(request: Request, context: JobContext) -> Iterator[LiveRun]:
     memory = request.memory
     pinned = memory.peek(("run", request.pinned))
     if pinned:
         memory.put(("run", request.pinned), pinned)
     run = memory.peek(("run", request.setup.experiment))
     if run is None:
-        for run in _refine(request, turn):
+        for run in _refine(request, context):
             yield replace(run, pinned=pinned)
     assert run
     if run.exacts is None:
-        run = replace(run, exacts=_exacts(request, run.error, turn))
-    run = replace(run, truth=memory.recall(("truth", request.question), lambda: _truth(request, turn)))
+        run = replace(run, exacts=_exacts(request, run.error, context))
+    run = replace(run, truth=memory.recall(("truth", request.question), lambda: _truth(request, context)))
     memory.put(("run", request.setup.experiment), run)
     if request.pinned and not pinned:
         yield run
-        pinned = memory.put(("run", request.pinned), _pinned_run(request, request.pinned, turn))
+        pinned = memory.put(("run", request.pinned), _pinned_run(request, request.pinned, context))
     yield replace(run, pinned=pinned)
 
 
-def _refine(request: Request, turn: Turn) -> Iterator[LiveRun]:
+def _refine(request: Request, context: JobContext) -> Iterator[LiveRun]:
     setup, memory = request.setup, request.memory
     experiment, network = setup.experiment, setup.network
-    check_size(setup, experiment.paths, turn)
-    errors = refine_weak_error(*request.arguments, **(experiment.keywords(network) | turn.keywords))
+    check_size(setup, experiment.paths, context)
+    errors = refine_weak_error(*request.arguments, **(experiment.keywords(network) | context.keywords))
     run = None
-    for error in turn.paced(errors):
+    for error in context.paced(errors):
         if run is None:
             leaps = leap_traces(
-                network, error.mesh, experiment.epsilon, experiment.rule, TRACES, experiment.seed, turn.check
+                network,
+                error.mesh,
+                experiment.epsilon,
+                experiment.rule,
+                TRACES,
+                experiment.seed,
+                context.check,
             )
             known = memory.peek(_exacts_key(request)) is not None
-            exacts = _exacts(request, error, turn) if known or error.work.exact < QUICK_EVENTS else None
+            exacts = _exacts(request, error, context) if known or error.work.exact < QUICK_EVENTS else None
             truth = memory.peek(("truth", request.question))
             run = LiveRun(setup, error, leaps, exacts, math.nan if truth is None else truth)
         _ = error.density, error.proposed_mesh  # computed on first use, which must not be on the event loop
         yield replace(run, error=error)
 
 
-def check_size(setup: Setup, paths: int, turn: Turn) -> None:
+def check_size(setup: Setup, paths: int, context: JobContext) -> None:
     steps, reactions = setup.experiment.steps, max(len(setup.network.reactions), 1)
     if steps * reactions > MOST_CELLS:
         raise BudgetExceeded(
             f"{steps:,} steps of {reactions:,} reactions are too many for this page, which holds "
             f"{MOST_CELLS // reactions:,}. Use a larger step size τ."
         )
-    affordable = WORK_PER_SECOND * turn.seconds_left / (steps * reactions)
-    if paths > affordable and turn.keywords["executor"] is None:
+    affordable = WORK_PER_SECOND * context.seconds_left / (steps * reactions)
+    if paths > affordable and context.keywords["executor"] is None:
         raise BudgetExceeded(
             f"{paths:,} paths of {steps:,} steps would take far longer than the budget of "
-            f"{turn.seconds_left:.0f} s for one run. Ask for fewer paths, or a larger step size τ."
+            f"{context.seconds_left:.0f} s for one run. Ask for fewer paths, or a larger step size τ."
         )
 
 
@@ -107,29 +112,29 @@ def _exacts_key(request: Request) -> tuple[object, ...]:
     return "exacts", request.system, request.setup.experiment.seed
 
 
-def _exacts(request: Request, error: WeakError, turn: Turn) -> list[Trace]:
+def _exacts(request: Request, error: WeakErrorResult, context: JobContext) -> list[Trace]:
     def sample() -> list[Trace]:
         if not error.work.exact < MOST_EVENTS:
             return []
         network, _, t_end = request.arguments
         seed = request.setup.experiment.seed
         try:
-            return exact_traces(network, t_end, TRACES, seed, turn.check, max_steps=int(2 * MOST_EVENTS))
+            return exact_traces(network, t_end, TRACES, seed, context.check, max_steps=int(2 * MOST_EVENTS))
         except BudgetExceeded:
             return []
 
     return request.memory.recall(_exacts_key(request), sample)
 
 
-def _truth(request: Request, turn: Turn) -> float:
+def _truth(request: Request, context: JobContext) -> float:
     try:
-        solved = tauleap.exact(*request.arguments, max_work=LATTICE_WORK, progress=turn.check)
+        solved = tauleap.exact(*request.arguments, max_work=LATTICE_WORK, progress=context.check)
     except (BudgetExceeded, ModelError):  # too large for the lattice, or of a kind that it does not take
         return math.nan
     return solved.mean if solved.error <= 1e-5 * abs(solved.mean) + 1e-9 else math.nan
 
 
-def _pinned_run(request: Request, experiment: Experiment, turn: Turn) -> LiveRun:
+def _pinned_run(request: Request, experiment: Experiment, context: JobContext) -> LiveRun:
     setup = Setup.of(experiment, tauleap.parse(experiment.text(), **experiment.units))
-    *_, run = _refine(replace(request, setup=setup), turn)
+    *_, run = _refine(replace(request, setup=setup), context)
     return run

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from tauleap.error.results import WeakError, resolution_notes
+from tauleap.error import WeakErrorResult, resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.views.base import Rows
 from tauleap_dashboard.views.live_run import LiveRun
@@ -58,7 +58,7 @@ def _direction(mean: float, half_width: float) -> str:
     return f"the leap is about {short(abs(mean), 2)} too {'low' if mean > 0 else 'high'}"
 
 
-def _verdict(error: WeakError, finished: bool) -> Html:
+def _verdict(error: WeakErrorResult, finished: bool) -> Html:
     estimate = error.dual or error.half_step
     if not error.reliable or estimate is None:
         return verdict("warn", "Do not trust the error estimate", *error.warnings)

@@ -16,7 +16,7 @@ from bokeh.models import (
 from bokeh.models.glyph import Glyph
 from bokeh.plotting import figure
 
-from tauleap.plots.palette import INK, colour
+from tauleap.plots import INK, colour
 from tauleap_dashboard.state import Display
 
 # The palette's darkest colours, lightened for a dark ground.

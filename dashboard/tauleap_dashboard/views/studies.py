@@ -12,7 +12,7 @@ from bokeh.document import Document
 
 import tauleap
 from tauleap_dashboard.page.markup import placeholder, table, verdict
-from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.views.base import CARDS, Request, Rows, View
 from tauleap_dashboard.views.live_run import check_size
 from tauleap_dashboard.views.look import Look
@@ -59,11 +59,11 @@ class StudyView(View):
 
     @staticmethod
     @abstractmethod
-    def study(request: Request, turn: Turn) -> Any: ...
+    def study(request: Request, context: JobContext) -> Any: ...
 
     @classmethod
-    def compute(cls, request: Request, turn: Turn) -> Iterator[Study]:
-        result = request.memory.recall((cls.title, cls.inputs(request)), lambda: cls.study(request, turn))
+    def compute(cls, request: Request, context: JobContext) -> Iterator[Study]:
+        result = request.memory.recall((cls.title, cls.inputs(request)), lambda: cls.study(request, context))
         look = Look.of(request.display)
         yield Study(result, {look: _render(result, look)})
 
@@ -85,9 +85,9 @@ class StudyView(View):
         return [summary.header, *summary.rows]
 
 
-def _sampling(request: Request, turn: Turn) -> dict[str, Any]:
-    seconds = turn.on_the_clock(min(STUDY_SECONDS, turn.seconds_left / 2))
-    return {"seed": request.setup.experiment.seed, "max_seconds": seconds, **turn.keywords}
+def _sampling(request: Request, context: JobContext) -> dict[str, Any]:
+    seconds = context.on_the_clock(min(STUDY_SECONDS, context.seconds_left / 2))
+    return {"seed": request.setup.experiment.seed, "max_seconds": seconds, **context.keywords}
 
 
 class ConvergenceView(StudyView):
@@ -100,10 +100,13 @@ class ConvergenceView(StudyView):
         return request.question, experiment.epsilon, experiment.rule, experiment.seed
 
     @staticmethod
-    def study(request: Request, turn: Turn) -> Any:
+    def study(request: Request, context: JobContext) -> Any:
         experiment = request.setup.experiment
         return tauleap.convergence(
-            *request.arguments, epsilon=experiment.epsilon, rule=experiment.rule, **_sampling(request, turn)
+            *request.arguments,
+            epsilon=experiment.epsilon,
+            rule=experiment.rule,
+            **_sampling(request, context),
         )
 
 
@@ -116,11 +119,11 @@ class DistributionView(StudyView):
         return request.setup.experiment, request.display.compare
 
     @staticmethod
-    def study(request: Request, turn: Turn) -> Any:
+    def study(request: Request, context: JobContext) -> Any:
         experiment, compare = request.setup.experiment, request.display.compare
-        check_size(request.setup, experiment.paths, turn)
+        check_size(request.setup, experiment.paths, context)
         methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
-        options = experiment.leap() | _sampling(request, turn)
+        options = experiment.leap() | _sampling(request, context)
         return tauleap.distribution(*request.arguments, paths=experiment.paths, methods=methods, **options)
 
 
@@ -133,6 +136,6 @@ class ScalingView(StudyView):
         return request.question, request.setup.experiment.seed, request.display.constant_density
 
     @staticmethod
-    def study(request: Request, turn: Turn) -> Any:
+    def study(request: Request, context: JobContext) -> Any:
         held = request.display.constant_density
-        return tauleap.scaling(*request.arguments, constant_density=held, **_sampling(request, turn))
+        return tauleap.scaling(*request.arguments, constant_density=held, **_sampling(request, context))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
-from tauleap.control.advice import Advice
-from tauleap.ensemble.arguments import mesh_of
+from tauleap.estimators import AdviceResult
+from tauleap.simulation import mesh_of
 from tauleap_dashboard.page.markup import (
     Html,
     button,
@@ -193,7 +193,7 @@ def _headline(run: ToleranceRun) -> Html:
     )
 
 
-def _advice(run: ToleranceRun, advice: Advice) -> Html:
+def _advice(run: ToleranceRun, advice: AdviceResult) -> Html:
     network, t_end = run.setup.network, run.setup.experiment.t_end
     rows = []
     for name, setting in (("Uniform τ", advice.uniform), ("ε", advice.epsilon)):

@@ -11,10 +11,15 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError
-from tauleap.control.adaptation import Round, adapt_rounds
-from tauleap.control.advice import Advice, advise
-from tauleap.control.answer import Answer, refine_estimate
-from tauleap_dashboard.serving.runner import Turn
+from tauleap.estimators import (
+    AdaptationRound,
+    AdviceResult,
+    EstimateResult,
+    adapt_rounds,
+    advise,
+    refine_estimate,
+)
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
 from tauleap_dashboard.words import rounded
@@ -26,10 +31,10 @@ PILOT_PATHS = 64
 class ToleranceRun:
     setup: Setup
     tolerance: float
-    rounds: tuple[Round, ...] = ()
-    answers: tuple[Answer, ...] = ()
+    rounds: tuple[AdaptationRound, ...] = ()
+    answers: tuple[EstimateResult, ...] = ()
     answered: bool = False  # the last answer is final
-    advice: Advice | None = None
+    advice: AdviceResult | None = None
     no_mesh: str = ""  # why the rounds did not finish
     no_advice: str = ""
 
@@ -38,21 +43,21 @@ class ToleranceRun:
         return self.rounds[-1].mesh if self.rounds else None
 
 
-def compute(request: Request, turn: Turn) -> Iterator[ToleranceRun]:
+def compute(request: Request, context: JobContext) -> Iterator[ToleranceRun]:
     experiment = request.setup.experiment
-    atol = request.display.tolerance or _suggest(request, turn)
+    atol = request.display.tolerance or _suggest(request, context)
     run = ToleranceRun(request.setup, atol)
     sampling = {
         "seed": experiment.seed,
-        "max_seconds": turn.on_the_clock(turn.seconds_left / 3),
-        **turn.keywords,
+        "max_seconds": context.on_the_clock(context.seconds_left / 3),
+        **context.keywords,
     }
-    for run in turn.paced(_close_in(run, request, sampling)):  # noqa: B020
+    for run in context.paced(_close_in(run, request, sampling)):  # noqa: B020
         yield run
     run = replace(run, answered=True)
     yield run
     try:
-        sampling["max_seconds"] = turn.on_the_clock(0.9 * turn.seconds_left)
+        sampling["max_seconds"] = context.on_the_clock(0.9 * context.seconds_left)
         yield replace(run, advice=advise(*request.arguments, atol, rule=experiment.rule, **sampling))
     except (BudgetExceeded, ModelError) as fault:
         yield replace(run, no_advice=str(fault))
@@ -61,7 +66,7 @@ def compute(request: Request, turn: Turn) -> Iterator[ToleranceRun]:
 def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> Iterator[ToleranceRun]:
     """The rounds and the answers take turns, so that both figures move from the start."""
 
-    def rounds() -> Iterator[Round | str]:
+    def rounds() -> Iterator[AdaptationRound | str]:
         try:
             yield from adapt_rounds(*request.arguments, steps=None, atol=run.tolerance, **sampling)
         except (BudgetExceeded, ModelError) as fault:
@@ -78,10 +83,10 @@ def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> 
         yield run
 
 
-def _suggest(request: Request, turn: Turn) -> float:
+def _suggest(request: Request, context: JobContext) -> float:
     """About a fiftieth of the observable's spread."""
     experiment = request.setup.experiment
-    options = experiment.leap() | turn.keywords
+    options = experiment.leap() | context.keywords
     pilot = tauleap.weak_error(
         *request.arguments, paths=PILOT_PATHS, measures=[], seed=experiment.seed, **options
     )

@@ -13,8 +13,8 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, Range1d
 from bokeh.palettes import Blues256, Oranges256
 
-from tauleap.error.stability import stability_limit
-from tauleap.error.sweeps import refine_sweep
+from tauleap.error import stability_limit
+from tauleap.studies import refine_sweep
 from tauleap_dashboard.page.markup import (
     Html,
     join,
@@ -25,7 +25,7 @@ from tauleap_dashboard.page.markup import (
     verdict,
     with_interval,
 )
-from tauleap_dashboard.serving.runner import Turn
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.views.base import Request, Rows, View
 from tauleap_dashboard.views.live_run import MOST_CELLS
 from tauleap_dashboard.views.look import FONT, Look
@@ -69,11 +69,11 @@ class TuningView(View):
         return request.question, experiment.rule, experiment.seed, min(experiment.paths, MOST_PATHS)
 
     @staticmethod
-    def compute(request: Request, turn: Turn) -> Iterator[TuningMap]:
+    def compute(request: Request, context: JobContext) -> Iterator[TuningMap]:
         key = ("tuning", TuningView.inputs(request))
         found = request.memory.peek(key)
         if found is None:
-            for found in _fill(request, turn):
+            for found in _fill(request, context):
                 yield found
         yield request.memory.put(key, found)
 
@@ -159,7 +159,7 @@ class TuningView(View):
         return [Cell._fields, *tuning.cells]
 
 
-def _fill(request: Request, turn: Turn) -> Iterator[TuningMap]:
+def _fill(request: Request, context: JobContext) -> Iterator[TuningMap]:
     network, _, t_end = request.arguments
     experiment = request.setup.experiment
     most = min(FINEST, max(MOST_CELLS // max(len(network.reactions), 1), 2 ** (COLUMNS - 1)))
@@ -169,9 +169,9 @@ def _fill(request: Request, turn: Turn) -> Iterator[TuningMap]:
     paths = min(experiment.paths, MOST_PATHS)
     grid: dict[str, Any] = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
     grid |= {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
-    sweep = refine_sweep(*request.arguments, values=None, max_steps=MAX_STEPS, **(grid | turn.keywords))
+    sweep = refine_sweep(*request.arguments, values=None, max_steps=MAX_STEPS, **(grid | context.keywords))
     names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
-    for data in turn.paced(sweep):
+    for data in context.paced(sweep):
         tables = [data[name].values.tolist() for name in names]
         cells = [
             Cell(grid["steps"][i], grid["epsilon"][j], *(values[i][j] for values in tables))

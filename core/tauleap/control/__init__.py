@@ -1,1 +1,0 @@
-"""Adaptive meshes and answers to a tolerance."""

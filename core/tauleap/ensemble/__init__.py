@@ -1,1 +1,0 @@
-"""Blocks of paths, seeds, workers, progress and budgets."""

@@ -1,0 +1,47 @@
+"""What the library raises and warns, and how its messages quote the user's text safely."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class ModelError(ValueError):
+    """A bad model or argument. The message names the cause and the remedy."""
+
+
+class BudgetExceeded(RuntimeError):
+    """A run that needs more steps, states, memory or time than it is allowed."""
+
+
+class ModelWarning(UserWarning):
+    """The model runs, but not quite as it is written."""
+
+
+def printable(text: str) -> str:
+    """The text without terminal escapes or other control characters. Line ends stay."""
+    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def excerpt(text: str, most: int = 60) -> str:
+    """One short line of the text, for a message."""
+    line = printable(" ".join(text[: 4 * most].split()))
+    return line if len(line) <= most else line[: most - 1] + "…"
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    every = list(names)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(excerpt(name) for name in every[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to this one, if any is near."""
+    names = [other for other in known if other != name]
+    near = [other for other in names if other.casefold() == name.casefold()]
+    if near:
+        return f" Did you mean {excerpt(near[0])}? Upper and lower case differ."
+    near = get_close_matches(name[:60], list(islice((n for n in names if len(n) < 60), 2000)), 1, 0.75)
+    return f" Did you mean {near[0]}?" if near else ""

@@ -1,0 +1,31 @@
+"""The Dask cluster behind `--scheduler`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tauleap.exceptions import ModelError, excerpt
+
+_PATIENCE = 5  # seconds
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError(
+            '--scheduler needs Dask. Install tauleap with its extra: pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as fault:
+        raise ModelError(
+            f"No Dask scheduler answers at {excerpt(address)} ({excerpt(str(fault), 120)}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        client.close()
+        raise ModelError(f"The cluster has no workers. Start some: dask worker {excerpt(address)}") from None
+    return client

@@ -1,0 +1,1 @@
+"""Antimony, the text language of Tellurium."""

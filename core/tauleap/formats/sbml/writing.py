@@ -1,0 +1,114 @@
+"""A draft in counts as an SBML document."""
+
+from __future__ import annotations
+
+from typing import Any
+from xml.sax.saxutils import escape
+
+import libsbml
+
+from tauleap.exceptions import ModelError
+from tauleap.formats.defaults import default_lines
+from tauleap.formats.sbml.formulas import tree_of
+from tauleap.formulas.terms import Call, Formula
+from tauleap.model.draft import Draft, DraftEvent, DraftReaction
+
+_MOST_DIGITS = 1e15  # libSBML writes fifteen
+
+
+def write_sbml(draft: Draft, level: int) -> str:
+    document = libsbml.SBMLDocument(level, 2 if level == 3 else 5)
+    model = document.createModel()
+    model.setId("_model")
+    model.setName(draft.name)
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in default_lines(draft))
+    model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{paragraphs}</body>')
+    _count_in_items(model)
+    holder = model.createCompartment()
+    holder.initDefaults()
+    holder.setId("_cell")
+    holder.setSize(1.0)
+    changing = {*draft.rules, *(name for switch in draft.switches for name in switch.assignments)}
+    for name in dict.fromkeys([*draft.species, *draft.values, *draft.rules]):
+        element = model.createSpecies() if name in draft.species else model.createParameter()
+        element.setId(name)
+        element.setConstant(name not in changing and name not in draft.species)
+        if name in draft.species:
+            element.setCompartment("_cell")
+            element.setHasOnlySubstanceUnits(True)
+            element.setBoundaryCondition(draft.species[name].fixed)
+        if name in draft.values:
+            _set_value(model, element, name, draft.values[name], name in draft.species)
+    for name, formula in draft.rules.items():
+        rule = model.createAssignmentRule()
+        rule.setVariable(name)
+        rule.setMath(tree_of(formula))
+    for step in draft.steps:
+        _add_reaction(model, step, draft)
+    for switch in draft.switches:
+        _add_event(model, switch)
+    return str(libsbml.writeSBMLToString(document))
+
+
+def _count_in_items(model: Any) -> None:
+    if model.getLevel() == 3:
+        model.setSubstanceUnits("item")
+        model.setExtentUnits("item")
+    else:
+        definition = model.createUnitDefinition()
+        definition.setId("substance")
+        definition.createUnit().setKind(libsbml.UNIT_KIND_ITEM)
+
+
+def _set_value(model: Any, element: Any, name: str, formula: Formula, is_species: bool) -> None:
+    first = formula.terms[0]
+    if len(formula.terms) == 1 and isinstance(first, float):
+        (element.setInitialAmount if is_species else element.setValue)(first)
+        if not is_species or first < _MOST_DIGITS:
+            return
+        formula = Formula([first - first % 1000, first % 1000, Call("plus", 2)], "")
+    assignment = model.createInitialAssignment()
+    assignment.setSymbol(name)
+    assignment.setMath(tree_of(formula))
+
+
+def _add_reaction(model: Any, step: DraftReaction, draft: Draft) -> None:
+    assert step.law
+    reaction = model.createReaction()
+    reaction.setId(step.name)
+    reaction.setReversible(False)
+    for side, create in ((step.reactants, reaction.createReactant), (step.products, reaction.createProduct)):
+        for count, name in side:
+            reference = create()
+            reference.setSpecies(name)
+            reference.setStoichiometry(count.terms[0])
+            reference.setConstant(True)
+    listed = {name for _, name in step.reactants + step.products}
+    for term in dict.fromkeys(step.law.terms):
+        if term in draft.species and term not in listed:
+            reaction.createModifier().setSpecies(term)
+    reaction.createKineticLaw().setMath(tree_of(step.law))
+
+
+def _add_event(model: Any, switch: DraftEvent) -> None:
+    if model.getLevel() == 2 and not (switch.true_before_start and switch.persistent):
+        raise ModelError(
+            "SBML level 2 has no event that fires at time 0 or is not persistent. Write level 3."
+        )
+    event = model.createEvent()
+    event.setId(switch.name)
+    event.setUseValuesFromTriggerTime(switch.values_from_trigger)
+    trigger = event.createTrigger()
+    trigger.setMath(tree_of(switch.trigger))
+    trigger.setInitialValue(switch.true_before_start)
+    trigger.setPersistent(switch.persistent)
+    if model.getLevel() == 2 and not switch.values_from_trigger:
+        event.createDelay().setMath(
+            tree_of(Formula([0.0], ""))
+        )  # level 2 allows the option only with a delay
+    if switch.priority:
+        event.createPriority().setMath(tree_of(switch.priority))
+    for name, formula in switch.assignments.items():
+        assignment = event.createEventAssignment()
+        assignment.setVariable(name)
+        assignment.setMath(tree_of(formula))

@@ -1,0 +1,36 @@
+"""Formulas as graphs: reading and printing them, their derivatives and their bounds."""
+
+from tauleap.formulas.bounds import UNTIL, ceilings
+from tauleap.formulas.calculus import dependents, forward_difference, gradient, is_smooth
+from tauleap.formulas.degrees import polynomial_degree
+from tauleap.formulas.expression import (
+    COMPARISONS,
+    ONE,
+    OPERATIONS,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    combine,
+    evaluate,
+    fold,
+    names,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from tauleap.formulas.factors import cancelled
+from tauleap.formulas.mathml import CONSTANTS, FUNCTIONS, Lowering
+from tauleap.formulas.parsing import read_formula
+from tauleap.formulas.printing import infix, short_text, terms_of
+from tauleap.formulas.terms import AVOGADRO, MOST_MOLECULES, Call, Formula, check_nesting, unsupported
+from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens
+
+__all__ = [
+    "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "END", "FUNCTIONS", "MOST_MOLECULES", "ONE",
+    "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering", "Token", "Tokens", "apply",
+    "cancelled", "ceilings", "check_nesting", "combine", "dependents", "evaluate", "fold",
+    "forward_difference", "gradient", "infix", "is_smooth", "names", "number", "polynomial_degree",
+    "read_formula", "short_text", "substitute", "symbol", "terms_of", "unsupported", "walk",
+]  # fmt: skip

@@ -1,0 +1,104 @@
+"""Bounds on a formula over a window of time, as formulas again (interval arithmetic)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+from tauleap.formulas.expression import ONE, TIME, Expr, apply, fold, number, symbol
+
+UNTIL = symbol("<until>")
+_INFINITY = number(math.inf)
+Bounds = tuple[Expr, Expr]
+
+
+def ceilings(formulas: Sequence[Expr]) -> list[Expr]:
+    """A non-negative upper bound on each formula while the time runs from TIME to UNTIL."""
+    return [apply("max", high, 0) for _, high in fold(formulas, _bound)]
+
+
+def _hull(*values: Expr) -> Bounds:
+    distinct = list(dict.fromkeys(values))
+    low, high = (reduce(lambda a, b, op=op: apply(op, a, b), distinct) for op in ("min", "max"))  # type: ignore[misc]
+    return low, high
+
+
+def _corners(op: str, a: Bounds, b: Bounds) -> Bounds:
+    """For an operation that is monotone in each argument."""
+    return _hull(*(apply(op, x, y) for x in dict.fromkeys(a) for y in dict.fromkeys(b)))
+
+
+def _unbounded_if(condition: Expr, bounds: Bounds) -> Bounds:
+    return apply("where", condition, -_INFINITY, bounds[0]), apply("where", condition, _INFINITY, bounds[1])
+
+
+def _spans_zero(a: Bounds) -> Expr:
+    return apply("and", apply("le", a[0], 0), apply("le", 0, a[1]))
+
+
+def _truth(a: Bounds) -> Bounds:
+    return apply("not", _spans_zero(a)), apply("or", *a)
+
+
+def _clamped(a: Bounds) -> Bounds:
+    return (apply("max", a[0], 0), apply("max", a[1], 0)) if a[0] is not a[1] else a
+
+
+def _power(base: Bounds, exponent: Bounds) -> Bounds:
+    n = exponent[0]
+    if n.op != "number" or not n.value.is_integer():
+        return _corners("pow", _clamped(base), exponent)
+    low, high = _corners("pow", base, exponent)
+    if n.value < 0:
+        return _unbounded_if(_spans_zero(base), (low, high))
+    return apply("where", _spans_zero(base), apply("min", low, 0), low), high
+
+
+def _bound(node: Expr, args: list[Bounds]) -> Bounds:
+    if node.op == "symbol" and node.name == TIME.name:
+        return TIME, UNTIL
+    if all(low is high for low, high in args):
+        return node, node
+    a, b = args[0], args[-1]
+    match node.op:
+        case "add" | "min" | "max":
+            return apply(node.op, a[0], b[0]), apply(node.op, a[1], b[1])
+        case "sub":
+            return a[0] - b[1], a[1] - b[0]
+        case "mul":
+            return _corners("mul", a, b)
+        case "div":
+            return _unbounded_if(_spans_zero(b), _corners("div", a, b))
+        case "pow":
+            return _power(a, b)
+        case "exp" | "atan" | "floor":
+            return apply(node.op, a[0]), apply(node.op, a[1])
+        case "sqrt" | "log":
+            return apply(node.op, _clamped(a)[0]), apply(node.op, a[1])
+        case "sin" | "cos":  # the slope is at most 1
+            middle, reach = apply(node.op, (a[0] + a[1]) * 0.5), (a[1] - a[0]) * 0.5
+            return apply("max", middle - reach, -1), apply("min", middle + reach, 1)
+        case "factorial":  # convex above −1, with its least value 0.8856 at 0.46
+            low, high = _hull(apply("factorial", a[0]), apply("factorial", a[1]))
+            low = apply("where", apply("lt", a[0], 0.5), 0.88, low)
+            return _unbounded_if(apply("le", a[0], -1), (low, high))
+        case "abs":
+            low, high = _hull(apply("abs", a[0]), apply("abs", a[1]))
+            return apply("where", _spans_zero(a), 0, low), high
+        case "lt" | "le":
+            return apply(node.op, a[1], b[0]), apply(node.op, a[0], b[1])
+        case "eq":
+            difference = (a[0] - b[1], a[1] - b[0])
+            return apply("not", apply("or", *difference)), _spans_zero(difference)
+        case "and" | "or":
+            a, b = _truth(a), _truth(b)
+            return apply(node.op, a[0], b[0]), apply(node.op, a[1], b[1])
+        case "not":
+            return ONE - _truth(a)[1], ONE - _truth(a)[0]
+    surely, possibly = _truth(a)
+    either = apply("min", args[1][0], b[0]), apply("max", args[1][1], b[1])
+    low, high = (
+        apply("where", surely, args[1][k], apply("where", possibly, either[k], b[k])) for k in (0, 1)
+    )
+    return low, high

@@ -1,0 +1,89 @@
+"""A network as a Markov chain: its rates and jumps at many states at once."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.exceptions import ModelError, ModelWarning
+from tauleap.formulas import ONE, TIME, Expr, is_smooth, names
+from tauleap.kernels import Floats
+from tauleap.lattice.budget import too_large
+from tauleap.lattice.switches import Switches
+from tauleap.model import Dynamics, Network, check_network, check_positive, parse_observable
+
+_MOST_JUMP_ENTRIES = 1e6
+NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are less likely than this
+
+
+class MarkovChain:
+    """Unless `whole`, species that nothing reads are `ignored`: held at their initial counts."""
+
+    def __init__(
+        self, network: Network, observable: str | Expr | None, t_end: float | None, *, whole: bool = False
+    ) -> None:
+        self.network = check_network(network)
+        self.t_end = check_positive("t_end", network.t_end if t_end is None else t_end)
+        self.dynamics = Dynamics(network)
+        observable = network.observable if observable is None else observable
+        self.observable = observable if isinstance(observable, str) else "g"
+        formula = observable if isinstance(observable, Expr) else parse_observable(network, observable)
+        (self.goal,) = self.dynamics.bind([formula])
+        if len(network.reactions) * len(network.species) > _MOST_JUMP_ENTRIES:
+            raise too_large(
+                f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"
+            )
+        self.jumps: Floats = self.dynamics.jumps.toarray()
+        read = names(self.goal, *self.dynamics.rates)
+        self.ignored = np.array([name not in read for name in self.dynamics.variables])
+        self.ignored &= not (whole or network.events)
+        self.jumps[:, self.ignored] = 0.0
+        self.timed = [j for j, law in enumerate(self.dynamics.laws) if TIME.name in names(law)]
+        self.switches = Switches(self.dynamics)
+        self._unwarned = [j for j, guard in enumerate(self.dynamics.guards) if guard is not ONE]
+
+    @property
+    def goal_has_steps(self) -> bool:
+        return not is_smooth(self.goal, self.dynamics.variables)
+
+    def g(self, states: Floats) -> Floats:
+        return self.dynamics.at([self.goal], states, self.t_end)[:, 0].copy()
+
+    def rates(self, states: Floats, time: float | Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """a_j as (state, reaction), with 0 for what is no rate, and the states where that was needed."""
+        rates = self.dynamics.at(self.dynamics.rates, states, time)
+        valid = (rates >= 0) & (rates < np.inf)
+        return np.where(valid, rates, 0.0), np.logical_not(valid.all(axis=1))
+
+    def bad_rate(self, state: Floats, time: float) -> ModelError:
+        rates = self.dynamics.at(self.dynamics.rates, state, time)
+        j = int(np.argmin((rates >= 0) & (rates < np.inf)))
+        return ModelError(
+            f"The rate of {self.network.reactions[j].name} is {rates[j]:g} at {self.describe(state)}, "
+            f"which the network can reach by time {time:.6g}. A rate must be finite and at least 0: "
+            "correct its law, or wrap it in max(0, ...)."
+        )
+
+    def bad_goal(self, state: Floats) -> ModelError:
+        return ModelError(
+            f"The observable is {self.g(state[None])[0]:g} at {self.describe(state)}, which the network "
+            "can reach, so it has no mean. Choose one that is finite there."
+        )
+
+    def warn_of_guards(self, states: Floats, time: float) -> None:
+        for j in list(self._unwarned):
+            law, guard = self.dynamics.at([self.dynamics.laws[j], self.dynamics.guards[j]], states, time).T
+            if np.any((law > 0) & (guard == 0)):
+                self._unwarned.remove(j)
+                warnings.warn(
+                    f"{self.network.reactions[j].name} was blocked: its rate law is positive "
+                    "where it lacks its reactants, and there its rate is taken as 0.",
+                    ModelWarning,
+                    stacklevel=2,
+                )
+
+    def describe(self, state: Floats) -> str:
+        counts = [f"{name} = {count:.0f}" for name, count in zip(self.network.species, state, strict=False)]
+        return ", ".join(counts[:12]) + (", ..." if len(counts) > 12 else "")

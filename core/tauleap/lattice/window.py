@@ -1,0 +1,127 @@
+"""The states that can be reached from given ones without leaving a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauleap.kernels import Floats, Rows, distinct, find, flood
+from tauleap.lattice.budget import WorkBudget, too_large
+from tauleap.lattice.chain import MarkovChain
+from tauleap.lattice.flow import ChainGenerator
+from tauleap.lattice.krylov import predicted_fill
+from tauleap.lattice.timed import RatesInTime
+
+_MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
+
+
+@dataclass
+class Box:
+    low: Floats
+    high: Floats
+
+    def exits(self, states: Floats) -> NDArray[np.int64]:
+        """The face that each state is beyond: 2i below variable i, 2i + 1 above it, or -1 inside."""
+        faces = np.full(len(states), -1)
+        for i, column in enumerate(states.T):
+            faces[column < self.low[i]] = 2 * i
+            faces[column > self.high[i]] = 2 * i + 1
+        return faces
+
+
+class Window:
+    """The origins come first in `states`. Each face of the box is a sink, numbered after the states."""
+
+    def __init__(
+        self, chain: MarkovChain, origins: Floats, box: Box, time: float, budget: WorkBudget
+    ) -> None:
+        self.chain, self.time = chain, time
+        most = state_limit(chain, budget)
+        known, missing = origins[:0], origins
+        while len(missing):
+            budget.states = len(known) + len(missing)
+            if budget.states > most:
+                raise too_large(f"More than {most:,} states are needed at once by time {time:.3g}")
+            # Guess by the jumps alone, which is fast, then keep what positive rates lead to.
+            limit = min(4 * budget.states + 4096, most + 1)
+            seeds = np.concatenate([known, missing])
+            guesses, slots = flood(seeds, len(known), chain.jumps, box.low, box.high, limit)
+            budget.charge(work_to_list(chain, len(guesses)))
+            targets = self._link(guesses, slots, box)
+            reached = _reachable(targets, len(origins))
+            known, targets = guesses[reached], targets[reached]
+            rows, reactions = np.nonzero(targets == -1)
+            missing, _ = distinct(chain.switches.settle(known[rows] + chain.jumps[reactions], time))
+        rows, reactions = np.nonzero(targets < -1)
+        chain.switches.settle(known[rows] + chain.jumps[reactions], time)  # raises if an event fails
+        renumbered = np.cumsum(reached) - 1
+        self.states = known
+        self.targets = np.where(targets < 0, len(known) - 2 - targets, renumbered[np.maximum(targets, 0)])
+        # A faulty state holds on to its probability, so that the caller finds it there.
+        self.rates = RatesInTime(chain, known, time)
+        budget.states = len(known)
+
+    def generator(self) -> ChainGenerator:
+        differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
+        return ChainGenerator(
+            differences, self.rates, bool(self.chain.timed), fill_of(self.states, self.chain.jumps)
+        )
+
+    def _link(self, states: Floats, slots: Rows, box: Box) -> Rows:
+        """Where each reaction leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face."""
+        chain = self.chain
+        possible = chain.rates(states, self.time)[0] > 0
+        possible[:, chain.timed] = True
+        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(chain.jumps), axis=1)
+        for j, jump in enumerate(chain.jumps):
+            for i in np.flatnonzero(jump < 0):
+                possible[:, j] &= states[:, i] >= -jump[i]
+            rows = np.flatnonzero(possible[:, j])
+            landed = chain.switches.settle(states[rows] + jump, self.time, strict=False)
+            found = find(states, slots, landed)
+            unlisted = np.flatnonzero(found < 0)
+            found[unlisted] = -2 - box.exits(landed[unlisted])
+            targets[rows, j] = found
+        return targets
+
+
+def state_limit(chain: MarkovChain, budget: WorkBudget) -> int:
+    return int(min(budget.max_states, _MOST_TABLE_ENTRIES / max(sum(chain.jumps.shape), 1)))
+
+
+def work_to_list(chain: MarkovChain, states: int) -> float:
+    reactions, variables = chain.jumps.shape
+    return 5e5 + reactions * (5e4 + states * (80 + 10 * variables))
+
+
+def difference_matrix(targets: NDArray[Any], unknowns: int) -> Any:
+    """Row (state, reaction) is +1 at the target and −1 at the state."""
+    from scipy.sparse import csr_array
+
+    sources = np.broadcast_to(np.arange(len(targets))[:, None], targets.shape)
+    columns = np.stack([targets, sources], axis=-1).ravel()
+    entries = (np.array([1.0, -1.0]) * (targets != sources)[..., None]).ravel()
+    return csr_array((entries, columns, 2 * np.arange(targets.size + 1)), shape=(targets.size, unknowns))
+
+
+def fill_of(states: Floats, jumps: Floats) -> float:
+    spacing = np.maximum(np.gcd.reduce(np.abs(jumps).astype(np.int64), axis=0), 1)
+    widths = np.array([len(np.unique(column)) for column in states.T], float)
+    return predicted_fill(widths, np.abs(jumps).max(axis=0) / spacing, len(states))
+
+
+def _reachable(targets: Rows, origins: int) -> NDArray[np.bool_]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n, reactions = targets.shape
+    # An added node, n, leads to every origin.
+    columns = np.concatenate([np.where(targets < 0, n, targets).ravel(), np.arange(origins)])
+    starts = np.append(reactions * np.arange(n + 1), len(columns))
+    graph = csr_array((np.ones(len(columns)), columns, starts), shape=(n + 1, n + 1))
+    reached = np.zeros(n + 1, bool)
+    reached[breadth_first_order(graph, n, return_predecessors=False)] = True
+    return reached[:n]

@@ -1,1 +1,0 @@
-"""SBML in and out, through libSBML in a process of its own."""

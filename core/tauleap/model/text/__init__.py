@@ -1,1 +1,0 @@
-"""Antimony text, as people type and save it."""

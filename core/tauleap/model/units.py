@@ -1,0 +1,128 @@
+"""How a model's amounts become molecule counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+from tauleap.exceptions import ModelError, excerpt, listing
+from tauleap.formulas import AVOGADRO, MOST_MOLECULES
+from tauleap.model.draft import Draft, Substance
+from tauleap.model.initial_values import check_count, is_whole, may_round
+
+_MOLE = Substance("mole", AVOGADRO)
+_ITEM = Substance("item", 1.0)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The user's override of the model's units."""
+
+    as_counts: bool = False
+    volume: float | None = None
+    system_size: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in (("volume", self.volume), ("system_size", self.system_size)):
+            if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
+                raise ModelError(f"{name} must be a positive number, not {excerpt(repr(value))}.")
+        if bool(self.as_counts) + (self.volume is not None) + (self.system_size is not None) > 1:
+            raise ModelError("Give only one of as_counts, volume and system_size.")
+
+    @property
+    def given(self) -> bool:
+        return bool(self.as_counts or self.volume or self.system_size)
+
+
+@dataclass(frozen=True)
+class Scales:
+    species: Mapping[str, float]  # molecules in one unit of each one's amount
+    extent: float | None = None  # firings in one unit of a law, where the model declares it
+
+
+def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, units: Units) -> Scales:
+    """`amounts` are the initial ones that tell the model's size; `litres` is its largest compartment."""
+    if units.as_counts or units.system_size:
+        size = float(units.system_size or 1)
+        draft.notes.append(f"As asked, one unit of amount is taken as {_molecules(size)}.")
+        return Scales(dict.fromkeys(draft.species, size))
+    declared = [species.unit for species in draft.species.values() if species.unit]
+    default = declared[0] if declared else draft.extent or _undeclared(draft, amounts, units)
+    own = {name: species.unit or default for name, species in draft.species.items()}
+    for name, unit in own.items():
+        if not 0 < unit.molecules < math.inf:
+            raise ModelError(
+                f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules. "
+                "Give the molecules in one unit as system_size= (--system-size)."
+            )
+    if units.volume and not 0 < litres < math.inf:
+        raise ModelError("The model's compartments have no volume to rescale. Give system_size= instead.")
+    stretch = units.volume / litres if units.volume else 1.0
+    scales = {name: unit.molecules * stretch for name, unit in own.items()}
+    used = dict.fromkeys(own.values())
+    rates = listing(f"1 {unit.name} = {_molecules(unit.molecules * stretch)}" for unit in used)
+    if units.volume:
+        draft.notes.append(f"As asked, the same concentrations fill {units.volume:g} litres: {rates}.")
+    elif any(unit.molecules != 1 for unit in used):
+        draft.cautions.append(f"Amounts were converted to counts by the model's units: {rates}.")
+    elif draft.moles_by_default and not declared:
+        draft.cautions.append(
+            "The file declares no unit of amount. SBML level 2 would mean moles, but the numbers were "
+            "taken as molecule counts. Give a volume or a system size if they are not."
+        )
+    elif draft.compartments or not draft.is_text:
+        draft.notes.append("Amounts are taken as molecule counts; a concentration is a count over a size.")
+    extent = draft.extent.molecules * stretch if draft.extent and draft.extent.molecules > 0 else None
+    return Scales(scales, extent)
+
+
+def _undeclared(draft: Draft, amounts: Mapping[str, float], units: Units) -> Substance:
+    """Numbers without a unit are counts, unless they make sense only as moles."""
+    tiny = any(amounts.values()) and all(a * AVOGADRO <= MOST_MOLECULES for a in amounts.values())
+    return _MOLE if units.volume or (draft.moles_by_default and tiny) else _ITEM
+
+
+def _molecules(count: float) -> str:
+    return "1 molecule" if count == 1 else f"{count:.6g} molecules"
+
+
+def remedy(counts: Mapping[str, float], scales: Scales) -> str:
+    """The overrides that would make these counts fit."""
+    amounts = [count / scales.species[name] for name, count in counts.items()]
+    ways = ["system_size= (--system-size) gives the molecules in one unit of amount"]
+    ways.append(
+        "volume= (--volume) keeps the concentrations in so many litres, such as 1e-15 for a small cell"
+    )
+    if all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts):
+        ways.append("as_counts=True (--as-counts) takes the amounts as molecule counts")
+    return f"Say how to count: {'; '.join(reversed(ways))}."
+
+
+def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, units: Units) -> None:
+    """Refuses counts that cannot be run, and announces any rounding."""
+    for name, count in counts.items():
+        where = draft.values[name].where if name in draft.values else draft.species[name].where
+        if count > MOST_MOLECULES and scales.species[name] != 1:
+            raise ModelError(
+                f"{where}: {excerpt(name)} comes to {count:.3g} molecules, above the limit of 2^53. "
+                f"The model describes a large volume, not a cell. {remedy(counts, scales)}"
+            )
+        try:
+            check_count(name, count)
+        except ModelError as fault:
+            raise ModelError(f"{where}: {fault}") from None
+        if not (may_round(count) or units.given):
+            raise ModelError(
+                f"{where}: {excerpt(name)} starts at {count:.6g} molecules, which is not a whole number. "
+                f"Correct it, unless the model is in concentrations or moles. {remedy(counts, scales)}"
+            )
+    if any(counts.values()) and not any(round(count) for count in counts.values()):
+        raise ModelError(
+            f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules. "
+            "Give a larger volume or system size."
+        )
+    rounded = [f"{name} from {n:.10g} to {round(n)}" for name, n in counts.items() if not is_whole(n)]
+    if rounded:
+        draft.cautions.append(f"Initial counts were rounded: {listing(rounded)}.")

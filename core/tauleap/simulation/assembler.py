@@ -1,0 +1,107 @@
+"""Turns formulas into instructions for the kernels' tape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from tauleap.exceptions import BudgetExceeded
+from tauleap.formulas import Expr, fold
+from tauleap.kernels import OPCODES, Formulas, Sparse
+
+LONGEST_TAPE = 2_000_000
+_HIGHEST_MULTIPLIED_POWER = 64
+_OPCODE = {name: code for code, name in enumerate(OPCODES)}
+
+
+class Assembler:
+    """Gives every input, constant and instruction a register. Within a scope nothing is computed twice."""
+
+    def __init__(self, inputs: dict[str, float]) -> None:
+        self.registers = list(inputs.values())
+        self._inputs = {name: register for register, name in enumerate(inputs)}
+        self._constants: dict[float, int] = {}
+        self._computed: dict[tuple[object, ...], int] = {}
+        self.lines: list[tuple[int, ...]] = []
+
+    def new_scope(self) -> None:
+        """What follows may run without what came before."""
+        self._computed = {}
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """What follows this block may run without it."""
+        before = dict(self._computed)
+        yield
+        self._computed = before
+
+    def new_register(self, value: float = 0.0) -> int:
+        if len(self.registers) >= LONGEST_TAPE:
+            raise BudgetExceeded(
+                f"The rates, with the derivatives that this run needs, take over {LONGEST_TAPE:,} operations. "
+                "Leave out the leap rule and the dual, or simplify the rate laws."
+            )
+        self.registers.append(value)
+        return len(self.registers) - 1
+
+    def add(self, formulas: Sequence[Expr]) -> list[int]:
+        return fold(formulas, self._visit)
+
+    def define(self, name: str, formula: Expr) -> int:
+        """From here on, the symbol stands for the register that holds the formula."""
+        (self._inputs[name],) = self.add([formula])
+        return self._inputs[name]
+
+    def latch(self, flag: int, condition: Expr) -> None:
+        """The flag's register turns 1 once the condition has held."""
+        self._write("max", flag, flag, *self.add([condition]))
+
+    def take(self, results: Sequence[int]) -> Formulas:
+        """The instructions since the last call."""
+        code, self.lines = np.array(self.lines, np.uint32).reshape(-1, 5), []
+        return Formulas(code, np.array(results, np.uint32))
+
+    def _write(self, op: str, target: int, *operands: int) -> None:
+        self.lines.append((_OPCODE[op], target, *operands, 0, 0)[:5])
+
+    def _emit(self, op: str, *operands: int) -> int:
+        key = (op, *operands)
+        if key not in self._computed:
+            self._computed[key] = self.new_register()
+            self._write(op, self._computed[key], *operands)
+        return self._computed[key]
+
+    def _constant(self, value: float) -> int:
+        if value not in self._constants:
+            self._constants[value] = self.new_register(value)
+        return self._constants[value]
+
+    def _whole_power(self, base: int, n: int) -> int:
+        if n < 0:
+            return self._emit("div", self._constant(1.0), self._whole_power(base, -n))
+        if n == 1:
+            return base
+        return self._emit("mul", self._whole_power(base, n // 2), self._whole_power(base, n - n // 2))
+
+    def _visit(self, node: Expr, operands: list[int]) -> int:
+        if node.op == "symbol":
+            return self._inputs[node.name]
+        if node.op == "number":
+            return self._constant(node.value)
+        if node.op == "pow" and node.args[1].op == "number":
+            exponent = node.args[1].value
+            if exponent == 0.5:
+                return self._emit("sqrt", operands[0])
+            if exponent.is_integer() and abs(exponent) <= _HIGHEST_MULTIPLIED_POWER:
+                return self._whole_power(operands[0], int(exponent))
+        return self._emit(node.op, *operands)
+
+
+def sparse(rows: Sequence[dict[int, float]]) -> Sparse:
+    return Sparse(
+        np.cumsum([0, *map(len, rows)], dtype=np.int64),
+        np.array([column for row in rows for column in row], np.int64),
+        np.array([value for row in rows for value in row.values()], float),
+    )

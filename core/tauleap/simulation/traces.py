@@ -1,0 +1,106 @@
+"""A few paths, thinned for drawing on a linear or a logarithmic time axis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tauleap.execution import Progress, Resources, Stream, stream_key
+from tauleap.kernels import LANES, Floats, leap
+from tauleap.model import MAX_STEPS, Network
+from tauleap.simulation.paths import ExactPaths
+from tauleap.simulation.rules import DEFAULT_RULE
+from tauleap.simulation.walk import Leap, LeapRun
+
+MOST_POINTS = 2000
+_DECADES = 6
+
+
+@dataclass(frozen=True)
+class Trace:
+    times: Floats
+    counts: Floats  # (point, species)
+    halved: NDArray[np.bool_]  # a step that ended since the point before was halved
+    steps: Floats  # that a leap has taken so far
+
+    def step_sizes(self) -> tuple[Floats, Floats]:
+        """Times, and the mean step between each two."""
+        times, first = np.unique(self.times, return_index=True)
+        return times, np.diff(times) / np.diff(self.steps[first])
+
+
+def _grid(t_end: float, points: int) -> Floats:
+    half = points // 2 - 1
+    return np.union1d(np.linspace(0, t_end, half), t_end * np.logspace(-_DECADES, 0, half))
+
+
+def _thin(trace: Trace, t_end: float, points: int) -> Trace:
+    if len(trace.times) <= points:
+        return trace
+    buckets = np.searchsorted(_grid(t_end, points), trace.times)
+    last = np.flatnonzero(np.append(np.diff(buckets) > 0, True))
+    halved = np.diff(np.cumsum(trace.halved)[last], prepend=0) > 0
+    return Trace(trace.times[last], trace.counts[last], halved, trace.steps[last])
+
+
+def leap_traces(
+    network: Network,
+    mesh: ArrayLike,
+    epsilon: float | None = None,
+    rule: str = DEFAULT_RULE,
+    paths: int = 3,
+    seed: int = 0,
+    progress: Progress | None = None,
+    points: int = MOST_POINTS,
+) -> list[Trace]:
+    """The first paths, at most 16, that `simulate` and `weak_error` take with this seed."""
+    scheme = Leap.of(network, np.array(mesh, float), epsilon, rule)
+    resources = Resources.of(1, None, progress)
+    history = scheme.new_history(1, whole_packs=False)
+    walk = LeapRun(
+        scheme, stream_key(seed, Stream.PATHS), range(1), history, lambda: resources.report(0, paths)
+    )
+    species = len(network.species)
+    traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool), np.empty(0))] * min(paths, LANES)
+    halved_before, taken_before = np.zeros(LANES, bool), np.zeros(LANES)
+    for rows in walk.stretches():
+        stepping = history.labels[:rows, :1] == leap.STEP
+        halved = np.vstack([halved_before, stepping & (history.tau[:rows] < history.tried[:rows])])
+        taken = np.cumsum(np.vstack([taken_before, stepping & (history.tau[:rows] > 0)]), axis=0)
+        halved_before, taken_before = halved[-1], taken[-1]
+        for p, trace in enumerate(traces):
+            state = history.state[:rows, :, p]
+            times, counts = (
+                np.append(trace.times, state[:, -1]),
+                np.vstack([trace.counts, state[:, :species]]),
+            )
+            # A lane that waits for the others repeats its point.
+            new = np.append(True, (np.diff(times) > 0) | (np.diff(counts, axis=0) != 0).any(axis=1))
+            marks, steps = np.append(trace.halved, halved[:-1, p]), np.append(trace.steps, taken[:-1, p])
+            longer = Trace(times[new], counts[new], marks[new], steps[new])
+            traces[p] = _thin(longer, scheme.mesh[-1], points)
+    return traces
+
+
+def exact_traces(
+    network: Network,
+    t_end: float,
+    paths: int = 3,
+    seed: int = 0,
+    progress: Progress | None = None,
+    points: int = MOST_POINTS,
+    max_steps: int = MAX_STEPS,
+) -> list[Trace]:
+    """Exact paths on a grid, without the points at which nothing has changed on either side."""
+    resources = Resources.of(1, None, progress)
+    times = _grid(t_end, points)
+    job = ExactPaths.of(network, float(t_end), times, stream_key(seed, Stream.PATHS), paths, max_steps)
+    states = job(0, paths, lambda: resources.report(0, paths)).states[: len(network.species)]
+    traces = []
+    for counts in states.transpose(1, 2, 0):
+        moved = (np.diff(counts, axis=0) != 0).any(axis=1)
+        keep = np.append(True, moved) | np.append(moved, True)
+        traces.append(Trace(times[keep], counts[keep], np.zeros(keep.sum(), bool), np.zeros(keep.sum())))
+    return traces
