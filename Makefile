@@ -1,13 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks browser
+.PHONY: run test test-oldest lint docs benchmarks browser
 
 run: .venv/.product
 	$(BIN)/tauleap-dashboard $(ARGS)
 
 test: .venv/.test browser
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The tests again, in an environment of their own, with every lower bound of pyproject.toml pinned.
+test-oldest: browser
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install -q -c .venv-oldest/pins.txt -e ".[test]"
+	.venv-oldest/bin/pytest -n 2 --dist loadfile $(ARGS)
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/.test
 	$(BIN)/ruff check

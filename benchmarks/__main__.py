@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-USUAL = ("speed", "growth", "answers", "reliability", "lattice", "loading", "dashboard", "classroom")
+USUAL = (
+    "release",
+    "speed",
+    "growth",
+    "answers",
+    "reliability",
+    "lattice",
+    "loading",
+    "dashboard",
+    "classroom",
+)
 
 if unknown := set(sys.argv[1:]) - {*USUAL, "intervals"}:
     sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(USUAL)}, intervals.")

@@ -13,11 +13,11 @@ from functools import partial
 from typing import NamedTuple
 
 import tauleap
-from problems import Problem, awkward_problems, gallery_problems
+from problems import KnownCase, awkward_problems, gallery_problems
 
 
 class Case(NamedTuple):
-    problem: Problem
+    problem: KnownCase
     method: str
     share: int  # the tolerance is the standard deviation over this
 

@@ -53,7 +53,7 @@ _LINEAR = [
 ]
 
 
-class Problem(NamedTuple):
+class KnownCase(NamedTuple):
     name: str
     network: tauleap.Network
     observable: str
@@ -67,30 +67,32 @@ class Problem(NamedTuple):
         return f"`{self.name}`, `{self.observable}`"
 
 
-def gallery_problems() -> list[Problem]:
+def gallery_problems() -> list[KnownCase]:
     rows = json.loads((Path(__file__).parents[1] / "tests/cases/reference.json").read_text())
     fields = ("observable", "t_end", "mean", "sd", "uncertainty")
     return [
-        Problem(row["name"], tauleap.load(row["name"]), *(row[field] for field in fields)) for row in rows
+        KnownCase(row["name"], tauleap.load(row["name"]), *(row[field] for field in fields)) for row in rows
     ]
 
 
-def awkward_problems() -> list[Problem]:
+def awkward_problems() -> list[KnownCase]:
     problems = []
     for name, text, observable, t_end in _ON_THE_LATTICE:
         network = tauleap.parse(text)
         solution = tauleap.exact(network, observable, t_end, max_work=2e10)
-        problems.append(Problem(name, network, observable, t_end, solution.mean, solution.sd, solution.error))
+        problems.append(
+            KnownCase(name, network, observable, t_end, solution.mean, solution.sd, solution.error)
+        )
     for name, text, species, t_end in _LINEAR:
         network = tauleap.parse(text)
         mean = tauleap.simulate(network, t_end, method="ode", times=[t_end])[species].item()
         ends = tauleap.simulate(network, t_end, steps=2000, paths=4000, times=[t_end], seed=0)[species]
-        problems.append(Problem(name, network, species, t_end, mean, float(ends.std()), 1e-7 * mean))
+        problems.append(KnownCase(name, network, species, t_end, mean, float(ends.std()), 1e-7 * mean))
     # One path in 500 switches on, at a nearly uniform time.
     switch = tauleap.parse("G => H; 0.002*G\nH => H + P; 5000*H\nG = 1; H = 0; P = 0")
     mean = 5000 * (1 + math.expm1(-0.002) / 0.002)
-    problems.append(Problem("rare switch", switch, "P", 1, mean, 5000 * math.sqrt(0.002 / 3)))
+    problems.append(KnownCase("rare switch", switch, "P", 1, mean, 5000 * math.sqrt(0.002 / 3)))
     # A coarse leap ends ten deviations below this threshold, and so does a leap at half its step.
     chance = stats.binom.sf(900, 10**6, math.exp(-7))
     spread = math.sqrt(chance * (1 - chance))
-    return [*problems, Problem("far threshold", tauleap.load("decay-4"), "X > 900", 1, chance, spread)]
+    return [*problems, KnownCase("far threshold", tauleap.load("decay-4"), "X > 900", 1, chance, spread)]

@@ -6,12 +6,13 @@ import warnings
 from collections import Counter
 
 import tauleap
-from problems import Problem, awkward_problems, gallery_problems
-from tauleap.error import Columns, LeapSampler, Quantity, WeakErrorResult, extend
-from tauleap.execution import Resources, stream_key
+from problems import KnownCase, awkward_problems, gallery_problems
+from tauleap.error import Columns, Dual, LeapSampler, extend
+from tauleap.execution import RunOptions, stream_key
 from tauleap.kernels import LANES
-from tauleap.results import Interval
-from tauleap.simulation import Leap
+from tauleap.model import Problem
+from tauleap.results import Interval, WeakErrorResult
+from tauleap.simulation import BridgeLeap, Stepping
 
 STEPS = (2, 4, 8, 16, 32, 64, 256, 1024, 4096)
 RULES = [(1, 0.1), (10, 0.05), (10, 0.01)]
@@ -22,14 +23,14 @@ def _columns(columns: Columns) -> Columns:
     return {"plain": columns["value"], "quiet": columns["value"] - columns["control"]}
 
 
-def true_error(problem: Problem, error: WeakErrorResult, epsilon: float | None) -> Interval:
+def true_error(problem: KnownCase, error: WeakErrorResult, epsilon: float | None) -> Interval:
     """The known mean less the leap's, from paths of their own and with the control variate where it helps."""
-    scheme = Leap.of(problem.network, error.mesh, epsilon, purpose="dual")
-    quantity = Quantity(problem.network, problem.observable, problem.t_end)
-    job = LeapSampler(scheme, quantity, stream_key(99), dual=True, control=True, derive=_columns)
+    asked = Problem.of(problem.network, problem.observable, problem.t_end)
+    stepper = BridgeLeap.of(asked, Stepping(mesh=error.mesh, epsilon=epsilon), dual=True)
+    job = LeapSampler(stepper, stream_key(99), [Dual(control=True)], _columns)
     sample = None
     while not sample or sample.work < _TRUTH_WORK:
-        sample = extend(sample, job, sample.moments.count if sample else 16 * LANES, Resources(1))
+        sample = extend(sample, job, sample.moments.count if sample else 16 * LANES, RunOptions())
         mean = min(map(sample.moments.estimate, ("plain", "quiet")), key=lambda found: found.half_width)
         if mean.half_width < 0.05 * abs(problem.mean - mean.mean):
             break

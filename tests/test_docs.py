@@ -12,6 +12,8 @@ import nbclient
 import nbformat
 import pytest
 
+import tauleap
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -60,3 +62,8 @@ def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tour.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"^::: tauleap\.(\w+)$", (ROOT / "docs/reference.md").read_text(), re.MULTILINE))
+    assert listed == set(tauleap.__all__) - {"plots"}

@@ -9,7 +9,7 @@ import tauleap
 from tauleap import ModelError
 from tauleap.experiment import Experiment
 
-SAVED = Path(__file__).with_name("fixtures") / "experiment-1.json"
+SAVED = Path(__file__).parent / "dashboard/fixtures/experiment-1.json"
 OWN = Experiment(
     "A^2",
     2.0,

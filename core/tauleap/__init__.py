@@ -1,4 +1,8 @@
-"""Simulate reaction networks by tau-leaping, and learn how wrong the result is."""
+"""Simulate reaction networks by tau-leaping, and learn how wrong the result is.
+
+Read a network with `load` or `parse`. Then `simulate` gives paths, `weak_error` says how wrong a leap is,
+and `estimate` gives a mean to a tolerance. `help()` on each says more.
+"""
 
 from tauleap import plots
 from tauleap.error import weak_error
@@ -7,14 +11,48 @@ from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
 from tauleap.formats import load, parse
 from tauleap.lattice import exact
 from tauleap.model import Network, gallery
+from tauleap.results import (
+    AdaptedMesh,
+    AdviceResult,
+    AdvisedSetting,
+    ConvergenceLevel,
+    ConvergenceResult,
+    DistributionResult,
+    EstimateLevel,
+    EstimateResult,
+    ExactResult,
+    GrowthBounds,
+    Interval,
+    ScalingLevel,
+    ScalingResult,
+    TheoryResult,
+    WeakErrorResult,
+    Work,
+)
 from tauleap.simulation import simulate
 from tauleap.studies import convergence, distribution, scaling, sweep, theory
 
 __all__ = [
+    "AdaptedMesh",
+    "AdviceResult",
+    "AdvisedSetting",
     "BudgetExceeded",
+    "ConvergenceLevel",
+    "ConvergenceResult",
+    "DistributionResult",
+    "EstimateLevel",
+    "EstimateResult",
+    "ExactResult",
+    "GrowthBounds",
+    "Interval",
     "ModelError",
     "ModelWarning",
     "Network",
+    "ScalingLevel",
+    "ScalingResult",
+    "TheoryResult",
+    "WeakErrorResult",
+    "Work",
     "adapt",
     "advise",
     "convergence",

@@ -11,6 +11,10 @@ class ModelError(ValueError):
     """A bad model or argument. The message names the cause and the remedy."""
 
 
+class ReaderBug(ModelError):
+    """A fault of tauleap's own, met on a model. It is a ModelError so that a loop over files can go on."""
+
+
 class BudgetExceeded(RuntimeError):
     """A run that needs more steps, states, memory or time than it is allowed."""
 

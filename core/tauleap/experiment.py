@@ -8,33 +8,86 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypedDict
 
-import tauleap
+from tauleap.error import measure_error
 from tauleap.exceptions import ModelError
-from tauleap.formats import decode
+from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
+from tauleap.formats import decode, load, parse
 from tauleap.formulas import is_smooth
-from tauleap.model import Network, parse_observable
-from tauleap.simulation import DEFAULT_RULE, RULES
-
-if TYPE_CHECKING:
-    from tauleap.error import WeakErrorResult
+from tauleap.model import Network, Problem, gallery, parse_observable
+from tauleap.results import WeakErrorResult
+from tauleap.simulation import DEFAULT_RULE, RULES, Stepping
 
 FORMAT = "tauleap-experiment"
 VERSION = 1
 
 
+class UnitKeywords(TypedDict, total=False):
+    as_counts: bool
+    volume: float
+    system_size: float
+
+
+class LeapKeywords(TypedDict, total=False):
+    steps: int
+    mesh: tuple[float, ...]
+    epsilon: float
+    rule: str
+
+
+class ErrorKeywords(LeapKeywords):
+    paths: int
+    seed: int
+    measures: list[str]
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """Everything that decides the numbers of a `weak_error` run."""
+    """Everything that decides the numbers of a `weak_error` run: what the dashboard saves as a file.
+
+    Parameters
+    ----------
+    observable : str
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+    t_end : float
+        The final time T, at which g is read.
+    network : str
+        A gallery name, used where `model` is empty.
+    model : str
+        Antimony or SBML text.
+    units : dict
+        At most one of the keywords `as_counts`, `volume` and `system_size` of `tauleap.parse`.
+    values : dict
+        Changed parameters and initial counts.
+    steps : int
+        The number of equal steps, used where `mesh` is None.
+    mesh : tuple of float, optional
+        The times of the steps, from 0 to T.
+    epsilon : float, optional
+        Turns on the leap rule, with this ε.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    paths : int
+        How many paths to average over.
+    seed : int
+        Makes the result repeatable.
+
+    Examples
+    --------
+    >>> from tauleap.experiment import Experiment
+    >>> saved = Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10).to_json()
+    >>> round(Experiment.from_json(saved).run().dual.mean)
+    19
+    """
 
     observable: str
     t_end: float
-    network: str = ""  # a gallery name, used where `model` is empty
-    model: str = ""  # Antimony or SBML text
-    units: Mapping[str, Any] = field(default_factory=dict)  # keywords of `tauleap.parse`
-    values: Mapping[str, float] = field(default_factory=dict)  # changed parameters and initial counts
-    steps: int = 100  # of a uniform mesh, used where `mesh` is None
+    network: str = ""
+    model: str = ""
+    units: UnitKeywords = field(default_factory=lambda: UnitKeywords())
+    values: Mapping[str, float] = field(default_factory=dict)
+    steps: int = 100
     mesh: tuple[float, ...] | None = None
     epsilon: float | None = None
     rule: str = DEFAULT_RULE
@@ -45,31 +98,111 @@ class Experiment:
         """The model as it is written."""
         if self.model:
             return self.model
-        if self.network not in tauleap.gallery():  # `load` would take any other name for a path
+        if self.network not in gallery():  # `load` would take any other name for a path
             raise ModelError(f"The gallery has no network {self.network!r}. Give the model's text instead.")
-        return tauleap.load(self.network).text
+        return load(self.network).text
 
     def build(self) -> Network:
-        return tauleap.parse(self.text(), **self.units).with_values(**self.values)
+        """Read the model.
 
-    def leap(self) -> dict[str, Any]:
+        Returns
+        -------
+        Network
+            With the experiment's units and values.
+
+        Raises
+        ------
+        ModelError
+            If the model cannot be read.
+
+        Examples
+        --------
+        >>> import tauleap.experiment
+        >>> experiment = tauleap.experiment.Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10)
+        >>> experiment.build().initial
+        {'X': 1000}
+        """
+        return parse(self.text(), **self.units).with_values(**self.values)
+
+    def leap(self) -> LeapKeywords:
         """The keywords that choose the leap's steps."""
-        grid: dict[str, Any] = {"steps": self.steps} if self.mesh is None else {"mesh": self.mesh}
+        grid: LeapKeywords = {"steps": self.steps} if self.mesh is None else {"mesh": self.mesh}
         return grid if self.epsilon is None else {**grid, "epsilon": self.epsilon, "rule": self.rule}
 
-    def keywords(self, network: Network) -> dict[str, Any]:
+    def keywords(self, network: Network) -> ErrorKeywords:
         """The keywords of `weak_error`. The half step stands in where there is no dual."""
         smooth = is_smooth(parse_observable(network, self.observable), network.species)
         measure = "dual" if smooth else "half_step"
         return {**self.leap(), "paths": self.paths, "seed": self.seed, "measures": [measure]}
 
-    def run(self, **running: Any) -> WeakErrorResult:
-        """Estimate the error. Takes `workers`, `executor` and `progress`."""
-        network = self.build()
-        return tauleap.weak_error(network, self.observable, self.t_end, **self.keywords(network), **running)
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress | bool | None = None,
+        max_steps: int = MAX_STEPS,
+        max_seconds: float | None = None,
+    ) -> WeakErrorResult:
+        """Estimate the error, as the dashboard does: by the dual, or by half steps where there is no dual.
+
+        Parameters
+        ----------
+        workers : int, optional
+            The number of threads; by default all cores. The result does not depend on it.
+        executor : optional
+            A Dask client or a `concurrent.futures` executor, to run the paths on.
+        progress : bool or callable, optional
+            True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+        max_steps : int
+            The most steps or events that one path may take.
+        max_seconds : float, optional
+            The longest that the run may take. Compiling does not count.
+
+        Returns
+        -------
+        WeakErrorResult
+            As from `weak_error`.
+
+        Raises
+        ------
+        ModelError
+            If the model or a setting is bad.
+        BudgetExceeded
+            If the run passes `max_steps`, `max_seconds` or a limit on its size.
+
+        Examples
+        --------
+        >>> import tauleap.experiment
+        >>> experiment = tauleap.experiment.Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10)
+        >>> round(experiment.run().dual.mean)
+        19
+        """
+        problem = Problem.of(self.build(), self.observable, self.t_end)
+        options = RunOptions.of(self.seed, workers, executor, progress, max_seconds, max_steps)
+        measures = self.keywords(problem.network)["measures"]
+        return measure_error(problem, Stepping(**self.leap()), self.paths, measures, options)
 
     def script(self) -> str:
-        """A Python program that gives the same numbers."""
+        """Write a Python program that gives the same numbers.
+
+        Returns
+        -------
+        str
+            Its source, with the model in it.
+
+        Raises
+        ------
+        ModelError
+            If the model cannot be read.
+
+        Examples
+        --------
+        >>> import tauleap.experiment
+        >>> experiment = tauleap.experiment.Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10)
+        >>> experiment.script().splitlines()[-1]
+        'print(error)'
+        """
         lines = "".join(f"    {line!r}\n" for line in self.text().splitlines(keepends=True))
         units = "".join(f", {name}={value!r}" for name, value in self.units.items())
         values = f"network = network.with_values(**{dict(self.values)!r})\n" if self.values else ""
@@ -85,11 +218,49 @@ class Experiment:
 
     def to_json(self) -> str:
         # The text goes along even for a gallery network, so that the file outlives changes to the gallery.
+        """Write the experiment as the text of a file, which every later release opens.
+
+        Returns
+        -------
+        str
+            JSON that holds the model's text, even for a gallery network.
+
+        Examples
+        --------
+        >>> import tauleap.experiment
+        >>> experiment = tauleap.experiment.Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10)
+        >>> '"version": 1' in experiment.to_json()
+        True
+        """
         settings = asdict(replace(self, model=self.text()))
         return json.dumps({"format": FORMAT, "version": VERSION, **settings}, indent=2) + "\n"
 
     @classmethod
     def from_json(cls, data: str | bytes) -> Experiment:
+        """Read an experiment file.
+
+        Parameters
+        ----------
+        data : str or bytes
+            The file's content.
+
+        Returns
+        -------
+        Experiment
+            The settings that it holds.
+
+        Raises
+        ------
+        ModelError
+            If it is no experiment file, is from a later release, or has a bad setting.
+
+        Examples
+        --------
+        >>> import tauleap.experiment
+        >>> experiment = tauleap.experiment.Experiment("X", 1.0, model="X => ; X; X = 1000", steps=10)
+        >>> experiment.from_json(experiment.to_json()) == experiment
+        True
+        """
         settings = _read_settings(data)
         for name in ("observable", "t_end"):
             if name not in settings:
@@ -114,7 +285,7 @@ def _read_settings(data: str | bytes) -> dict[str, Any]:
     return settings
 
 
-def check_setting(name: str, value: Any) -> Any:
+def check_setting(name: str, value: object) -> Any:
     """The value as an Experiment holds it, or a ModelError that says what it must be."""
     if name not in _CHECKS:
         raise ModelError(f"There is no setting {name!r:.40}. The settings are: {', '.join(_CHECKS)}.")

@@ -8,6 +8,9 @@ from scipy.integrate import solve_ivp
 import tauleap
 from checks import assert_covers
 from tauleap.error import refine_weak_error, stability_limit
+from tauleap.execution import RunOptions
+from tauleap.model import Problem
+from tauleap.simulation import Stepping
 
 
 def error_of(name, steps, observable=None, paths=256, **options):
@@ -224,8 +227,8 @@ def test_intervals_cover_as_often_as_they_say():
 
 
 def test_interim_results_end_in_the_final_one():
-    options = {"steps": 4000, "paths": 256, "measures": ["dual"], "seed": 1}
-    results = list(refine_weak_error(tauleap.load("dimer"), "X1+X2+X3", 10, **options))
+    problem = Problem.of(tauleap.load("dimer"), "X1+X2+X3", 10)
+    results = list(refine_weak_error(problem, Stepping(steps=4000), 256, ["dual"], RunOptions.of(seed=1)))
     final = error_of("dimer", 4000)
     assert results[0].paths == 16 and (results[-1].dual, results[-1].work) == (final.dual, final.work)
 

@@ -3,22 +3,23 @@ import pytest
 
 import tauleap
 from checks import REFERENCE
-from tauleap.error import LeapSampler, Quantity
+from tauleap.error import Dual, LeapSampler
+from tauleap.estimators.advice import AdviceTuning
 from tauleap.execution import stream_key
-from tauleap.simulation import Leap
+from tauleap.model import Problem
+from tauleap.simulation import BridgeLeap, Stepping
 
 
 def worst_error(name, mesh, epsilon=None, paths=4000):
     """The far end of the 95% interval of reference − leap, sharpened by the control variate."""
     row = next(row for row in REFERENCE if row["name"] == name)
     network = tauleap.load(name)
+    problem = Problem.of(network, row["observable"], row["t_end"])
     job = LeapSampler(
-        Leap.of(network, mesh, epsilon, purpose="dual"),
-        Quantity(network, row["observable"], row["t_end"]),
+        BridgeLeap.of(problem, Stepping(mesh=mesh, epsilon=epsilon), dual=True),
         stream_key(77),
-        dual=True,
-        control=True,
-        derive=lambda columns: {"g": columns["value"] - columns["control"]},
+        [Dual(control=True)],
+        lambda columns: {"g": columns["value"] - columns["control"]},
     )
     mean = job(0, paths, tuple).moments.estimate("g")
     return abs(row["mean"] - mean.mean) + mean.half_width
@@ -74,10 +75,19 @@ def test_advice_keeps_the_bias_under_the_tolerance():
 
 
 def test_advice_on_an_epsilon_whose_direct_check_is_too_noisy(monkeypatch):
-    monkeypatch.setattr("tauleap.estimators.advice._TRY_WORK", 6e8)
+    monkeypatch.setattr(
+        "tauleap.estimators.advice._Search.tuning", AdviceTuning(try_work=6e8, hopeless_work=2.4e9)
+    )
     gene = tauleap.load("gene")
     rule = tauleap.advise(gene, "D", 1, 60, seed=1).epsilon
     assert rule.verified
     plain = tauleap.weak_error(gene, "D", 1, epsilon=rule.value, paths=20_000, measures=[], seed=2).value
     exact = next(row["mean"] for row in REFERENCE if row["name"] == "gene")
     assert abs(exact - plain.mean - rule.bias.mean) < rule.bias.half_width + 1.5 * plain.half_width
+
+
+def test_a_wrong_rule_is_refused_before_any_work():
+    reports = []
+    with pytest.raises(tauleap.ModelError, match="rule must be one of"):
+        tauleap.advise(tauleap.load("dimer"), "X1", 10, 20, rule="cao", progress=lambda *_: reports.append(1))
+    assert not reports

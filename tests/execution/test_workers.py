@@ -3,18 +3,31 @@
 import io
 import os
 import signal
+import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import pytest
 from distributed import Client, LocalCluster
 from tqdm import tqdm
 
 import tauleap
+from tauleap.simulation.compiler import compile_network
 
 DIMER = tauleap.load("dimer")
 TOTAL = "X1+X2+X3"
+BUSY = tauleap.parse("=> X; 1e8\nX => ; X\nX = 0")
+PATIENCE = 60
+# Two of these end only if they run at the same time.
+MEET = """
+import time
+place.mkdir(exist_ok=True)
+(place / name).touch()
+while len(list(place.iterdir())) < 2:
+    time.sleep(0.01)
+"""
 
 
 def fingerprint(**running):
@@ -44,6 +57,18 @@ def client(local):
         yield connected
 
 
+@pytest.fixture(scope="module", params=["threads", "processes", "dask", "dask as an executor"])
+def pool(request):
+    """Of two workers."""
+    if request.param.startswith("dask"):
+        client = request.getfixturevalue("client")
+        yield client if request.param == "dask" else client.get_executor(pure=False)
+        return
+    processes = partial(ProcessPoolExecutor, mp_context=get_context("spawn"))
+    with (ThreadPoolExecutor if request.param == "threads" else processes)(2) as executor:
+        yield executor
+
+
 @pytest.mark.parametrize("workers", [2, 5])
 def test_threads(local, workers):
     assert fingerprint(workers=workers) == local
@@ -56,6 +81,55 @@ def test_any_executor(local):
 
 def test_a_cluster(local, client):
     assert fingerprint(executor=client) == local
+
+
+class Stop(Exception):
+    pass
+
+
+def stop_soon():
+    end = time.monotonic() + 0.5
+
+    def progress(done, total):
+        if time.monotonic() > end:
+            raise Stop
+
+    return {"progress": progress}
+
+
+@pytest.mark.parametrize(
+    "run, ending, raised",
+    [
+        (partial(tauleap.simulate, BUSY, 1e3, paths=64), stop_soon, Stop),
+        (
+            partial(tauleap.simulate, BUSY, 1e3, paths=64),
+            lambda: {"max_seconds": 0.5},
+            tauleap.BudgetExceeded,
+        ),
+        (partial(tauleap.sweep, BUSY, "X", 1, steps=range(900, 999), paths=10**8), stop_soon, Stop),
+    ],
+    ids=["stop", "max_seconds", "sweep"],
+)
+def test_a_run_that_ends_early_frees_the_pool(pool, run, ending, raised, tmp_path, monkeypatch):
+    """Each task would take an hour, so a pool that answers at all has dropped them."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    tauleap.simulate(BUSY, 1e-6, paths=64, executor=pool, workers=2)  # the workers have started
+    with pytest.raises(raised):
+        run(executor=pool, workers=2, max_steps=10**13, **ending())
+    meeting = tmp_path / "meeting"
+    for future in [pool.submit(exec, MEET, {"place": meeting, "name": name}) for name in "ab"]:
+        future.result(timeout=PATIENCE)
+    assert list(tmp_path.iterdir()) == [meeting]
+
+
+def test_a_worker_builds_each_tape_once(client):
+    def built():
+        return client.run(lambda: compile_network.cache_info().misses)
+
+    network, before = DIMER.with_values(X1=1234), built()
+    for seed in (1, 2):
+        tauleap.simulate(network, 10, steps=4000, paths=2000, seed=seed, executor=client)
+    assert [count - before[worker] for worker, count in built().items()] == [1, 1]
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(client):

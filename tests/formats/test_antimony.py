@@ -1,6 +1,5 @@
 """Antimony as people type and save it."""
 
-import antimony
 import numpy as np
 import pytest
 
@@ -9,6 +8,8 @@ from tauleap import ModelError, ModelWarning
 from tauleap.formats import load, parse
 from tauleap.formulas import evaluate
 from tauleap.model import gallery
+
+antimony = pytest.importorskip("antimony", reason="libAntimony has no build for this platform")
 
 CLEAN = "# Café – model\n=> X; 5\n2 X -> Y; k*X^2 - 0.5*Y\nX => ; 1e-3*X\nk = 0.25\nX = 10; Y = 3\n"
 SAVED = {

@@ -1,6 +1,5 @@
 """Published models, as their authors saved them, against libRoadRunner."""
 
-import antimony
 import libsbml
 import numpy as np
 import pytest
@@ -8,6 +7,8 @@ import roadrunner
 
 import tauleap
 from formats.support import OUTSIDE, assert_same, needs_outside
+
+antimony = pytest.importorskip("antimony", reason="libAntimony has no build for this platform")
 
 pytestmark = [needs_outside, pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")]
 FOLDER = OUTSIDE / "models"

@@ -1,6 +1,5 @@
 """Limits, and text that must do no harm."""
 
-import contextlib
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 
 from formats.support import quiet, rates, reaction, sbml, species
 from tauleap import ModelError
+from tauleap.exceptions import ReaderBug
 from tauleap.formats import child, load, parse, read_mesh
 from tauleap.model import parse_observable
 
@@ -115,9 +115,11 @@ def test_flat_text_starts_no_process(monkeypatch):
 
 
 def ends_well(read, *arguments):
-    """Anything but a result or a ModelError fails the test."""
-    with contextlib.suppress(ModelError):
+    """Anything but a result, or a ModelError that blames the input, fails the test."""
+    try:
         return read(*arguments)
+    except ModelError as fault:
+        assert not isinstance(fault, ReaderBug), fault.__notes__
 
 
 def check_model(content):

@@ -1,10 +1,11 @@
-import antimony
 import libsbml
 import pytest
 
 from formats.support import assert_same, quiet, rates
 from tauleap import ModelError
 from tauleap.formats import load, parse
+
+antimony = pytest.importorskip("antimony", reason="libAntimony has no build for this platform")
 
 MODELS = {
     "gallery": load("sir").text,

@@ -14,6 +14,7 @@ from tauleap import BudgetExceeded, ModelError, ModelWarning, exact, load, parse
 from tauleap.lattice import MarkovChain, WorkBudget
 from tauleap.lattice.forward import final_law
 from tauleap.lattice.size_checks import refuse_if_paths_scatter
+from tauleap.model import Problem
 
 CASES = Path(__file__).parents[1] / "cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
@@ -204,14 +205,14 @@ def test_an_oscillation_that_the_rate_equations_miss_is_refused_early():
     lotka = parse("X => 2 X; 10*X; X + Y => 2 Y; 0.01*X*Y; Y => ; 10*Y; X = 1000; Y = 1000")
     budget = WorkBudget()
     with pytest.raises(BudgetExceeded, match="1,000,000 states"):
-        final_law(MarkovChain(lotka, "X", 5), budget)
+        final_law(MarkovChain(Problem.of(lotka, "X", 5)), budget)
     assert budget.spent < budget.max_work / 10
 
 
 def test_paths_that_scatter_over_few_states_are_not_refused():
     fork = parse("S => P; 50*S; S => Q; 50*S; => A; 100*P; => B; 100*Q; S = 1; P = 0; Q = 0; A = 0; B = 0")
     budget = WorkBudget(max_states=5000)
-    refuse_if_paths_scatter(MarkovChain(fork, "A + B", 2), budget)
+    refuse_if_paths_scatter(MarkovChain(Problem.of(fork, "A + B", 2)), budget)
     assert 0 < budget.states < 2 * 300  # two arms, in a box of 200² to 300²
 
 

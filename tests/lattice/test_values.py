@@ -9,9 +9,14 @@ import pytest
 from tauleap import BudgetExceeded, ModelError, exact, load, parse
 from tauleap.lattice import value_function
 from tauleap.lattice.grid import logarithmic_axis
+from tauleap.model import Problem
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "cases" / "reference.json").read_text())
 LARGE = [row for row in REFERENCE if not row["method"].startswith("master")]
+
+
+def values_of(network, observable=None, t_end=None):
+    return value_function(Problem.with_defaults(network, observable, t_end))
 
 
 def second_moment(x, survival):
@@ -28,7 +33,7 @@ def second_moment(x, survival):
 )
 @pytest.mark.parametrize("start", [30, 10**7], ids=["lattice", "grid"])
 def test_u_and_its_differences_for_decay(law, exposure, start):
-    values = pickle.loads(pickle.dumps(value_function(parse(f"X => ; {law}; X = {start}"), "X^2", 1.0)))
+    values = pickle.loads(pickle.dumps(values_of(parse(f"X => ; {law}; X = {start}"), "X^2", 1.0)))
     random = np.random.default_rng(1)
     x, t = (
         random.integers(start // 3, start + 1, 500).astype(float),
@@ -51,8 +56,8 @@ def test_the_two_equations_agree_on_a_stiff_bistable_network():
 
 def test_states_that_only_a_leap_reaches():
     net = parse("A + B => 2 A; 0.2*A*B; 2 A => A + B; 0.2*A*(A - 1); A = 1; B = 19")
-    assert value_function(net, "A", 1.0)([[0, 20]], [0.0]) == pytest.approx(0, abs=1e-8)
-    values = value_function(parse("=> X; 5; X = 0"), "X", 1.0)
+    assert values_of(net, "A", 1.0)([[0, 20]], [0.0]) == pytest.approx(0, abs=1e-8)
+    values = values_of(parse("=> X; 5; X = 0"), "X", 1.0)
     assert np.isnan(values([[10_000]], [0.0]))
     assert np.isfinite(values.differences([[10_000]], [0.0])).all()
 
@@ -94,12 +99,12 @@ def test_what_the_grid_cannot_do_is_refused():
     with pytest.raises(ModelError, match="threshold"):
         exact(load("decay-2"), "X > 368000", grid=40)
     with pytest.raises(BudgetExceeded):
-        value_function(load("decay-2"), "X > 368000")
+        values_of(load("decay-2"), "X > 368000")
     with pytest.raises(BudgetExceeded, match="does not resolve"):
         exact(load("schlogl").with_values(X=200), grid=40)
     with pytest.raises(ModelError, match="no law"):
         exact(load("decay-2"), grid=40).law()
     with pytest.raises(ModelError, match="events"):
-        value_function(parse("=> X; 1; X = 0; at X > 3: X = 0"))
+        values_of(parse("=> X; 1; X = 0; at X > 3: X = 0"))
     with pytest.raises(ModelError, match="no species 'Y'"):
         exact(load("decay-1")).u({"Y": 1})

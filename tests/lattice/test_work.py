@@ -7,6 +7,7 @@ from tauleap import parse
 from tauleap.lattice import MarkovChain, WorkBudget
 from tauleap.lattice.flow import Flow
 from tauleap.lattice.window import Box, Window
+from tauleap.model import Problem
 
 BOXES = {
     "predators": ("A => 2 A; A; A + B => 2 B; 0.025*A*B; B => ; 0.8*B; A = 40; B = 25", [200, 150]),
@@ -19,7 +20,7 @@ BOXES = {
 @pytest.mark.parametrize("name", BOXES)
 def test_the_fill_is_foreseen(name):
     model, high = BOXES[name]
-    chain, budget = MarkovChain(parse(model), "A", 1.0), WorkBudget()
+    chain, budget = MarkovChain(Problem.of(parse(model), "A", 1.0)), WorkBudget()
     box = Box(np.zeros(len(high)), np.array(high, float))
     generator = Window(chain, chain.dynamics.start[None], box, 0.0, budget).generator()
     krylov = Flow(generator, 1.0, budget, forward=True, tolerance=1e-3).implicit

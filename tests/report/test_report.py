@@ -5,7 +5,7 @@ import pytest
 
 from dashboard.browsing import chromium
 from tauleap import ModelError, convergence, load, parse, weak_error
-from tauleap.execution import Resources
+from tauleap.execution import RunOptions
 from tauleap.report import paper, reproduce
 from tauleap.report.parts import Effort, Gallery
 from tauleap.results import Table
@@ -26,7 +26,7 @@ class Thrifty(Effort):
 
 @pytest.fixture(scope="module")
 def parts():
-    outline, effort = paper.outline(), Thrifty(RunSeries(1, Resources.of(None, None, None)), full=False)
+    outline, effort = paper.outline(), Thrifty(RunSeries(RunOptions.of(seed=1)), full=False)
     sections = [section for write in outline.writers for section in write(effort)]
     assert effort.series.finished == outline.runs
     shown = [part for section in sections for part in section.parts if isinstance(part, Gallery | Table)]

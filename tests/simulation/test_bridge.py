@@ -6,22 +6,20 @@ from scipy import stats
 
 import tauleap
 from checks import Z, assert_law, assert_mean
-from tauleap.error import LeapSampler, Quantity
+from tauleap.error import Dual, ExactPartner, HalfStepPartner, LeapSampler
 from tauleap.execution import stream_key
 from tauleap.kernels import LANES, leap
-from tauleap.simulation import Leap, LeapRun
-from tauleap.simulation import walk as walking
+from tauleap.model import Problem
+from tauleap.simulation import BridgeLeap, LeapRun, Stepping, leap_run, new_history
+from tauleap.simulation.steppers.naive_redraw import RedrawnLeap
 
 # The first reaction is halved all the time. The second has a constant rate, so it reads exactly 6 of its process.
 HALVING = "A => B; 12*A\nB => A; 9*B\n=> C; 6\nA = 4; B = 0; C = 0"
 
 
-def sample(network, observable, mesh, paths, seed=1, **options):
-    scheme = Leap.of(network, np.array(mesh, float), purpose="dual")
-    job = LeapSampler(
-        scheme, Quantity(network, observable, mesh[-1]), stream_key(seed), keep_columns=True, **options
-    )
-    return job(0, paths, tuple).columns[0]
+def sample(network, observable, mesh, paths, *observers, seed=1):
+    stepper = BridgeLeap.of(Problem.of(network, observable, mesh[-1]), Stepping(mesh=mesh), dual=True)
+    return LeapSampler(stepper, stream_key(seed), observers, keep_columns=True)(0, paths, tuple).columns[0]
 
 
 def test_increments_are_still_poisson_after_halving():
@@ -34,22 +32,23 @@ def test_increments_are_still_poisson_after_halving():
     assert_mean((first - 3) * (second - 3), 0)
 
 
-@pytest.mark.parametrize("variant, fair", [(leap.BRIDGE, True), (leap.REDRAW, False)])
-def test_the_halved_reaction_fires_as_often_as_its_internal_time_says(variant, fair):
+@pytest.mark.parametrize("kind, fair", [(BridgeLeap, True), (RedrawnLeap, False)])
+def test_the_halved_reaction_fires_as_often_as_its_internal_time_says(kind, fair):
     """Y(λ) − λ is a martingale, unless draws are thrown away for being too large."""
-    scheme = Leap.of(tauleap.parse(HALVING), np.array([0.0, 0.5, 1.0]), variant=variant)
-    history = scheme.new_history(1000, whole_packs=False)
+    stepper = kind.of(Problem.of(tauleap.parse(HALVING), "A", 1), Stepping(steps=2))
+    run = LeapRun(stepper, stream_key(1), range(1000), tuple)
+    history = run.history
     excess = np.zeros((1000, LANES))
-    for rows in LeapRun(scheme, stream_key(1), range(1000), history, tuple).stretches():
-        kind, pack, _ = history.labels[:rows].T
-        drawn = kind != leap.END
+    for rows in run.stretches():
+        row_kind, pack, _ = history.labels[:rows].T
+        drawn = row_kind != leap.END
         np.add.at(excess, pack[drawn], (history.counts[:rows, 0] - history.lengths[:rows, 0])[drawn])
     assert (abs(excess.mean()) < Z * excess.std() / np.sqrt(excess.size)) == fair
 
 
 def test_a_partner_at_half_the_step_has_the_law_of_a_leap_at_half_the_step():
     network = tauleap.parse(HALVING)
-    pairs = sample(network, "A + 5*C", [0, 0.25, 0.5], 48_000, partner="half")
+    pairs = sample(network, "A + 5*C", [0, 0.25, 0.5], 48_000, HalfStepPartner())
     alone = sample(network, "A + 5*C", np.linspace(0, 0.5, 5), 48_000, seed=2)
     assert_law(pairs["fine value"] // 5, stats.poisson(3))
     assert (pairs["fine value"] // 5 == pairs["value"] // 5).all()
@@ -58,9 +57,9 @@ def test_a_partner_at_half_the_step_has_the_law_of_a_leap_at_half_the_step():
 
 
 def test_an_exact_partner_has_the_exact_law_and_follows_the_leap():
-    pairs = sample(tauleap.load("decay-3"), "X", [0, 0.25, 0.5, 1], 48_000, partner="exact")
+    pairs = sample(tauleap.load("decay-3"), "X", [0, 0.25, 0.5, 1], 48_000, ExactPartner())
     assert_law(pairs["fine value"], stats.binom(10, np.exp(-2)))
-    close = sample(tauleap.load("decay-3"), "X", np.linspace(0, 1, 200), 1600, partner="exact")
+    close = sample(tauleap.load("decay-3"), "X", np.linspace(0, 1, 200), 1600, ExactPartner())
     assert (close["fine value"] == close["value"]).mean() > 0.9
 
 
@@ -77,10 +76,10 @@ def test_the_dual_is_the_adjoint_of_the_path_with_its_noise_frozen():
 
     mesh = np.linspace(0, 0.5, 13)
     tau = mesh[1]
-    scheme = Leap.of(network, mesh)
-    history = scheme.new_history(1, whole_packs=True)
-    list(LeapRun(scheme, stream_key(1), range(1), history, tuple).stretches())
-    found = sample(network, "X^2*Y", mesh, LANES, dual=True)["dual"]
+    stepper = BridgeLeap.of(Problem.of(network, "X", 0.5), Stepping(mesh=mesh))
+    history = new_history(stepper, 1, whole_packs=True)
+    list(LeapRun(stepper, stream_key(1), range(1), tuple, history).stretches())
+    found = sample(network, "X^2*Y", mesh, LANES, Dual())["dual"]
     for p in (0, 7, 15):
         states, counts = history.state[:13, :2, p], history.counts[:12, :, p]
         noise = [(counts[k] - tau * rates(states[k])) / np.sqrt(rates(states[k])) for k in range(12)]
@@ -103,7 +102,7 @@ def test_the_dual_is_the_adjoint_of_the_path_with_its_noise_frozen():
 
 
 def test_the_control_variate_has_mean_zero_despite_halving_and_its_lanes_are_uncorrelated():
-    columns = sample(tauleap.load("dimer-small"), "X2^2", [0, 0.1, 0.2], 160_000, dual=True, control=True)
+    columns = sample(tauleap.load("dimer-small"), "X2^2", [0, 0.1, 0.2], 160_000, Dual(control=True))
     assert columns["halvings"].mean() > 0.02
     assert_mean(columns["control"], 0)
     packs = columns["control"].reshape(-1, LANES)
@@ -112,10 +111,10 @@ def test_the_control_variate_has_mean_zero_despite_halving_and_its_lanes_are_unc
 
 def test_checkpoints_change_nothing(monkeypatch):
     def run():
-        options = {"dual": True, "control": True, "partner": "half"}
-        return sample(tauleap.load("dimer"), "X1+X2+X3", np.linspace(0, 10, 31), 48, **options)
+        observers = Dual(control=True), HalfStepPartner([Dual(control=True)])
+        return sample(tauleap.load("dimer"), "X1+X2+X3", np.linspace(0, 10, 31), 48, *observers)
 
     whole = run()
-    monkeypatch.setattr(walking, "LONG_HISTORY", 20_000)
+    monkeypatch.setattr(leap_run, "LONG_HISTORY", 20_000)
     for name, column in run().items():
         np.testing.assert_array_equal(column, whole[name], name)

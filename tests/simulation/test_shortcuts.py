@@ -6,7 +6,9 @@ from scipy import stats
 
 import tauleap
 from checks import assert_law
-from tauleap.simulation import compile_network, tabulation
+from tauleap.simulation import tabulation
+from tauleap.simulation.compiler import compile_network
+from tauleap.simulation.steppers.direct_packs import CompiledWithLookups
 
 NETWORKS = {
     "crowded": "2 A => B; 1e-3*A*(A-1)\nB => 2 A; B\nA = 2000; B = 0",
@@ -43,7 +45,7 @@ def test_a_lookup_gives_what_is_computed(text, lookups, monkeypatch):
     def run(expected):
         compile_network.cache_clear()
         network = tauleap.parse(text)
-        assert len(compile_network(network, "packs").lookups.species) == expected
+        assert len(CompiledWithLookups.of(network).lookups.species) == expected
         return tauleap.simulate(network, 1, paths=40, seed=1)
 
     looked_up = run(lookups)

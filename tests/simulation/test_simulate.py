@@ -7,16 +7,22 @@ from scipy import stats
 import tauleap
 from checks import REFERENCE, Z, assert_law, assert_mean, row_id
 from tauleap import BudgetExceeded, ModelError
-from tauleap.error import Quantity
-from tauleap.simulation import RULES, exact_traces, leap_traces
+from tauleap.execution import RunOptions
+from tauleap.model import Observable, Problem
+from tauleap.simulation import DEFAULT_RULE, RULES, Stepping, exact_traces, leap_traces
 
 DECAY = tauleap.parse("X => ; 2*X\nX = 40")
+
+
+def first_trace(network, mesh, epsilon=None, rule=DEFAULT_RULE, seed=0, points=2000):
+    problem, stepping = Problem.with_defaults(network, None, mesh[-1]), Stepping(None, mesh, epsilon, rule)
+    return leap_traces(problem, stepping, RunOptions(seed), paths=1, points=points)[0]
 
 
 def observed(network, observable, t_end, **options):
     runs = tauleap.simulate(network, t_end, times=[t_end], seed=1, **options)
     states = np.stack([runs[name].values[:, 0] for name in network.species], axis=1)
-    return Quantity(network, observable, t_end)(states)
+    return Observable(network, observable, t_end)(states)
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=row_id)
@@ -102,14 +108,14 @@ def test_the_naive_leaps_show_their_faults():
 )
 def test_each_rule_takes_its_first_step(rule, epsilon, first_step):
     network = tauleap.parse("X => ; 2*X\n=> Y; 30\nX = 500; Y = 0")
-    trace = leap_traces(network, [0, 0.6], epsilon, rule, paths=1, points=10**6)[0]
+    trace = first_trace(network, [0, 0.6], epsilon, rule, points=10**6)
     assert trace.times[1] == pytest.approx(first_step, rel=1e-8)
 
 
 @pytest.mark.parametrize("rate, first_step", [(25, 0.01 / 25), (0.01, 0.01 * 2)])
 def test_the_rule_does_not_idle_before_a_firing_that_changes_everything(rate, first_step):
     network = tauleap.parse(f"=> M; {rate}\nM => M + P; 1000*M\nM = 0; P = 0")
-    trace = leap_traces(network, [0, 2], 0.1, paths=1, points=10**6)[0]
+    trace = first_trace(network, [0, 2], 0.1, points=10**6)
     assert trace.times[1] == pytest.approx(first_step)
 
 
@@ -140,9 +146,9 @@ def test_a_leap_stops_where_a_rate_switches():
 
 def test_traces_are_short_and_mark_halvings():
     dimer = tauleap.load("dimer")
-    coarse, fine = (leap_traces(dimer, np.linspace(0, 10, steps + 1), seed=3)[0] for steps in (20, 50_000))
+    coarse, fine = (first_trace(dimer, np.linspace(0, 10, steps + 1), seed=3) for steps in (20, 50_000))
     assert coarse.halved[1] and not fine.halved.any()
-    for trace in (fine, exact_traces(dimer, 10)[0]):
+    for trace in (fine, exact_traces(Problem.of(dimer, "X1", 10), RunOptions())[0]):
         assert 1000 < len(trace.times) <= 2000 and trace.times[0] == 0 and trace.times[-1] == 10
     assert fine.counts[-1, 2] == tauleap.simulate(dimer, 10, steps=50_000, times=[10], seed=3).X3.item()
 
@@ -150,7 +156,7 @@ def test_traces_are_short_and_mark_halvings():
 def test_a_thinned_trace_still_counts_its_steps():
     """The rule's step on a large decay is ε/c."""
     network = tauleap.parse("X => ; 2*X\nX = 1e12")
-    trace = leap_traces(network, [0, 1], 2e-5, paths=1, points=200)[0]
+    trace = first_trace(network, [0, 1], 2e-5, points=200)
     times, sizes = trace.step_sizes()
     assert len(times) <= 200 and trace.steps[-1] == pytest.approx(1e5, abs=1)
     np.testing.assert_allclose(sizes, 1e-5, rtol=2e-3)

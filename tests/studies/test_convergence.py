@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from tauleap import BudgetExceeded, ModelError, convergence, load, parse, weak_error
-from tauleap.studies.fitting import bootstrap_ratio, fitted_slope
+from tauleap.results.slopes import fitted_slope
+from tauleap.studies.bootstrap import bootstrap_ratio
 
 
 def agree(first, second, slack=0.0):

@@ -5,7 +5,7 @@ import pytest
 
 from tauleap import ModelError, load, parse, theory
 from tauleap.model import HIGHEST_ORDER, Dynamics, bridge_polynomial
-from tauleap.studies import TheoryResult
+from tauleap.results import TheoryResult
 from tauleap.studies.sizes import resized
 
 

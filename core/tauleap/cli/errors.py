@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import tauleap
+from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, attributes, csv_lines
-from tauleap.cli.session import CommandContext
-from tauleap.error import MEASURES, WeakErrorResult
 from tauleap.exceptions import ModelError
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap.model import seed_of
-from tauleap.results import Interval, Table
+from tauleap.results import MEASURES, Interval, Table, WeakErrorResult
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,22 +73,16 @@ def exact(context: CommandContext) -> CommandOutput:
 
 def adapt(context: CommandContext) -> CommandOutput:
     """Find the best mesh for a number of steps, or for a bias."""
-    problem, seed = context.problem(), seed_of(context.options.seed)
-    mesh = tauleap.adapt(
-        **problem, **context.given("steps atol"), seed=seed, **context.running("workers max_seconds")
-    )
-    steps = np.diff(mesh)
+    problem = context.problem()
+    mesh = tauleap.adapt(**problem, **context.given("steps atol"), **context.running())
+    steps, seed = np.diff(mesh), mesh.seed
     rows = [
         (f"{mesh[i]:.6g}", f"{steps[i]:.3g}")
         for i in np.unique(np.linspace(0, len(steps) - 1, 11).astype(int))
     ]
     title = f"A mesh of {len(steps):,} steps for E[{problem['observable']}] at T = {mesh[-1]:g}, seed {seed}"
     hint = [] if context.options.output else ["--output FILE writes it, for use with --mesh FILE."]
-    facts = _asked(problem) | {
-        "seed": seed,
-        "steps": len(steps),
-        "mesh": mesh,
-    }
+    facts = _asked(problem) | {"seed": seed, "steps": len(steps), "mesh": mesh}
     return CommandOutput(
         Table(title, ("time", "step"), rows, hint).text, lambda: facts, lambda: [write_mesh(mesh)]
     )

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import tauleap
+from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, attributes
-from tauleap.cli.session import CommandContext
+from tauleap.formats import FORMATS
 from tauleap.formulas import short_text
 from tauleap.model import Network
 from tauleap.results import Table
-
-FORMATS: dict[str, Callable[[Network], str]] = {
-    "antimony": Network.to_antimony,
-    "sbml": Network.to_sbml,
-    "sbml-l2": lambda network: network.to_sbml(level=2),
-}
 
 
 def gallery(context: CommandContext) -> CommandOutput:
@@ -42,7 +36,10 @@ def _facts(network: Network) -> dict[str, Any]:
 def convert(context: CommandContext) -> CommandOutput:
     """Write a model as SBML or Antimony, in molecule counts."""
     output = context.options.output or ""
-    form = context.options.to or ("sbml" if output.lower().endswith((".xml", ".sbml")) else "antimony")
-    text = FORMATS[form](context.network())
+    by_suffix = (
+        name for name, form in FORMATS.items() if form.write and output.lower().endswith(form.suffixes)
+    )
+    form = context.options.to or next(by_suffix, "antimony")
+    text = FORMATS[form].text_of(context.network())
     shown = f"Wrote {form} to {output}" if output else text.rstrip("\n")
     return CommandOutput(lambda: shown, lambda: {"format": form, "text": text}, lambda: [text])

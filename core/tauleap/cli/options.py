@@ -9,9 +9,10 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from tauleap.cli import errors, models, paths, studies
-from tauleap.error import MEASURES
 from tauleap.estimators import ESTIMATORS
 from tauleap.exceptions import ModelError, excerpt
+from tauleap.formats import FORMATS
+from tauleap.results import MEASURES
 from tauleap.simulation import DEFAULT_RULE, METHODS, RULES
 
 
@@ -102,7 +103,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--max-work": _one(_number, "N", "the most work, in about nanoseconds"),
     "--vary": _one(_named(_list(_value)), "NAME=A,B", "try each value of this name", action="append"),
     "--to": {
-        "choices": list(models.FORMATS),
+        "choices": sorted(name for name, form in FORMATS.items() if form.write),
         "help": "default: SBML for a file *.xml or *.sbml, else Antimony",
     },
     "--precision": _one(_number, "SHARE", "the half-width to reach, as a share of each error"),
@@ -157,7 +158,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         errors.estimate,
         f"{_PROBLEM} --atol --rtol --method {_RUNNING}",
-        method=_choice(ESTIMATORS, "auto"),
+        method=_choice(["auto", *ESTIMATORS], "auto"),
     )
     add(
         errors.sweep,

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import tauleap
+from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, csv_lines
-from tauleap.cli.session import CommandContext
 from tauleap.exceptions import ModelError
 from tauleap.results import Table
 

@@ -8,9 +8,9 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 
+from tauleap.cli.context import CommandContext
 from tauleap.cli.options import build_parser
 from tauleap.cli.output import CommandOutput, json_text
-from tauleap.cli.session import CommandContext
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning, printable
 
 _BAD_INPUT = 2

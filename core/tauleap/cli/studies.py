@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import tauleap
+from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, attributes
-from tauleap.cli.session import CommandContext
-from tauleap.error import MEASURES
 from tauleap.exceptions import ModelError
+from tauleap.results import MEASURES
 
 
 def _report(context: CommandContext, result: Any, facts: dict[str, Any]) -> CommandOutput:

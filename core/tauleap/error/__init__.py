@@ -1,20 +1,22 @@
 """The leap's error: its four measures, its density, the work that this predicts, and whether to believe it."""
 
-from tauleap.error.density import SAFE, ErrorDensity, StepDensity, equidistributed
-from tauleap.error.measures import measures_of, refine_weak_error, weak_error
-from tauleap.error.moments import Moments
+from tauleap.error.audit import DualAudit
+from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidistributed
+from tauleap.error.dual import Dual
+from tauleap.error.mean_field import MeanFieldSolution, solve_mean_field, stability_limit
+from tauleap.error.measures import check_measures, measure_error, refine_weak_error, weak_error
+from tauleap.error.moments import GUARD_PATHS, Moments
+from tauleap.error.partners import ExactPartner, HalfStepPartner
 from tauleap.error.probes import StepProbes, has_few_molecules
-from tauleap.error.quantity import Quantity
-from tauleap.error.reliability import DualAudit, instability, step_warnings
-from tauleap.error.results import MEASURES, WeakErrorResult, resolution_notes
-from tauleap.error.sampling import Columns, LeapSampler, Sample, extend, grow
+from tauleap.error.reliability import instability, step_warnings
+from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, extend, grow
 from tauleap.error.schedule import clock_steps
-from tauleap.error.stability import LIMIT, MeanFieldSolution, Stiffness, solve_mean_field, stability_limit
+from tauleap.error.stability import STABILITY_LIMIT, Stiffness
 
 __all__ = [
-    "LIMIT", "MEASURES", "SAFE", "Columns", "DualAudit", "ErrorDensity", "LeapSampler", "MeanFieldSolution",
-    "Moments", "Quantity", "Sample", "StepDensity", "StepProbes", "Stiffness", "WeakErrorResult",
-    "clock_steps", "equidistributed", "extend", "grow", "has_few_molecules", "instability", "measures_of",
-    "refine_weak_error", "resolution_notes", "solve_mean_field", "stability_limit", "step_warnings",
-    "weak_error",
+    "GUARD_PATHS", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual", "DualAudit", "ErrorDensity",
+    "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample",
+    "StepDensity", "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend",
+    "grow", "has_few_molecules", "instability", "measure_error", "refine_weak_error", "solve_mean_field",
+    "stability_limit", "step_warnings", "weak_error",
 ]  # fmt: skip

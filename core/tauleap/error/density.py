@@ -11,7 +11,7 @@ from tauleap.error.stability import Stiffness
 from tauleap.kernels import DENSITY, LEVEL, Floats
 from tauleap.simulation import MOST_CELLS
 
-SAFE = 1.0  # step × spectral radius: half the stability limit, past which the leap overshoots and rings
+SAFE_STEP = 1.0  # step × spectral radius: half the stability limit, past which the leap overshoots and rings
 _GROWTH = 0.5  # a step is at most this much longer than its neighbour, as a share
 
 
@@ -58,7 +58,7 @@ class StepDensity:
     rates: Floats
 
     @classmethod
-    def stable(cls, stiffness: Stiffness, mesh: Floats, product: float = SAFE) -> StepDensity:
+    def stable(cls, stiffness: Stiffness, mesh: Floats, product: float = SAFE_STEP) -> StepDensity:
         points = np.union1d(mesh, stiffness.times)
         return cls(points, stiffness.between(points) / product)
 
@@ -92,7 +92,7 @@ class StepDensity:
         return StepDensity(self.points, 1 / np.clip(np.minimum(after, before), step.min(), step))
 
     def mesh(self, steps: int | None = None) -> Floats:
-        """Cells that each hold the same share; by default enough that none is slower than the pace."""
+        """Cells that each hold the same share; by default enough that none is slower than the step density."""
         reached = self._reached
         steps = steps or min(max(math.ceil(reached[-1] * (1 - 1e-9)), 1), MOST_CELLS)
         mesh = np.interp(np.linspace(0, reached[-1], steps + 1), reached, self.points)
@@ -102,8 +102,8 @@ class StepDensity:
 
 def equidistributed(density: ErrorDensity, steps: float) -> StepDensity:
     """About that many steps, each in proportion to 1/√ρ."""
-    pace = StepDensity(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
-    return StepDensity(pace.points, pace.rates * (steps / pace.steps) if pace.steps else pace.rates)
+    wanted = StepDensity(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
+    return StepDensity(wanted.points, wanted.rates * (steps / wanted.steps) if wanted.steps else wanted.rates)
 
 
 def proposed_mesh(density: ErrorDensity, stiffness: Stiffness) -> Floats:

@@ -4,31 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.error.density import ErrorDensity
-from tauleap.error.quantity import Quantity
-from tauleap.error.reliability import DualAudit, sampling_warnings, step_warnings
-from tauleap.error.results import MEASURES, WeakErrorResult, Work
-from tauleap.error.sampling import Columns, LeapSampler, Sample, grow
-from tauleap.error.stability import mean_stiffness
-from tauleap.execution import Progress, Resources, Stream, stream_key
+from tauleap.error.audit import DualAudit
+from tauleap.error.density import ErrorDensity, proposed_mesh
+from tauleap.error.dual import Dual
+from tauleap.error.kolmogorov import Kolmogorov
+from tauleap.error.mean_field import mean_stiffness
+from tauleap.error.partners import HalfStepPartner
+from tauleap.error.probes import StepProbes
+from tauleap.error.reliability import sampling_warnings, step_warnings
+from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
+from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES
 from tauleap.lattice import ValueFunction, value_function
-from tauleap.model import (
-    MAX_STEPS,
-    Network,
-    check_choice,
-    check_network,
-    check_positive,
-    max_steps_of,
-    seed_of,
-)
-from tauleap.results import Interval
-from tauleap.simulation import DEFAULT_RULE, Leap, mesh_of, paths_of, warn_blocked
+from tauleap.model import Network, Problem, check_choice
+from tauleap.results import MEASURES, Interval, WeakErrorResult, Work
+from tauleap.simulation import DEFAULT_RULE, BridgeLeap, Leap, Stepping, check_paths, warn_blocked
 
 _QUICK_AUDIT = 1000  # steps
 
@@ -46,108 +41,146 @@ def weak_error(
     measures: Iterable[str] = ("dual",),
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_steps: int = MAX_STEPS,
     max_seconds: float | None = None,
 ) -> WeakErrorResult:
-    """The leap's mean of `observable` at `t_end`, and its error by each of `measures`.
+    """Find how far a leap's mean of an observable is from the exact mean.
 
-    "dual" costs little and says where the error is made, but needs a smooth observable.
-    "half_step" repeats each path at half the step, and works for any observable.
-    "kolmogorov" and "true" need the lattice solution, so a small state space.
-    Read `.reliable` and `.warnings` before believing the result.
+    More paths shrink the sampling error but never this one, which comes from the size of the steps.
+    Every error is exact minus approximate, so adding it to the leap's mean corrects that mean.
+
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    observable : str
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+    t_end : float
+        The final time T, at which g is read.
+    steps : int, optional
+        The number of equal steps from 0 to T.
+    mesh : array_like, optional
+        In place of `steps`, the times of the steps, from 0 to T.
+    epsilon : float, optional
+        Turns on a leap rule, which shortens a step so that rates change by about this share at most.
+        A usual value is 0.03. It may be given alone, or with `steps` or `mesh`.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    paths : int
+        How many paths to average over.
+    measures : list of str
+        Any of "dual", "half_step", "kolmogorov" and "true". See Notes.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_steps : int
+        The most steps or events that one path may take.
+    max_seconds : float, optional
+        The longest that the run may take. Compiling does not count.
+
+    Returns
+    -------
+    WeakErrorResult
+        The leap's mean, each measure of its error, where that error is made, and a better mesh.
+        Read `reliable` and `warnings` before believing it.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or a rate turns negative or is no number.
+    BudgetExceeded
+        If the run passes `max_steps`, `max_seconds` or a limit on its size, or if a measure needs the
+        lattice and that is too large.
+
+    See Also
+    --------
+    adapt : A mesh that makes this error small.
+
+    Notes
+    -----
+    Which measure to use:
+
+    - "dual" costs little, and says when and in which reaction the error is made. It needs a smooth
+      observable, so no threshold, and no event that the counts trigger.
+    - "half_step" repeats each path at half the step. It works for any observable, at a few times the cost.
+    - "kolmogorov" and "true" solve the master equation, so they need a network with few states. Use them to
+      check the other two.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> decay = tauleap.parse("X => ; X; X = 1000")
+    >>> error = tauleap.weak_error(decay, "X", 1.0, steps=10, paths=20_000, seed=1)
+    >>> round(error.value.mean), round(error.dual.mean), error.reliable  # the exact mean is 368
+    (349, 19, True)
     """
-    stepping: dict[str, Any] = {
-        "steps": steps,
-        "mesh": mesh,
-        "epsilon": epsilon,
-        "rule": rule,
-        "max_steps": max_steps,
-    }
-    running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
-    (result,) = refine_weak_error(
-        network,
-        observable,
-        t_end,
-        paths=paths,
-        measures=measures,
-        seed=seed,
-        interim=False,
-        **stepping,
-        **running,
-    )
+    problem, stepping = Problem.of(network, observable, t_end), Stepping(steps, mesh, epsilon, rule)
+    options = RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps)
+    return measure_error(problem, stepping, paths, measures, options)
+
+
+def measure_error(
+    problem: Problem, stepping: Stepping, paths: int, measures: Iterable[str], options: RunOptions
+) -> WeakErrorResult:
+    (result,) = refine_weak_error(problem, stepping, paths, measures, options, interim=False)
     return result
 
 
 def refine_weak_error(
-    network: Network,
-    observable: str,
-    t_end: float,
+    problem: Problem,
+    stepping: Stepping,
+    paths: int,
+    measures: Iterable[str],
+    options: RunOptions,
     *,
-    paths: Any,
-    measures: Any,
-    seed: Any,
-    steps: Any = None,
-    mesh: Any = None,
-    epsilon: Any = None,
-    rule: Any = DEFAULT_RULE,
-    max_steps: Any = MAX_STEPS,
     interim: bool = True,
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
-    **running: Any,
 ) -> Iterator[WeakErrorResult]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
-    network, t_end = check_network(network), check_positive("t_end", t_end)
-    wanted = measures_of(measures)
-    quantity = Quantity(network, observable, t_end)
-    cells = mesh_of(network, t_end, steps, mesh, epsilon)
-    paths, seed = paths_of(paths, len(cells) - 1, least=2), seed_of(seed)
-    resources = Resources.of(**running)
-    dual = "dual" in wanted and not quantity.why_no_dual
-    max_steps = max_steps_of(max_steps)
-    scheme = Leap.of(network, cells, epsilon, rule, "dual" if dual else "leap", max_steps=max_steps)
+    wanted, g = check_measures(measures), problem.g
+    stepper = BridgeLeap.of(problem, stepping, options.max_steps, dual="dual" in wanted)
+    paths = check_paths(paths, stepper.cells, least=2)
     if solution is None and wanted & {"true", "kolmogorov"}:
-        solution = value_function(network, observable, t_end, progress=lambda *_: resources.report(0, paths))
-    job = LeapSampler(
-        scheme,
-        quantity,
-        stream_key(seed, Stream.PATHS),
-        dual=dual,
-        density=dual,
-        partner="half" if "half_step" in wanted else "",
-        solution=solution if "kolmogorov" in wanted else None,
-        derive=_measured,
-        probed=True,
-        keep_columns=keep_samples,
-    )
+        solution = value_function(problem, progress=lambda *_: options.report(0, paths))
+    observers: list[Observer] = [StepProbes()]
+    observers += [Dual(density=True)] if stepper.gives_dual else []
+    observers += [HalfStepPartner()] if "half_step" in wanted else []
+    observers += [Kolmogorov(solution)] if solution and "kolmogorov" in wanted else []
+    job = LeapSampler(stepper, stream_key(options.seed, Stream.PATHS), observers, _measured, keep_samples)
 
     audit, grain = None, None
-    for sample in grow(None, job, paths, resources):
+    for sample in grow(None, job, paths, options):
         done, taken = sample.moments.count, sample.moments.mean("steps")
         assert sample.probes
         if grain is None:
-            grain = 0.0 if quantity.is_conserved else quantity.grain(sample.probes.finals)
-            if not quantity.why_no_dual and wanted - {"true"}:
-                audit = DualAudit(scheme, quantity, sample.probes, seed, taken)
+            grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
+            if not g.why_no_dual and wanted - {"true"}:
+                audit = DualAudit(stepper, sample.probes, taken)
         if interim or done == paths:
             densities = {
-                measure: ErrorDensity.of(cells, sums, done) for measure, sums in sample.cells.items()
+                measure: ErrorDensity.of(stepper.mesh, sums, done) for measure, sums in sample.cells.items()
             }
-            doubts = step_warnings(scheme, sample) if wanted - {"true"} else []
+            doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
             # On a fine mesh the audit would double the wait for the first interim result.
             if audit and not doubts and (done == paths or done > LANES or taken <= _QUICK_AUDIT):
-                level = densities["dual"].level if dual else 0.0
-                doubts = audit.warnings(level, resources.held_at(done, paths), thorough=done == paths)
+                level = densities["dual"].level if stepper.gives_dual else 0.0
+                doubts = audit.warnings(level, options.held_at(done, paths), thorough=done == paths)
             doubts += sampling_warnings(sample)
-            if "dual" in wanted and not dual:
-                doubts.append(f"{quantity.why_no_dual} Use the half_step measure.")
+            if "dual" in wanted and not stepper.gives_dual:
+                doubts.append(f"{g.why_no_dual} Use the half_step measure.")
             start = solution if "true" in wanted else None
-            yield _result(quantity, sample, cells, densities, start, doubts, grain, seed, last=done == paths)
+            yield _result(stepper, sample, densities, start, doubts, grain, options.seed, last=done == paths)
 
 
-def measures_of(measures: Any) -> set[str]:
+def check_measures(measures: object) -> set[str]:
     listed = measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
     return {check_choice("A measure", name, MEASURES) for name in listed}
 
@@ -162,9 +195,8 @@ def _measured(columns: Columns) -> Columns:
 
 
 def _result(
-    quantity: Quantity,
+    stepper: Leap,
     sample: Sample,
-    mesh: Any,
     densities: dict[str, ErrorDensity],
     solution: ValueFunction | None,
     doubts: list[str],
@@ -172,7 +204,7 @@ def _result(
     seed: int,
     last: bool,
 ) -> WeakErrorResult:
-    moments = sample.moments
+    moments, problem = sample.moments, stepper.problem
     assert sample.probes
     # Paths that all agree prove nothing: one in the next few might differ by a jump.
     surprises = {"value": grain, "half_step": 2 * grain, "dual": 0.0, "kolmogorov": 0.0}
@@ -190,24 +222,29 @@ def _result(
     counts = moments.mean("steps"), moments.mean("events")
     stiffness = sample.probes.stiffness
     if doubts and densities:  # paths that went astray may have missed the stiffest states
-        stiffness = stiffness.at_least(mean_stiffness(quantity.network, quantity.t_end))
+        stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end))
     return WeakErrorResult(
-        quantity.text,
+        problem.g.text,
         found["value"],
         dual=found.get("dual"),
         half_step=found.get("half_step"),
         kolmogorov=found.get("kolmogorov"),
         true=found.get("true"),
-        work=Work.of(*counts, densities.get("dual")),
-        true_work=Work.of(*counts, densities["kolmogorov"]) if "kolmogorov" in densities else None,
+        work=_work(*counts, densities.get("dual")),
+        true_work=_work(*counts, densities["kolmogorov"]) if "kolmogorov" in densities else None,
         reliable=not doubts,
-        warnings=doubts + warn_blocked(quantity.network, sample.blocked, aloud=last),
-        mesh=mesh,
+        warnings=doubts + warn_blocked(problem.network, sample.blocked, aloud=last),
+        mesh=stepper.mesh,
         paths=moments.count,
         seed=seed,
         halvings=moments.mean("halvings"),
-        _reactions=tuple(reaction.name for reaction in quantity.network.reactions),
-        _densities=densities,
-        _stiffness=stiffness,
+        _reactions=tuple(reaction.name for reaction in problem.network.reactions),
+        _densities={measure: density.by_reaction for measure, density in densities.items()},
+        _propose_mesh=next((partial(proposed_mesh, first, stiffness) for first in densities.values()), None),
         samples=samples,
     )
+
+
+def _work(current: float, exact: float, density: ErrorDensity | None) -> Work:
+    optimal, uniform = (density.optimal_steps, density.uniform_steps) if density else (None, None)
+    return Work(current, optimal, uniform, exact)

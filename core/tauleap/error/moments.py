@@ -11,6 +11,8 @@ import numpy as np
 from tauleap.kernels import Floats
 from tauleap.results import Interval
 
+GUARD_PATHS = 3  # what n paths have not shown has a chance under 3/n, at 95%
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -58,7 +60,7 @@ class Moments:
 
         That covers what a small sample has missed of a skewed law, and fades as the sample grows.
         """
-        return self.variance(name) + 3 * max(self.reach(name), surprise) ** 2 / self.count
+        return self.variance(name) + GUARD_PATHS * max(self.reach(name), surprise) ** 2 / self.count
 
     def rests_on_few(self, name: str) -> bool:
         """Whether all the variation, if there is any, could come from a handful of paths."""

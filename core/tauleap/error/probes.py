@@ -2,40 +2,45 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from tauleap.error.density import StepDensity
+from tauleap.error.sampling import Findings, Observer
 from tauleap.error.schedule import clock_steps
 from tauleap.error.stability import Stiffness, jacobian_of
 from tauleap.kernels import LANES, Floats, leap
-from tauleap.model import Network
+from tauleap.model import Network, dynamics_of
 from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
 FEW = 100  # molecules
 
 
-@dataclass
-class StepProbes:
-    network: Network
-    t_end: float
-    parts: list[tuple[Floats, Floats]] = field(default_factory=list)
-    finals: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (lane, variable)
-    firings: Floats | float = 0.0  # expected, of each reaction, per path
+class StepProbes(Observer):
+    """Watches the first pack of the first block."""
 
-    def visit(self, walk: LeapRun) -> None:
-        labels = walk.history.labels[: walk.rows]
+    def open(self, run: LeapRun, live: Floats) -> None:
+        self.network, self.t_end = run.stepper.problem.network, run.stepper.problem.t_end
+        self.parts: list[tuple[Floats, Floats]] = []
+        self.firings: Floats | float = 0.0  # expected, of each reaction, per path
+
+    def close(self, run: LeapRun, found: Findings) -> None:
+        self.finals = run.state.finals[0].T.copy()  # (lane, variable)
+        found.probes = None if run.packs.start else self
+
+    def visit(self, run: LeapRun) -> None:
+        if run.packs.start:
+            return
+        labels = run.history.labels[: run.rows]
         rows = np.flatnonzero((labels[:, 0] == leap.STEP) & (labels[:, 1] == 0))
         if len(rows):
-            self.firings = self.firings + walk.history.lengths[: rows[-1] + 1].sum(axis=0).mean(axis=1)
+            self.firings = self.firings + run.history.lengths[: rows[-1] + 1].sum(axis=0).mean(axis=1)
             spacing = np.linspace(0, 1, _ROWS)
             picks = np.append(spacing * (len(rows) - 1), [] if self.parts else len(rows) ** spacing - 1)
             rows = rows[np.unique(picks.round().astype(int))]
-            self.parts.append((walk.history.state[rows], walk.history.tried[rows]))
-        self.finals = walk.state.finals[0].T.copy()
+            self.parts.append((run.history.state[rows], run.history.tried[rows]))
 
     @cached_property
     def _sample(self) -> tuple[Floats, ...]:
@@ -72,7 +77,7 @@ class StepProbes:
 
     @cached_property
     def clock_steps(self) -> StepDensity:
-        return clock_steps(jacobian_of(self.network).dynamics, self.states, self.t_end)
+        return clock_steps(dynamics_of(self.network), self.states, self.t_end)
 
     @cached_property
     def has_few_molecules(self) -> bool:

@@ -15,7 +15,7 @@ _CHANGE_PER_STEP = 0.25  # as a share of the rate's largest value
 
 
 def clock_steps(dynamics: Dynamics, states: Floats, t_end: float) -> StepDensity:
-    """A pace at which no rate changes much within a step, judged at the largest of these states.
+    """A step density at which no rate changes much within a step, judged at the largest of these states.
 
     Switches at a known time ask for nothing: the leap stops at them by itself.
     """

@@ -6,19 +6,18 @@ import math
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tauleap.error import (
-    LIMIT,
-    SAFE,
+    SAFE_STEP,
+    STABILITY_LIMIT,
+    Dual,
     DualAudit,
     ErrorDensity,
     LeapSampler,
     MeanFieldSolution,
-    Quantity,
     Sample,
     StepDensity,
     StepProbes,
@@ -28,21 +27,38 @@ from tauleap.error import (
     extend,
     solve_mean_field,
 )
+from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
-from tauleap.execution import Progress, Resources, Stream, stream_key
+from tauleap.execution import Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
-from tauleap.model import Network, check_network, check_positive, check_whole, seed_of
-from tauleap.results import Interval
-from tauleap.simulation import MOST_CELLS, Leap
+from tauleap.model import Network, Problem, check_positive, check_whole
+from tauleap.results import AdaptedMesh, Interval
+from tauleap.simulation import MOST_CELLS, BridgeLeap, Leap, Stepping
 
-_ROUNDS = 3
-_MOST_CHECKS = 8
-_OPENING_CELLS = 32
-_FINEST_SURVEY = 2048  # cells; the density does not depend on the mesh that measures it
-_ROUND_WORK = 4e7
-_FIRST_CELL = 0.02  # step × spectral radius at time 0, where transients are
-_BOLDEST = 0.95 * LIMIT
-_AIM = 0.75  # of a bias tolerance
+
+@dataclass(frozen=True)
+class AdaptationTuning(Tuning):
+    rounds: int = 3  # of survey and new mesh; the density hardly changes after that
+    most_checks: int = 8  # further rounds in which a bias tolerance may be met
+    opening_cells: int = 32  # the fewest that show the shape of the density
+    first_cell: float = 0.02  # step × spectral radius at time 0, where transients are
+    opening_growth: float = 0.2  # of the time so far, which the opening step may add...
+    opening_points: int = 64  # ...judged at so many times
+    finest_survey: int = 2048  # cells; the density does not depend on the mesh that measures it
+    coarsest_survey: int = 16  # cells, on the way to a bias tolerance
+    noisy_dual: float = 0.25  # one path's deviation over the mean, above which a survey takes more paths...
+    survey_work: float = 8e7  # ...in packs, as many as its first paths' work goes into this...
+    most_packs: int = 64  # ...and no more than these
+    boldest: float = 0.95 * STABILITY_LIMIT  # step × spectral radius, where steps are scarce
+    stable_margin: float = 1.25  # keeps a fifth of scarce steps free for the density to place
+    advised_margin: float = 1.05  # on the fewest steps named in a refusal, since the next survey may differ
+    clock_share: float = 0.25  # of the steps: the most that rates which follow the clock may claim
+    bisections: int = 12  # for the share of the steps that the density gets
+    room_for_stability: float = 1.5  # times the steps that stability asks for, to leave room to adapt...
+    room_for_clock: float = 5  # ...and times those that the clock asks for
+    fewest_steps: int = 4  # for a bias tolerance, however loose
+    aim: float = 0.75  # of a bias tolerance, so that the audit is likely to pass
+    least_level: float = 1 / 16  # of η always counts: errors of both signs may cancel, but not reliably
 
 
 @dataclass(frozen=True)
@@ -57,27 +73,24 @@ class AdaptationRound:
 class PilotRun:
     """A few paths on one mesh."""
 
-    scheme: Leap
+    stepper: Leap
     sample: Sample
     probes: StepProbes
     density: ErrorDensity | None
 
 
 class MeshAdapter:
-    def __init__(
-        self, quantity: Quantity, seed: int, resources: Resources, mean_field: MeanFieldSolution | None = None
-    ) -> None:
-        self.quantity, self._seed, self.resources = quantity, seed, resources
-        self.mean_field = mean_field or solve_mean_field(
-            quantity.network, quantity.t_end, lambda: resources.report(0, 1)
-        )
-        self._clock = clock_steps(quantity.dynamics, self.mean_field.states, quantity.t_end)
+    tuning = AdaptationTuning()
+
+    def __init__(self, problem: Problem, options: RunOptions, mean_field: MeanFieldSolution) -> None:
+        self.problem, self.options, self.mean_field = problem, options, mean_field
+        self._clock = clock_steps(problem.g.dynamics, mean_field.states, problem.t_end)
         self._stiffness: list[Stiffness] = [self.mean_field.stiffness]
         self._surveys = 0
 
-    def stable(self, product: float = SAFE) -> StepDensity:
+    def stable(self, product: float = SAFE_STEP) -> StepDensity:
         """By the rate equations and by the latest paths, whichever is stiffer."""
-        ends = np.array([0, self.quantity.t_end])
+        ends = np.array([0, self.problem.t_end])
         return StepDensity.stable(self._stiffness[0], ends, product).at_least(
             StepDensity.stable(self._stiffness[-1], ends, product)
         )
@@ -85,48 +98,51 @@ class MeshAdapter:
     @property
     def opening_steps(self) -> StepDensity:
         """Stable, and graded toward the start."""
-        t_end = self.quantity.t_end
-        first = min(_FIRST_CELL / max(self.mean_field.stiffness.radii[0], 1e-300), t_end / _OPENING_CELLS)
-        points = np.append(0, np.geomspace(first, t_end, 64))
+        t_end, tuning = self.problem.t_end, self.tuning
+        first = min(
+            tuning.first_cell / max(self.mean_field.stiffness.radii[0], 1e-300), t_end / tuning.opening_cells
+        )
+        points = np.append(0, np.geomspace(first, t_end, tuning.opening_points))
         points[-1] = t_end
-        grading = StepDensity(points, np.maximum(1 / (first + 0.2 * points[:-1]), _OPENING_CELLS / t_end))
-        return grading.at_least(self.stable(SAFE / 2)).at_least(self._clock)
+        grading = StepDensity(
+            points,
+            np.maximum(1 / (first + tuning.opening_growth * points[:-1]), tuning.opening_cells / t_end),
+        )
+        return grading.at_least(self.stable(SAFE_STEP / 2)).at_least(self._clock)
 
     def survey(self, mesh: Floats, quiet: bool = False) -> PilotRun:
         """Two packs, and more within a fixed amount of work if the density is still noisy."""
-        dual = not self.quantity.why_no_dual
-        scheme = Leap.of(self.quantity.network, mesh, purpose="dual" if dual else "leap")
+        stepper, tuning = BridgeLeap.of(self.problem, Stepping(mesh=mesh), dual=True), self.tuning
+        dual = [Dual(control=True, drift_only=quiet, density=True)] if stepper.gives_dual else []
         self._surveys += 1
-        key = stream_key(self._seed, Stream.SURVEY, self._surveys)
         job = LeapSampler(
-            scheme, self.quantity, key, dual=dual, control=True, drift_only=quiet, density=dual, probed=True
+            stepper, stream_key(self.options.seed, Stream.SURVEY, self._surveys), [StepProbes(), *dual]
         )
-        sample = extend(None, job, 2 * LANES, self.resources, scheme.path_work * LANES)
+        sample = extend(None, job, 2 * LANES, self.options, stepper.path_work * LANES)
         assert sample.probes
         moments = sample.moments
-        if not dual or moments.variance("dual") > (0.25 * moments.mean("dual")) ** 2:
-            packs = min(int(2 * _ROUND_WORK / sample.work), 64)
-            if packs:
-                extend(sample, job, packs * LANES, self.resources)
+        noisy = not dual or moments.variance("dual") > (tuning.noisy_dual * moments.mean("dual")) ** 2
+        if noisy and (packs := min(int(tuning.survey_work / sample.work), tuning.most_packs)):
+            extend(sample, job, packs * LANES, self.options)
         self._stiffness.append(sample.probes.stiffness)
         density = ErrorDensity.of(mesh, sample.cells["dual"], sample.moments.count) if dual else None
-        return PilotRun(scheme, sample, sample.probes, density)
+        return PilotRun(stepper, sample, sample.probes, density)
 
     def mesh_for(self, density: ErrorDensity, steps: int) -> Floats:
         """Exactly that many steps: in proportion to 1/√ρ, but none past the stability limit."""
-        needed = self.stable(1.0).graded().steps
-        if needed / _BOLDEST > steps:
+        needed, tuning = self.stable(1.0).graded().steps, self.tuning
+        if needed / tuning.boldest > steps:
             raise ModelError(
                 f"{steps:,} steps cannot be stable on this network: it needs at least "
-                f"{math.ceil(1.05 * needed / _BOLDEST):,}. Ask for more steps, or give atol."
+                f"{math.ceil(tuning.advised_margin * needed / tuning.boldest):,}. Ask for more steps, or give atol."
             )
-        floor = self.stable(min(max(SAFE, 1.25 * needed / steps), _BOLDEST))
-        if self._clock.steps < steps / 4:
+        floor = self.stable(min(max(SAFE_STEP, tuning.stable_margin * needed / steps), tuning.boldest))
+        if self._clock.steps < tuning.clock_share * steps:
             floor = floor.at_least(self._clock)
         shape = equidistributed(density, steps).at_least(StepDensity(floor.points, 0 * floor.rates))
         least = floor.on(shape.points)
         low, high = 0.0, 1.0
-        for _ in range(12):
+        for _ in range(tuning.bisections):
             middle = (low + high) / 2
             fits = StepDensity(shape.points, np.maximum(middle * shape.rates, least)).graded().steps <= steps
             low, high = (middle, high) if fits else (low, middle)
@@ -135,36 +151,34 @@ class MeshAdapter:
     @property
     def fewest_steps(self) -> int:
         """That leave room to adapt, beside what stability and the clock ask for."""
-        return max(math.ceil(1.5 * self.stable().graded().steps + 5 * self._clock.steps), 1)
+        stable = self.tuning.room_for_stability * self.stable().graded().steps
+        return max(math.ceil(stable + self.tuning.room_for_clock * self._clock.steps), 1)
 
     def opening_mesh(self) -> Floats:
-        pace = self.opening_steps
-        return pace.mesh(_affordable(pace.steps))
+        wanted = self.opening_steps
+        return wanted.mesh(_affordable(wanted.steps))
 
     def rounds_for_steps(self, steps: int) -> Iterator[AdaptationRound]:
-        mesh = self.opening_mesh()
-        for left in reversed(range(_ROUNDS)):
+        mesh, tuning = self.opening_mesh(), self.tuning
+        for left in reversed(range(tuning.rounds)):
             survey = self.survey(mesh)
             assert survey.density
             yield AdaptationRound(mesh, survey.sample.moments.estimate("dual"))
-            trial_steps = max(min(steps, _FINEST_SURVEY), self.fewest_steps, _OPENING_CELLS)
+            trial_steps = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.opening_cells)
             mesh = self.mesh_for(survey.density, trial_steps if left else steps)
         yield AdaptationRound(mesh, None)
 
     def rounds_for_bias(self, atol: float) -> Iterator[AdaptationRound]:
         """Each mesh is audited, and the first whose bias is surely within the tolerance is the last."""
-        mesh = self.opening_mesh()
-        steps = 0
-        for done in range(_ROUNDS + _MOST_CHECKS):
+        mesh, steps, tuning = self.opening_mesh(), 0, self.tuning
+        for done in range(tuning.rounds + tuning.most_checks):
             survey = self.survey(mesh)
             density, moments = survey.density, survey.sample.moments
             assert density
             bias = moments.estimate("dual")
-            if done >= _ROUNDS - 1 and survey.scheme.cells >= steps:
-                audit = DualAudit(
-                    survey.scheme, self.quantity, survey.probes, self._seed + done, moments.mean("steps")
-                )
-                miss = audit.settled_miss(density.level, self.resources)
+            if done >= tuning.rounds - 1 and survey.stepper.cells >= steps:
+                audit = DualAudit(survey.stepper, survey.probes, moments.mean("steps"))
+                miss = audit.settled_miss(density.level, replace(self.options, seed=self.options.seed + done))
                 bias = Interval(
                     bias.mean + miss.mean, bias.half_width + min(miss.half_width, abs(bias.mean) / 2)
                 )
@@ -172,15 +186,12 @@ class MeshAdapter:
                     yield AdaptationRound(mesh, bias)
                     return
             yield AdaptationRound(mesh, bias)
-            # Errors of both signs may cancel, but not reliably: some of the level η always counts.
-            size = max(abs(bias.mean) + bias.half_width, density.level / 16)
-            gain = min(density.optimal_steps / survey.scheme.cells, 1.0) if done == 0 else 1.0
-            wanted = survey.scheme.cells * gain * size / (_AIM * atol)
-            steps = max(_affordable(wanted), self.fewest_steps, 4)
-            early = done < _ROUNDS - 2
-            mesh = self.mesh_for(
-                density, max(min(steps, _FINEST_SURVEY), self.fewest_steps, 16) if early else steps
-            )
+            size = max(abs(bias.mean) + bias.half_width, tuning.least_level * density.level)
+            gain = min(density.optimal_steps / survey.stepper.cells, 1.0) if done == 0 else 1.0
+            wanted = survey.stepper.cells * gain * size / (tuning.aim * atol)
+            steps = max(_affordable(wanted), self.fewest_steps, tuning.fewest_steps)
+            rough = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.coarsest_survey)
+            mesh = self.mesh_for(density, rough if done < tuning.rounds - 2 else steps)
         warnings.warn(
             f"The bias could not be shown to be under {atol:g}: it is {bias}.", ModelWarning, stacklevel=2
         )
@@ -196,25 +207,22 @@ def _affordable(steps: float) -> int:
 
 
 def adapt_rounds(
-    network: Network, observable: str, t_end: float, steps: Any, atol: Any, seed: Any, **running: Any
+    problem: Problem, options: RunOptions, steps: int | None = None, atol: float | None = None
 ) -> Iterator[AdaptationRound]:
     """`adapt`, round by round."""
-    quantity = Quantity(check_network(network), observable, check_positive("t_end", t_end))
     if (steps is None) == (atol is None):
         raise ModelError("Give steps (how many to spend) or atol (the bias to stay under), and not both.")
     goal = check_positive("atol", atol) if steps is None else _affordable(check_whole("steps", steps))
-    if quantity.why_no_dual:
-        raise ModelError(
-            f"{quantity.why_no_dual} A mesh cannot be adapted without it. Use estimate, which needs none."
-        )
-    resources = Resources.of(**running)
-    total = _ROUNDS + 1
-    adapter = MeshAdapter(quantity, seed_of(seed), resources.held_at(0, total))
+    if reason := problem.g.why_no_dual:
+        raise ModelError(f"{reason} A mesh cannot be adapted without it. Use estimate, which needs none.")
+    total = MeshAdapter.tuning.rounds + 1
+    held = options.held_at(0, total)
+    adapter = MeshAdapter(problem, held, solve_mean_field(problem.network, problem.t_end, held.report))
     rounds = adapter.rounds_for_bias(goal) if steps is None else adapter.rounds_for_steps(int(goal))
     for done, found in enumerate(rounds, 1):
-        adapter.resources = resources.held_at(min(done, _ROUNDS), total)
+        adapter.options = options.held_at(min(done, total - 1), total)
         yield found
-    resources.finish(total)
+    options.finish(total)
 
 
 def adapt(
@@ -226,11 +234,60 @@ def adapt(
     atol: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_seconds: float | None = None,
-) -> Floats:
-    """Times from 0 to `t_end`: the best mesh of `steps` cells, or one that keeps the leap's bias under `atol`."""
-    running = {"workers": workers, "executor": executor, "progress": progress, "max_seconds": max_seconds}
-    rounds = adapt_rounds(network, observable, t_end, steps, atol, seed, **running)
-    return deque(rounds, maxlen=1)[0].mesh
+) -> AdaptedMesh:
+    """Find a mesh whose steps are short where the leap's error is made, and long elsewhere.
+
+    Use it to get more accuracy from the same number of steps, by passing the result as `mesh`.
+    If you want only a mean, `estimate` does all of this for you.
+
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    observable : str
+        A formula g of the species, such as "X1 + X2" or "X^2". It must be smooth, so no threshold.
+    t_end : float
+        The final time T, at which g is read.
+    steps : int, optional
+        The number of steps to spend.
+    atol : float, optional
+        In place of `steps`, the bias to stay under. A `ModelWarning` says if that could not be shown.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_seconds : float, optional
+        The longest that the run may take. Compiling does not count.
+
+    Returns
+    -------
+    AdaptedMesh
+        A NumPy array of times from 0 to T, with the seed as its attribute `seed`.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, if the observable has no dual, or if so few steps cannot be stable.
+    BudgetExceeded
+        If the mesh would be too large, or the time runs out.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> dimer = tauleap.load("dimer")
+    >>> mesh = tauleap.adapt(dimer, "X1+X2+X3", 10, steps=400, seed=1)
+    >>> len(mesh), mesh.seed
+    (401, 1)
+    >>> bool(mesh[1] - mesh[0] < (mesh[-1] - mesh[-2]) / 100)  # this network starts with a fast transient
+    True
+    """
+    problem = Problem.of(network, observable, t_end)
+    options = RunOptions.of(seed, workers, executor, progress, max_seconds)
+    return AdaptedMesh(deque(adapt_rounds(problem, options, steps, atol), maxlen=1)[0].mesh, options.seed)

@@ -5,68 +5,48 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 from tauleap.error import (
     Columns,
+    Dual,
     DualAudit,
     LeapSampler,
     Moments,
-    Quantity,
-    Sample,
+    StepProbes,
     extend,
     instability,
     stability_limit,
     step_warnings,
 )
-from tauleap.estimators.estimation import EstimateResult, estimate
+from tauleap.estimators.base import Tolerance
+from tauleap.estimators.estimation import refine_estimate
+from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded
-from tauleap.execution import Progress, Resources, Stream, progress_of, stream_key
+from tauleap.execution import Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES
-from tauleap.model import Network, check_network, check_positive, seed_of
-from tauleap.results import Interval, Printable, Table
-from tauleap.simulation import DEFAULT_RULE, Leap, mesh_of
+from tauleap.model import Network, Problem, check_choice, check_positive
+from tauleap.results import AdviceResult, AdvisedSetting, EstimateResult, Interval
+from tauleap.simulation import DEFAULT_RULE, RULES, BridgeLeap, Stepping
 
-_MOST_TRIES = 12
-_TRY_WORK = 5e9
-_PRECISION = 0.15  # of the reference, and of each trial run, as a share of the tolerance
-_DUAL_PATHS = 128
-_LARGEST_EPSILON = 0.2
-_GOOD_ENOUGH = 1.5  # the search ends when a setting this much cheaper has failed
+_STAGES = 3  # the reference, τ and ε
 
 
 @dataclass(frozen=True)
-class AdvisedSetting:
-    value: float  # the step τ, or ε
-    steps: float  # taken per path
-    bias: Interval  # measured by a run at this setting
-    verified: bool  # the run was stable, and the whole interval of its bias lies within the tolerance
-    stable: bool
-
-
-@dataclass(frozen=True, repr=False)
-class AdviceResult(Printable):
-    """A setting is None if the budget allowed no run at all."""
-
-    atol: float
-    reference: EstimateResult
-    uniform: AdvisedSetting | None
-    epsilon: AdvisedSetting | None
-
-    def table(self) -> Table:
-        rows = [
-            (
-                f"{name} = {s.value:.3g}",
-                f"{s.steps:,.0f}",
-                repr(s.bias),
-                "yes" if s.verified else "not shown within the budget",
-            )
-            for name, s in [("uniform τ", self.uniform), ("ε", self.epsilon)]
-            if s
-        ]
-        header = ("setting", "steps per path", "measured bias", "within the tolerance")
-        return Table(f"A bias under {self.atol:g} in E[{self.reference.observable}]", header, rows)
+class AdviceTuning(Tuning):
+    precision: float = 0.15  # of the reference, and of each trial run, as a share of the tolerance
+    most_tries: int = 12  # enough to grow by any factor that could be afforded, and to close in
+    try_work: float = 5e9  # a trial stops here, clear or not
+    hopeless_work: float = 2e10  # a trial that would need this much turns to the dual...
+    dual_paths: int = 128  # ...once it has enough paths for the dual's own interval...
+    dual_slack: float = 1.5  # ...and believes it within so many half-widths of the direct check
+    stable_margin: float = 1.1  # the first uniform mesh is this much finer than the stability limit...
+    fewest_steps: float = 4.0  # ...and has at least these steps
+    step_growth: float = 64  # the bias is in proportion to τ, so the steps may grow much at once
+    largest_epsilon: float = 0.2  # above it a rule restrains little
+    epsilon_growth: float = 3  # the steps grow as 1/ε², and the bias need not fall evenly
+    good_enough: float = 1.5  # the search ends when a setting this much cheaper has failed...
+    near_enough: float = 0.5  # ...or when one passes with this share of the tolerance used
+    aim: float = 0.65  # of the tolerance, which leaves room for the trial's interval
 
 
 def advise(
@@ -78,66 +58,154 @@ def advise(
     rule: str = DEFAULT_RULE,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_seconds: float = 60,
 ) -> AdviceResult:
-    """About the cheapest uniform step, and the cheapest ε with no mesh, whose bias is under `atol`.
+    """Find the uniform step, and the ε, to use in another tau-leap simulator.
 
-    Each is checked by a run at that setting, against a reference from `estimate`. Where that comparison
-    is too noisy to afford for an ε, the bias is the run's dual, corrected by coupled paths at half the step.
+    Each is about the cheapest whose bias is under `atol`. It is checked by a run at that setting, against a
+    reference from `estimate`. Where that check is too noisy to afford for an ε, the bias is taken from the
+    run's dual, corrected by coupled paths at half the step.
+
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    observable : str
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+    t_end : float
+        The final time T, at which g is read.
+    atol : float
+        The bias to stay under.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_seconds : float
+        A third each goes to the reference, the step and ε.
+
+    Returns
+    -------
+    AdviceResult
+        The two settings, each with its measured bias and whether that was shown to be under `atol`.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or a rate turns negative or is no number.
+    BudgetExceeded
+        If the reference cannot be computed.
+
+    Notes
+    -----
+    Errors of both signs can cancel, so a smaller ε than the one advised is not always better.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> decay = tauleap.parse("X => ; X; X = 1000")
+    >>> advice = tauleap.advise(decay, "X", 1.0, atol=10, seed=1)
+    >>> advice.uniform.verified, 0.02 < advice.uniform.value < 0.055  # the bias is about 184 τ
+    (True, True)
     """
-    quantity = Quantity(check_network(network), observable, check_positive("t_end", t_end))
-    atol, seed = check_positive("atol", atol), seed_of(seed)
-    share = check_positive("max_seconds", max_seconds) / 3
-    watcher = progress_of(progress)
+    problem, rule = Problem.of(network, observable, t_end), check_choice("rule", rule, RULES)
+    atol, share = check_positive("atol", atol), check_positive("max_seconds", max_seconds) / _STAGES
+    options, tuning = RunOptions.of(seed, workers, executor, progress), _Search.tuning
 
-    def stage(done: int) -> Resources:
-        return Resources.of(workers, executor, watcher, share).held_at(done, 3)
+    def stage(done: int) -> RunOptions:
+        return options.within(share).held_at(done, _STAGES)
 
-    running = {"workers": workers, "executor": executor, "progress": stage(0).progress, "max_seconds": share}
-    reference = estimate(network, observable, t_end, atol=_PRECISION * atol, seed=seed, **running)
-    purpose = "leap" if quantity.why_no_dual else "dual"
+    def uniform(effort: float) -> tuple[float, Stepping]:
+        return problem.t_end / math.ceil(effort), Stepping(steps=math.ceil(effort))
 
-    def uniform(effort: float) -> tuple[float, Leap]:
-        steps = math.ceil(effort)
-        return t_end / steps, Leap.of(network, mesh_of(network, t_end, steps, None, None), purpose=purpose)
+    def by_rule(effort: float) -> tuple[float, Stepping]:
+        epsilon = float(f"{tuning.largest_epsilon / effort:.2g}")
+        return epsilon, Stepping(epsilon=epsilon, rule=rule)
 
-    def by_rule(effort: float) -> tuple[float, Leap]:
-        epsilon = float(f"{_LARGEST_EPSILON / effort:.2g}")
-        return epsilon, Leap.of(network, mesh_of(network, t_end, None, None, epsilon), epsilon, rule, purpose)
-
-    trial = partial(_trial, quantity, reference, atol, seed)
-    stable_steps = max(1.1 * t_end / stability_limit(network, t_end), 4.0)
-    by_step = _search(partial(trial, uniform, stage(1)), stable_steps, atol, most_growth=64)
-    by_epsilon = _search(partial(trial, by_rule, stage(2)), 1.0, atol, most_growth=3)
-    stage(3).finish(3)
+    *_, reference = refine_estimate(problem, Tolerance(tuning.precision * atol), stage(0))
+    stable_steps = max(
+        tuning.stable_margin * problem.t_end / stability_limit(network, t_end), tuning.fewest_steps
+    )
+    by_step = _Search(problem, reference, atol, uniform, stage(1)).run(stable_steps, tuning.step_growth)
+    by_epsilon = _Search(problem, reference, atol, by_rule, stage(2)).run(1.0, tuning.epsilon_growth)
+    options.finish(_STAGES)
     return AdviceResult(atol, reference, by_step, by_epsilon)
 
 
-def _search(
-    trial: Callable[[float], AdvisedSetting], effort: float, atol: float, most_growth: float
-) -> AdvisedSetting | None:
-    """Raise the effort until a run passes, then close in on the cheapest that does."""
-    failed, passed, best = effort / _GOOD_ENOUGH, math.inf, None
-    for _ in range(_MOST_TRIES):
-        try:
-            found = trial(effort)
-        except BudgetExceeded:
-            break
-        if found.verified:
-            passed, best = effort, found
-        else:
-            failed, best = effort, best if passed < math.inf else found
-        if passed <= 1.001 * _GOOD_ENOUGH * failed or (found.verified and abs(found.bias.mean) > 0.5 * atol):
-            break
-        if passed < math.inf:
-            effort = math.sqrt(failed * passed)
-        elif found.stable and found.bias.half_width > max(atol, abs(found.bias.mean)):
-            break  # noise, which no smaller step removes
-        else:
-            effort *= min(max(abs(found.bias.mean) / (0.65 * atol), _GOOD_ENOUGH), most_growth)
-    return best
+@dataclass
+class _Search:
+    problem: Problem
+    reference: EstimateResult
+    atol: float
+    setting_for: Callable[[float], tuple[float, Stepping]]  # an effort, which grows with the steps
+    options: RunOptions
+    tuning = AdviceTuning()
+
+    def run(self, effort: float, most_growth: float) -> AdvisedSetting | None:
+        """Raise the effort until a run passes, then close in on the cheapest that does."""
+        tuning, atol = self.tuning, self.atol
+        failed, passed, best = effort / tuning.good_enough, math.inf, None
+        for _ in range(tuning.most_tries):
+            try:
+                found = self._trial(effort)
+            except BudgetExceeded:
+                break
+            bias = abs(found.bias.mean)
+            if found.verified:
+                passed, best = effort, found
+            else:
+                failed, best = effort, best if passed < math.inf else found
+            closed_in = passed <= (1 + 1e-3) * tuning.good_enough * failed
+            if closed_in or (found.verified and bias > tuning.near_enough * atol):
+                break
+            if passed < math.inf:
+                effort = math.sqrt(failed * passed)
+            elif found.stable and found.bias.half_width > max(atol, bias):
+                break  # noise, which no smaller step removes
+            else:
+                effort *= min(max(bias / (tuning.aim * atol), tuning.good_enough), most_growth)
+        return best
+
+    def _trial(self, effort: float) -> AdvisedSetting:
+        tuning, atol, reference, options = self.tuning, self.atol, self.reference, self.options
+        value, stepping = self.setting_for(effort)
+        stepper = BridgeLeap.of(self.problem, stepping, dual=True)
+        observers = [StepProbes(), *([Dual(control=True)] if stepper.gives_dual else [])]
+        job = LeapSampler(
+            stepper, stream_key(options.seed, Stream.ADVICE, int(effort * 1e3)), observers, _columns
+        )
+        sample = extend(None, job, 2 * LANES, options)
+        assert sample.probes
+        grain, stable = self.problem.g.grain(sample.probes.finals), not instability(sample.probes)
+        # Under a leap rule the paths drift apart in time, and lend each other a poor control variate.
+        may_use_dual = stepper.gives_dual and stepper.compiled.rule and not step_warnings(stepper, sample)
+        while True:
+            mean = _quieter_mean(sample.moments, grain)
+            bias = Interval(reference.mean - mean.mean, reference.half_width + mean.half_width)
+            clear = mean.half_width <= tuning.precision * atol or abs(bias.mean) > atol + mean.half_width
+            if clear or not stable or sample.work > tuning.try_work:
+                break
+            hopeless = sample.work * (mean.half_width / (tuning.precision * atol)) ** 2 > tuning.hopeless_work
+            if may_use_dual and hopeless and sample.moments.count >= tuning.dual_paths:
+                may_use_dual, plain = False, sample.moments.estimate("dual")
+                miss = DualAudit(stepper, sample.probes, sample.moments.mean("steps")).settled_miss(
+                    0.0, options
+                )
+                dual = Interval(plain.mean + miss.mean, plain.half_width + miss.half_width)
+                agrees = abs(dual.mean - bias.mean) <= dual.half_width + tuning.dual_slack * bias.half_width
+                if agrees and abs(abs(dual.mean) - atol) > dual.half_width:
+                    bias = dual
+                    break
+            extend(sample, job, sample.moments.count, options)
+        verified = stable and abs(bias.mean) + bias.half_width <= atol
+        return AdvisedSetting(value, sample.moments.mean("steps"), bias, verified, stable)
 
 
 def _columns(columns: Columns) -> Columns:
@@ -149,50 +217,3 @@ def _quieter_mean(moments: Moments, grain: float) -> Interval:
     plain = moments.estimate("value", grain)
     quiet = moments.estimate("quiet", grain)
     return quiet if moments.variance("value") and quiet.half_width < plain.half_width else plain
-
-
-def _audited_dual(job: LeapSampler, sample: Sample, seed: int, resources: Resources) -> Interval:
-    assert sample.probes
-    dual = sample.moments.estimate("dual")
-    audit = DualAudit(job.scheme, job.quantity, sample.probes, seed, sample.moments.mean("steps"))
-    miss = audit.settled_miss(0.0, resources)
-    return Interval(dual.mean + miss.mean, dual.half_width + miss.half_width)
-
-
-def _trial(
-    quantity: Quantity,
-    reference: EstimateResult,
-    atol: float,
-    seed: int,
-    build: Callable[[float], tuple[float, Leap]],
-    resources: Resources,
-    effort: float,
-) -> AdvisedSetting:
-    value, scheme = build(effort)
-    key = stream_key(seed, Stream.ADVICE, int(effort * 1000))
-    job = LeapSampler(
-        scheme, quantity, key, dual=not quantity.why_no_dual, control=True, derive=_columns, probed=True
-    )
-    sample = extend(None, job, 2 * LANES, resources)
-    assert sample.probes
-    grain = quantity.grain(sample.probes.finals)
-    stable = not instability(sample.probes)
-    # Under a leap rule the paths drift apart in time, and lend each other a poor control variate.
-    may_use_dual = job.dual and scheme.compiled.rule and not step_warnings(scheme, sample)
-    while True:
-        mean = _quieter_mean(sample.moments, grain)
-        bias = Interval(reference.mean - mean.mean, reference.half_width + mean.half_width)
-        clear = mean.half_width <= _PRECISION * atol or abs(bias.mean) > atol + mean.half_width
-        if clear or not stable or sample.work > _TRY_WORK:
-            break
-        hopeless = sample.work * (mean.half_width / (_PRECISION * atol)) ** 2 > 4 * _TRY_WORK
-        if may_use_dual and hopeless and sample.moments.count >= _DUAL_PATHS:
-            may_use_dual = False
-            dual = _audited_dual(job, sample, seed, resources)
-            agrees = abs(dual.mean - bias.mean) <= dual.half_width + 1.5 * bias.half_width
-            if agrees and abs(abs(dual.mean) - atol) > dual.half_width:
-                bias = dual
-                break
-        extend(sample, job, sample.moments.count, resources)
-    verified = stable and abs(bias.mean) + bias.half_width <= atol
-    return AdvisedSetting(value, sample.moments.mean("steps"), bias, verified, stable)

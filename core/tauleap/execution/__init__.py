@@ -1,19 +1,12 @@
 """How a run is carried out: its options, seeds, blocks of paths, workers, progress and budgets."""
 
-from tauleap.execution.blocks import (
-    BlockJob,
-    OutOfTime,
-    Pulse,
-    Resources,
-    Stream,
-    run_blocks,
-    run_each,
-    stream_key,
-)
+from tauleap.execution.blocks import BlockJob, run_blocks, run_each
 from tauleap.execution.cluster import connect
-from tauleap.execution.progress import Bar, Progress, progress_of
+from tauleap.execution.options import MAX_STEPS, Executor, OutOfTime, Pulse, RunOptions, usable_cores
+from tauleap.execution.progress import Progress, ProgressBar, progress_of
+from tauleap.execution.seeds import Stream, stream_key
 
 __all__ = [
-    "Bar", "BlockJob", "OutOfTime", "Progress", "Pulse", "Resources", "Stream", "connect", "progress_of",
-    "run_blocks", "run_each", "stream_key",
+    "MAX_STEPS", "BlockJob", "Executor", "OutOfTime", "Progress", "ProgressBar", "Pulse", "RunOptions",
+    "Stream", "connect", "progress_of", "run_blocks", "run_each", "stream_key", "usable_cores",
 ]  # fmt: skip

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from tauleap.exceptions import ModelError, excerpt
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _PATIENCE = 5  # seconds
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> Client:
     try:
         from distributed import Client
     except ImportError:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from tauleap.exceptions import ModelError
 
 Progress = Callable[[int, int], object]
 
 
-class Bar:
+class ProgressBar:
     """On standard error. It shows only if the run lasts, and goes when that ends."""
 
     def __init__(self) -> None:
@@ -28,9 +27,9 @@ class Bar:
         self._bar.close()
 
 
-def progress_of(progress: Any) -> Progress | None:
+def progress_of(progress: Progress | bool | None) -> Progress | None:
     if progress is True:
-        return Bar()
+        return ProgressBar()
     if not (progress is None or progress is False or callable(progress)):
         raise ModelError("progress must be True for a bar, a function of (done, total), or None.")
     return progress or None

@@ -57,7 +57,7 @@ class _Child:
         self.process.wait()
 
 
-class _Pool:
+class _Children:
     def __init__(self) -> None:
         self.reset()
 
@@ -83,13 +83,13 @@ class _Pool:
             self.idle.pop().stop()
 
 
-_pool = _Pool()
+_pool = _Children()
 atexit.register(_pool.close)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.reset)
 
 
-def call(job: str, *arguments: Any) -> Any:
+def call(job: str, *arguments: object) -> Any:
     """The result of one of `jobs.JOBS`."""
     payload = pickle.dumps(arguments)
     seconds = _SECONDS + _SECONDS_PER_MEGABYTE * len(payload) / 2**20

@@ -38,10 +38,10 @@ _MOST_DEPTH = 60
 
 
 def draft_of(network: Network, level: int = 3) -> Draft:
-    return _Export(network, level).draft()
+    return _DraftWriter(network, level).draft()
 
 
-class _Export:
+class _DraftWriter:
     def __init__(self, network: Network, level: int) -> None:
         self.network, self.level = network, level
         self.start = InitialValues({}, {**network.parameters, **network.initial})
@@ -127,7 +127,7 @@ class _Export:
             message = (
                 "SBML level 2 has no priorities: other programs may fire simultaneous events in any order."
             )
-            warnings.warn(message, ModelWarning, stacklevel=5)
+            warnings.warn(message, ModelWarning, stacklevel=7)
         return [
             DraftEvent(
                 self._fresh(event.name),

@@ -7,10 +7,10 @@ import faulthandler
 import os
 import pickle
 import re
+import traceback
 from collections.abc import Callable
-from typing import Any
 
-from tauleap.exceptions import ModelError, excerpt
+from tauleap.exceptions import ModelError, ReaderBug, excerpt
 from tauleap.model.draft import Draft
 
 _MOST_MEMORY = 2 * 2**30
@@ -29,7 +29,13 @@ def _write_sbml(draft: Draft, level: int) -> str:
 
 
 def _flatten_antimony(text: str) -> str:
-    import antimony
+    try:
+        import antimony
+    except ImportError:
+        raise ModelError(
+            "This model has submodels or DNA strands, which need the package antimony (3.1 or later). It is not "
+            "installed, and has no build for ARM Linux. Write the model flat, or export it as SBML elsewhere."
+        ) from None
 
     antimony.clearPreviousLoads()
     if antimony.loadAntimonyString(text) < 0:
@@ -41,11 +47,21 @@ def _flatten_antimony(text: str) -> str:
     return str(xml)
 
 
-JOBS: dict[str, Callable[..., Any]] = {
+JOBS: dict[str, Callable[..., object]] = {
     "read_sbml": _read_sbml,
     "write_sbml": _write_sbml,
     "flatten_antimony": _flatten_antimony,
 }
+
+
+def _bug(fault: Exception) -> ReaderBug:
+    place = traceback.extract_tb(fault.__traceback__)[-1]
+    bug = ReaderBug(
+        f"tauleap has a bug that this model brings out: {excerpt(repr(fault), 200)} in {place.name}, "
+        f"{os.path.basename(place.filename)} line {place.lineno}. The model may be sound. Please report it."
+    )
+    bug.add_note("".join(traceback.format_exception(fault)))
+    return bug
 
 
 def serve() -> None:
@@ -64,6 +80,10 @@ def serve() -> None:
             result = JOBS[job](*pickle.loads(payload))
         except (ModelError, ImportError) as fault:
             result = fault
+        except MemoryError:
+            raise
+        except Exception as fault:
+            result = _bug(fault)
         faulthandler.cancel_dump_traceback_later()
         pickle.dump(result, answers)
         answers.flush()

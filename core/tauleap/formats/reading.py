@@ -8,16 +8,14 @@ import warnings
 from pathlib import Path
 
 from tauleap.exceptions import ModelError, ModelWarning, excerpt, listing, suggestion
-from tauleap.formats.antimony.modules import read_modular
-from tauleap.formats.antimony.scope import Modular
-from tauleap.formats.antimony.statements import Statements
-from tauleap.formats.child import call
-from tauleap.formats.decoding import decode, is_guessed
-from tauleap.formats.defaults import read_defaults
-from tauleap.formats.sbml.screening import screen
-from tauleap.model import GALLERY, GALLERY_FOLDER, MOST_BYTES, Draft, Network, Units, build
+from tauleap.formats.antimony.format import ANTIMONY
+from tauleap.formats.base import Format, Source
+from tauleap.formats.decoding import is_guessed
+from tauleap.formats.sbml.format import SBML, SBML_LEVEL_2
+from tauleap.model import GALLERY, GALLERY_FOLDER, MOST_BYTES, Network, Units, build
 
-_XML = re.compile(r"\A\s*<[?!\w]|^[^\S\n]*+<(\?xml|(\w+:)?sbml\s)", re.MULTILINE)
+# The first that recognises a file reads it. Binary formats go first, since the others ask for the text.
+FORMATS: dict[str, Format] = {"sbml": SBML, "sbml-l2": SBML_LEVEL_2, "antimony": ANTIMONY}
 
 
 def load(
@@ -27,14 +25,41 @@ def load(
     volume: float | None = None,
     system_size: float | None = None,
 ) -> Network:
-    """The network of this gallery name, or of this Antimony or SBML file.
+    """Read a network from an SBML or Antimony file, or from the gallery.
 
-    Amounts become molecule counts by the model's own units, and `.notes` says how.
-    To override the units, give one of:
+    Amounts become molecule counts by the model's own units, and the network's `notes` say how. A model that
+    was written for a deterministic solver often needs `volume` or `system_size`.
 
-    as_counts: take the amounts as molecule counts.
-    volume: keep the concentrations, in this many litres.
-    system_size: the number of molecules in one unit of amount.
+    Parameters
+    ----------
+    source : str or path
+        The path of a file, or a name from `gallery()`. The format is told from the content.
+    as_counts : bool
+        Take the model's amounts as molecule counts, whatever its units say.
+    volume : float, optional
+        Keep the model's concentrations, in this many litres.
+    system_size : float, optional
+        The number of molecules in one unit of amount. Give at most one of these three.
+
+    Returns
+    -------
+    Network
+        The model, in molecule counts. A `ModelWarning` tells of anything that changes its meaning.
+
+    Raises
+    ------
+    ModelError
+        If the model cannot be read or run. The message names the place, the cause and the remedy.
+
+    See Also
+    --------
+    parse : The same from text.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> tauleap.load("sir").species
+    ('S', 'I', 'R')
     """
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"load takes a gallery name or a path, not {excerpt(repr(source))}.")
@@ -49,7 +74,43 @@ def parse(
     volume: float | None = None,
     system_size: float | None = None,
 ) -> Network:
-    """The network in this Antimony or SBML text, or in a file's bytes. Units are taken as in `load`."""
+    """Read a network from Antimony or SBML text.
+
+    In Antimony a reaction is `reactants => products; rate`, and `name = value` sets a parameter or an initial
+    count. Amounts become molecule counts by the model's own units, and the network's `notes` say how.
+
+    Parameters
+    ----------
+    text : str or bytes
+        The model, or a file's bytes.
+    as_counts : bool
+        Take the model's amounts as molecule counts, whatever its units say.
+    volume : float, optional
+        Keep the model's concentrations, in this many litres.
+    system_size : float, optional
+        The number of molecules in one unit of amount. Give at most one of these three.
+
+    Returns
+    -------
+    Network
+        The model, in molecule counts. A `ModelWarning` tells of anything that changes its meaning.
+
+    Raises
+    ------
+    ModelError
+        If the model cannot be read or run. The message names the place, the cause and the remedy.
+
+    See Also
+    --------
+    load : The same from a file.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> network = tauleap.parse("A + B => C; k*A*B; k = 0.01; A = 100; B = 50; C = 0")
+    >>> network.initial, network.parameters
+    ({'A': 100, 'B': 50, 'C': 0}, {'k': 0.01})
+    """
     if not isinstance(text, str | bytes | bytearray):
         raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}. For a file, use load.")
     return _read(text, "", Units(as_counts, volume, system_size))
@@ -72,34 +133,14 @@ def _file_content(path: Path) -> bytes:
 
 
 def _read(content: str | bytes, name: str, units: Units) -> Network:
-    text = decode(content)
-    draft = _from_sbml(text) if _XML.search(text) else _from_antimony(text)
+    source = Source(content)
+    draft = next(form for form in FORMATS.values() if form.recognises(source)).read(source)
     draft.name = draft.name or name
     if (odd := [n for n in (*draft.species, *draft.values) if not n.isascii()]) and is_guessed(content):
         draft.cautions.append(
             f"The file is not UTF-8, and was read as Windows-1252. If {listing(odd)} looks wrong, save it as UTF-8."
         )
-    network = build(draft, units, text)
+    network = build(draft, units)
     for caution in draft.cautions:
         warnings.warn(caution, ModelWarning, stacklevel=3)
     return network
-
-
-def _from_sbml(text: str) -> Draft:
-    screened = screen(text)
-    draft: Draft = call("read_sbml", screened.xml)
-    draft.cautions += screened.cautions
-    read_defaults(draft, screened.notes)
-    return draft
-
-
-def _from_antimony(text: str) -> Draft:
-    try:
-        draft = Statements(text).read()
-    except Modular:
-        draft = read_modular(text)
-    heading = re.match(r"(?:\s*+(?:#|//).*)*+", text)
-    comments = [line.strip().lstrip("#/") for line in heading[0].split("\n")] if heading else []
-    comments += re.findall(r"^[ \t]*+(?:#|//) ?(default (?:observable|t_end):.*)", text, re.MULTILINE)
-    read_defaults(draft, (line for line in comments if "Created by libAntimony" not in line))
-    return draft

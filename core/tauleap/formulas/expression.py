@@ -12,10 +12,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tauleap.kernels import Floats
+
 T = TypeVar("T")
 
 
-def _factorial(x: Any) -> Any:
+def _factorial(x: Floats) -> Floats:
     from scipy.special import gamma
 
     return gamma(x + 1.0)
@@ -175,7 +177,7 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[
     return fold(roots, visit)
 
 
-def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+def evaluate(roots: Sequence[Expr], values: Mapping[str, float | Floats]) -> list[Floats]:
     """The formulas at float numbers or arrays. A formula without symbols gives a scalar."""
 
     def visit(node: Expr, args: list[Any]) -> Any:

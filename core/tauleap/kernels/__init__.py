@@ -1,7 +1,7 @@
 """The inner loops, compiled by numba: arrays in, arrays out."""
 
 from tauleap.kernels import coupled, direct, dual, leap, single, spline, tape
-from tauleap.kernels.arrays import Floats, Key, Rows, by_path, lane_zeros, packs_for
+from tauleap.kernels.arrays import Floats, Indices, Key, Rows, by_path, lane_zeros, packs_for
 from tauleap.kernels.dual import DENSITY, LEVEL, Slopes
 from tauleap.kernels.generator import STATE_WORDS
 from tauleap.kernels.jit import clock
@@ -15,11 +15,11 @@ from tauleap.kernels.single import Updates
 from tauleap.kernels.sprint import Sprint
 from tauleap.kernels.stencil import WIDTH, stencils
 from tauleap.kernels.table import distinct, find, flood
-from tauleap.kernels.tape import FINISHED, OPCODES, Formulas, Program, Sparse
+from tauleap.kernels.tape import OPCODES, Formulas, Program, Sparse
 
 __all__ = [
-    "DEEPEST", "DENSITY", "FINISHED", "LANES", "LEVEL", "OPCODES", "STATE_WORDS", "WIDTH", "BridgeState",
-    "Floats", "Formulas", "Key", "Lookups", "Outputs", "Pending", "Program", "Record", "Rows", "Slopes",
+    "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STATE_WORDS", "WIDTH", "BridgeState", "Floats",
+    "Formulas", "Indices", "Key", "Lookups", "Outputs", "Pending", "Program", "Record", "Rows", "Slopes",
     "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled", "direct", "distinct", "dual",
     "find", "flood", "lane_zeros", "leap", "packs_for", "read_outputs", "single", "spline", "stencils",
     "tape",

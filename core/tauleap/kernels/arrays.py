@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tauleap.kernels.lanes import LANES
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.integer]
 Key = NDArray[np.uint64]  # of a random stream
 Rows = NDArray[np.int32]
 

@@ -6,19 +6,19 @@ It takes neither events nor rates that depend on time.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
-from tauleap.kernels.lanes import LANES, Array, lane, load, maximum, some, spread, store, where
+from tauleap.kernels.lanes import LANES, Array, Cursor, lane, load, maximum, some, spread, store, where
 from tauleap.kernels.record import Record, rewind, take_next_piece
 from tauleap.kernels.tape import BAD_RATE, FINISHED, OUT_OF_STEPS, PAUSED, Program, reset, result, run
 
 
 class CoupledState(NamedTuple):
-    cursor: Any
+    cursor: Cursor
     registers: Array
     rng: Array
     gaps: Array  # (reaction, lane): internal time until the next firing

@@ -7,14 +7,14 @@ It takes neither events nor rates that depend on time.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
-from tauleap.kernels.lanes import Array, Mask, Pack, fma, load, minimum, some, spread, store, where
+from tauleap.kernels.lanes import Array, Cursor, Mask, Pack, fma, load, minimum, some, spread, store, where
 from tauleap.kernels.lookups import Lookups, look_up
 from tauleap.kernels.readout import Outputs, open_outputs, write_outputs
 from tauleap.kernels.tape import (
@@ -45,7 +45,7 @@ class ExactPlan(NamedTuple):
 
 
 class DirectState(NamedTuple):
-    cursor: Any
+    cursor: Cursor
     registers: Array
     rng: Array
     events: Array  # (pack, lane)

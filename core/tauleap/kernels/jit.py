@@ -17,7 +17,7 @@ from numba.core import event
 from platformdirs import user_cache_path
 
 # Reference counts are off, for kernels that allocate nothing. There is no fastmath:
-# every processor then gives the same bits for a seed.
+# it would let the width of a processor's vectors change the order of sums, and so the bits.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _kernels: list[Any] = []
 _config: Any = numba.config  # numba's type hints leave out its settings and some options

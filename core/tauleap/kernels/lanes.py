@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -25,7 +26,8 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic
 Pack = Any  # a float64 in each lane
 Mask = Any  # a boolean in each lane
 Bits = Any  # a uint64 in each lane
-Array = Any
+Array = np.ndarray
+Cursor = Any  # a record of a structured array, whose fields numba shows as attributes
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _ELEMENTS = {types.float64: ir.DoubleType(), types.uint64: _I64, types.boolean: ir.IntType(1)}
@@ -51,11 +53,11 @@ def _shaped(element: Any, *like: Any) -> Any:
     return Lanes(element) if any(isinstance(kind, Lanes) for kind in like) else element
 
 
-def _shuffle(builder: Any, vector: Any, picks: Sequence[int]) -> Any:
+def _shuffle(builder: ir.IRBuilder, vector: Any, picks: Sequence[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(picks)), list(picks)))
 
 
-def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> Any:
+def _convert(context: Any, builder: ir.IRBuilder, value: Any, kind: Any, target: Any) -> Any:
     """Cast a plain number, and repeat it in every lane if the target has lanes."""
     if isinstance(kind, Lanes):
         return value
@@ -69,7 +71,7 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, target: Any) -> 
 def _typed(result: Any, given: Sequence[Any], wanted: Sequence[Any], emit: Callable[..., Any]) -> Any:
     """What an intrinsic returns: emit(builder, *operands), on operands converted to the wanted types."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         operands = zip(values, signature.args, wanted, strict=True)
         return emit(builder, *(_convert(context, builder, *operand) for operand in operands))
 
@@ -86,7 +88,7 @@ def _define_operator(functions: Sequence[Any], emit: Callable[..., Any], gives_m
             shared = operand_type(kinds)
             return shared and (Lanes(types.boolean) if gives_mask else shared)(*kinds)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         shared: Any = operand_type(signature.args)
         operands = zip(values, signature.args, strict=True)
         return emit(builder, shared.element, *(_convert(context, builder, *o, shared) for o in operands))
@@ -132,7 +134,7 @@ def _on_floats_only(given: Sequence[Any], emit: Callable[..., Any]) -> Any:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *x: Any) -> Any:
+    def emit(builder: ir.IRBuilder, *x: Any) -> Any:
         suffix = f"v{LANES}f64" if isinstance(x[0].type, ir.VectorType) else "f64"
         prototype = ir.FunctionType(x[0].type, [x[0].type] * len(x))
         return builder.call(
@@ -194,7 +196,7 @@ def spread(_: Any, x: float) -> Pack:
 def some(_: Any, mask: Mask) -> Any:
     """Whether the mask holds in any lane."""
 
-    def emit(builder: Any, value: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any) -> Any:
         word = ir.IntType(LANES if isinstance(mask, Lanes) else 1)
         return builder.icmp_unsigned("!=", builder.bitcast(value, word), word(0))
 
@@ -205,7 +207,7 @@ def some(_: Any, mask: Mask) -> Any:
 def total(_: Any, x: Pack) -> Any:
     """The sum over lanes, in a fixed order."""
 
-    def emit(builder: Any, value: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any) -> Any:
         while (half := value.type.count // 2) > 0:
             low, high = _shuffle(builder, value, range(half)), _shuffle(builder, value, range(half, 2 * half))
             value = builder.fadd(low, high)
@@ -218,7 +220,7 @@ def total(_: Any, x: Pack) -> Any:
 def sum_of_next_half(_: Any, x: Pack) -> Pack:
     """In each lane p, the sum over lanes p + 1 to p + LANES/2 − 1, going round."""
 
-    def emit(builder: Any, value: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any) -> Any:
         def turned(vector: Any, by: int) -> Any:
             return _shuffle(builder, vector, [(p + by) % LANES for p in range(LANES)])
 
@@ -235,7 +237,7 @@ def sum_of_next_half(_: Any, x: Pack) -> Pack:
 def sum_before(_: Any, x: Pack) -> Pack:
     """In each lane, the sum over the lanes before it. The numbers must be whole, so that no sum rounds."""
 
-    def emit(builder: Any, value: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any) -> Any:
         sums, reach = value, 1
         while reach < LANES:
             picks = ir.VectorType(_I32, LANES)([p - reach if p >= reach else LANES for p in range(LANES)])
@@ -268,7 +270,7 @@ def width(_: Any, x: Pack) -> Any:
 
 @intrinsic
 def lane(_: Any, x: Pack, p: int) -> Any:
-    def emit(builder: Any, value: Any, index: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any, index: Any) -> Any:
         return builder.extract_element(value, index) if isinstance(x, Lanes) else value
 
     return _typed(_element(x), [x, p], [x, types.int64], emit)
@@ -276,7 +278,7 @@ def lane(_: Any, x: Pack, p: int) -> Any:
 
 @intrinsic
 def with_lane(_: Any, x: Pack, p: int, new: float) -> Pack:
-    def emit(builder: Any, value: Any, index: Any, element: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: Any, index: Any, element: Any) -> Any:
         return builder.insert_element(value, element, index) if isinstance(x, Lanes) else element
 
     return _typed(x, [x, p, new], [x, types.int64, _element(x)], emit)
@@ -288,7 +290,7 @@ def _stored_type(array: Any, index: Any) -> Any:
     return array.dtype if array.ndim == indices else Lanes(array.dtype)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def _address(context: Any, builder: ir.IRBuilder, kinds: Any, values: Any) -> Any:
     # Loops over reactions are short, and already act on vectors: unrolling them only costs time.
     builder.function.attributes.add("optsize")
     array = context.make_array(kinds[0])(context, builder, values[0])
@@ -307,17 +309,17 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 def load(_: Any, array: Array, index: Any) -> Pack:
     """array[index]: a pack if that leaves one axis, else a number."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, values), align=8)
 
     return _stored_type(array, index)(array, index), generate
 
 
 @intrinsic
-def store(_: Any, array: Array, index: Any, value: Pack) -> Any:
+def store(_: Any, array: types.Array, index: Any, value: Pack) -> Any:
     """array[index] = value"""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         stored = _convert(context, builder, values[2], signature.args[2], _stored_type(array, index))
         builder.store(stored, _address(context, builder, signature.args, values), align=8)
 
@@ -328,7 +330,7 @@ def store(_: Any, array: Array, index: Any, value: Pack) -> Any:
 def gather(_: Any, table: Array, row: int, columns: Pack) -> Pack:
     """In each lane, table[row, column]. The columns must be whole, and within the table."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         array = context.make_array(table)(context, builder, values[0])
         start = builder.gep(array.data, [builder.mul(values[1], builder.extract_value(array.shape, 1))])
         places, found = builder.fptosi(values[2], ir.VectorType(_I32, LANES)), values[2]

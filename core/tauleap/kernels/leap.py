@@ -7,13 +7,26 @@ Every step is written to a history, from which the dual, the output times and co
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tauleap.kernels.generator import seed_pack
 from tauleap.kernels.jit import inline, kernel
-from tauleap.kernels.lanes import Array, Mask, Pack, load, maximum, minimum, some, spread, sqrt, store, where
+from tauleap.kernels.lanes import (
+    Array,
+    Cursor,
+    Mask,
+    Pack,
+    load,
+    maximum,
+    minimum,
+    some,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from tauleap.kernels.pending import Pending, pop, push
 from tauleap.kernels.record import Record, read, rewind
 from tauleap.kernels.samplers import binomial, normal, poisson
@@ -38,8 +51,6 @@ from tauleap.kernels.tape import (
     run,
 )
 
-# What is done about a negative count. LANGEVIN also draws normal numbers in place of Poisson ones.
-BRIDGE, REDRAW, CLIP, GO_NEGATIVE, LANGEVIN = range(5)
 # Kinds of row. LEFTOVER rows hold the pieces that were still pending at the final time.
 STEP, EVENT, LEFTOVER, END = range(4)
 STEPS, EVENTS, HALVINGS = range(3)
@@ -50,11 +61,15 @@ CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", 
 
 class LeapPlan(NamedTuple):
     mesh: Array
-    variant: int
     rule_share: float  # a step takes at most this share of what the leap rule allows
     max_steps: int
     key: Array
     first_pack: int
+    normal_draws: bool  # in place of Poisson ones
+    # What is done about a negative count, if the bridge is not to halve the step:
+    allows_negative: bool
+    clips: bool
+    redraws: bool
 
 
 class LeapHistory(NamedTuple):
@@ -71,7 +86,7 @@ class LeapHistory(NamedTuple):
 class LeapState(NamedTuple):
     """All that is needed to resume."""
 
-    cursor: Any
+    cursor: Cursor
     registers: Array
     rng: Array
     pending: Pending
@@ -120,7 +135,7 @@ def _draw(
         fresh = where(held, 0.0, length)
         if len(record.starts):
             count = read(record, state.rng, state.cursor.pack, j, fresh)
-        elif plan.variant == LANGEVIN:
+        elif plan.normal_draws:
             count = fresh + sqrt(fresh) * normal(state.rng)
         else:
             count = poisson(state.rng, fresh)
@@ -140,7 +155,7 @@ def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHisto
     highest = spread(0.0)
     for i in range(program.species):
         x = row_times(program.jumps_by_species, i, history.counts[row], load(history.state, (row, i)))
-        if plan.variant == CLIP:
+        if plan.clips:
             x = maximum(x, 0.0)
         store(state.registers, i, x)
         lowest = minimum(lowest, x)
@@ -156,7 +171,7 @@ def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) 
         length = load(history.lengths, (row, j))
         count = load(history.counts, (row, j))
         half = where(lanes, 0.5 * length, 0.0)
-        if plan.variant == REDRAW:
+        if plan.redraws:
             first = where(lanes, poisson(state.rng, half), count)
         else:
             first = binomial(state.rng, count, where(lanes, 0.5, 1.0))
@@ -191,7 +206,7 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
         return OVERFLOW
     while True:
         negative, too_large = _move(program, plan, state, history)
-        if plan.variant >= GO_NEGATIVE or not some(negative):
+        if plan.allows_negative or not some(negative):
             break
         if not _halve(plan, state, history, negative):
             return TOO_MANY_HALVINGS
@@ -250,7 +265,7 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
             cursor.event_rounds += 1
             if cursor.event_rounds > MOST_EVENT_ROUNDS:
                 return ENDLESS_EVENTS
-            if plan.variant < GO_NEGATIVE and has_bad_count(program, state.registers):
+            if not plan.allows_negative and has_bad_count(program, state.registers):
                 return BAD_EVENT
             for j in range(len(program.rates.results)):
                 store(history.lengths, (row, j), 0.0)

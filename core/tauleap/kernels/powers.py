@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from tauleap.kernels.arrays import Floats
+from tauleap.kernels.arrays import Floats, Indices
 from tauleap.kernels.jit import allocating_kernel
 
 
 @allocating_kernel
 def add_powers(
-    starts: Any, columns: Any, entries: Floats, power: Floats, weights: Floats, total: Floats
+    starts: Indices, columns: Indices, entries: Floats, power: Floats, weights: Floats, total: Floats
 ) -> Floats:
     """total += Σ_k weights[k] Pᵏ power. Returns the next power."""
     following = np.empty_like(power)

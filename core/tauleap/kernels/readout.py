@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tauleap.kernels.generator import seed_pack
 from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import LANES, Array, Mask, Pack, lane, load, minimum, some, spread, store, where
-from tauleap.kernels.leap import END, GO_NEGATIVE, LANGEVIN, STEP, LeapHistory, LeapPlan
+from tauleap.kernels.leap import END, STEP, LeapHistory, LeapPlan
 from tauleap.kernels.samplers import binomial
 from tauleap.kernels.tape import Program, row_times
 
@@ -51,7 +51,7 @@ def write_outputs(outputs: Outputs, pack: int, state: Array, lanes: Mask) -> Non
 
 
 @inline
-def _cross(program: Program, variant: int, bridge: BridgeState, fraction: Pack) -> Mask:
+def _cross(program: Program, plan: LeapPlan, bridge: BridgeState, fraction: Pack) -> Mask:
     """Move by a binomial share of the unread counts. Gives the lanes that found no non-negative state."""
     stuck = fraction > 0.0
     for _ in range(_ATTEMPTS):
@@ -60,10 +60,10 @@ def _cross(program: Program, variant: int, bridge: BridgeState, fraction: Pack) 
         chance = where(stuck, fraction, 0.0)
         for j in range(len(bridge.unread)):
             unread = load(bridge.unread, j)
-            share = unread * chance if variant == LANGEVIN else binomial(bridge.rng, unread, chance)
+            share = unread * chance if plan.normal_draws else binomial(bridge.rng, unread, chance)
             store(bridge.share, j, share)
         lowest = spread(0.0)
-        if variant < GO_NEGATIVE:
+        if not plan.allows_negative:
             for i in range(program.species):
                 x = row_times(program.jumps_by_species, i, bridge.share, load(bridge.shown, i))
                 lowest = minimum(lowest, x)
@@ -102,8 +102,6 @@ def read_outputs(
             while some(load(outputs.due, 0) < until):
                 due = load(outputs.due, 0)
                 inside = due < until
-                stuck = _cross(
-                    program, plan.variant, bridge, where(inside, (due - reached) / (until - reached), 0.0)
-                )
+                stuck = _cross(program, plan, bridge, where(inside, (due - reached) / (until - reached), 0.0))
                 reached = where(inside & ~stuck, due, reached)
                 write_outputs(outputs, pack, bridge.shown, inside)

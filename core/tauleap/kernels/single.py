@@ -8,7 +8,7 @@ proved to hold over a short window, so no quadrature can miss a pulse.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel, routine
-from tauleap.kernels.lanes import LANES, Array, load, maximum, minimum, store, where
+from tauleap.kernels.lanes import LANES, Array, Cursor, load, maximum, minimum, store, where
 from tauleap.kernels.sprint import Sprint, take_events
 from tauleap.kernels.tape import (
     BAD_EVENT,
@@ -55,7 +55,7 @@ class Updates(NamedTuple):
 
 
 class TreeState(NamedTuple):
-    cursor: Any
+    cursor: Cursor
     registers: Array
     rng: Array
     draws: Array  # (3, lane): the numbers for the next LANES steps

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from tauleap.kernels.arrays import Floats
+from tauleap.kernels.arrays import Floats, Indices
 from tauleap.kernels.jit import allocating_kernel, inline
 
 
@@ -32,7 +30,7 @@ def _read(values: Floats, row: int, piece: tuple[int, float, float, float]) -> f
 
 
 @allocating_kernel
-def weighted_sums(knots: Floats, values: Floats, rows: Any, weights: Floats, times: Floats) -> Floats:
+def weighted_sums(knots: Floats, values: Floats, rows: Indices, weights: Floats, times: Floats) -> Floats:
     result = np.zeros(len(rows))
     for n in range(len(rows)):
         piece = _hermite(knots, times[n])
@@ -42,7 +40,7 @@ def weighted_sums(knots: Floats, values: Floats, rows: Any, weights: Floats, tim
 
 
 @allocating_kernel
-def differences(knots: Floats, values: Floats, rows: Any, targets: Any, times: Floats) -> Floats:
+def differences(knots: Floats, values: Floats, rows: Indices, targets: Indices, times: Floats) -> Floats:
     result = np.empty((len(rows), targets.shape[1]))
     for n in range(len(rows)):
         piece = _hermite(knots, times[n])

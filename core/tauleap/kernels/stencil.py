@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from tauleap.kernels.arrays import Floats
+from tauleap.kernels.arrays import Floats, Indices
 from tauleap.kernels.jit import allocating_kernel
 
 WIDTH = 6  # nodes per axis: quintics
 
 
 @allocating_kernel
-def stencils(nodes: Floats, sizes: Any, points: Floats) -> tuple[Any, Floats]:
+def stencils(nodes: Floats, sizes: Indices, points: Floats) -> tuple[Indices, Floats]:
     """The unknowns and weights, each (point, term), that give u at the points.
 
     Axis i is nodes[i, :sizes[i]]. A point just beside a node takes one more node from its own side than

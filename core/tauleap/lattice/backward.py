@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tauleap.kernels import Floats, spline
+from tauleap.kernels import Floats, Indices, spline
 from tauleap.lattice.budget import WorkBudget, too_large
 from tauleap.lattice.chain import MarkovChain
 from tauleap.lattice.flow import ChainGenerator, Flow
@@ -22,11 +21,11 @@ class ValueSpline:
     values: Floats  # (unknown, time, u or ∂u/∂t)
     stepping_error: float
 
-    def mix(self, rows: Any, weights: Floats, times: Floats) -> Floats:
+    def mix(self, rows: Indices, weights: Floats, times: Floats) -> Floats:
         """Σ_k weights[n, k] u(rows[n, k], times[n])."""
         return spline.weighted_sums(self.times, self.values, rows, weights, times)
 
-    def differences(self, rows: Any, targets: Any, times: Floats) -> Floats:
+    def differences(self, rows: Indices, targets: Indices, times: Floats) -> Floats:
         """u(targets[rows[n], j], times[n]) − u(rows[n], times[n])."""
         return spline.differences(self.times, self.values, rows, targets, times)
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.exceptions import ModelError, ModelWarning
-from tauleap.formulas import ONE, TIME, Expr, is_smooth, names
+from tauleap.formulas import ONE, TIME, is_smooth, names
 from tauleap.kernels import Floats
 from tauleap.lattice.budget import too_large
 from tauleap.lattice.switches import Switches
-from tauleap.model import Dynamics, Network, check_network, check_positive, parse_observable
+from tauleap.model import Problem, dynamics_of
 
 _MOST_JUMP_ENTRIES = 1e6
 NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are less likely than this
@@ -21,16 +21,10 @@ NEGLIGIBLE = 1e-12  # a formula may be undefined on states that together are les
 class MarkovChain:
     """Unless `whole`, species that nothing reads are `ignored`: held at their initial counts."""
 
-    def __init__(
-        self, network: Network, observable: str | Expr | None, t_end: float | None, *, whole: bool = False
-    ) -> None:
-        self.network = check_network(network)
-        self.t_end = check_positive("t_end", network.t_end if t_end is None else t_end)
-        self.dynamics = Dynamics(network)
-        observable = network.observable if observable is None else observable
-        self.observable = observable if isinstance(observable, str) else "g"
-        formula = observable if isinstance(observable, Expr) else parse_observable(network, observable)
-        (self.goal,) = self.dynamics.bind([formula])
+    def __init__(self, problem: Problem, *, whole: bool = False) -> None:
+        self.problem, self.t_end, self.goal = problem, problem.t_end, problem.g.at_any_time
+        self.network = network = problem.network
+        self.dynamics = dynamics_of(network)
         if len(network.reactions) * len(network.species) > _MOST_JUMP_ENTRIES:
             raise too_large(
                 f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"

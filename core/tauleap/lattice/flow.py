@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from tauleap.lattice.budget import WorkBudget
 from tauleap.lattice.krylov import Krylov
 from tauleap.lattice.uniformization import Uniformization
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _FEWEST_TIMED_STEPS = 200  # so that no smooth pulse of a rate is stepped over
 _LONGEST_RADAU_FACTORING = 3e8
 
@@ -24,13 +27,13 @@ _LONGEST_RADAU_FACTORING = 3e8
 class ChainGenerator:
     """L u = Σ_j a_j D_j u. Unknowns past the last state are sinks."""
 
-    differences: Any  # sparse; row (state, reaction) gives D_j u there
+    differences: csr_array  # sparse; row (state, reaction) gives D_j u there
     rates: Callable[[float], Floats]  # (state, reaction) at a time
     timed: bool
     fill: float  # the entries expected in its LU factors
     markov: bool = True  # False where interpolation leaves negative entries off the diagonal
 
-    def matrix(self, time: float) -> Any:
+    def matrix(self, time: float) -> csr_array:
         from scipy.sparse import csr_array
 
         rates = self.rates(time)
@@ -50,7 +53,7 @@ class ChainGenerator:
         return self._transposed @ (rates * law[: len(rates), None]).ravel()
 
     @cached_property
-    def _transposed(self) -> Any:
+    def _transposed(self) -> csr_array:
         return self.differences.T
 
 
@@ -91,7 +94,7 @@ class Flow:
         end, rounding = self.explicit.advance(middle, span / 2, tail)
         return FlowStep(span, end, middle, 2 * (tail + rounding), 0.0)
 
-    def _matrix(self, time: float) -> Any:
+    def _matrix(self, time: float) -> csr_array:
         matrix = self.generator.matrix(time)
         return matrix.T.tocsr() if self.forward else matrix
 
@@ -111,7 +114,7 @@ class Flow:
             self.budget.charge(slope_work)
             return apply(clock(elapsed), y)
 
-        def jacobian(elapsed: float, _: Floats) -> Any:
+        def jacobian(elapsed: float, _: Floats) -> csr_array:
             self.budget.charge(5 * slope_work)
             return self._matrix(clock(elapsed)).tocsc()
 

@@ -7,9 +7,9 @@ Munsky and Khammash (2006), with a window that slides.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tauleap.kernels import Floats, distinct, find
 from tauleap.lattice.budget import WorkBudget
@@ -119,7 +119,9 @@ class _SlidingWindow:
         if self.time < chain.t_end:
             self._trim(max(self.loss / 100, noise) / n)
 
-    def _make_room(self, leaking: Any, margins: Floats, widths: Floats, span: float, fresh: bool) -> None:
+    def _make_room(
+        self, leaking: NDArray[np.bool_], margins: Floats, widths: Floats, span: float, fresh: bool
+    ) -> None:
         """Widen the faces that leak; once they are wider than the law itself, shorten the step instead."""
         narrow = leaking & (margins < np.maximum(widths, 4 * self.reach)[:, None] / (1 if fresh else 2))
         self.margins = np.where(narrow, 2 * margins, self.margins)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from tauleap.exceptions import ModelError
 from tauleap.formulas import gradient, names, polynomial_degree
-from tauleap.kernels import WIDTH, Floats, stencils
+from tauleap.kernels import WIDTH, Floats, Indices, stencils
 from tauleap.lattice.backward import ValueSpline, solve_backward
 from tauleap.lattice.budget import TooLarge, WorkBudget
 from tauleap.lattice.chain import MarkovChain
@@ -145,7 +144,7 @@ def _tops(axes: list[Floats]) -> Floats:
     return np.array([axis[-1] if len(axis) > WIDTH else np.inf for axis in axes])
 
 
-def _stencils(axes: list[Floats], points: Floats) -> tuple[Any, Floats]:
+def _stencils(axes: list[Floats], points: Floats) -> tuple[Indices, Floats]:
     sizes = np.array([len(axis) for axis in axes])
     nodes = np.array([np.pad(axis, (0, sizes.max() - len(axis))) for axis in axes])
     return stencils(nodes, sizes, np.ascontiguousarray(points))

@@ -6,12 +6,15 @@ After van den Eshof and Hochbruck (2006).
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tauleap.kernels import Floats
 from tauleap.lattice.budget import WorkBudget
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SIZES = (10, 16, 24, 32, 42)
 _LAG = 3  # the error is estimated against a space this much smaller
@@ -31,7 +34,7 @@ def predicted_fill(widths: Floats, reaches: Floats, unknowns: int) -> float:
 
 
 class Krylov:
-    def __init__(self, matrix: Any, fill: float, norm: float, budget: WorkBudget) -> None:
+    def __init__(self, matrix: csr_array, fill: float, norm: float, budget: WorkBudget) -> None:
         self.matrix, self.norm, self.budget = matrix, norm, budget
         n = matrix.shape[0]
         self.speed = float(np.abs(matrix.diagonal()).max())

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.execution import Stream, stream_key
+from tauleap.execution import Stream
 from tauleap.kernels import Floats, distinct
 from tauleap.lattice.budget import WorkBudget, too_large
 from tauleap.lattice.chain import MarkovChain
 from tauleap.lattice.window import Box, Window, state_limit
-from tauleap.simulation import ExactPaths
+from tauleap.model import Problem
+from tauleap.simulation import select_stepper
 
 _MOST_STEPS = 3000
 _DEVIATIONS = 8  # fewer than a window spans, so that the forecast errs on the small side
@@ -89,10 +90,10 @@ def _scout(chain: MarkovChain, budget: WorkBudget) -> tuple[Floats, Floats] | No
     """Times, and exact states as (time, path, variable), for as long as a fixed amount of work reaches."""
     for horizon in chain.t_end / 2.0 ** np.arange(6):
         times = np.linspace(0, horizon, 17)[1:]
-        job = ExactPaths.of(chain.network, horizon, times, stream_key(0, Stream.SURVEY))
+        stepper = select_stepper("ssa", chain.network, _SCOUTS).of(Problem(chain.network, horizon, times))
         with suppress(BudgetExceeded, ModelError):
-            job = replace(job, max_steps=int(_SCOUT_WORK / (_SCOUTS * job.event_work)))
-            states = job(0, _SCOUTS, lambda: budget.charge(0)).states.T
+            stepper = replace(stepper, max_steps=int(_SCOUT_WORK / (_SCOUTS * stepper.step_work)))
+            states = stepper.sample(0, Stream.SURVEY, 0, _SCOUTS, lambda: budget.charge(0)).states.T
             return times, np.where(chain.ignored, chain.dynamics.start, states)
     return None
 

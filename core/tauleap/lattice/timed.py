@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from tauleap.formulas import OPERATIONS, TIME, Expr, walk
@@ -25,7 +23,7 @@ class RatesInTime:
                 self.moving[node] = None
         fixed = [arg for node in self.moving for arg in node.args if arg not in self.moving]
         table = chain.dynamics.at(fixed, states, time).T
-        self.values: dict[Expr, Any] = {
+        self.values: dict[Expr, float | Floats] = {
             node: node.value if node.op == "number" else column
             for node, column in zip(fixed, table, strict=True)
         }

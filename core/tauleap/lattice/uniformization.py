@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tauleap.kernels import Floats, add_powers
 from tauleap.lattice.budget import WorkBudget
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _WORK_PER_CALL = 3e7
 _ROUNDING = 2e-16
 
 
 class Uniformization:
-    def __init__(self, matrix: Any, budget: WorkBudget) -> None:
+    def __init__(self, matrix: csr_array, budget: WorkBudget) -> None:
         from scipy.sparse import eye_array
 
         self.budget = budget

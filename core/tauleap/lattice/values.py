@@ -5,14 +5,13 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tauleap.exceptions import ModelError
-from tauleap.execution import Progress, progress_of
-from tauleap.formulas import Expr
+from tauleap.execution import Progress
 from tauleap.kernels import Floats, Rows, distinct, find, flood
 from tauleap.lattice.backward import ValueSpline, solve_backward
 from tauleap.lattice.budget import MAX_WORK, TooLarge, WorkBudget, too_large
@@ -22,7 +21,10 @@ from tauleap.lattice.flow import ChainGenerator
 from tauleap.lattice.grid import GridValues, solve_on_grid
 from tauleap.lattice.timed import RatesInTime
 from tauleap.lattice.window import Box, difference_matrix, fill_of, state_limit, work_to_list
-from tauleap.model import Network
+from tauleap.model import Problem
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 GRID_POINTS = 40
 _MOST_STATES = 300_000
@@ -36,7 +38,7 @@ class LatticeValues:
     slots: Rows
     targets: Rows  # (state, reaction); the state itself where the jump leaves the table
     history: ValueSpline
-    ignored: Any  # the species on which u does not depend
+    ignored: NDArray[np.bool_]  # the species on which u does not depend
 
     def at(self, states: Floats, times: Floats) -> Floats:
         """NaN outside the table."""
@@ -55,7 +57,7 @@ class LatticeValues:
         return np.where(self.ignored, self.states[0], states) if self.ignored.any() else states
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> KDTree:
         from scipy.spatial import KDTree
 
         return KDTree(self.states)
@@ -81,22 +83,11 @@ class ValueFunction:
 
 
 def value_function(
-    network: Network,
-    observable: str | Expr | None = None,
-    t_end: float | None = None,
-    *,
-    grid: int | None = None,
-    max_work: float = MAX_WORK,
-    progress: Progress | bool | None = None,
+    problem: Problem, max_work: float = MAX_WORK, progress: Progress | None = None
 ) -> ValueFunction:
     """u on the lattice if that is quick, or else on a logarithmic grid, or failing that on the lattice still."""
-    chain, budget = (
-        MarkovChain(network, observable, t_end),
-        WorkBudget(_MOST_STATES, max_work, progress_of(progress)),
-    )
-    if grid is not None:
-        return _on_grid(chain, grid, budget)
-    if chain.goal_has_steps or network.events:
+    chain, budget = MarkovChain(problem), WorkBudget(_MOST_STATES, max_work, progress)
+    if chain.goal_has_steps or chain.network.events:
         return _on_lattice(chain, budget)
     budget.max_work = min(max_work, _WORK_BEFORE_GRID)
     with suppress(TooLarge):

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tauleap.kernels import Floats, Rows, distinct, find, flood
+from tauleap.kernels import Floats, Indices, Rows, distinct, find, flood
 from tauleap.lattice.budget import WorkBudget, too_large
 from tauleap.lattice.chain import MarkovChain
 from tauleap.lattice.flow import ChainGenerator
 from tauleap.lattice.krylov import predicted_fill
 from tauleap.lattice.timed import RatesInTime
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_TABLE_ENTRIES = 4e7  # states × (reactions + species), which keeps memory near 2 GB
 
@@ -97,7 +100,7 @@ def work_to_list(chain: MarkovChain, states: int) -> float:
     return 5e5 + reactions * (5e4 + states * (80 + 10 * variables))
 
 
-def difference_matrix(targets: NDArray[Any], unknowns: int) -> Any:
+def difference_matrix(targets: Indices, unknowns: int) -> csr_array:
     """Row (state, reaction) is +1 at the target and −1 at the state."""
     from scipy.sparse import csr_array
 

@@ -24,7 +24,7 @@ _FREE_TRIGGER_NODES = 100_000
 _NODES_PER_TRIGGER = 50
 
 
-def build(draft: Draft, units: Units, text: str) -> Network:
+def build(draft: Draft, units: Units) -> Network:
     """What the user should know is added to the draft's notes and cautions."""
     check_size(len(draft.species), len(draft.steps))
     symbols = Symbols(draft)
@@ -68,7 +68,7 @@ def build(draft: Draft, units: Units, text: str) -> Network:
         events=tuple(_event(switch, symbols, scales) for switch in switches),
         derived=derived,
         reported=tuple(name for name in draft.species if name in draft.rules),
-        text=text,
+        text=draft.text,
         description=printable(draft.description),
         observable=next((name for name in initial if name in moving), next(iter(initial))),
         t_end=draft.t_end,

@@ -5,9 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-import secrets
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +13,8 @@ from tauleap.exceptions import ModelError
 from tauleap.kernels import Floats
 from tauleap.model.network import Network
 
-MAX_STEPS = 100_000_000
 
-
-def check_network(network: Any) -> Network:
+def check_network(network: object) -> Network:
     if not isinstance(network, Network):
         raise ModelError(
             f"Expected a network, not {network!r:.60}. Make one with tauleap.load or tauleap.parse."
@@ -26,20 +22,20 @@ def check_network(network: Any) -> Network:
     return network
 
 
-def check_positive(name: str, value: Any) -> float:
+def check_positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ModelError(f"{name} must be a positive, finite number, not {value!r:.60}.")
     return float(value)
 
 
-def check_whole(name: str, value: Any, least: int = 1) -> int:
-    usable = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not usable or value < least:
-        raise ModelError(f"{name} must be a whole number, at least {least}, not {value!r:.60}.")
-    return int(value)
+def check_whole(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer()):  # noqa: SIM102
+        if not isinstance(value, bool) and int(value) >= least:
+            return int(value)
+    raise ModelError(f"{name} must be a whole number, at least {least}, not {value!r:.60}.")
 
 
-def check_choice(name: str, value: Any, options: Collection[str]) -> str:
+def check_choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         close = difflib.get_close_matches(str(value).lower(), options, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -47,15 +43,7 @@ def check_choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def max_steps_of(max_steps: Any) -> int:
-    return min(check_whole("max_steps", max_steps), 2**60)  # a partner doubles it, in 64 bits
-
-
-def seed_of(seed: Any) -> int:
-    return secrets.randbelow(2**32) if seed is None else check_whole("seed", seed, least=0)
-
-
-def check_times(name: str, values: Any, t_end: float) -> Floats:
+def check_times(name: str, values: object, t_end: float) -> Floats:
     """Increasing times within [0, t_end]. A last one that misses t_end by rounding alone becomes t_end."""
     try:
         times = np.array(values, dtype=float, ndmin=1)

@@ -70,6 +70,7 @@ class Draft:
     switches: list[DraftEvent] = field(default_factory=list)
     extent: Substance | None = None
     moles_by_default: bool = False  # as in SBML level 2
+    text: str = ""  # the model as it is written
     is_text: bool = False  # `time` and `pi` need no definition, and counts need no note
     notes: list[str] = field(default_factory=list)  # worth knowing
     cautions: list[str] = field(default_factory=list)  # worth a warning

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tauleap.formulas import (
     ONE,
@@ -30,6 +29,9 @@ from tauleap.formulas import (
 )
 from tauleap.kernels import Floats
 from tauleap.model.network import Network, Reaction
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_SHORTAGES_TRIED = 8
 _Sign = IntEnum("_Sign", ["UNKNOWN", "FINITE", "ZERO", "NON_NEGATIVE", "POSITIVE"])
@@ -53,6 +55,9 @@ class Dynamics:
         self.laws = self.bind([reaction.rate for reaction in network.reactions])
         self.timed = TIME.name in names(*self.laws)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return dynamics_of, (self.network,)
+
     def bind(self, formulas: Sequence[Expr]) -> list[Expr]:
         """The formulas in state variables and TIME alone."""
         return substitute(formulas, self._constants)
@@ -71,7 +76,7 @@ class Dynamics:
         return [apply("where", guard, law, 0) for guard, law in zip(self.guards, laws, strict=True)]
 
     @cached_property
-    def jumps(self) -> Any:
+    def jumps(self) -> csr_array:
         """ν, as a sparse matrix of (reaction, variable)."""
         from scipy.sparse import dok_array
 
@@ -81,14 +86,19 @@ class Dynamics:
                 matrix[j, self.index[name]] = change
         return matrix.tocsr()
 
-    def at(self, formulas: Sequence[Expr], states: NDArray[Any], time: Any) -> Floats:
+    def at(self, formulas: Sequence[Expr], states: Floats, time: float | Floats) -> Floats:
         """Bound formulas at states (..., variable), as an array (..., formula)."""
         columns = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
-        values = dict(zip(self.variables, columns, strict=True)) | {TIME.name: time}
+        values = {**dict(zip(self.variables, columns, strict=True)), TIME.name: time}
         table = np.empty((len(formulas), *columns.shape[1:]))
         for row, column in enumerate(evaluate(formulas, values)):
             table[row] = column
         return np.moveaxis(table, 0, -1)
+
+
+@lru_cache(maxsize=64)
+def dynamics_of(network: Network) -> Dynamics:
+    return Dynamics(network)
 
 
 def _guard(reaction: Reaction, law: Expr) -> Expr:

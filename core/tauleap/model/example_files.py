@@ -12,5 +12,17 @@ GALLERY = (
 
 
 def gallery() -> list[str]:
-    """The names of the example networks, each of which `load` takes."""
+    """List the example networks.
+
+    Returns
+    -------
+    list of str
+        Their names, each of which `load` takes.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> tauleap.gallery()[:3]
+    ['dimer', 'dimer-small', 'dimer-stiff']
+    """
     return list(GALLERY)

@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Mapping
+import pickle
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
 from numbers import Real
-from typing import Any, NoReturn, cast
+from typing import NoReturn, TypeVar, cast
 
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
-from tauleap.formulas import Expr, symbol, walk
+from tauleap.formulas import Expr, short_text, symbol, walk
 from tauleap.model.initial_values import InitialValues, check_count, is_whole
 
+T = TypeVar("T")
 _MOST_ROWS = 24
 
 
-class ReadOnly(dict[str, Any]):
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+class ReadOnly(dict[str, object]):
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("A network cannot be changed. Make a new one: network.with_values(name=value).")
 
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return ReadOnly, (dict(self),)
 
 
@@ -45,8 +48,6 @@ class Reaction:
         _seal(self, "needs", "change")
 
     def __repr__(self) -> str:
-        from tauleap.formulas import short_text
-
         label = "" if self.name.startswith(self.equation) else f"{self.name}: "
         return f"{label}{self.equation}; {short_text(self.rate)}"
 
@@ -66,15 +67,35 @@ class Event:
         _seal(self, "assignments")
 
     def __repr__(self) -> str:
-        from tauleap.formulas import short_text
-
         changes = listing(f"{name} = {short_text(value)}" for name, value in self.assignments.items())
         return f"{self.name}: at {short_text(self.trigger)}: {changes}"
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An immutable reaction network. Make one with `tauleap.load` or `tauleap.parse`."""
+    """A reaction network in molecule counts. Make one with `load` or `parse`; it never changes.
+
+    Attributes
+    ----------
+    name, description : str
+        The model's own.
+    species : tuple of str
+        The names of the species, in order.
+    initial : dict
+        Each species' count at time 0.
+    parameters : dict
+        Each parameter's value.
+    reactions : tuple
+        Each has a `name` and an `equation`. A reversible reaction has become two.
+    observable : str
+        The formula that the command, the dashboard and the studies ask about by default.
+    t_end : float
+        The default final time.
+    notes : tuple of str
+        What the reader assumed or changed.
+    text : str
+        The model as it was read. `to_antimony` gives it with its present values.
+    """
 
     name: str
     initial: Mapping[str, int]
@@ -84,11 +105,11 @@ class Network:
     # Names defined by a rule, in species counts, parameters and TIME. Observables may use them.
     derived: Mapping[str, Expr] = field(default_factory=dict)
     reported: tuple[str, ...] = ()  # the derived names that `simulate` returns beside the species
-    notes: tuple[str, ...] = ()  # what the reader did that the user should know
-    text: str = ""  # as it was read; `to_antimony` has the values of today
+    notes: tuple[str, ...] = ()
+    text: str = ""
     description: str = ""
-    observable: str = ""  # the default one
-    t_end: float = 1.0  # the default one
+    observable: str = ""
+    t_end: float = 1.0
     # The parameters and initial counts that follow others, as formulas of those at time 0.
     definitions: Mapping[str, Expr] = field(default_factory=dict)
 
@@ -110,9 +131,30 @@ class Network:
         ]
 
     def with_values(self, /, **values: float) -> Network:
-        """A copy with other parameters or initial counts.
+        """Make a copy with other parameters or initial counts.
 
-        Values that the model defines by formulas of these follow them; such counts are rounded.
+        Values that the model defines by formulas of these follow them, and such counts are rounded.
+
+        Parameters
+        ----------
+        **values : float
+            The new values, by the model's own names.
+
+        Returns
+        -------
+        Network
+            The copy.
+
+        Raises
+        ------
+        ModelError
+            If a name is unknown or defined by a rule, or if a count is not whole.
+
+        Examples
+        --------
+        >>> import tauleap
+        >>> tauleap.parse("X => ; k*X; k = 1; X = 10").with_values(k=2, X=50).initial
+        {'X': 50}
         """
         for name, value in values.items():
             self._check_value(name, value)
@@ -142,7 +184,7 @@ class Network:
             notes=self.notes + ((f"The new values round {listing(rounded)}.",) if rounded else ()),
         )
 
-    def _check_value(self, name: str, value: Any) -> None:
+    def _check_value(self, name: str, value: object) -> None:
         if name in self.derived:
             raise ModelError(
                 f"{excerpt(name)} is defined by a rule, or shapes the network. Change it in the model's text."
@@ -163,32 +205,68 @@ class Network:
                 )
 
     def to_antimony(self) -> str:
-        """The network as Antimony text, in counts, with its present values."""
-        from tauleap.formats import draft_of, write_antimony
+        """Write the network as Antimony, in molecule counts and with its present values.
 
-        return write_antimony(draft_of(self))
+        Returns
+        -------
+        str
+            The text.
+
+        Examples
+        --------
+        >>> import tauleap
+        >>> tauleap.parse(tauleap.load("sir").to_antimony()).species
+        ('S', 'I', 'R')
+        """
+        from tauleap.formats import FORMATS
+
+        return FORMATS["antimony"].text_of(self)
 
     def to_sbml(self, level: int = 3) -> str:
-        """The network as SBML level 3 version 2, or level 2 version 5, in counts, with its present values."""
-        from tauleap.formats import call, draft_of
+        """Write the network as SBML, in molecule counts and with its present values.
+
+        Parameters
+        ----------
+        level : int
+            3 for level 3 version 2, or 2 for level 2 version 5, which older programs read.
+
+        Returns
+        -------
+        str
+            The XML text.
+
+        Raises
+        ------
+        ModelError
+            If `level` is neither.
+
+        Examples
+        --------
+        >>> import tauleap
+        >>> tauleap.parse(tauleap.load("sir").to_sbml()).species
+        ('S', 'I', 'R')
+        """
+        from tauleap.formats import FORMATS
 
         if level not in (2, 3):
             raise ModelError(f"level must be 2 or 3, not {excerpt(repr(level))}.")
-        return str(call("write_sbml", draft_of(self, level), level))
+        return FORMATS["sbml" if level == 3 else "sbml-l2"].text_of(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restore, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
         # With the nodes first, leaves upward, pickle never recurses into a deep formula.
-        return _restore, (walk(self.formulas()), [getattr(self, f.name) for f in fields(self)])
+        return pickle.dumps((walk(self.formulas()), [getattr(self, f.name) for f in fields(self)]))
 
     def _sections(self) -> dict[str, list[str]]:
-        from tauleap.formulas import short_text
-
         def values(mapping: Mapping[str, float], style: str) -> list[str]:
             return (
                 [listing((f"{n} = {v:{style}}" for n, v in mapping.items()), _MOST_ROWS)] if mapping else []
             )
 
-        def rows(items: Any, show: Any) -> list[str]:
+        def rows(items: Sequence[T], show: Callable[[T], str]) -> list[str]:
             rest = [f"and {len(items) - _MOST_ROWS:,} more"] if len(items) > _MOST_ROWS else []
             return [excerpt(show(item), 200) for item in items[:_MOST_ROWS]] + rest
 
@@ -221,8 +299,10 @@ class Network:
         return f'<div class="tex2jax_ignore"><b>{heading}</b><p>{description}</p><table>{rows}</table></div>'
 
 
-def _restore(nodes: list[Expr], values: list[Any]) -> Network:
-    return Network(*values)
+@lru_cache(maxsize=64)
+def _restore(pickled: bytes) -> Network:
+    """Every task of a run hands its worker the same object, so all that is cached for it is built once."""
+    return Network(*pickle.loads(pickled)[1])
 
 
 def _is_finite(value: Real) -> bool:

@@ -2,12 +2,36 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
+import numpy as np
+
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
-from tauleap.formulas import CONSTANTS, Expr, Lowering, Tokens, read_formula, substitute, symbol
+from tauleap.formulas import (
+    COMPARISONS,
+    CONSTANTS,
+    TIME,
+    Expr,
+    Lowering,
+    Tokens,
+    dependents,
+    gradient,
+    is_smooth,
+    names,
+    number,
+    read_formula,
+    substitute,
+    symbol,
+)
+from tauleap.kernels import Floats
+from tauleap.model.dynamics import dynamics_of
+from tauleap.model.events import events_on_state
 from tauleap.model.limits import check_length
 from tauleap.model.network import Network
 
 _WHERE = "The observable"
+_MOST_MARGINS = 8  # thresholds that are watched; each adds two columns to every sample
+_MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
 
 
 def parse_observable(network: Network, text: str) -> Expr:
@@ -35,3 +59,98 @@ def parse_observable(network: Network, text: str) -> Expr:
                 f"The species are {listing(network.species + network.reported)}."
             )
     return substitute([formula], meanings)[0]
+
+
+class Observable:
+    """A formula g of the species at one time, on arrays of states."""
+
+    def __init__(self, network: Network, source: str | Expr, time: float) -> None:
+        self.network, self._source, self.time = network, source, time
+        self.text = source if isinstance(source, str) else "g"
+        self.dynamics = dynamics_of(network)
+        written = source if isinstance(source, Expr) else parse_observable(network, source)
+        (self.at_any_time,) = self.dynamics.bind([written])
+        (self.formula,) = substitute([self.at_any_time], {TIME.name: number(time)})
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Observable, (self.network, self._source, self.time)
+
+    def __call__(self, states: Floats) -> Floats:
+        values = self._at([self.formula], states)[..., 0]
+        if not np.isfinite(values).all():
+            state = states[~np.isfinite(values)][0]
+            used = sorted(names(self.formula))
+            counts = listing([f"{name} = {state[self.dynamics.index[name]]:g}" for name in used])
+            raise ModelError(
+                f"The observable {excerpt(self.text)} is not a finite number at {counts}, where a path ended. "
+                "Define it there too, as in X/max(Y, 1) or ln(X + 1)."
+            )
+        return values
+
+    @cached_property
+    def why_no_dual(self) -> str:
+        """Empty where the dual applies."""
+        if not is_smooth(self.formula, self.network.initial):
+            return "The dual is unavailable: the observable jumps, as a threshold does, so it has no useful gradient."
+        if triggered := events_on_state(self.dynamics):
+            return f"The dual is unavailable: the moment of event {listing(triggered)} depends on the path."
+        return ""
+
+    @cached_property
+    def _slopes(self) -> dict[str, Expr]:
+        return gradient(self.formula, self.dynamics.index)
+
+    def gradient(self, states: Floats) -> Floats:
+        """∇g. Where a slope is not finite, as that of √X at 0, the forward difference stands in."""
+        slopes = np.zeros(states.shape)
+        slopes[:, [self.dynamics.index[name] for name in self._slopes]] = self._at(
+            list(self._slopes.values()), states
+        )
+        for i in np.flatnonzero(~np.isfinite(slopes).all(axis=0)):
+            slopes[:, i] = np.where(np.isfinite(slopes[:, i]), slopes[:, i], self.change(states, int(i), 1))
+        return slopes
+
+    def change(self, states: Floats, variable: int, amount: float) -> Floats:
+        moved = states.copy()
+        moved[:, variable] = np.maximum(moved[:, variable] + amount, 0)
+        change = self._at([self.formula], moved)[:, 0] - self(states)
+        return np.where(np.isfinite(change), change, 0.0)
+
+    def grain(self, states: Floats) -> float:
+        """About how far one firing moves g from these states; 1 for a threshold that is out of reach."""
+        jumps = self.dynamics.jumps
+        largest = 0.0
+        for name in sorted(names(self.formula) & self.network.initial.keys())[:_MOST_SPECIES_NUDGED]:
+            i = self.dynamics.index[name]
+            size = np.abs(jumps.data[jumps.indices == i]).max(initial=0)
+            largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))
+        return largest if is_smooth(self.formula, self.network.initial) else max(largest, 1.0)
+
+    @cached_property
+    def is_conserved(self) -> bool:
+        """Whether no reaction or event can change g."""
+        if self.network.events:
+            return False
+        if not names(self.formula) & {
+            name for reaction in self.network.reactions for name in reaction.change
+        }:
+            return True
+        if self._switches or self.why_no_dual or any(slope.op != "number" for slope in self._slopes.values()):
+            return False
+        slope = {name: formula.value for name, formula in self._slopes.items()}
+        return all(
+            sum(slope.get(name, 0) * n for name, n in r.change.items()) == 0 for r in self.network.reactions
+        )
+
+    @cached_property
+    def _switches(self) -> list[Expr]:
+        varying = dependents(self.formula, self.network.initial)
+        kinds = (*COMPARISONS, "min", "max")
+        return [node.args[0] - node.args[1] for node in varying if node.op in kinds][:_MOST_MARGINS]
+
+    def margins(self, states: Floats) -> Floats:
+        """How far each threshold within g is from switching, as (state, threshold)."""
+        return self._at(self._switches, states)
+
+    def _at(self, formulas: list[Expr], states: Floats) -> Floats:
+        return self.dynamics.at(formulas, states, self.time)

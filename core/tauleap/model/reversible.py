@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tauleap.formulas import TIME, ZERO, Expr, cancelled, evaluate, names
+from tauleap.kernels import Floats
 
 _MOST_LEVELS = 60
 
@@ -53,9 +54,9 @@ def split(law: Expr, sides: Sides, values: Mapping[str, float]) -> Parts | None:
     return None if sides.made and evaluate([backward], without_products)[0] > 0 else (forward, backward)
 
 
-def _typical(law: Expr, values: Mapping[str, float]) -> dict[str, Any]:
+def _typical(law: Expr, values: Mapping[str, float]) -> dict[str, float | Floats]:
     """The initial values, but none 0: a constant that is 0 today may be set tomorrow."""
-    return {name: values.get(name) or 1.0 for name in names(law)} | {TIME.name: 0.0}
+    return {**{name: values.get(name) or 1.0 for name in names(law)}, TIME.name: 0.0}
 
 
 def _is_backward(term: Expr, sides: Sides, beside_reactant: bool) -> bool:

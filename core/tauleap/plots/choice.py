@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
-from tauleap.error import WeakErrorResult
 from tauleap.exceptions import ModelError
-from tauleap.lattice import ExactResult
 from tauleap.plots import lattice, runs, studies, sweeps
+from tauleap.results import ExactResult, WeakErrorResult
 
 if TYPE_CHECKING:
     import holoviews as hv
     import xarray as xr
 from tauleap.plots.marks import Figures, arrange
-from tauleap.results import Printable
-from tauleap.studies import ConvergenceResult, DistributionResult, GrowthBounds, ScalingResult, TheoryResult
+from tauleap.results import (
+    ConvergenceResult,
+    DistributionResult,
+    GrowthBounds,
+    Printable,
+    ScalingResult,
+    TheoryResult,
+)
 
 Drawable: TypeAlias = "Printable | xr.Dataset | xr.DataArray"
 _DRAWERS: dict[type, Callable[..., Figures]] = {
@@ -30,6 +35,31 @@ _DRAWERS: dict[type, Callable[..., Figures]] = {
 
 
 def figures(result: Drawable) -> Figures:
+    """Draw a result as separate figures, to pick from or to lay out yourself.
+
+    Parameters
+    ----------
+    result : object
+        What `simulate`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`, `distribution` or `scaling`
+        returned, or a theory's growth bounds.
+
+    Returns
+    -------
+    dict
+        HoloViews overlays by title. Each is as wide as its container.
+
+    Raises
+    ------
+    ModelError
+        If there is no figure for such a result.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> error = tauleap.weak_error(tauleap.load("decay-2"), "X", 1.0, steps=8, seed=1)
+    >>> list(tauleap.plots.figures(error))
+    ['Error of the leap', 'Error density', 'Step size']
+    """
     import xarray as xr
 
     if type(result) in _DRAWERS:
@@ -48,4 +78,33 @@ def figures(result: Drawable) -> Figures:
 
 
 def plot(result: Drawable, *, columns: int = 2, width: int = 460) -> hv.Layout:
+    """Draw all the figures of a result together, as a notebook shows them.
+
+    Parameters
+    ----------
+    result : object
+        What `simulate`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`, `distribution` or `scaling`
+        returned, or a theory's growth bounds.
+    columns : int
+        The number of figures side by side.
+    width : int
+        Of each figure, in pixels.
+
+    Returns
+    -------
+    holoviews.Layout
+        Save it with `holoviews.save(layout, "result.html", resources="inline")`.
+
+    Raises
+    ------
+    ModelError
+        If there is no figure for such a result.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> error = tauleap.weak_error(tauleap.load("decay-2"), "X", 1.0, steps=8, seed=1)
+    >>> len(tauleap.plots.plot(error))
+    3
+    """
     return arrange(figures(result).values(), columns, width)

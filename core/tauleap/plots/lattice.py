@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from tauleap.kernels import Floats
-from tauleap.lattice import ExactResult
 from tauleap.model import HIGHEST_ORDER
 from tauleap.plots.marks import Figures, dots, figure, guide, line, positive, whiskers
 from tauleap.plots.palette import INK, colour
-from tauleap.studies import QUANTITIES, GrowthBounds, TheoryResult
+from tauleap.results import QUANTITIES, ExactResult, GrowthBounds, TheoryResult
 
 _MOST_STEMS = 150
 

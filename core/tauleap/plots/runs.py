@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tauleap.error import MEASURES, WeakErrorResult
 from tauleap.plots.marks import MOST_POINTS, Figures, band, dots, figure, guide, line, positive, whiskers
 from tauleap.plots.palette import INK, MEASURE_COLOURS, PALETTE, colour
+from tauleap.results import MEASURES, WeakErrorResult
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,8 +9,7 @@ import numpy as np
 from tauleap.kernels import Floats
 from tauleap.plots.marks import Figures, band, dots, figure, guide, line, magnitudes, positive, whiskers
 from tauleap.plots.palette import GREY, INK, MEASURE_COLOURS, colour
-from tauleap.results import Interval
-from tauleap.studies import ConvergenceResult, DistributionResult, ScalingResult
+from tauleap.results import ConvergenceResult, DistributionResult, Interval, ScalingResult
 
 if TYPE_CHECKING:
     import holoviews as hv
@@ -77,7 +76,7 @@ def distribution_figures(study: DistributionResult) -> Figures:
             bars.append(band(ends, 0 * heights, heights, INK, method))
             sums.append(line(ends, below, GREY, method, line_width=5, alpha=0.6))
         else:
-            shade = colour(_METHODS.index(method))
+            shade = colour((*_METHODS, method).index(method))
             bars.append(line(ends, heights, shade, method))
             sums.append(line(ends, below, shade, method))
     xlabel = f"{study.observable} at time {study.t_end:g}"

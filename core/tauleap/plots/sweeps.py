@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tauleap.error import MEASURES
 from tauleap.plots.marks import Figures, dots, figure, line, magnitudes, positive, whiskers
 from tauleap.plots.palette import GREY, PALETTE, colour
+from tauleap.results import MEASURES
 
 if TYPE_CHECKING:
     import holoviews as hv

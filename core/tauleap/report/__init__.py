@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 import time
 from pathlib import Path
-from typing import Any
 
 from tauleap.exceptions import ModelError
-from tauleap.execution import Progress, Resources
-from tauleap.model import Network, parse_observable
-from tauleap.studies import RunSeries, problem_of
+from tauleap.execution import Executor, Progress, RunOptions
+from tauleap.model import Network, Problem
+from tauleap.studies import RunSeries
 
 __all__ = ["reproduce"]
 
@@ -24,25 +23,59 @@ def reproduce(
     full: bool = False,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
 ) -> Path:
-    """Write the paper's figures and tables, or the same studies of `network`, as a self-contained page.
+    """Recompute the paper's figures and tables, or make the same studies of your network, as one HTML file.
 
-    `full` takes the paper's finest steps throughout, and as many paths as its 10% rule asks for.
+    Parameters
+    ----------
+    path : str or path
+        Where to write the page. It opens without a network connection.
+    network : Network, optional
+        The network to study. By default the paper's own examples, which take a minute or more.
+    observable : str, optional
+        A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
+    t_end : float, optional
+        The final time T, at which g is read. By default the network's own.
+    full : bool
+        Take the paper's finest steps throughout, and as many paths as its 10% rule asks for.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> from tauleap.report import reproduce
+    >>> reproduce("decay.html", tauleap.parse("X => ; X; X = 5"), seed=1).name
+    'decay.html'
     """
     from tauleap.report import page, paper, reader
     from tauleap.report.parts import Effort
 
-    series = RunSeries(seed, Resources.of(workers, executor, progress))
+    series = RunSeries(RunOptions.of(seed, workers, executor, progress))
     if network is None:
         if observable is not None or t_end is not None:
             raise ModelError("An observable or a final time needs a network: the paper's own are fixed.")
         outline = paper.outline()
     else:
-        problem = problem_of(network, observable, t_end)
-        parse_observable(*problem[:2])
-        outline = reader.outline(*problem)
+        outline = reader.outline(Problem.with_defaults(network, observable, t_end))
     target = Path(path)
     _check_writable(target)
     began, effort = time.monotonic(), Effort(series, full)

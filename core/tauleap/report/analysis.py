@@ -12,8 +12,8 @@ from tauleap.lattice import exact
 from tauleap.model import bridge_polynomial
 from tauleap.plots import extension_figure, figures
 from tauleap.report.parts import Details, Effort, Gallery, Part, Section
-from tauleap.results import Table
-from tauleap.studies import ScalingResult, distribution, scaling, theory
+from tauleap.results import ScalingResult, Table
+from tauleap.studies import distribution, scaling, theory
 
 RUNS = 5
 _PRINTED_QUINTICS = {1: "6, -8, 3", 2: "9, -11, 4"}

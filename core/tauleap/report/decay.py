@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tauleap.formats import load
-from tauleap.plots import convergence_figures, path_figures
+from tauleap.plots import Figures, convergence_figures, path_figures
 from tauleap.report.parts import WORK_ROWS, Details, Effort, Gallery, Part, Section, beside, retitled, works
-from tauleap.results import Table
+from tauleap.results import ConvergenceResult, Table, interval_text
 from tauleap.simulation import simulate
-from tauleap.studies import ConvergenceResult, convergence, interval_text
+from tauleap.studies import convergence
 
 
 class Example(NamedTuple):
@@ -38,7 +38,7 @@ def study(effort: Effort, example: int, observable: str) -> ConvergenceResult:
 
 def sections(effort: Effort) -> Iterator[Section]:
     networks = {k: load(f"decay-{k}") for k in EXAMPLES}
-    paths: dict[str, Any] = {}
+    paths: Figures = {}
     for k, network in networks.items():
         times = "jumps" if network.initial["X"] < 100 else None
         runs = effort.run(simulate, network, 1.0, method="ssa", paths=5, times=times)
@@ -102,9 +102,7 @@ def sections(effort: Effort) -> Iterator[Section]:
 
 def work_table(studies: dict[int, ConvergenceResult]) -> Table:
     finest = {k: found.levels[-1].error for k, found in studies.items()}
-    columns: Any = {
-        str(k): (EXAMPLES[k].printed, [error.paths, *works(error)]) for k, error in finest.items()
-    }
+    columns = {str(k): (EXAMPLES[k].printed, [error.paths, *works(error)]) for k, error in finest.items()}
     return beside(
         "Table 5.2. Work at the finest step, for g = X, by example", ["Realizations", *WORK_ROWS], columns
     )

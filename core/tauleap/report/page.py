@@ -8,7 +8,6 @@ from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 from string import Template
-from typing import Any
 
 import holoviews as hv
 from bokeh.core.types import ID
@@ -20,7 +19,7 @@ from tauleap.results import Table
 
 
 def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> str:
-    plots: list[Any] = []
+    plots: list[object] = []
     body = "".join(
         f'<section id="s{k}"><h2>{escape(section.title)}</h2>'
         + "".join(_html(part, plots) for part in section.parts)
@@ -39,7 +38,7 @@ def render(title: str, lead: str, sections: Sequence[Section], footer: str) -> s
     )
 
 
-def _html(part: Part, plots: list[Any]) -> str:
+def _html(part: Part, plots: list[object]) -> str:
     match part:
         case Table():
             return f'<div class="table">{part.html()}</div>'
@@ -56,7 +55,7 @@ def _html(part: Part, plots: list[Any]) -> str:
     return f"<p>{escape(part)}</p>"
 
 
-def _slot(title: str, figure: Any, plots: list[Any]) -> str:
+def _slot(title: str, figure: hv.Overlay, plots: list[object]) -> str:
     plot, name = hv.render(figure, backend="bokeh"), f"plot{len(plots)}"
     plots.append(json_item(plot, ID(name)))
     return f'<div id="{name}" role="img" aria-label="{escape(title)}" style="height:{plot.height}px"></div>'

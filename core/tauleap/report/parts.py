@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from tauleap.error import WeakErrorResult
-from tauleap.results import Table
+from tauleap.plots import Figures
+from tauleap.results import Table, WeakErrorResult
 from tauleap.studies import RunSeries
+
+if TYPE_CHECKING:
+    import holoviews as hv
 
 T = TypeVar("T")
 
 
 class Gallery(NamedTuple):
     caption: str
-    figures: dict[str, Any]
+    figures: Figures
 
 
 class Details(NamedTuple):
@@ -42,10 +45,18 @@ class Effort:
     series: RunSeries
     full: bool
 
-    def run(self, function: Callable[..., T], *problem: Any, **options: Any) -> T:
+    def run(self, function: Callable[..., T], *problem: object, **keywords: object) -> T:
         """One sampling function or study, as one stage of the progress."""
+        run = self.series.next_run()
         try:
-            return function(*problem, **self.series.options(**options))
+            return function(
+                *problem,
+                **keywords,
+                seed=run.seed,
+                workers=run.workers,
+                executor=run.executor,
+                progress=run.progress,
+            )
         finally:
             self.series.finished += 1
 
@@ -57,7 +68,7 @@ class Outline(NamedTuple):
     runs: int  # calls of Effort.run
 
 
-def retitled(title: str, figure: Any) -> dict[str, Any]:
+def retitled(title: str, figure: hv.Overlay) -> Figures:
     return {title: figure.opts(title=title, backend="bokeh")}
 
 
@@ -80,7 +91,7 @@ def count(value: float | None) -> str:
     return "" if value is None else f"{value:,.0f}"
 
 
-def beside(title: str, rows: Sequence[str], columns: dict[str, tuple[Sequence[Any], Sequence[Any]]]) -> Table:
+def beside(title: str, rows: Sequence[str], columns: Mapping[str, Sequence[Sequence[float | None]]]) -> Table:
     """Each column twice: as the paper prints it, and as computed here."""
     header = ["", *(f"{name}: {source}" for name in columns for source in ("paper", "ours"))]
     cells = [[count(value) for value in column] for pair in columns.values() for column in pair]

@@ -5,36 +5,35 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from tauleap.error import weak_error
 from tauleap.exceptions import BudgetExceeded, ModelError, excerpt, printable
 from tauleap.execution import OutOfTime
 from tauleap.lattice import exact
-from tauleap.model import Network
+from tauleap.model import Network, Problem
 from tauleap.plots import figures
 from tauleap.report.parts import WORK_ROWS, Effort, Gallery, Listing, Outline, Part, Section, count, works
-from tauleap.results import Table
+from tauleap.results import Printable, Table
 from tauleap.simulation import simulate
 from tauleap.studies import convergence, distribution, scaling, theory, usual_steps
 
 _SECONDS, _FULL_SECONDS = 35, 900  # for each study
+T = TypeVar("T")
 _LATTICE_WORK = 1e10
 _LONGEST_LISTING = 20_000
 
 
-def outline(network: Network, observable: str, t_end: float) -> Outline:
+def outline(problem: Problem) -> Outline:
     lead = (
-        f"The studies of Karlsson and Tempone's paper on the tau-leap error, for E[{excerpt(observable)}] at "
-        f"time {t_end:g}. A study that this network does not allow says why."
+        f"The studies of Karlsson and Tempone's paper on the tau-leap error, for E[{excerpt(problem.g.text)}] at "
+        f"time {problem.t_end:g}. A study that this network does not allow says why."
     )
-    return Outline(
-        f"The leap's error on {network.name}", lead, [partial(_sections, network, observable, t_end)], 5
-    )
+    return Outline(f"The leap's error on {problem.network.name}", lead, [partial(_sections, problem)], 5)
 
 
-def _sections(network: Network, observable: str, t_end: float, effort: Effort) -> Iterator[Section]:
-    studies = _Studies(network, observable, t_end, effort, usual_steps(network, t_end))
+def _sections(problem: Problem, effort: Effort) -> Iterator[Section]:
+    studies = _Studies(problem.network, problem.g.text, problem.t_end, effort, usual_steps(problem))
     writers: dict[str, Callable[[], Iterator[Part]]] = {
         "The network": studies.paths,
         "The lattice solution": studies.lattice,
@@ -57,7 +56,7 @@ def _sections(network: Network, observable: str, t_end: float, effort: Effort) -
         yield Section(title, parts)
 
 
-def _shown(result: Any) -> Iterator[Part]:
+def _shown(result: Printable) -> Iterator[Part]:
     yield result.table()
     yield Gallery("", figures(result))
 
@@ -71,7 +70,7 @@ class _Studies:
     steps: list[int]
     measures: tuple[str, ...] = ("dual", "half_step")
 
-    def _run(self, function: Callable[..., Any], **options: Any) -> Any:
+    def _run(self, function: Callable[..., T], **options: object) -> T:
         problem = (self.t_end,) if function is simulate else (self.observable, self.t_end)
         seconds = _FULL_SECONDS if self.effort.full else _SECONDS
         return self.effort.run(function, self.network, *problem, max_seconds=seconds, **options)

@@ -1,6 +1,20 @@
 """What users get back: plain values that can show themselves."""
 
+from tauleap.results.advice import AdviceResult, AdvisedSetting
+from tauleap.results.convergence import ConvergenceLevel, ConvergenceResult, interval_text
+from tauleap.results.distribution import DistributionResult
+from tauleap.results.estimate import EstimateLevel, EstimateResult
+from tauleap.results.exact import ExactResult
 from tauleap.results.intervals import Interval
+from tauleap.results.mesh import AdaptedMesh
+from tauleap.results.scaling import ScalingLevel, ScalingResult
 from tauleap.results.tables import Printable, Table
+from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
+from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, resolution_notes
 
-__all__ = ["Interval", "Printable", "Table"]
+__all__ = [
+    "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
+    "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
+    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult", "Table",
+    "TheoryResult", "WeakErrorResult", "Work", "interval_text", "resolution_notes",
+]  # fmt: skip

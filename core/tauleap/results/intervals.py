@@ -8,7 +8,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Interval:
-    """A mean, and the half-width of its 95% interval."""
+    """A mean with its 95% confidence interval.
+
+    Attributes
+    ----------
+    mean : float
+        The middle of the interval.
+    half_width : float
+        How far it reaches on either side.
+    """
 
     mean: float
     half_width: float

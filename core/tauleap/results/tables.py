@@ -35,6 +35,7 @@ class Printable:
     """A result that shows itself as its table."""
 
     def table(self) -> Table:
+        """What `print` shows, as a title, a header, rows of text and notes."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -1,17 +1,22 @@
 """Paths of a network: the tape compiler, the steppers, the leap rules and `simulate`."""
 
-from tauleap.simulation.compiler import compile_network
-from tauleap.simulation.paths import ExactPaths, coupled_event_work, follow_exactly, suits_packs
+from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.leap_run import LeapRun, new_history
 from tauleap.simulation.rules import DEFAULT_RULE, RULES
-from tauleap.simulation.sampling import METHODS, simulate
+from tauleap.simulation.sampling import sample_paths, simulate
+from tauleap.simulation.steppers import METHODS, STEPPERS, select_stepper
+from tauleap.simulation.steppers.base import BLOCK_BYTES, WORK_BETWEEN_PAUSES, Stepper
+from tauleap.simulation.steppers.bridge import BridgeLeap
+from tauleap.simulation.steppers.direct_packs import DirectInPacks
+from tauleap.simulation.steppers.leap import Leap
 from tauleap.simulation.steppers.rate_equations import RateEquations
-from tauleap.simulation.stepping import MOST_CELLS, mesh_of, paths_of
-from tauleap.simulation.stops import warn_blocked
+from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
+from tauleap.simulation.stops import run_to_end, warn_blocked
 from tauleap.simulation.traces import Trace, exact_traces, leap_traces
-from tauleap.simulation.walk import Leap, LeapRun
 
 __all__ = [
-    "DEFAULT_RULE", "METHODS", "MOST_CELLS", "RULES", "ExactPaths", "Leap", "LeapRun", "RateEquations",
-    "Trace", "compile_network", "coupled_event_work", "exact_traces", "follow_exactly", "leap_traces",
-    "mesh_of", "paths_of", "simulate", "suits_packs", "warn_blocked",
+    "BLOCK_BYTES", "DEFAULT_RULE", "METHODS", "MOST_CELLS", "RULES", "STEPPERS", "WORK_BETWEEN_PAUSES",
+    "BridgeLeap", "Compiled", "DirectInPacks", "Leap", "LeapRun", "RateEquations", "Stepper", "Stepping",
+    "Trace", "check_paths", "exact_traces", "leap_traces", "new_history", "run_to_end", "sample_paths",
+    "select_stepper", "simulate", "warn_blocked",
 ]  # fmt: skip

@@ -3,44 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.execution import Progress, Resources, Stream, run_blocks, stream_key
-from tauleap.kernels import Floats, leap
-from tauleap.model import (
-    MAX_STEPS,
-    Network,
-    check_choice,
-    check_network,
-    check_positive,
-    check_times,
-    max_steps_of,
-    seed_of,
-)
-from tauleap.simulation.compiler import Compiled
-from tauleap.simulation.paths import LARGEST_RESULT, ExactPaths, LeapPaths
+from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
+from tauleap.kernels import Floats
+from tauleap.model import Network, Problem, check_choice, check_network, check_positive, check_times
 from tauleap.simulation.rules import DEFAULT_RULE
-from tauleap.simulation.steppers.rate_equations import RateEquations
-from tauleap.simulation.stepping import MOST_CELLS, mesh_of, paths_of
+from tauleap.simulation.steppers import METHODS, select_stepper
+from tauleap.simulation.steppers.base import Stepper
+from tauleap.simulation.steppers.direct_tree import DirectWithTree
+from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
 from tauleap.simulation.stops import warn_blocked
-from tauleap.simulation.walk import Leap
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_VARIANTS = {
-    "leap": leap.BRIDGE,
-    "langevin": leap.LANGEVIN,
-    "naive-negative": leap.GO_NEGATIVE,
-    "naive-clip": leap.CLIP,
-    "naive-redraw": leap.REDRAW,
-}
-METHODS = ("ssa", "ode", *_VARIANTS)
+LARGEST_RESULT = 4e9  # bytes
 _DEFAULT_TIMES = 101
 
 
@@ -58,75 +41,154 @@ def simulate(
     dt: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_steps: int = MAX_STEPS,
     max_seconds: float | None = None,
 ) -> xr.Dataset:
-    """Sample paths from time 0 to `t_end`: one variable per species, over (path, time).
+    """Sample paths of a network from time 0 to `t_end`, exactly or by leaping.
 
-    `method` is "ssa" (exact), "leap" (the Poisson bridge), "langevin" or "ode"; by default "leap" if
-    `steps`, `mesh` or `epsilon` is given, else "ssa". "naive-negative", "naive-clip" and "naive-redraw"
-    are for teaching: they show the bias that the bridge avoids.
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    t_end : float
+        The final time T.
+    method : str, optional
+        See Notes. By default "leap" if `steps`, `mesh` or `epsilon` is given, and otherwise "ssa".
+    steps : int, optional
+        The number of equal steps from 0 to T.
+    mesh : array_like, optional
+        In place of `steps`, the times of the steps, from 0 to T.
+    epsilon : float, optional
+        Turns on a leap rule, which shortens a step so that rates change by about this share at most.
+        A usual value is 0.03. It may be given alone, or with `steps` or `mesh`.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    paths : int
+        How many independent paths to sample.
+    times : array_like or "jumps", optional
+        When to record the counts; by default at 101 even times. This never changes a path.
+        "jumps" records every jump of exact paths.
+    dt : float, optional
+        In place of `times`, record at this interval.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_steps : int
+        The most steps or events that one path may take.
+    max_seconds : float, optional
+        The longest that the run may take. Compiling does not count.
 
-    The output is at `times`, or every `dt`, or at 101 even times, and never changes a path's steps.
-    `times="jumps"` records every jump of exact paths, over (path, jump); a shorter path repeats its end.
-    `max_steps` bounds the steps or events of one path.
+    Returns
+    -------
+    xarray.Dataset
+        One variable for each species, over (path, time). With "jumps" it is over (path, jump), and a shorter
+        path repeats its end. `attrs` holds the method, the seed, any warnings, and the mean number of steps,
+        events and halvings of a path.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or a rate turns negative or is no number.
+    BudgetExceeded
+        If the run passes `max_steps`, `max_seconds` or a limit on its size.
+
+    See Also
+    --------
+    estimate : A mean to a tolerance, with no step to choose.
+
+    Notes
+    -----
+    Which method to use:
+
+    - "ssa" is Gillespie's exact method. It simulates every firing, so use it while that is affordable.
+    - "leap" is the Poisson-bridge tau-leap, whose counts stay whole and non-negative. Use it where counts
+      are large, and ask `weak_error` how wrong it is.
+    - "langevin" is the leap with normal noise. Its counts are real numbers, and may dip below 0.
+    - "ode" solves the rate equations, which have no noise.
+    - "naive-negative", "naive-clip" and "naive-redraw" are for teaching. They let a count go negative, set
+      it to 0, or draw again, and so show the bias that the bridge avoids.
+
+    "ssa" and "ode" ignore `steps`, `mesh` and `epsilon`.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> decay = tauleap.parse("X => ; X; X = 1000")
+    >>> runs = tauleap.simulate(decay, 1.0, paths=2000, times=[0, 1], seed=1)
+    >>> runs["X"].mean("path").round(-1).values.tolist()  # 1000/e is 368
+    [1000.0, 370.0]
+    >>> leaps = tauleap.simulate(decay, 1.0, steps=4, paths=2000, times=[0, 1], seed=1)
+    >>> leaps["X"].mean("path").round(-1).values.tolist()  # four steps are too few
+    [1000.0, 320.0]
     """
     network, t_end = check_network(network), check_positive("t_end", t_end)
     stepped = not (steps is None and mesh is None and epsilon is None)
     method = check_choice("method", ("leap" if stepped else "ssa") if method is None else method, METHODS)
-    seed, max_steps = seed_of(seed), max_steps_of(max_steps)
-    resources = Resources.of(workers, executor, progress, max_seconds)
-    attrs: dict[str, Any] = {"method": method, "seed": seed, "t_end": t_end}
+    options, paths = (
+        RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps),
+        check_paths(paths, 1),
+    )
     if isinstance(times, str) and times == "jumps":
         if method != "ssa" or dt is not None:
             raise ModelError('times="jumps" records exact paths: use method="ssa", and no dt.')
-        job = ExactPaths.of(network, t_end, np.array([t_end]), stream_key(seed, Stream.PATHS), 1, max_steps)
-        return _every_jump(job, paths_of(paths, 1), resources, attrs)
+        return _every_jump(Problem(network, t_end, np.array([t_end])), paths, options)
+    problem = Problem(network, t_end, _output_times(t_end, times, dt))
+    return sample_paths(problem, method, Stepping(steps, mesh, epsilon, rule), paths, options)
 
-    grid = _output_times(t_end, times, dt)
-    paths = paths_of(paths, 1)
-    _check_size(network, paths * len(grid))
-    sampler: ExactPaths | LeapPaths
-    if method == "ode":
-        equations = RateEquations(network, t_end)
-        solution, taken = equations.at(grid, lambda: resources.report(0, paths))
-        states = np.repeat(solution[:, None, :], paths, axis=1)
-        return _dataset(
-            equations.compiled, states, grid, attrs | _counters([taken, 0, 0], 1, network, equations.blocked)
-        )
-    if method == "ssa":
-        sampler = ExactPaths.of(network, t_end, grid, stream_key(seed, Stream.PATHS), paths, max_steps)
-        compiled = sampler.compiled
-    else:
-        cells = mesh_of(network, t_end, steps, mesh, epsilon)
-        paths_of(paths, len(cells) - 1)
-        purpose = "real" if _VARIANTS[method] >= leap.GO_NEGATIVE else "leap"
-        scheme = Leap.of(
-            network, cells, epsilon, rule, purpose, variant=_VARIANTS[method], max_steps=max_steps
-        )
-        sampler, compiled = LeapPaths(scheme, grid, seed), scheme.compiled
 
-    species, variables = compiled.program.species, compiled.program.variables
-    counts = np.empty((species, paths, len(grid)), float if method == "langevin" else np.int64)
-    others = np.empty((variables - species if network.reported else 0, paths, len(grid)))
+def sample_paths(
+    problem: Problem, method: str, stepping: Stepping, paths: int, options: RunOptions
+) -> xr.Dataset:
+    network, times = problem.network, problem.times
+    _check_size(network, paths * len(times))
+    stepper = select_stepper(method, network, paths).of(problem, stepping, options.max_steps)
+    check_paths(paths, stepper.cells)
+    species, variables = stepper.compiled.program.species, stepper.compiled.program.variables
+    counts: np.ndarray = np.empty((species, paths, len(times)), stepper.count_type)
+    others = np.empty((variables - species if network.reported else 0, paths, len(times)))
     tallies, blocked, done = np.zeros(3), set(), 0
-    for block in run_blocks(sampler, paths, resources):
+    for block in stepper.blocks(paths, options):
         rows = slice(done, done + block.states.shape[1])
         counts[:, rows] = block.states[:species]
         others[:, rows] = block.states[species : species + len(others)]
         tallies += block.tallies
         blocked |= block.blocked
         done = rows.stop
-    attrs |= _counters(tallies, paths, network, blocked)
-    if epsilon is not None and method != "ssa" and attrs["steps"] > 10 * attrs["events"] + 2 * len(cells):
-        hint = 'The leap rule took far more steps than there were events: method="ssa" is quicker, and exact.'
-        attrs["warnings"] = f"{attrs['warnings']}\n{hint}".strip()
-    return _dataset(compiled, [*counts, *others], grid, attrs)
+    return _dataset(stepper, [*counts, *others], times, options.seed, tallies / paths, blocked)
 
 
-def _output_times(t_end: float, times: Any, dt: Any) -> Floats:
+def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset:
+    stepper = DirectWithTree.of(problem, None, options.max_steps)
+
+    def check_rows(rows: int) -> None:
+        if 8 * paths * rows * (stepper.compiled.program.variables + 1) > LARGEST_RESULT:
+            raise BudgetExceeded(
+                f"Recording every jump takes over {LARGEST_RESULT / 1e9:g} GB here. "
+                "Give output times, or ask for fewer paths or a shorter run."
+            )
+
+    _check_size(problem.network, 2 * paths)
+    blocks = [
+        stepper.every_jump(options.seed, path, partial(options.report, path, paths), check_rows)
+        for path in range(paths)
+    ]
+    longest = max(2, *(block.states.shape[2] for block in blocks))
+    padded = [np.pad(b.states, [(0, 0), (0, 0), (0, longest - b.states.shape[2])], "edge") for b in blocks]
+    *states, times = np.concatenate(padded, axis=1)
+    species = stepper.compiled.program.species
+    states[:species] = [counts.astype(np.int64) for counts in states[:species]]
+    tallies, blocked = np.sum([b.tallies for b in blocks], axis=0), {j for b in blocks for j in b.blocked}
+    return _dataset(stepper, states, times, options.seed, tallies / paths, blocked)
+
+
+def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Floats:
     if times is not None and dt is not None:
         raise ModelError("Give times or dt, not both.")
     if times is not None:
@@ -148,44 +210,16 @@ def _check_size(network: Network, points: int) -> None:
         )
 
 
-def _counters(tallies: Any, paths: int, network: Network, blocked: set[int]) -> dict[str, Any]:
-    means = {
-        name: float(total) / paths
-        for name, total in zip(("steps", "events", "halvings"), tallies, strict=True)
-    }
-    return means | {"warnings": "\n".join(warn_blocked(network, blocked))}
-
-
-def _every_jump(job: ExactPaths, paths: int, resources: Resources, attrs: dict[str, Any]) -> xr.Dataset:
-    compiled = job.compiled
-    journals: list[Floats] = []
-    tallies, blocked, longest = np.zeros(3), set(), 2
-    for path in range(paths):
-        _check_size(compiled.network, paths * longest)
-        journal, block = job.every_jump(
-            path, LARGEST_RESULT / paths, lambda: resources.report(len(journals), paths)
-        )
-        journals.append(journal)
-        tallies += block.tallies
-        blocked |= block.blocked
-        longest = max(longest, len(journal))
-    *states, times = np.stack(
-        [np.pad(j.T, [(0, 0), (0, longest - len(j))], "edge") for j in journals], axis=1
-    )
-    species = compiled.program.species
-    states[:species] = [counts.astype(np.int64) for counts in states[:species]]
-    return _dataset(compiled, states, times, attrs | _counters(tallies, paths, compiled.network, blocked))
-
-
 def _dataset(
-    compiled: Compiled,
-    states: Sequence[Any] | NDArray[Any],
-    times: Floats,
-    attrs: dict[str, Any],
+    stepper: Stepper, states: list[np.ndarray], times: Floats, seed: int, tallies: Floats, blocked: set[int]
 ) -> xr.Dataset:
     import xarray as xr
 
-    network, dynamics = compiled.network, compiled.dynamics
+    network, dynamics = stepper.problem.network, stepper.compiled.dynamics
+    steps, events, halvings = tallies.tolist()
+    attrs = {"method": stepper.method, "seed": seed, "t_end": stepper.problem.t_end}
+    attrs |= {"steps": steps, "events": events, "halvings": halvings}
+    attrs["warnings"] = "\n".join(warn_blocked(network, blocked) + stepper.remarks(steps, events))
     variables = dict(zip(network.species, states, strict=False))
     if network.reported:
         formulas = dynamics.bind([network.derived[name] for name in network.reported])

@@ -2,46 +2,71 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.formulas import TIME, names
 from tauleap.kernels import Floats
-from tauleap.model import Network, check_times, check_whole
+from tauleap.model import Network, Problem, check_choice, check_positive, check_times, check_whole
+from tauleap.simulation.rules import DEFAULT_RULE, RULES, setting_for
 
 MOST_CELLS = 20_000_000
 MOST_PATH_STEPS = 10**12
 _CELLS_UNDER_A_RULE_ALONE = 1000  # no rule sees time pass, or a trigger come near
 
 
-def mesh_of(network: Network, t_end: float, steps: Any, mesh: Any, epsilon: Any) -> Floats:
-    if steps is not None and mesh is not None:
-        raise ModelError("Give steps or mesh, not both.")
-    if mesh is not None:
-        times = check_times("mesh", mesh, t_end)
-        if times[0] != 0 or times[-1] != t_end:
+@dataclass(frozen=True, eq=False)
+class Stepping:
+    """As the user gave it. Each part is checked when it is used, since exact paths use none."""
+
+    steps: int | None = None
+    mesh: ArrayLike | None = None
+    epsilon: float | None = None
+    rule: str = DEFAULT_RULE
+
+    def mesh_for(self, problem: Problem) -> Floats:
+        steps, t_end = self.steps, problem.t_end
+        if steps is not None and self.mesh is not None:
+            raise ModelError("Give steps or mesh, not both.")
+        if self.mesh is not None:
+            times = check_times("mesh", self.mesh, t_end)
+            if times[0] != 0 or times[-1] != t_end:
+                raise ModelError(
+                    f"mesh must run from 0 to the final time {t_end:g}, not {times[0]:g} to {times[-1]:g}."
+                )
+            return times
+        if steps is None and self.epsilon is None:
             raise ModelError(
-                f"mesh must run from 0 to the final time {t_end:g}, not {times[0]:g} to {times[-1]:g}."
+                "A leap needs steps (a number), mesh (a list of times) or epsilon (for a leap rule)."
             )
-        return times
-    if steps is None and epsilon is None:
-        raise ModelError(
-            "A leap needs steps (a number), mesh (a list of times) or epsilon (for a leap rule)."
-        )
-    if steps is None:
-        steps = _CELLS_UNDER_A_RULE_ALONE if network.events or uses_time(network) else 1
-    if check_whole("steps", steps) > MOST_CELLS:
-        raise BudgetExceeded(f"{int(steps):,} steps are more than the limit of {MOST_CELLS:,}. Use fewer.")
-    return np.linspace(0.0, t_end, int(steps) + 1)
+        if steps is None:
+            steps = _CELLS_UNDER_A_RULE_ALONE if uses_clock(problem.network) else 1
+        if check_whole("steps", steps) > MOST_CELLS:
+            raise BudgetExceeded(
+                f"{int(steps):,} steps are more than the limit of {MOST_CELLS:,}. Use fewer."
+            )
+        return np.linspace(0.0, t_end, int(steps) + 1)
+
+    def rule_and_setting(self) -> tuple[str | None, float]:
+        rule = check_choice("rule", self.rule, RULES)
+        if self.epsilon is None:
+            return None, 0.0
+        if check_positive("epsilon", self.epsilon) > 1:
+            raise ModelError(
+                f"epsilon is a share, so at most 1, not {self.epsilon:g}. A usual value is 0.03."
+            )
+        return rule, setting_for(rule, float(self.epsilon))
 
 
-def uses_time(network: Network) -> bool:
-    return TIME.name in names(*(reaction.rate for reaction in network.reactions))
+def uses_clock(network: Network) -> bool:
+    """Whether it has events, or rates that read the time."""
+    return bool(network.events) or TIME.name in names(*(reaction.rate for reaction in network.reactions))
 
 
-def paths_of(paths: Any, steps: int, least: int = 1) -> int:
+def check_paths(paths: object, steps: int, least: int = 1) -> int:
     count = check_whole("paths", paths, least)
     if count * steps > MOST_PATH_STEPS:
         raise BudgetExceeded(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
+from tauleap.execution import Pulse
 from tauleap.formulas import TIME, names
 from tauleap.kernels import Floats, tape
 from tauleap.model import Network
@@ -43,11 +44,14 @@ def _bad_rate(compiled: Compiled, states: Floats) -> ModelError:
 
 
 def raise_unless_running(status: int, compiled: Compiled, registers: Floats, max_steps: int) -> None:
-    if status in (tape.PAUSED, tape.FINISHED):
-        return
+    if status not in (tape.PAUSED, tape.FINISHED):
+        raise why_stopped(status, compiled, registers, max_steps)
+
+
+def why_stopped(status: int, compiled: Compiled, registers: Floats, max_steps: int) -> Exception:
     states = np.array(registers.reshape(len(registers), -1).T, order="C")
     if status == tape.BAD_RATE:
-        raise _bad_rate(compiled, states)
+        return _bad_rate(compiled, states)
     clock = compiled.program.variables
     counts = states[:, : compiled.program.species]
     culprit = {
@@ -57,22 +61,35 @@ def raise_unless_running(status: int, compiled: Compiled, registers: Floats, max
     place = f"at time {states[culprit, clock]:.6g}, with {_state_text(compiled, states[culprit])}"
     events = ", ".join(event.name for event in compiled.network.events[:_SHOWN])
     if status == tape.ENDLESS_EVENTS:
-        raise ModelError(f"The events ({events}) trigger one another without end {place}. Break the cycle.")
+        return ModelError(f"The events ({events}) trigger one another without end {place}. Break the cycle.")
     if status == tape.BAD_EVENT:
-        raise ModelError(
+        return ModelError(
             f"An event ({events}) set a count outside 0 to 2^53 {place}. Bound its assignment with max(0, …)."
         )
     if status == tape.OVERFLOW:
-        raise BudgetExceeded(
+        return BudgetExceeded(
             f"A count passed 2^53, the largest that is held exactly, {place}. The network grows explosively, "
             "or the step is unstable: shorten the run or the step."
         )
     if status == tape.TOO_MANY_HALVINGS:
-        raise BudgetExceeded(f"A step was halved 100 times and is still too long, {place}. Use a finer mesh.")
-    raise BudgetExceeded(
+        return BudgetExceeded(
+            f"A step was halved 100 times and is still too long, {place}. Use a finer mesh."
+        )
+    return BudgetExceeded(
         f"A path had used all of its {max_steps:,} steps {place}. Shorten the run, leap with longer steps, "
         "or raise max_steps."
     )
+
+
+def run_to_end(
+    advance: Callable[[], int], compiled: Compiled, registers: Floats, max_steps: int, pulse: Pulse
+) -> None:
+    """Call a kernel until it has finished."""
+    status = None
+    while status != tape.FINISHED:
+        pulse()
+        status = advance()
+        raise_unless_running(status, compiled, registers, max_steps)
 
 
 def warn_blocked(network: Network, reactions: Iterable[int], aloud: bool = True) -> list[str]:

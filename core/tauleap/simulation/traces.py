@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from tauleap.execution import Progress, Resources, Stream, stream_key
+from tauleap.execution import RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats, leap
-from tauleap.model import MAX_STEPS, Network
-from tauleap.simulation.paths import ExactPaths
-from tauleap.simulation.rules import DEFAULT_RULE
-from tauleap.simulation.walk import Leap, LeapRun
+from tauleap.model import Problem
+from tauleap.simulation.leap_run import LeapRun
+from tauleap.simulation.steppers import select_stepper
+from tauleap.simulation.steppers.bridge import BridgeLeap
+from tauleap.simulation.stepping import Stepping
 
 MOST_POINTS = 2000
 _DECADES = 6
@@ -46,26 +47,16 @@ def _thin(trace: Trace, t_end: float, points: int) -> Trace:
 
 
 def leap_traces(
-    network: Network,
-    mesh: ArrayLike,
-    epsilon: float | None = None,
-    rule: str = DEFAULT_RULE,
-    paths: int = 3,
-    seed: int = 0,
-    progress: Progress | None = None,
-    points: int = MOST_POINTS,
+    problem: Problem, stepping: Stepping, options: RunOptions, paths: int = 3, points: int = MOST_POINTS
 ) -> list[Trace]:
     """The first paths, at most 16, that `simulate` and `weak_error` take with this seed."""
-    scheme = Leap.of(network, np.array(mesh, float), epsilon, rule)
-    resources = Resources.of(1, None, progress)
-    history = scheme.new_history(1, whole_packs=False)
-    walk = LeapRun(
-        scheme, stream_key(seed, Stream.PATHS), range(1), history, lambda: resources.report(0, paths)
+    run = LeapRun(
+        BridgeLeap.of(problem, stepping), stream_key(options.seed, Stream.PATHS), range(1), options.report
     )
-    species = len(network.species)
+    history, species = run.history, len(problem.network.species)
     traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool), np.empty(0))] * min(paths, LANES)
     halved_before, taken_before = np.zeros(LANES, bool), np.zeros(LANES)
-    for rows in walk.stretches():
+    for rows in run.stretches():
         stepping = history.labels[:rows, :1] == leap.STEP
         halved = np.vstack([halved_before, stepping & (history.tau[:rows] < history.tried[:rows])])
         taken = np.cumsum(np.vstack([taken_before, stepping & (history.tau[:rows] > 0)]), axis=0)
@@ -80,24 +71,17 @@ def leap_traces(
             new = np.append(True, (np.diff(times) > 0) | (np.diff(counts, axis=0) != 0).any(axis=1))
             marks, steps = np.append(trace.halved, halved[:-1, p]), np.append(trace.steps, taken[:-1, p])
             longer = Trace(times[new], counts[new], marks[new], steps[new])
-            traces[p] = _thin(longer, scheme.mesh[-1], points)
+            traces[p] = _thin(longer, problem.t_end, points)
     return traces
 
 
-def exact_traces(
-    network: Network,
-    t_end: float,
-    paths: int = 3,
-    seed: int = 0,
-    progress: Progress | None = None,
-    points: int = MOST_POINTS,
-    max_steps: int = MAX_STEPS,
-) -> list[Trace]:
+def exact_traces(problem: Problem, options: RunOptions, paths: int = 3) -> list[Trace]:
     """Exact paths on a grid, without the points at which nothing has changed on either side."""
-    resources = Resources.of(1, None, progress)
-    times = _grid(t_end, points)
-    job = ExactPaths.of(network, float(t_end), times, stream_key(seed, Stream.PATHS), paths, max_steps)
-    states = job(0, paths, lambda: resources.report(0, paths)).states[: len(network.species)]
+    network, times = problem.network, _grid(problem.t_end, MOST_POINTS)
+    stepper = select_stepper("ssa", network, paths).of(replace(problem, times=times), None, options.max_steps)
+    states = stepper.sample(options.seed, Stream.PATHS, 0, paths, options.report).states[
+        : len(network.species)
+    ]
     traces = []
     for counts in states.transpose(1, 2, 0):
         moved = (np.diff(counts, axis=0) != 0).any(axis=1)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,52 +12,19 @@ from tauleap.execution import Progress, progress_of
 from tauleap.formulas import names, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.lattice import LatticeValues, MarkovChain, WorkBudget, solve_on_states
-from tauleap.model import check_positive
-from tauleap.results import Printable, Table
+from tauleap.model import Problem, check_positive
+from tauleap.results import GrowthBounds, GrowthProfile
 from tauleap.studies.sizes import in_units, local_power, resized, system_size
 
-QUANTITIES = ("|u|", "|∂u|", "|∂²u|")
 _USUAL_STATES = 20_000
 _MOST_STATES = 300_000
 _TIMES = 9
 
 
-class GrowthProfile(NamedTuple):
-    """At one size: over the levels z·n, the largest of each quantity, and the shape of its bound."""
-
-    size: float
-    levels: Floats
-    largest: Floats  # (quantity, level), over the states of that level and over time
-    initial: Floats  # the same at time 0 alone
-    shapes: Floats  # (quantity, level): 1/y, 1/y₁ and 1/y₂
-    proven: float  # the C that the proof gives for |u|: the largest y g
-
-    @property
-    def constants(self) -> Floats:
-        """The least C for which each bound holds."""
-        return (self.largest / self.shapes).max(axis=1)
-
-
-@dataclass(repr=False, eq=False)
-class GrowthBounds(Printable):
-    """|∂ᵏu| ≤ C (z·n + max|ν·n|/γ)^(r₀−k) (1 + z·n)^r₁ for z = x/γ, with a C that does not grow with γ."""
-
-    observable: str
-    powers: tuple[float, float]  # r₀ and r₁
-    profiles: list[GrowthProfile]
-    notes: tuple[str, ...]
-
-    def table(self) -> Table:
-        header = ["γ", *(f"C for {name}" for name in QUANTITIES), "proven C for |u|"]
-        rows = [[f"{p.size:.4g}", *(f"{c:.3g}" for c in [*p.constants, p.proven])] for p in self.profiles]
-        title = "Least constants in the growth bounds of {}, with r₀ = {:g} and r₁ = {:g}"
-        return Table(title.format(self.observable, *self.powers), header, rows, self.notes)
-
-
 def growth_bounds(
-    chain: MarkovChain, normal: Floats, sizes: Sequence[float] | None, progress: Progress | bool | None
+    problem: Problem, normal: Floats, sizes: Sequence[float] | None, progress: Progress | bool | None
 ) -> GrowthBounds:
-    network, native = chain.network, system_size(chain.network)
+    chain, network, native = MarkovChain(problem, whole=True), problem.network, system_size(problem.network)
     degree = polynomial_degree(chain.goal, network.species)
     if not 0 < degree < math.inf or not native:
         raise ModelError(
@@ -77,9 +42,11 @@ def growth_bounds(
     for size in sizes:
         smaller = resized(network, check_positive("each size", size) / native)
         size = system_size(smaller)
-        scaled = MarkovChain(smaller, in_units(chain.goal, network, size), chain.t_end, whole=True)
+        scaled = MarkovChain(
+            Problem.of(smaller, in_units(chain.goal, network, size), chain.t_end), whole=True
+        )
         profiles.append(_profile(scaled, normal, size, powers, budget))
-    return GrowthBounds(chain.observable, powers, profiles, _unmet(chain))
+    return GrowthBounds(problem.g.text, powers, profiles, _unmet(chain))
 
 
 def _unmet(chain: MarkovChain) -> tuple[str, ...]:

@@ -2,132 +2,30 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.error import Moments, solve_mean_field
 from tauleap.exceptions import ModelError
-from tauleap.execution import Progress, Resources
+from tauleap.execution import Executor, Progress, RunOptions
+from tauleap.formulas import Expr
 from tauleap.kernels import Floats
-from tauleap.lattice import TooLarge, exact
-from tauleap.model import Network, check_choice, check_whole, parse_observable
-from tauleap.results import Printable, Table
-from tauleap.simulation import DEFAULT_RULE, METHODS, mesh_of, simulate
-from tauleap.studies.series import RunSeries, list_of, problem_of, reporting
+from tauleap.lattice import MarkovChain, TooLarge, WorkBudget, solve_chain
+from tauleap.model import Network, Problem, check_choice, check_whole
+from tauleap.results import DistributionResult
+from tauleap.simulation import DEFAULT_RULE, STEPPERS, Stepping, sample_paths
+from tauleap.studies.series import RunSeries, list_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_SAMPLING_METHODS = [method for method in METHODS if method != "ode"]
 _LATTICE_WORK = 3e9
 _FEWEST_PATHS, _MOST_PATHS = 64, 20_000
 _EVENTS, _LEAPS = 4e8, 4e7  # per method, unless paths is given
-_MOST_BINS = 60
-_TAIL = 2e-4  # the share at each end that does not widen the histogram
-
-
-class _DiscreteLaw(NamedTuple):
-    values: Floats  # ascending
-    probabilities: Floats
-
-    def up_to(self, points: Floats) -> Floats:
-        return np.append(0, np.cumsum(self.probabilities))[np.searchsorted(self.values, points, "right")]
-
-    def bulk(self) -> Floats:
-        below = np.cumsum(self.probabilities)
-        return self.values[(below > _TAIL) & (below - self.probabilities < 1 - _TAIL)]
-
-
-@dataclass(repr=False, eq=False)
-class DistributionResult(Printable):
-    observable: str
-    t_end: float
-    samples: dict[str, Floats]  # each path's value, by method
-    lattice: xr.DataArray | None  # the exact law, where it was cheap
-    seed: int
-    notes: tuple[str, ...]
-
-    @cached_property
-    def _laws(self) -> dict[str, _DiscreteLaw]:
-        laws = {}
-        for method, sample in self.samples.items():
-            values, counts = np.unique(sample, return_counts=True)
-            laws[method] = _DiscreteLaw(values, counts / len(sample))
-        if self.lattice is not None:
-            laws["lattice"] = _DiscreteLaw(self.lattice["value"].values, self.lattice.values)
-        return laws
-
-    @property
-    def reference(self) -> str | None:
-        return next((method for method in ("lattice", "ssa") if method in self._laws), None)
-
-    @cached_property
-    def distances(self) -> dict[str, float]:
-        """The largest gap between each method's distribution function and the reference's."""
-        if self.reference is None:
-            return {}
-        right = self._laws[self.reference]
-        gaps = {}
-        for method, law in self._laws.items():
-            points = np.union1d(law.values, right.values)
-            gaps[method] = float(np.abs(law.up_to(points) - right.up_to(points)).max())
-        return {method: gap for method, gap in gaps.items() if method != self.reference}
-
-    def noise(self, method: str) -> float:
-        """The distance that sampling alone stays under, 19 times in 20."""
-        sampled = [name for name in (method, self.reference) if name in self.samples]
-        return 1.36 * math.sqrt(sum(1 / len(self.samples[name]) for name in sampled))
-
-    @cached_property
-    def histogram(self) -> xr.DataArray:
-        """Probability over (source, value), on common bins whose ends are the coordinates low and high."""
-        import xarray as xr
-
-        bulks = {method: law.bulk() for method, law in self._laws.items()}
-        discrete = [bulk for method, bulk in bulks.items() if method != "langevin"] or list(bulks.values())
-        centres, edges = _bins(np.unique(np.concatenate(discrete)))
-        shares = [np.diff(law.up_to(edges)) for law in self._laws.values()]
-        coords = {"source": list(bulks), "value": centres}
-        ends = {"low": ("value", edges[:-1]), "high": ("value", edges[1:])}
-        return xr.DataArray(shares, coords, ("source", "value"), "probability").assign_coords(ends)
-
-    def table(self) -> Table:
-        rows = []
-        for method, law in self._laws.items():
-            mean = law.probabilities @ law.values
-            sd = math.sqrt(law.probabilities @ (law.values - mean) ** 2)
-            row = [method, "", f"{mean:.7g}", f"{sd:.4g}", "", ""]
-            if method in self.samples:
-                sample = self.samples[method]
-                row[1:3] = f"{len(sample):,}", repr(Moments.of({"g": sample}).estimate("g"))
-            if method in self.distances:
-                row[4:] = f"{self.distances[method]:.3f}", f"{self.noise(method):.3f}"
-            rows.append(row)
-        header = ["method", "paths", "mean", "sd", f"distance to {self.reference or 'exact'}", "noise"]
-        title = f"The law of {self.observable} at time {self.t_end:g}, seed {self.seed}"
-        return Table(title, header, rows, self.notes)
-
-
-def _bins(values: Floats) -> tuple[Floats, Floats]:
-    """Centres and edges. Whole values get bins that each hold equally many of the possible ones."""
-    gaps = np.diff(values)
-    if len(values) <= _MOST_BINS:
-        first, last = (gaps[0], gaps[-1]) if len(gaps) else (1.0, 1.0)
-        return values, np.concatenate(
-            [values[:1] - first / 2, values[:-1] + gaps / 2, values[-1:] + last / 2]
-        )
-    span = values[-1] - values[0]
-    whole = span < 2**53 and (gaps == gaps.round()).all()
-    unit = float(np.gcd.reduce(gaps.astype(np.int64))) if whole else span / 1e6
-    width = unit * math.ceil((span / unit + 1) / _MOST_BINS)
-    edges = values[0] - unit / 2 + width * np.arange(math.ceil((span + unit) / width) + 1)
-    return edges[:-1] + width / 2, edges
 
 
 def distribution(
@@ -143,49 +41,111 @@ def distribution(
     paths: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> DistributionResult:
-    """The law of the observable at `t_end` by each of `methods`, and from the lattice where that is cheap.
+    """Compare the whole law of an observable between methods.
 
-    Without `paths`, each method takes as many as a second or two allows, by counted work.
+    A leap can get a mean right and the spread wrong. The master equation's law is added where it is cheap.
+
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    observable : str, optional
+        A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
+    t_end : float, optional
+        The final time T, at which g is read. By default the network's own.
+    steps : int, optional
+        The number of equal steps from 0 to T.
+    mesh : array_like, optional
+        In place of `steps`, the times of the steps, from 0 to T.
+    epsilon : float, optional
+        Turns on a leap rule, which shortens a step so that rates change by about this share at most.
+        A usual value is 0.03. It may be given alone, or with `steps` or `mesh`.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    methods : list of str
+        Any of the methods of `simulate`, but for "ode".
+    paths : int, optional
+        For each method. By default as many as a second or two allows, by counted work.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_seconds : float, optional
+        When it runs out, the study returns the runs that it has finished, and says so in `notes`.
+
+    Returns
+    -------
+    DistributionResult
+        The samples, a common histogram, and the distance of each method from the exact law.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or a rate turns negative or is no number.
+    BudgetExceeded
+        If not even the first run can be finished.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> decay = tauleap.parse("X => ; X; X = 1000")
+    >>> laws = tauleap.distribution(decay, "X", 1.0, steps=10, paths=1000, seed=1)
+    >>> [laws.distances[method] > 2 * laws.noise(method) for method in ("leap", "ssa")]
+    [True, False]
     """
-    network, observable, t_end = problem_of(network, observable, t_end)
-    series = RunSeries(seed, Resources.of(workers, executor, progress, max_seconds))
-    chosen = [check_choice("A method", name, _SAMPLING_METHODS) for name in list_of("methods", methods)]
+    problem = Problem.with_defaults(network, observable, t_end)
+    series, t_end = RunSeries(RunOptions.of(seed, workers, executor, progress, max_seconds)), problem.t_end
+    kinds = {kind.method: kind for kind in STEPPERS if kind.is_random}
+    chosen = [check_choice("A method", name, kinds) for name in list_of("methods", methods)]
     chosen = sorted(dict.fromkeys(chosen), key=lambda method: method == "ssa")  # the costly one last
     paths = None if paths is None else check_whole("paths", paths, least=2)
-    observing, name = reporting(network, parse_observable(network, observable))
+    observing, name = _reporting(network, problem.g.at_any_time)
+    paths_of_g, stepping = Problem(observing, t_end, problem.times), Stepping(steps, mesh, epsilon, rule)
     samples: dict[str, Floats] = {}
     lattice = None
     with series.within_budget(len(chosen), "methods"):
-        lattice = _lattice_law(network, observable, t_end, series)
+        lattice = _lattice_law(problem, series)
         for method in chosen:
-            stepping: dict[str, Any] = {"method": method, "times": [t_end]}
             if method == "ssa":
                 affordable = _EVENTS / (solve_mean_field(network, t_end, series.pulse).firings.sum() + 1)
             else:
-                cells = mesh_of(network, t_end, steps, mesh, epsilon)
-                stepping |= {"mesh": cells, "epsilon": epsilon, "rule": rule}
-                affordable = _LEAPS / (len(cells) + (1000 if epsilon else 0))
+                affordable = _LEAPS / (len(stepping.mesh_for(problem)) + (1000 if epsilon else 0))
             if method == "ssa" and paths is None and affordable < _FEWEST_PATHS / 4 and samples:
                 series.notes.append("Exact paths would take long, and are left out. Give paths to have them.")
                 continue
             count = paths or int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
-            values = simulate(observing, t_end, paths=count, **stepping, **series.options())[name].values[
-                :, 0
-            ]
+            values = sample_paths(paths_of_g, method, stepping, count, series.next_run())[name].values[:, 0]
             if not np.isfinite(values).all():
                 raise ModelError(f"The observable is not a finite number where a {method} path ended.")
             samples[method] = values
             series.finished += 1
-    return DistributionResult(observable, t_end, samples, lattice, series.seed, tuple(series.notes))
+    means = {method: Moments.of({"g": values}).estimate("g") for method, values in samples.items()}
+    fractional = [method for method in samples if kinds[method].count_type is float]
+    notes = tuple(series.notes)
+    return DistributionResult(problem.g.text, t_end, samples, lattice, series.seed, notes, means, fractional)
 
 
-def _lattice_law(network: Network, observable: str, t_end: float, series: RunSeries) -> xr.DataArray | None:
+def _reporting(network: Network, formula: Expr) -> tuple[Network, str]:
+    """A copy in which the formula has a name, so that its value comes with the paths."""
+    name = "observed"
+    while name in {**network.initial, **network.parameters, **network.derived}:
+        name += "_"
+    return replace(network, derived={**network.derived, name: formula}, reported=(name,)), name
+
+
+def _lattice_law(problem: Problem, series: RunSeries) -> xr.DataArray | None:
     try:
-        law = exact(network, observable, t_end, max_work=_LATTICE_WORK, progress=series.pulse).law()
+        law = solve_chain(
+            MarkovChain(problem), WorkBudget(max_work=_LATTICE_WORK, progress=series.pulse)
+        ).law()
     except TooLarge:
         series.notes.append("The lattice is left out: this network has too many states for a quick solution.")
     except ModelError as refusal:

@@ -3,90 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.error import MEASURES, Moments, Quantity, WeakErrorResult, refine_weak_error, stability_limit
+from tauleap.error import Moments, check_measures, refine_weak_error, stability_limit
 from tauleap.exceptions import ModelError
-from tauleap.execution import Progress, Resources
+from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.kernels import Floats
 from tauleap.lattice import GridValues, TooLarge, ValueFunction, value_function
-from tauleap.model import Network, check_choice, check_positive, check_whole
-from tauleap.results import Interval, Printable, Table
-from tauleap.simulation import DEFAULT_RULE, mesh_of
-from tauleap.studies.fitting import bootstrap_ratio, fitted_slope
-from tauleap.studies.series import RunSeries, list_of, problem_of
+from tauleap.model import Network, Problem, check_positive, check_whole
+from tauleap.results import MEASURES, ConvergenceLevel, ConvergenceResult, WeakErrorResult
+from tauleap.simulation import DEFAULT_RULE, Stepping
+from tauleap.studies.bootstrap import bootstrap_ratio
+from tauleap.studies.series import RunSeries, list_of
 
 INDICES = (("half_step", "kolmogorov"), ("half_step", "dual"), ("kolmogorov", "dual"))
 _FEWEST_PATHS, _MOST_PATHS = 32, 200_000
 _PATH_STEPS = 4e6  # per step size, unless max_paths is given
 _LATTICE_WORK = 1e10
-
-
-class ConvergenceLevel(NamedTuple):
-    """What was found at one step size."""
-
-    steps: int
-    step: float  # the longest
-    error: WeakErrorResult
-    efficiency: dict[str, tuple[float, float, float]]  # "half_step/dual": the ratio and its 95% interval
-    variance: Interval | None  # of one path's half_step
-    settled: bool  # whether the precision was reached
-
-
-@dataclass(repr=False, eq=False)
-class ConvergenceResult(Printable):
-    observable: str
-    levels: list[ConvergenceLevel]
-    exact: float | None  # E[g(X(T))], where the lattice was solved
-    seed: int
-    notes: tuple[str, ...]
-
-    @property
-    def measures(self) -> list[str]:
-        return [name for name in MEASURES if getattr(self.levels[0].error, name)]
-
-    @property
-    def slopes(self) -> dict[str, Interval | None]:
-        """The order of each measure in the step, from the reliable levels where there are three."""
-        reliable = [level for level in self.levels if level.error.reliable]
-        levels = reliable if len(reliable) >= 3 else self.levels
-        slopes = {}
-        for name in self.measures:
-            found = [getattr(level.error, name) for level in levels]
-            means, half_widths = [e.mean for e in found], [e.half_width for e in found]
-            slopes[name] = fitted_slope([level.step for level in levels], means, half_widths)
-        return slopes
-
-    @property
-    def variance_slope(self) -> Interval | None:
-        """The order in the step of the variance of `half_step`. The paper expects 1."""
-        found = [(level.step, v.mean, v.half_width) for level in self.levels if (v := level.variance)]
-        return fitted_slope(*zip(*found, strict=True)) if found else None
-
-    def table(self) -> Table:
-        indices = list(self.levels[0].efficiency)
-        rows = [
-            [
-                f"{level.steps:,}",
-                f"{level.error.paths:,}",
-                *(repr(getattr(level.error, name)) for name in self.measures),
-                *(interval_text(*level.efficiency[index]) for index in indices),
-            ]
-            for level in self.levels
-        ]
-        slopes = [f"{s.mean:.2f} ± {s.half_width:.2f}" if s else "" for s in self.slopes.values()]
-        rows.append(["slope", "", *slopes, *[""] * len(indices)])
-        title = f"The leap's error in E[{self.observable}] as the step shrinks, seed {self.seed}"
-        return Table(title, ["steps", "paths", *self.measures, *indices], rows, self.notes)
-
-
-def interval_text(ratio: float, low: float, high: float) -> str:
-    return "" if math.isnan(ratio) else f"{ratio:.3f} ({low:.3f}–{high:.3f})"
 
 
 def convergence(
@@ -103,66 +40,118 @@ def convergence(
     max_paths: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: Progress | bool | None = None,
     max_seconds: float | None = None,
 ) -> ConvergenceResult:
-    """The measures of the leap's error at each number of `steps`, with slopes and efficiency indices.
+    """Measure the leap's error at ever smaller steps, and fit its order.
 
-    Paths are added until the 95% half-width of every measure but "true" is within `precision` of its
-    mean, or up to `max_paths`. The steps are even, or graded as `mesh` is. A measure that the network or
-    the observable does not allow is left out, with a note; so are the levels past `max_seconds`.
+    Use it to see that the error is of first order in the step, and how well the measures agree.
+    A measure that the network or the observable does not allow is left out, with a note.
+
+    Parameters
+    ----------
+    network : Network
+        From `load` or `parse`.
+    observable : str, optional
+        A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
+    t_end : float, optional
+        The final time T, at which g is read. By default the network's own.
+    steps : list of int, optional
+        The numbers of steps. By default a few doublings, from the first that is safely stable.
+    mesh : array_like, optional
+        Times from 0 to T, whose grading every level keeps. By default the steps are equal.
+    epsilon : float, optional
+        Turns on a leap rule, which shortens a step so that rates change by about this share at most.
+    rule : str
+        The leap rule: "gillespie-petzold", "cao-gillespie-petzold" or "exit-probability".
+    measures : list of str
+        Any of "dual", "half_step", "kolmogorov" and "true". `weak_error` explains them.
+    precision : float
+        Paths are added until each half-width, but for that of "true", is within this share of its mean.
+    max_paths : int, optional
+        The most paths at one step size. By default as many as take a few million steps in all.
+    seed : int, optional
+        Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
+    workers : int, optional
+        The number of threads; by default all cores. The result does not depend on it.
+    executor : optional
+        A Dask client or a `concurrent.futures` executor, to run the paths on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called often with (done, total); if it raises, the run stops.
+    max_seconds : float, optional
+        When it runs out, the study returns the runs that it has finished, and says so in `notes`.
+
+    Returns
+    -------
+    ConvergenceResult
+        The errors at each step size, their slopes, and the ratios between the measures.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or a rate turns negative or is no number.
+    BudgetExceeded
+        If not even the first run can be finished.
+
+    Examples
+    --------
+    >>> import tauleap
+    >>> decay = tauleap.parse("X => ; X; X = 1000")
+    >>> study = tauleap.convergence(decay, "X", 1.0, steps=[8, 16, 32], measures=["dual"], seed=1)
+    >>> round(study.slopes["dual"].mean, 1)
+    1.0
     """
-    network, observable, t_end = problem = problem_of(network, observable, t_end)
-    series = RunSeries(seed, Resources.of(workers, executor, progress, max_seconds))
+    problem = Problem.with_defaults(network, observable, t_end)
+    series = RunSeries(RunOptions.of(seed, workers, executor, progress, max_seconds))
     precision = check_positive("precision", precision)
     max_paths = None if max_paths is None else check_whole("max_paths", max_paths, least=2)
-    shape = mesh_of(network, t_end, 1 if mesh is None else None, mesh, None)
+    shape = Stepping(1 if mesh is None else None, mesh).mesh_for(problem)
     if steps is None:
-        steps = usual_steps(network, t_end) if mesh is None else [(len(shape) - 1) * 2**k for k in range(4)]
+        steps = usual_steps(problem) if mesh is None else [(len(shape) - 1) * 2**k for k in range(4)]
     counts = sorted({check_whole("Each of steps", count) for count in list_of("steps", steps)})
     levels: list[ConvergenceLevel] = []
     with series.within_budget(len(counts), "step sizes"):
-        wanted, solution = _available(*problem, measures, series)
+        wanted, solution = _available(problem, measures, series)
         interpolated = solution and isinstance(solution.table, GridValues) and "kolmogorov" in wanted
         path_steps = _PATH_STEPS / (3 if interpolated else 1)
         for count in counts:
-            cells = np.interp(mesh_of(network, 1.0, count, None, None), _shares(shape), shape)
+            cells = np.interp(Stepping(count).mesh_for(replace(problem, t_end=1.0)), _shares(shape), shape)
             most = max_paths or int(np.clip(path_steps / count, _FEWEST_PATHS, _MOST_PATHS))
-            options = series.options(mesh=cells, epsilon=epsilon, rule=rule, paths=most, measures=wanted)
-            for error in refine_weak_error(*problem, solution=solution, keep_samples=True, **options):
+            stepping, options = Stepping(None, cells, epsilon, rule), series.next_run()
+            for error in refine_weak_error(
+                problem, stepping, most, wanted, options, keep_samples=True, solution=solution
+            ):
                 if error.paths >= _FEWEST_PATHS and _settled(error, precision):
                     break
-            levels.append(_level(error, precision, np.random.default_rng(options["seed"])))
+            levels.append(_level(error, precision, np.random.default_rng(options.seed)))
             series.finished += 1
     notes = (*series.notes, *_doubts(levels, precision))
-    return ConvergenceResult(observable, levels, solution.start if solution else None, series.seed, notes)
+    return ConvergenceResult(problem.g.text, levels, solution.start if solution else None, series.seed, notes)
 
 
 def _shares(mesh: Floats) -> Floats:
     return np.linspace(0, 1, len(mesh))
 
 
-def usual_steps(network: Network, t_end: float) -> list[int]:
+def usual_steps(problem: Problem) -> list[int]:
     """Doublings from the first power of 2 that is safely stable."""
-    stable = t_end / stability_limit(network, t_end)
+    stable = problem.t_end / stability_limit(problem.network, problem.t_end)
     first = math.ceil(math.log2(max(2 * stable, min(8 * stable, 32), 4)))
     return [2 ** (first + k) for k in range(5 if first < 9 else 4)]
 
 
 def _available(
-    network: Network, observable: str, t_end: float, measures: Any, series: RunSeries
+    problem: Problem, measures: Iterable[str], series: RunSeries
 ) -> tuple[set[str], ValueFunction | None]:
-    wanted = {check_choice("A measure", name, MEASURES) for name in list_of("measures", measures)}
-    if (reason := Quantity(network, observable, t_end).why_no_dual) and "dual" in wanted:
+    wanted = check_measures(list_of("measures", measures))
+    if (reason := problem.g.why_no_dual) and "dual" in wanted:
         wanted.remove("dual")
         series.notes.append(reason)
     solution = None
     if wanted & {"true", "kolmogorov"}:
         try:
-            solution = value_function(
-                network, observable, t_end, max_work=_LATTICE_WORK, progress=series.pulse
-            )
+            solution = value_function(problem, _LATTICE_WORK, series.pulse)
         except (TooLarge, ModelError) as refusal:
             wanted -= {"true", "kolmogorov"}
             series.notes.append(f"The true and kolmogorov measures are left out. {refusal}")

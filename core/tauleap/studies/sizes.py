@@ -9,7 +9,7 @@ import numpy as np
 
 from tauleap.exceptions import ModelError
 from tauleap.formulas import Expr, names, polynomial_degree, substitute, symbol
-from tauleap.model import Dynamics, Network
+from tauleap.model import Dynamics, Network, dynamics_of
 
 
 def system_size(network: Network) -> float:
@@ -23,7 +23,7 @@ def resized(network: Network, factor: float, constant_density: bool = False) -> 
     initial = {name: max(round(count * factor), min(count, 1)) for name, count in network.initial.items()}
     reactions = network.reactions
     if constant_density:
-        laws = (_diluted(law, network, factor) for law in Dynamics(network).laws)
+        laws = (_diluted(law, network, factor) for law in dynamics_of(network).laws)
         reactions = tuple(replace(r, rate=law) for r, law in zip(reactions, laws, strict=True))
     return replace(network, initial=initial, reactions=reactions, definitions={})
 

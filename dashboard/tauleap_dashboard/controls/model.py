@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from bokeh.models import CustomJS
 from bokeh.models.widgets.inputs import TextAreaInput
 
@@ -67,7 +69,7 @@ class ModelControls:
             self._shown = self._opener.openings
             self._editor.value = state.draft or experiment.model or state.setup.written.text
             kind, size = next(iter(experiment.units.items()), ("written", True))
-            self._units.value, self._size.value = kind, "" if size is True else typed(size)
+            self._units.value, self._size.value = kind, "" if size is True else typed(cast(float, size))
             self._size.visible = size is not True
 
     def _choose(self, name: str) -> None:

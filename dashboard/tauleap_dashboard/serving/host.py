@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import argparse
 import functools
-import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from tauleap.execution import connect
+from tauleap.execution import Executor, connect, usable_cores
 from tauleap_dashboard.serving.cores import Cores
 
 
@@ -17,7 +15,7 @@ from tauleap_dashboard.serving.cores import Cores
 class Host:
     cores: Cores
     budget: float = 60.0  # seconds of computing for one run of one visitor
-    executor: Any = None  # a Dask client, or None for this machine
+    executor: Executor | None = None  # a Dask client, or None for this machine
     lessons: Path | None = None  # a folder of lessons beside the built-in ones
 
 
@@ -52,6 +50,5 @@ def host_options() -> argparse.ArgumentParser:
 def open_host(arguments: tuple[str, ...]) -> Host:
     """The one Host of a server that was started with these arguments."""
     options, _ = host_options().parse_known_args(arguments)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     executor = connect(options.scheduler) if options.scheduler else None
-    return Host(Cores(cores), options.budget, executor, options.lessons)
+    return Host(Cores(usable_cores()), options.budget, executor, options.lessons)

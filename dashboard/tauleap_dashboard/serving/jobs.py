@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from tauleap import BudgetExceeded, ModelError
+from tauleap.execution import RunOptions
 from tauleap_dashboard.serving.host import Host
 
 T = TypeVar("T")
@@ -50,7 +51,7 @@ class OverBudget(Exception):
 
 
 class JobContext:
-    """A job's hold on a core. The job passes `keywords` or `progress` to whatever computes."""
+    """A job's hold on a core. The job passes `keywords`, `options` or `progress` to whatever computes."""
 
     def __init__(
         self, job: Job, host: Host, wanted: Callable[[JobContext], bool], post: Callable[[JobStatus], None]
@@ -65,6 +66,9 @@ class JobContext:
         cores = self._host.cores  # those that nobody wants are lent out, but for the event loop's
         workers = max((cores.count - 1) // max(cores.demand, 1), 1)
         return {"workers": workers, "executor": self._host.executor, "progress": self.progress}
+
+    def options(self, seed: int, max_seconds: float | None = None) -> RunOptions:
+        return RunOptions.of(seed, **self.keywords, max_seconds=max_seconds)
 
     @property
     def seconds_left(self) -> float:

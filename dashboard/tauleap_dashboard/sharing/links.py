@@ -6,7 +6,7 @@ import base64
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, cast
 from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
@@ -44,7 +44,7 @@ def write_settings(experiment: Experiment, display: Display) -> str:
     pairs = [("network", experiment.network)] if experiment.network and not experiment.model else []
     pairs += [("observable", experiment.observable), ("rule", experiment.rule)]
     pairs += [(name, typed(getattr(experiment, name))) for name in NUMBERS]
-    pairs += [(name, typed(amount)) for name, amount in experiment.units.items()]
+    pairs += [(name, typed(cast(float, amount))) for name, amount in experiment.units.items()]
     pairs += [(VALUE_PREFIX + name, typed(value)) for name, value in experiment.values.items()]
     for setting in fields(Display):
         value = getattr(display, setting.name)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 
 from tauleap import Network
 from tauleap.experiment import Experiment
+from tauleap.model import Problem
 from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Display, Setup
@@ -58,6 +59,10 @@ class Request:
     @property
     def question(self) -> tuple[Any, ...]:
         return *self.system, self.setup.experiment.observable
+
+    @property
+    def problem(self) -> Problem:
+        return Problem.of(*self.arguments)
 
     @property
     def arguments(self) -> tuple[Network, str, float]:

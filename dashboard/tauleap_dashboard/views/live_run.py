@@ -10,10 +10,11 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError
-from tauleap.error import WeakErrorResult, refine_weak_error
+from tauleap.error import refine_weak_error
+from tauleap.execution import RunOptions
 from tauleap.experiment import Experiment
-from tauleap.results import Interval
-from tauleap.simulation import Trace, exact_traces, leap_traces
+from tauleap.results import Interval, WeakErrorResult
+from tauleap.simulation import Stepping, Trace, exact_traces, leap_traces
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
@@ -72,18 +73,13 @@ def _refine(request: Request, context: JobContext) -> Iterator[LiveRun]:
     setup, memory = request.setup, request.memory
     experiment, network = setup.experiment, setup.network
     check_size(setup, experiment.paths, context)
-    errors = refine_weak_error(*request.arguments, **(experiment.keywords(network) | context.keywords))
+    problem, stepping = request.problem, Stepping(**experiment.leap())
+    measures, options = experiment.keywords(network)["measures"], context.options(experiment.seed)
     run = None
-    for error in context.paced(errors):
+    for error in context.paced(refine_weak_error(problem, stepping, experiment.paths, measures, options)):
         if run is None:
             leaps = leap_traces(
-                network,
-                error.mesh,
-                experiment.epsilon,
-                experiment.rule,
-                TRACES,
-                experiment.seed,
-                context.check,
+                problem, stepping, RunOptions(experiment.seed, progress=context.check), TRACES
             )
             known = memory.peek(_exacts_key(request)) is not None
             exacts = _exacts(request, error, context) if known or error.work.exact < QUICK_EVENTS else None
@@ -116,10 +112,11 @@ def _exacts(request: Request, error: WeakErrorResult, context: JobContext) -> li
     def sample() -> list[Trace]:
         if not error.work.exact < MOST_EVENTS:
             return []
-        network, _, t_end = request.arguments
-        seed = request.setup.experiment.seed
+        options = RunOptions(
+            request.setup.experiment.seed, progress=context.check, max_steps=int(2 * MOST_EVENTS)
+        )
         try:
-            return exact_traces(network, t_end, TRACES, seed, context.check, max_steps=int(2 * MOST_EVENTS))
+            return exact_traces(request.problem, options, TRACES)
         except BudgetExceeded:
             return []
 

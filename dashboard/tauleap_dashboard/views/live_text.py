@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from tauleap.error import WeakErrorResult, resolution_notes
+from tauleap.results import WeakErrorResult, resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.views.base import Rows
 from tauleap_dashboard.views.live_run import LiveRun

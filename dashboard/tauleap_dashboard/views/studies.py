@@ -123,7 +123,7 @@ class DistributionView(StudyView):
         experiment, compare = request.setup.experiment, request.display.compare
         check_size(request.setup, experiment.paths, context)
         methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
-        options = experiment.leap() | _sampling(request, context)
+        options: dict[str, Any] = {**experiment.leap(), **_sampling(request, context)}
         return tauleap.distribution(*request.arguments, paths=experiment.paths, methods=methods, **options)
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
-from tauleap.estimators import AdviceResult
-from tauleap.simulation import mesh_of
+from tauleap.model import Problem
+from tauleap.results import AdviceResult
+from tauleap.simulation import Stepping
 from tauleap_dashboard.page.markup import (
     Html,
     button,
@@ -143,7 +144,7 @@ class ToleranceView(View):
         rows: list[list[Any]] = [
             ["quantity", "value", "half-width", "steps per path"],
             [
-                f"mean of {answer.observable} by {METHODS[answer.method]}",
+                f"mean of {answer.observable} by {METHODS.get(answer.method, answer.method)}",
                 answer.mean,
                 answer.half_width,
                 None,
@@ -170,11 +171,18 @@ class ToleranceView(View):
 def _headline(run: ToleranceRun) -> Html:
     answer, asked = run.answers[-1], f"± {short(run.tolerance)}"
     if answer.converged:
-        outcome = verdict("good", f"Within {asked}", f"Found by {METHODS[answer.method]}.", *answer.warnings)
+        outcome = verdict(
+            "good",
+            f"Within {asked}",
+            f"Found by {METHODS.get(answer.method, answer.method)}.",
+            *answer.warnings,
+        )
     elif run.answered:
         outcome = verdict("warn", f"Not within {asked}", *answer.warnings)
     else:
-        outcome = verdict("plain", f"Not yet within {asked}", f"Closing in by {METHODS[answer.method]}.")
+        outcome = verdict(
+            "plain", f"Not yet within {asked}", f"Closing in by {METHODS.get(answer.method, answer.method)}."
+        )
     mean = f"Mean of {answer.observable} at T = {short(run.setup.experiment.t_end, 6)}"
     return join(
         [
@@ -194,14 +202,15 @@ def _headline(run: ToleranceRun) -> Html:
 
 
 def _advice(run: ToleranceRun, advice: AdviceResult) -> Html:
-    network, t_end = run.setup.network, run.setup.experiment.t_end
+    t_end = run.setup.experiment.t_end
+    problem = Problem.of(run.setup.network, advice.reference.observable, t_end)
     rows = []
     for name, setting in (("Uniform τ", advice.uniform), ("ε", advice.epsilon)):
         if setting is None:
             rows.append([name, "beyond the budget", "", "", ""])
             continue
         if name == "ε":
-            trial = try_button(len(mesh_of(network, t_end, None, None, setting.value)) - 1, setting.value)
+            trial = try_button(len(Stepping(epsilon=setting.value).mesh_for(problem)) - 1, setting.value)
         else:
             trial = try_button(round(t_end / setting.value), None)
         bias = with_interval(setting.bias.mean, setting.bias.half_width)

@@ -11,14 +11,10 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError
-from tauleap.estimators import (
-    AdaptationRound,
-    AdviceResult,
-    EstimateResult,
-    adapt_rounds,
-    advise,
-    refine_estimate,
-)
+from tauleap.estimators import AdaptationRound, Tolerance, adapt_rounds, refine_estimate
+from tauleap.execution import RunOptions
+from tauleap.model import Problem
+from tauleap.results import AdviceResult, EstimateResult
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
@@ -47,32 +43,32 @@ def compute(request: Request, context: JobContext) -> Iterator[ToleranceRun]:
     experiment = request.setup.experiment
     atol = request.display.tolerance or _suggest(request, context)
     run = ToleranceRun(request.setup, atol)
-    sampling = {
-        "seed": experiment.seed,
-        "max_seconds": context.on_the_clock(context.seconds_left / 3),
-        **context.keywords,
-    }
-    for run in context.paced(_close_in(run, request, sampling)):  # noqa: B020
+    options = context.options(experiment.seed, context.on_the_clock(context.seconds_left / 3))
+    for run in context.paced(_close_in(run, request.problem, options)):  # noqa: B020
         yield run
     run = replace(run, answered=True)
     yield run
     try:
-        sampling["max_seconds"] = context.on_the_clock(0.9 * context.seconds_left)
-        yield replace(run, advice=advise(*request.arguments, atol, rule=experiment.rule, **sampling))
+        keywords = context.keywords
+        keywords["max_seconds"] = context.on_the_clock(0.9 * context.seconds_left)
+        advice = tauleap.advise(
+            *request.arguments, atol, rule=experiment.rule, seed=experiment.seed, **keywords
+        )
+        yield replace(run, advice=advice)
     except (BudgetExceeded, ModelError) as fault:
         yield replace(run, no_advice=str(fault))
 
 
-def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> Iterator[ToleranceRun]:
+def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Iterator[ToleranceRun]:
     """The rounds and the answers take turns, so that both figures move from the start."""
 
     def rounds() -> Iterator[AdaptationRound | str]:
         try:
-            yield from adapt_rounds(*request.arguments, steps=None, atol=run.tolerance, **sampling)
+            yield from adapt_rounds(problem, options, atol=run.tolerance)
         except (BudgetExceeded, ModelError) as fault:
             yield str(fault)
 
-    answers = refine_estimate(*request.arguments, atol=run.tolerance, rtol=None, method="auto", **sampling)
+    answers = refine_estimate(problem, Tolerance(run.tolerance), options)
     for adapted, answer in zip_longest(rounds(), answers):
         if isinstance(adapted, str):
             run = replace(run, no_mesh=adapted)
@@ -86,7 +82,7 @@ def _close_in(run: ToleranceRun, request: Request, sampling: dict[str, Any]) -> 
 def _suggest(request: Request, context: JobContext) -> float:
     """About a fiftieth of the observable's spread."""
     experiment = request.setup.experiment
-    options = experiment.leap() | context.keywords
+    options: dict[str, Any] = {**experiment.leap(), **context.keywords}
     pilot = tauleap.weak_error(
         *request.arguments, paths=PILOT_PATHS, measures=[], seed=experiment.seed, **options
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, Range1d
 from bokeh.palettes import Blues256, Oranges256
 
 from tauleap.error import stability_limit
-from tauleap.studies import refine_sweep
+from tauleap.studies import Grid, refine_sweep
 from tauleap_dashboard.page.markup import (
     Html,
     join,
@@ -167,14 +167,16 @@ def _fill(request: Request, context: JobContext) -> Iterator[TuningMap]:
     steps = [finest >> halvings for halvings in range(COLUMNS)]
     (measure,) = experiment.keywords(network)["measures"]
     paths = min(experiment.paths, MOST_PATHS)
-    grid: dict[str, Any] = {"steps": steps[::-1], "epsilon": EPSILONS[::-1]}  # the cheap cells first
-    grid |= {"paths": paths, "measures": [measure], "rule": experiment.rule, "seed": experiment.seed}
-    sweep = refine_sweep(*request.arguments, values=None, max_steps=MAX_STEPS, **(grid | context.keywords))
+    rising, falling = steps[::-1], EPSILONS[::-1]  # the cheap cells first
+    options = replace(context.options(experiment.seed), max_steps=MAX_STEPS)
+    sweep = refine_sweep(
+        request.problem, Grid(rising, falling, rule=experiment.rule), paths, [measure], options
+    )
     names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
     for data in context.paced(sweep):
         tables = [data[name].values.tolist() for name in names]
         cells = [
-            Cell(grid["steps"][i], grid["epsilon"][j], *(values[i][j] for values in tables))
+            Cell(rising[i], falling[j], *(values[i][j] for values in tables))
             for i, j in np.argwhere(data["done"].values)
         ]
         yield TuningMap(t_end, steps, paths, cells)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from tauleap.exceptions import ModelError
 from tauleap.formats.antimony.words import DECLARATIONS, OTHER_RESERVED, refuse_import
@@ -15,15 +17,11 @@ _DISGUISED = re.compile(r"Qq((?:[0-9a-f]{2})+)qQ")
 
 
 def read_modular(text: str) -> Draft:
-    try:
+    with _reworded(_undisguised):
         xml = call("flatten_antimony", _plain(text))
-    except ModelError as fault:
-        raise ModelError(_undisguised(str(fault))) from None
     check_length(len(xml))
-    try:
+    with _reworded(_without_line):
         draft: Draft = call("read_sbml", screen(_undisguised(xml)).xml.replace("\n", " "))
-    except ModelError as fault:
-        raise _without_line(fault) from None
     draft.is_text, draft.name = True, draft.name.replace("__main", "")
     if draft.compartments.pop("default_compartment", None) is not None:
         del draft.values["default_compartment"]
@@ -34,9 +32,18 @@ def read_modular(text: str) -> Draft:
     return draft
 
 
-def _without_line(fault: ModelError) -> ModelError:
+@contextmanager
+def _reworded(reword: Callable[[str], str]) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as fault:
+        fault.args = (reword(str(fault)),)
+        raise
+
+
+def _without_line(message: str) -> str:
     """The lines of the flattened file mean nothing to the user."""
-    return ModelError(re.sub(r"^Line \d+[,:] (.)", lambda found: found[1].upper(), str(fault)))
+    return re.sub(r"^Line \d+[,:] (.)", lambda found: found[1].upper(), message)
 
 
 def _plain(text: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import libsbml
 
@@ -35,7 +34,7 @@ _FEW = 100
 _KINDS = {name: kind for kind, name in _OPERATORS.items()}
 
 
-def formula_of(tree: Any, where: str, renamed: Mapping[str, str] | None = None) -> Formula:
+def formula_of(tree: libsbml.ASTNode, where: str, renamed: Mapping[str, str] | None = None) -> Formula:
     backwards: list[Term] = []
     pending = [tree]
     while pending:
@@ -57,7 +56,7 @@ def formula_of(tree: Any, where: str, renamed: Mapping[str, str] | None = None) 
     return Formula(backwards[::-1], where)
 
 
-def _children(node: Any, arity: int) -> list[Any]:
+def _children(node: libsbml.ASTNode, arity: int) -> list[libsbml.ASTNode]:
     if arity <= _FEW:
         return [node.getChild(i) for i in range(arity)]
     children = []
@@ -67,7 +66,7 @@ def _children(node: Any, arity: int) -> list[Any]:
     return children
 
 
-def _call(node: Any, kind: int, arity: int, where: str) -> Call:
+def _call(node: libsbml.ASTNode, kind: int, arity: int, where: str) -> Call:
     if kind == libsbml.AST_FUNCTION:
         return Call(node.getName() or "", arity, own=True)
     if kind not in _OPERATORS:
@@ -78,8 +77,8 @@ def _call(node: Any, kind: int, arity: int, where: str) -> Call:
     return Call("log10" if kind == libsbml.AST_FUNCTION_LOG and arity == 1 else _OPERATORS[kind], arity)
 
 
-def tree_of(formula: Formula) -> Any:
-    stack: list[Any] = []
+def tree_of(formula: Formula) -> libsbml.ASTNode:
+    stack: list[libsbml.ASTNode] = []
     for term in formula.terms:
         if isinstance(term, Call):
             node = libsbml.ASTNode(_KINDS[term.function])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import libsbml
 
@@ -42,7 +41,7 @@ def read_sbml(xml: str) -> Draft:
     return _ModelReader(document.getModel()).read()
 
 
-def _check(document: Any) -> None:
+def _check(document: libsbml.SBMLDocument) -> None:
     """Refuses what libSBML could not read. The rules of validation are not applied."""
     for fault in map(document.getError, range(document.getNumErrors())):
         code = fault.getErrorId()
@@ -55,7 +54,7 @@ def _check(document: Any) -> None:
             )
 
 
-def _flatten(document: Any) -> None:
+def _flatten(document: libsbml.SBMLDocument) -> None:
     options = libsbml.ConversionProperties()
     options.addOption("flatten comp", True)
     options.addOption("performValidation", False)
@@ -67,17 +66,17 @@ def _flatten(document: Any) -> None:
         )
 
 
-def _each(listed: Any) -> list[Any]:
+def _each(listed: libsbml.ListOf) -> list[libsbml.SBase]:
     return [listed.get(i) for i in range(listed.size())]
 
 
-def _where(element: Any, name: str = "") -> str:
+def _where(element: libsbml.SBase, name: str = "") -> str:
     label = f"{element.getElementName()} {excerpt(name or element.getId())}".strip()
     return f"Line {element.getLine()}, {label}" if element.getLine() else label[0].upper() + label[1:]
 
 
 class _ModelReader:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: libsbml.Model) -> None:
         self.model = model
         self.level = model.getLevel()
         self.draft = Draft(name=model.getName() or model.getId(), moles_by_default=self.level == 2)
@@ -111,7 +110,7 @@ class _ModelReader:
         draft.extent = self._substance(model.getExtentUnits() if self.level == 3 else "substance")
         return draft
 
-    def _claim(self, element: Any) -> str:
+    def _claim(self, element: libsbml.SBase) -> str:
         name = str(element.getId())
         if not name or name in self.taken or name.startswith("<") or not name.isprintable():
             raise ModelError(
@@ -120,7 +119,7 @@ class _ModelReader:
         self.taken.add(name)
         return name
 
-    def _value(self, name: str, element: Any, is_set: bool, value: float) -> None:
+    def _value(self, name: str, element: libsbml.SBase, is_set: bool, value: float) -> None:
         if is_set:
             self.draft.values[name] = Formula([value], _where(element))
 
@@ -151,7 +150,7 @@ class _ModelReader:
         name = self.definitions[unit].getName() if unit in self.definitions else unit
         return measure.substance(name or f"unit of {unit}") if measure else None
 
-    def _function(self, function: Any) -> None:
+    def _function(self, function: libsbml.FunctionDefinition) -> None:
         if function.getBody() is not None:
             arguments = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
             self.draft.functions[self._claim(function)] = (
@@ -159,7 +158,7 @@ class _ModelReader:
                 formula_of(function.getBody(), _where(function)),
             )
 
-    def _compartment(self, compartment: Any) -> None:
+    def _compartment(self, compartment: libsbml.Compartment) -> None:
         name, dimensions = self._claim(compartment), compartment.getSpatialDimensionsAsDouble()
         default = self.model.getVolumeUnits() if self.level == 3 else "volume"
         measure = self._measure(compartment.getUnits() or default) or BASE_UNITS["litre"]
@@ -168,7 +167,7 @@ class _ModelReader:
         if dimensions == 0 and not compartment.isSetSize():
             self.points.add(name)
 
-    def _species(self, species: Any) -> None:
+    def _species(self, species: libsbml.Species) -> None:
         name, where, holder = self._claim(species), _where(species), species.getCompartment()
         if holder and holder not in self.draft.compartments:
             raise ModelError(f"{where}: there is no compartment {excerpt(holder)}. Add it, with its size.")
@@ -190,7 +189,7 @@ class _ModelReader:
         value = species.getInitialAmount() if as_amount else species.getInitialConcentration()
         self._value(name, species, as_amount or species.isSetInitialConcentration(), value)
 
-    def _check_size_units(self, species: Any) -> None:
+    def _check_size_units(self, species: libsbml.Species) -> None:
         own = self._measure(species.getSpatialSizeUnits())
         litres = self.draft.compartments.get(species.getCompartment(), math.nan)
         if own and abs(own.litres() - litres) > 1e-9 * litres:
@@ -199,7 +198,7 @@ class _ModelReader:
                 "Give the concentration in the compartment's unit."
             )
 
-    def _step(self, name: str, reaction: Any) -> DraftReaction:
+    def _step(self, name: str, reaction: libsbml.Reaction) -> DraftReaction:
         where, kinetics, law = _where(reaction), reaction.getKineticLaw(), None
         if kinetics is not None and kinetics.getMath() is not None:
             renamed = {}
@@ -216,7 +215,7 @@ class _ModelReader:
         ]
         return DraftReaction(name, where, sides[0], sides[1], law, reaction.getReversible())
 
-    def _side(self, references: Any, where: str) -> Side:
+    def _side(self, references: libsbml.ListOf, where: str) -> Side:
         side = []
         for reference in _each(references):
             if reference.getSpecies() not in self.draft.species:
@@ -241,7 +240,7 @@ class _ModelReader:
         self.draft.values |= assigned
         return set(assigned)
 
-    def _define(self, table: dict[str, Formula], name: str, element: Any) -> None:
+    def _define(self, table: dict[str, Formula], name: str, element: libsbml.SBase) -> None:
         where = _where(element, name)
         if name in table or name not in self.taken:
             raise ModelError(
@@ -250,14 +249,14 @@ class _ModelReader:
         if element.getMath() is not None:
             table[name] = formula_of(element.getMath(), where)
 
-    def _rule(self, rule: Any) -> None:
+    def _rule(self, rule: libsbml.Rule) -> None:
         if rule.isAlgebraic():
             raise unsupported(_where(rule), "algebraic rule", "algebraicRule")
         if rule.isRate():
             raise unsupported(_where(rule, rule.getVariable()), "rate rule", "rateRule")
         self._define(self.draft.rules, rule.getVariable(), rule)
 
-    def _event(self, event: Any) -> None:
+    def _event(self, event: libsbml.Event) -> None:
         where, trigger = _where(event), event.getTrigger()
         if trigger is None or trigger.getMath() is None:
             self.draft.cautions.append(f"{where}: it has no trigger, and so never fires.")

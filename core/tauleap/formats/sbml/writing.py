@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
 from xml.sax.saxutils import escape
 
 import libsbml
@@ -50,7 +49,7 @@ def write_sbml(draft: Draft, level: int) -> str:
     return str(libsbml.writeSBMLToString(document))
 
 
-def _count_in_items(model: Any) -> None:
+def _count_in_items(model: libsbml.Model) -> None:
     if model.getLevel() == 3:
         model.setSubstanceUnits("item")
         model.setExtentUnits("item")
@@ -60,7 +59,9 @@ def _count_in_items(model: Any) -> None:
         definition.createUnit().setKind(libsbml.UNIT_KIND_ITEM)
 
 
-def _set_value(model: Any, element: Any, name: str, formula: Formula, is_species: bool) -> None:
+def _set_value(
+    model: libsbml.Model, element: libsbml.SBase, name: str, formula: Formula, is_species: bool
+) -> None:
     first = formula.terms[0]
     if len(formula.terms) == 1 and isinstance(first, float):
         (element.setInitialAmount if is_species else element.setValue)(first)
@@ -72,7 +73,7 @@ def _set_value(model: Any, element: Any, name: str, formula: Formula, is_species
     assignment.setMath(tree_of(formula))
 
 
-def _add_reaction(model: Any, step: DraftReaction, draft: Draft) -> None:
+def _add_reaction(model: libsbml.Model, step: DraftReaction, draft: Draft) -> None:
     assert step.law
     reaction = model.createReaction()
     reaction.setId(step.name)
@@ -90,7 +91,7 @@ def _add_reaction(model: Any, step: DraftReaction, draft: Draft) -> None:
     reaction.createKineticLaw().setMath(tree_of(step.law))
 
 
-def _add_event(model: Any, switch: DraftEvent) -> None:
+def _add_event(model: libsbml.Model, switch: DraftEvent) -> None:
     if model.getLevel() == 2 and not (switch.true_before_start and switch.persistent):
         raise ModelError(
             "SBML level 2 has no event that fires at time 0 or is not persistent. Write level 3."

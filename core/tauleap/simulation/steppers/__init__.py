@@ -1,1 +1,35 @@
-"""The steppers."""
+"""The ways to advance paths, one to a file."""
+
+from tauleap.exceptions import ModelError
+from tauleap.kernels import LANES
+from tauleap.model import Network, check_choice
+from tauleap.simulation.steppers.base import Stepper
+from tauleap.simulation.steppers.bridge import BridgeLeap
+from tauleap.simulation.steppers.direct_packs import DirectInPacks
+from tauleap.simulation.steppers.direct_tree import DirectWithTree
+from tauleap.simulation.steppers.langevin import Langevin
+from tauleap.simulation.steppers.naive_clip import ClippedLeap
+from tauleap.simulation.steppers.naive_negative import NegativeLeap
+from tauleap.simulation.steppers.naive_redraw import RedrawnLeap
+from tauleap.simulation.steppers.rate_equations import OdeStepper
+
+# Of those with one `method`, the first that takes the network is used.
+STEPPERS: list[type[Stepper]] = [
+    DirectInPacks,
+    DirectWithTree,
+    OdeStepper,
+    BridgeLeap,
+    Langevin,
+    NegativeLeap,
+    ClippedLeap,
+    RedrawnLeap,
+]
+METHODS = tuple(dict.fromkeys(kind.method for kind in STEPPERS))
+
+
+def select_stepper(method: str, network: Network, paths: int = LANES) -> type[Stepper]:
+    method = check_choice("method", method, METHODS)
+    for kind in STEPPERS:
+        if kind.method == method and kind.takes(network, paths):
+            return kind
+    raise ModelError(f'The method {method} cannot simulate this network. Use method="ssa".')

@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tauleap.exceptions import BudgetExceeded
-from tauleap.execution import Pulse
+from tauleap.execution import Pulse, RunOptions, Stream
 from tauleap.kernels import Floats, tape
 from tauleap.model import Network
-from tauleap.simulation.compiler import compile_network
-from tauleap.simulation.stops import raise_unless_running
+from tauleap.simulation.compiler import CompiledForReals
+from tauleap.simulation.steppers.base import PathBlock, Stepper
+from tauleap.simulation.stops import why_stopped
+
+if TYPE_CHECKING:
+    from scipy.integrate import DenseOutput, OdeSolver
 
 MOST_STEPS = 1_000_000
 _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigger is not stepped over
 _BISECTIONS = 50
+_STEP_WORK = 5e4  # the solver's steps are taken in Python
 
 
 class RateEquations:
     def __init__(self, network: Network, t_end: float, accuracy: float = 1e-9) -> None:
-        self.compiled = compile_network(network, "real")
+        self.compiled = CompiledForReals.of(network)
         self._program = self.compiled.program
         self._registers = self._program.registers.copy()
         self._t_end, self._accuracy = t_end, accuracy
         jumps = self._program.jumps
         self._reaction_of_entry = np.repeat(np.arange(len(network.reactions)), np.diff(jumps.starts))
 
-    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, Any]]:
+    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, DenseOutput]]:
         """After each step: the time, the state once events have fired, and the solution within the step."""
         time, state = 0.0, self._settle(0.0, self.compiled.dynamics.start)
         yield time, state, None
@@ -74,7 +79,7 @@ class RateEquations:
     def rates(self, time: float, state: Floats) -> Floats:
         return self._evaluate(self._program.rates, time, state)
 
-    def _solver(self, time: float, state: Floats) -> Any:
+    def _solver(self, time: float, state: Floats) -> OdeSolver:
         from scipy.integrate import LSODA, RK23
 
         alarms = self._evaluate(self._program.alarms, time, state)
@@ -82,7 +87,7 @@ class RateEquations:
         last = np.nextafter(stop, time)  # a rate that switches at the stop keeps its old value until then
         jumps = self._program.jumps
 
-        def drift(t: float, x: Floats) -> NDArray[Any]:
+        def drift(t: float, x: Floats) -> np.ndarray:
             rates = self.rates(min(t, last), x)
             if not ((rates >= 0) & (rates < np.inf)).all():
                 self._stop(tape.BAD_RATE, 0)
@@ -112,18 +117,40 @@ class RateEquations:
             state, fired = self._fire(time, state)
             if not fired:
                 return state
-        return self._stop(tape.ENDLESS_EVENTS, 0)
+        self._stop(tape.ENDLESS_EVENTS, 0)
 
-    def _first_firing(self, early: float, late: float, within: Any) -> float:
+    def _first_firing(self, early: float, late: float, within: DenseOutput) -> float:
         for _ in range(_BISECTIONS):
             middle = (early + late) / 2
             early, late = (early, middle) if self._fire(middle, within(middle))[1] else (middle, late)
         return late
 
-    def _stop(self, status: int, most: int) -> Any:
+    def _stop(self, status: int, most: int) -> NoReturn:
         if status == tape.OUT_OF_STEPS:
             raise BudgetExceeded(
                 f"The rate equations take over {most:,} steps. An event may fire without pause, which "
                 "only whole counts can resolve: use exact paths or the leap, or shorten the run."
             )
-        raise_unless_running(status, self.compiled, self._registers, most)
+        raise why_stopped(status, self.compiled, self._registers, most)
+
+
+class OdeStepper(Stepper):
+    method = "ode"
+    compiler = CompiledForReals
+    is_random = False
+    count_type = float
+
+    @property
+    def step_work(self) -> float:
+        return _STEP_WORK + self.compiled.size
+
+    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        equations = RateEquations(self.problem.network, self.problem.t_end)
+        solution, steps = equations.at(self.problem.times, pulse)
+        states = np.broadcast_to(solution[:, None], (len(solution), paths, solution.shape[1]))
+        return PathBlock(states, np.array([steps * paths, 0, 0]), equations.blocked, steps * self.step_work)
+
+    def blocks(self, paths: int, options: RunOptions) -> Iterator[PathBlock]:
+        """One solution serves for all the paths."""
+        yield self.sample(options.seed, Stream.PATHS, 0, paths, partial(options.report, 0, paths))
+        options.finish(paths)

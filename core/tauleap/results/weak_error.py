@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tauleap.error.density import ErrorDensity, proposed_mesh
-from tauleap.error.stability import Stiffness
 from tauleap.kernels import Floats
-from tauleap.results import Interval, Printable, Table
+from tauleap.results.intervals import Interval
+from tauleap.results.tables import Printable, Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,23 +19,54 @@ MEASURES = ("dual", "half_step", "kolmogorov", "true")
 
 @dataclass(frozen=True)
 class Work:
-    """Steps per path. `optimal` and `uniform` keep the present error level, and are None without a density."""
+    """What one path costs, in steps, on each kind of mesh.
+
+    Attributes
+    ----------
+    current : float
+        The steps that were taken, halvings included.
+    optimal, uniform : float or None
+        The fewest steps that keep the present level of error, on the best mesh and on an even one.
+        None without an error density.
+    exact : float
+        The firings that an exact path would simulate.
+    """
 
     current: float
     optimal: float | None
     uniform: float | None
-    exact: float  # the events that an exact path would take
-
-    @classmethod
-    def of(cls, current: float, exact: float, density: ErrorDensity | None) -> Work:
-        if density is None:
-            return cls(current, None, None, exact)
-        return cls(current, density.optimal_steps, density.uniform_steps, exact)
+    exact: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WeakErrorResult(Printable):
-    """A leap's mean of the observable, and its errors: each is exact minus approximate, or None."""
+    """What `weak_error` returns: a leap's mean, and its error.
+
+    Attributes
+    ----------
+    observable : str
+        The formula g.
+    value : Interval
+        The leap's mean of g. The interval covers the sampling error alone.
+    dual, half_step, kolmogorov, true : Interval or None
+        Each measure of the error, as exact minus approximate. None if it was not asked for or does not apply.
+    reliable : bool
+        Whether the estimate of the error passed its checks.
+    warnings : list of str
+        Why not, and anything else that you should know.
+    work : Work
+        The steps of one path, now and on better meshes.
+    true_work : Work or None
+        The same from the true value function, with the "kolmogorov" measure.
+    mesh : numpy.ndarray
+        The times of the steps that were asked for.
+    paths : int
+        How many paths were averaged.
+    halvings : float
+        How often a path halved a step to keep its counts from going negative.
+    seed : int
+        Pass it again to repeat the run.
+    """
 
     observable: str
     value: Interval
@@ -44,32 +75,35 @@ class WeakErrorResult(Printable):
     kolmogorov: Interval | None
     true: Interval | None
     work: Work
-    true_work: Work | None  # from the density that the true value function gives
+    true_work: Work | None
     reliable: bool
     warnings: list[str]
     mesh: Floats
     paths: int
     seed: int
-    halvings: float  # per path
+    halvings: float
     _reactions: tuple[str, ...]
-    _densities: dict[str, ErrorDensity]
-    _stiffness: Stiffness
+    _densities: dict[str, Floats]  # by measure, as (cell, reaction)
+    _propose_mesh: Callable[[], Floats] | None
     samples: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def density(self) -> xr.DataArray | None:
-        """ρ over (time, reaction), where time is the start of each mesh cell."""
+        """The error density ρ over (time, reaction), at the start of each mesh cell; None without the dual.
+
+        A step τ at time t adds about ρ(t) τ² to the error.
+        """
         return self._labelled("dual")
 
     @cached_property
     def true_density(self) -> xr.DataArray | None:
+        """The same from the true value function, with the "kolmogorov" measure."""
         return self._labelled("kolmogorov")
 
     @cached_property
     def proposed_mesh(self) -> Floats | None:
-        """Steps in proportion to 1/√ρ that keep the present error level, within the stability limit."""
-        density = next(iter(self._densities.values()), None)
-        return proposed_mesh(density, self._stiffness) if density else None
+        """The fewest stable steps that keep the present level of error; None without a density."""
+        return self._propose_mesh() if self._propose_mesh else None
 
     def _labelled(self, measure: str) -> xr.DataArray | None:
         import xarray as xr
@@ -77,7 +111,7 @@ class WeakErrorResult(Printable):
         if measure not in self._densities:
             return None
         coords = {"time": self.mesh[:-1], "reaction": list(self._reactions)}
-        return xr.DataArray(self._densities[measure].by_reaction, coords, ("time", "reaction"), "density")
+        return xr.DataArray(self._densities[measure], coords, ("time", "reaction"), "density")
 
     def table(self) -> Table:
         rows = [("value", repr(self.value))]

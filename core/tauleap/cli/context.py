@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tauleap.exceptions import ModelError
-from tauleap.execution import Bar, Progress, connect
+from tauleap.execution import Progress, ProgressBar, connect
 from tauleap.formats import load, parse, read_mesh
 from tauleap.model import MOST_BYTES, Network
 
@@ -55,7 +55,7 @@ class CommandContext(ExitStack):
         return keywords
 
     def progress(self) -> Progress | None:
-        return self.enter_context(closing(Bar())) if sys.stderr.isatty() else None
+        return self.enter_context(closing(ProgressBar())) if sys.stderr.isatty() else None
 
     def read(self, path: str) -> bytes:
         try:

@@ -1,0 +1,149 @@
+"""Checks the dual against coupled paths at half the step."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tauleap.error.dual import Dual
+from tauleap.error.partners import HalfStepPartner
+from tauleap.error.probes import StepProbes
+from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
+from tauleap.execution import RunOptions, Stream, stream_key
+from tauleap.formulas import is_smooth
+from tauleap.kernels import LANES
+from tauleap.results import Interval
+from tauleap.simulation import Leap
+
+_WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
+_SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
+_AUDIT_WORK = 3e8
+_LARGEST_AUDIT = 5e7  # bytes of history for one pack
+_RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
+_FEWEST_CELLS = 64
+_CLEAR = 1.25  # half-widths from a threshold at which the verdict stands
+
+
+def _movement(columns: Columns) -> Columns:
+    move = columns["fine value"] + columns["fine dual"] - columns["value"] - columns["dual"]
+    quiet = move - columns["fine control"] + columns["control"]
+    return {
+        "dual": columns["dual"],
+        "move": move,
+        "quiet move": quiet,
+        "differ": 1.0 * (columns["fine value"] != columns["value"]),
+    }
+
+
+@dataclass
+class DualAudit:
+    """The dual cannot vouch for itself, so coupled paths at half the step check it.
+
+    Were the dual right, g + Σ e_jk would have the same mean at both steps. Twice the move between
+    them estimates the dual's miss: rightly if that is of first order in the step, and generously if of second.
+    """
+
+    stepper: Leap
+    probes: StepProbes
+    steps: float  # per path
+    sample: Sample | None = None
+    coarsening: int = 1
+
+    @cached_property
+    def _grain(self) -> float:
+        return self.stepper.problem.g.grain(self.probes.finals)
+
+    @cached_property
+    def _has_first_order_miss(self) -> bool:
+        """Otherwise the miss goes as the step squared, and a coarser mesh overstates its share."""
+        dynamics = self.stepper.compiled.dynamics
+        smooth = all(is_smooth(law, dynamics.network.initial) for law in dynamics.laws)
+        return self.probes.has_few_molecules or not smooth
+
+    def examine(self, level: float, options: RunOptions, thorough: bool) -> None:
+        """One pack; if thorough, more until the verdict is clear or a fixed amount of work is spent."""
+        if self.sample is None:
+            if self.steps * self.stepper.row_bytes > _LARGEST_AUDIT and self.coarsening == 1:
+                self._coarsen()
+            if self.steps / self.coarsening * self.stepper.row_bytes > 4 * _LARGEST_AUDIT:
+                return
+            self._extend(LANES, options)
+        if not thorough:
+            return
+        if self.coarsening == 1 and not self._is_clear(level) and self._coarsen():
+            self._extend(LANES, options)
+        while self.sample and not self._is_clear(level) and self.sample.work < _AUDIT_WORK:
+            affordable = self.sample.moments.count * min(3.0, _AUDIT_WORK / self.sample.work - 1)
+            self._extend(LANES * math.ceil(affordable / LANES), options)
+
+    @property
+    def miss(self) -> Interval:
+        """true − dual, on the mesh that was audited."""
+        assert self.sample
+        moments = self.sample.moments
+        best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
+        unseen = self._grain if self.sample.seldom_differs else 0.0
+        factor = 2 / (1 if self._has_first_order_miss else self.coarsening)
+        return Interval(
+            factor * moments.mean(best),
+            2 * factor * math.sqrt(moments.guarded_variance(best, unseen) / moments.count),
+        )
+
+    def settled_miss(self, level: float, options: RunOptions) -> Interval:
+        """true − dual, on the leap's own mesh."""
+        self.examine(level, options, thorough=True)
+        if self.sample is None:
+            return Interval(0.0, math.inf)
+        return Interval(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
+
+    def warnings(self, level: float, options: RunOptions, thorough: bool) -> list[str]:
+        self.examine(level, options, thorough)
+        if self.sample is None:
+            return []
+        miss = self.miss
+        low, high = self._allowed(level)
+        if low <= miss.mean <= high or abs(miss.mean) < _CLEAR * miss.half_width:
+            return []
+        size = float(f"{abs(miss.mean) / self.coarsening:.2g}")
+        cause = "Use a smaller step."
+        if self.probes.has_few_molecules:
+            cause = (
+                "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
+                "where the dual is crude: use the half_step or kolmogorov measure."
+            )
+        return [f"The dual is off: paths at half the step show that it misses by about {size:,g}. {cause}"]
+
+    def _allowed(self, level: float) -> tuple[float, float]:
+        assert self.sample
+        dual = self.sample.moments.mean("dual")
+        negligible = _SHARE_OF_LEVEL * level * self.coarsening
+        ends = dual * (_WORST_RATIO - 1), dual * (1 / _WORST_RATIO - 1), negligible, -negligible
+        return min(ends), max(ends)
+
+    def _is_clear(self, level: float) -> bool:
+        miss = self.miss
+        return not any(abs(miss.mean - end) < _CLEAR * miss.half_width for end in self._allowed(level))
+
+    def _coarsen(self) -> bool:
+        """On a very fine mesh only a miss of first order is left, and a coarser one shows that far more cheaply."""
+        largest = max(float((self.probes.steps * self.probes.radii).max()), 1e-12)
+        factor = int(min(_RESOLVED / largest, self.steps / _FEWEST_CELLS))
+        if self.stepper.compiled.dynamics.timed:
+            wanted = self.probes.clock_steps
+            factor = min(
+                factor, int(4 * _RESOLVED / max(wanted.rates.max() * self.probes.steps.max(), 1e-12))
+            )
+        if factor < 2:
+            return False
+        mesh = np.append(self.stepper.mesh[:-1:factor], self.stepper.mesh[-1])
+        self.stepper = replace(self.stepper, mesh=mesh, rule_share=self.stepper.rule_share * factor)
+        self.coarsening, self.sample = factor, None
+        return True
+
+    def _extend(self, paths: int, options: RunOptions) -> None:
+        key, dual = stream_key(options.seed, Stream.AUDIT, self.coarsening), Dual(control=True)
+        job = LeapSampler(self.stepper.with_dual(), key, [dual, HalfStepPartner([dual])], _movement)
+        self.sample = extend(self.sample, job, paths, options)

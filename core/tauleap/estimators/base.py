@@ -1,0 +1,117 @@
+"""What an estimator must provide, and what the estimators of one call share."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+from tauleap.error import MeanFieldSolution, solve_mean_field
+from tauleap.estimators.pilot import LeapPilot
+from tauleap.estimators.tuning import Tuning
+from tauleap.exceptions import ModelError
+from tauleap.execution import RunOptions
+from tauleap.model import Problem, check_positive
+from tauleap.results import EstimateResult
+
+WHOLE = 1000  # progress is in thousandths
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    atol: float
+    rtol: float = 0.0
+
+    @classmethod
+    def of(cls, atol: float | None, rtol: float | None) -> Tolerance:
+        if atol is None and rtol is None:
+            raise ModelError("Give the tolerance: atol for an absolute one, or rtol for a relative one.")
+        return cls(*(0.0 if v is None else check_positive(n, v) for n, v in [("atol", atol), ("rtol", rtol)]))
+
+    def at(self, mean: float) -> float:
+        return max(self.atol, self.rtol * abs(mean))
+
+
+@dataclass
+class EstimationContext:
+    problem: Problem
+    tolerance: Tolerance
+    options: RunOptions
+    done: int = 0  # of WHOLE
+    pilot: LeapPilot | None = None  # once it has run, any estimator may predict its work from it
+    tuning = Tuning()
+
+    def options_for(self, work: float = math.inf) -> RunOptions:
+        held = self.options.held_at(self.done, WHOLE)
+        return replace(held, deadline=math.inf) if work <= self.tuning.grace_work else held
+
+    @cached_property
+    def mean_field(self) -> MeanFieldSolution:
+        return solve_mean_field(self.problem.network, self.problem.t_end, self.options_for(0).report)
+
+    def no_answer(self, method: str, trouble: str) -> EstimateResult:
+        note, text = f"{trouble} No path was finished: raise max_seconds.", self.problem.g.text
+        return EstimateResult(
+            text, math.nan, 0.0, math.inf, False, method, self.options.seed, warnings=[note]
+        )
+
+
+class Estimator(ABC):
+    """One way to an answer. A subclass is either a Solver or a SamplingEstimator."""
+
+    method: ClassVar[str]  # what `method=` calls it, and the result names
+    tuning = Tuning()
+
+    def __init__(self, context: EstimationContext) -> None:
+        self.context, self.problem = context, context.problem
+
+    def applies(self) -> bool:
+        """If not, "auto" passes it over. When it is forced, `begin` raises the reason."""
+        return True
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Get a first answer, unless there is one."""
+
+    @abstractmethod
+    def answer(self, trouble: str = "") -> EstimateResult:
+        """The best so far. `trouble` says why the work stopped short."""
+
+    def answers(self) -> Iterator[EstimateResult]:
+        """Ever better ones, after `begin`."""
+        yield self.answer()
+
+
+class Solver(Estimator):
+    """It samples nothing. Its work shows only as it goes, so it is offered what a rival would cost."""
+
+    @abstractmethod
+    def attempt(self, work: float) -> bool:
+        """Whether it met the tolerance with no more than this."""
+
+
+class SamplingEstimator(Estimator):
+    """It predicts its work from a few paths, the pilot."""
+
+    @property
+    @abstractmethod
+    def path_work(self) -> float:
+        """Of one path, by the rate equations."""
+
+    @property
+    @abstractmethod
+    def pilot_work(self) -> float: ...
+
+    @abstractmethod
+    def deserves_pilot(self, best_work: float, rival_path_work: float) -> bool:
+        """Given the least work predicted so far, and the cheapest path of any other estimator."""
+
+    @abstractmethod
+    def run_pilot(self) -> None: ...
+
+    @abstractmethod
+    def predicted_work(self) -> float:
+        """To reach the tolerance; infinite while no pilot tells."""

@@ -1,0 +1,82 @@
+"""Exact paths alone, which leave no bias. They win where events are few."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from tauleap.error import Moments, Sample, extend
+from tauleap.estimators.guard import RareEventGuard
+from tauleap.estimators.levels import LevelSampler
+from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
+from tauleap.execution import Pulse, Stream
+from tauleap.kernels import LANES
+from tauleap.simulation import Stepper, select_stepper
+
+_VALUE_WORK = 20  # of evaluating g and the moments, for one path
+
+
+@dataclass(frozen=True)
+class ExactPathsTuning(MultilevelTuning):
+    pilot_paths: int = 256  # where they are quick; they show a skewed law
+
+
+class ExactPathsEstimator(MultilevelMonteCarlo):
+    method = "ssa"
+    tuning = ExactPathsTuning()
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return select_stepper("ssa", self.problem.network).of(self.problem)
+
+    @cached_property
+    def path_work(self) -> float:
+        return self._stepper.work_of(float(self.context.mean_field.firings.sum()))
+
+    @property
+    def pilot_work(self) -> float:
+        return self.tuning.first_paths * self.path_work
+
+    @property
+    def _is_quick(self) -> bool:
+        return self.tuning.pilot_paths * self.path_work < self.tuning.quick_work
+
+    def deserves_pilot(self, best_work: float, rival_path_work: float) -> bool:
+        return self._is_quick or self.path_work < rival_path_work
+
+    def run_pilot(self) -> None:
+        context, job = self.context, _ExactValues(self._stepper, self.context.options.seed)
+        paths = self.tuning.pilot_paths if self._is_quick else self.tuning.first_paths
+        sample = extend(None, job, paths, context.options_for(paths * self.path_work), LANES * self.path_work)
+        guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
+        self._stand_on(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
+
+    def predicted_work(self) -> float:
+        if self.terms:
+            return self.work_left
+        if (pilot := self.context.pilot) is None:
+            return math.inf
+        path_work = self._stepper.work_of(pilot.moments.mean("events"))
+        return self._paths_needed(pilot, pilot.moments.variance("value"), path_work) * path_work
+
+    def begin(self) -> None:
+        if not self.terms:
+            self.run_pilot()
+
+
+class _ExactValues(NamedTuple):
+    stepper: Stepper
+    seed: int
+
+    @property
+    def most_paths(self) -> int:
+        return self.stepper.most_paths
+
+    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
+        block = self.stepper.sample(self.seed, Stream.EXACT, first_path, paths, pulse)
+        values = self.stepper.problem.g(block.states[:, :, 0].T)
+        return Sample(
+            Moments.of({"term": values, "value": values}), block.work + _VALUE_WORK * paths, block.blocked
+        )

@@ -1,0 +1,77 @@
+"""How many paths it takes to be sure that nothing rare has been missed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
+from tauleap.estimators.tuning import Tuning
+from tauleap.kernels import Floats
+from tauleap.model import Observable
+
+
+@dataclass(frozen=True)
+class GuardTuning(Tuning):
+    linear_gain: float = 1000.0  # of the control variate; above it, the noise follows the linearised dynamics
+    paths_if_linear: int = 32  # the law is then nearly normal
+    paths_if_nonlinear: int = 256  # enough to show a skewed law
+    firings_to_see: int = 30  # of each reaction, so that its share of the variance is known
+    lookout_work: float = 1e9  # a reaction that fires less than once in this much is not looked for
+    overdraft: float = 4  # times that work, which ends every search
+    branch_margin: float = 4  # n paths miss a chance of 3/n, at 95%; this leaves some room beside it
+
+
+@dataclass(frozen=True)
+class RareEventGuard:
+    """A small sample can miss a rare branch, such as an epidemic that dies out, and look precise."""
+
+    grain: float  # what one firing does to g
+    span: float  # what a rare branch might do to g
+    few_molecules: bool
+    linear: bool
+    firings: Floats  # expected, of each reaction, per path
+    tuning = GuardTuning()
+
+    @classmethod
+    def of(
+        cls,
+        g: Observable,
+        mean_field: MeanFieldSolution,
+        mean: float,
+        probes: StepProbes | None = None,
+        gain: float = 1.0,
+    ) -> RareEventGuard:
+        landmarks = g.dynamics.at([g.formula], mean_field.states[[0, -1]], g.time)[:, 0]
+        distances = np.abs(np.append(landmarks[np.isfinite(landmarks)], 0) - mean)
+        grain = g.grain(probes.finals if probes else mean_field.states[-1:].round())
+        few = probes.has_few_molecules if probes else False
+        few = few or has_few_molecules(g.network, mean_field.states, mean_field.stiffness.times)
+        firings = np.maximum(mean_field.firings, probes.firings if probes else 0)
+        return cls(
+            grain, max(float(distances.max()), grain) or 1.0, few, gain > cls.tuning.linear_gain, firings
+        )
+
+    def fewest_paths(self, tolerance: float, path_work: float) -> int:
+        """Enough to meet every rare reaction, and any branch that is likely enough to matter.
+
+        Pairs need as many: the two paths of one may part ways, as when only one epidemic dies out.
+        """
+        affordable = max(self.tuning.lookout_work / path_work, self.tuning.paths_if_nonlinear)
+        wanted = self.tuning.firings_to_see / self.firings[self.firings * affordable > 1].min(
+            initial=math.inf
+        )
+        if self.few_molecules and not self.linear:
+            wanted = max(wanted, self.tuning.branch_margin * self.span / max(tolerance, 1e-300))
+        return math.ceil(min(wanted, self.tuning.overdraft * affordable))
+
+    def fewest_first_paths(self, tolerance: float, path_work: float) -> int:
+        """The first term must also show the shape of g's law."""
+        least = self.tuning.paths_if_linear if self.linear else self.tuning.paths_if_nonlinear
+        return max(self.fewest_paths(tolerance, path_work), least)
+
+    def unseen(self, paths: int) -> list[int]:
+        """The reactions that can fire, but probably did in none of so many paths."""
+        return [int(j) for j in np.flatnonzero((self.firings * paths < 1) & (self.firings > 1e-12))]

@@ -1,0 +1,74 @@
+"""The master equation, solved on the lattice. It wins where the likely states are few."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from tauleap.estimators.base import Solver
+from tauleap.estimators.tuning import Tuning
+from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.lattice import MarkovChain, WorkBudget, solve_chain
+from tauleap.results import EstimateResult, ExactResult
+
+
+@dataclass(frozen=True)
+class LatticeTuning(Tuning):
+    most_work: float = 3e10  # about half a minute, for an attempt that may come to nothing
+    work_per_second: float = 0.5e9  # of max_seconds: half is kept for sampling
+    least_work: float = 1e6  # with less it cannot even list its states
+    many_firings: float = 1e5  # so busy a network has too many states for a small attempt...
+    least_work_if_busy: float = 9e7  # ...such as one under this
+    retry_growth: float = 2  # a second attempt starts over, so it needs this much more than the last
+    tested_accuracy: float = 1e-6  # relative; its error is an estimate, so no more is claimed unasked
+
+
+class LatticeEstimator(Solver):
+    method = "lattice"
+    tuning = LatticeTuning()
+    _solution: ExactResult | None = None
+    _tried = 0.0
+
+    @cached_property
+    def _chain(self) -> MarkovChain:
+        return MarkovChain(self.problem)
+
+    def applies(self) -> bool:
+        with suppress(BudgetExceeded, ModelError):
+            return bool(self._chain)
+        return False
+
+    def attempt(self, work: float) -> bool:
+        context, tuning = self.context, self.tuning
+        affordable = max(tuning.work_per_second * context.options.max_seconds, tuning.grace_work)
+        work = min(work, tuning.most_work, affordable)
+        busy = context.mean_field.firings.sum() > tuning.many_firings
+        if work < max(
+            tuning.least_work_if_busy if busy else tuning.least_work, tuning.retry_growth * self._tried
+        ):
+            return False
+        self._tried = work
+        with suppress(BudgetExceeded, ModelError):
+            found = solve_chain(
+                self._chain, WorkBudget(max_work=work, progress=context.options_for(work).report)
+            )
+            if found.error <= context.tolerance.at(found.mean):
+                self._solution = found
+        return self._solution is not None
+
+    def begin(self) -> None:
+        budget = WorkBudget(progress=self.context.options_for().report)
+        self._solution = self._solution or solve_chain(self._chain, budget)
+
+    def answer(self, trouble: str = "") -> EstimateResult:
+        if self._solution is None:
+            return self.context.no_answer(self.method, trouble)
+        mean, seed = self._solution.mean, self.context.options.seed
+        target = self.context.tolerance.at(mean)
+        claimed = min(self.tuning.tested_accuracy * abs(mean), target)
+        error = max(self._solution.error, claimed, 1e-12 * abs(mean), 1e-300)
+        notes = [] if error <= target else ["The lattice solver's own error is above the tolerance."]
+        return EstimateResult(
+            self.problem.g.text, mean, error, 0.0, not notes, self.method, seed, warnings=notes
+        )

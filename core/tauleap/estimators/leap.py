@@ -1,0 +1,232 @@
+"""A leap on an adapted mesh, and its differences from leaps at ever half the step. It wins where counts are large.
+
+The last difference may be from exact paths, and then leaves no bias.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from tauleap.error import Columns, Dual, ExactPartner, HalfStepPartner, LeapSampler, Observer
+from tauleap.estimators.adaptation import MeshAdapter
+from tauleap.estimators.base import EstimationContext
+from tauleap.estimators.levels import LevelSampler
+from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
+from tauleap.estimators.pilot import LeapPilot
+from tauleap.exceptions import BudgetExceeded
+from tauleap.execution import Stream, stream_key
+from tauleap.kernels import LANES, Floats
+from tauleap.results import EstimateResult
+from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Stepping
+
+_HALF, _EXACT = "half the step", "exact, coupled"
+
+
+@dataclass(frozen=True)
+class LeapTuning(MultilevelTuning):
+    overhead_paths: int = 1000  # the pilot and the opening of the levels cost about this many paths
+    survey_paths: int = 8 * LANES  # that the pilot's surveys take at the least
+    worthwhile_work: float = 3e8  # a rival that needs less is not worth the pilot
+    dearest_path: float = 10  # times a rival's path; no control variate is trusted to make up for more
+    trusted_gain: float = 100.0  # of the control variate; below it the dual is a poor guide
+    levels_if_trusted: float = 5  # all levels' work over the first's, where the dual removes most bias,
+    levels_if_corrected: float = 15  # where it removes some,
+    levels_if_plain: float = 40  # and where it is not used
+    pair_work: float = 6.0  # a leap and its partner at half the step, in leaps
+    safety: float = 1.25  # differences of first order may shrink by a little less than half
+    slowest_shrinking: float = 0.6  # a difference above this share of the one before is not converging
+    unverified_bias: float = 4  # times the last difference, until the differences are seen to shrink
+    rounding: float = 1e-7  # of the mean: what remains where the control variate leaves no noise at all...
+    rounding_parts: float = 10  # ...but no more than one part in so many of the tolerance
+    wild_noise: float = 2  # times the plain variance: the dual is wilder than the pilot saw...
+    wild_paths: int = 8 * LANES  # ...if more paths than this show it
+    exact_is_near: float = 16  # pairs; with a poor dual, a few more levels are a fair price for no bias
+    exact_if_untrusted: float = 3  # pairs that an exact partner may cost to be the next level,
+    exact_if_trusted: float = 0.1  # and far fewer where it would forfeit a good control variate
+    most_levels: int = 24  # each doubles the steps, so more could never be run
+
+
+class LeapEstimator(MultilevelMonteCarlo):
+    method = "leap"
+    tuning = LeapTuning()
+
+    def __init__(self, context: EstimationContext) -> None:
+        super().__init__(context)
+        self._streams, self._spent = itertools.count(), 0.0
+
+    @cached_property
+    def _adapter(self) -> MeshAdapter:
+        return MeshAdapter(self.problem, self.context.options_for(0), self.context.mean_field)
+
+    @cached_property
+    def path_work(self) -> float:
+        return BridgeLeap.of(self.problem, Stepping(steps=1)).work_of(self._adapter.opening_steps.steps)
+
+    @property
+    def pilot_work(self) -> float:
+        return self.tuning.overhead_paths * self.path_work
+
+    def deserves_pilot(self, best_work: float, rival_path_work: float) -> bool:
+        could_win = best_work > max(self.tuning.worthwhile_work, self.pilot_work)
+        return could_win and self.path_work < self.tuning.dearest_path * rival_path_work
+
+    def run_pilot(self) -> None:
+        self._adapter.options = self.context.options_for(self.tuning.survey_paths * self.path_work)
+        self.pilot = self.context.pilot = LeapPilot.run(self._adapter)
+
+    def predicted_work(self) -> float:
+        if (pilot := self.context.pilot) is None:
+            return math.inf
+        tuning, path_work = self.tuning, pilot.stepper.path_work
+        levels = tuning.levels_if_corrected if pilot.corrected else tuning.levels_if_plain
+        levels = tuning.levels_if_trusted if pilot.gain > tuning.trusted_gain else levels
+        return (
+            levels * self._paths_needed(pilot, pilot.variance, path_work) + tuning.overhead_paths
+        ) * path_work
+
+    def begin(self) -> None:
+        if self.context.pilot is None:
+            self.run_pilot()
+        if not self.terms:
+            self._start(self.pilot)
+        super().begin()
+
+    def answer(self, trouble: str = "", last: bool = True) -> EstimateResult:
+        found = super().answer(trouble, last)
+        if found.levels and (reason := self.problem.g.why_no_dual):
+            found.warnings.append(f"{reason} Coupled levels bound the bias without it.")
+        return replace(found, mesh=self.pilot.stepper.mesh) if found.levels else found
+
+    def _start(self, pilot: LeapPilot) -> None:
+        """From the first term again."""
+        self._spent = self.work
+        self.pilot, self._finest = pilot, pilot.stepper
+        self._stand_on(self._term("leap", self._finest.cells, self._finest.path_work))
+        self._add_level()
+        while self.terms[-1].name != _EXACT and (len(self.terms) <= 2 or self._exact_is_near()):
+            self._add_level()
+
+    @property
+    def work(self) -> float:
+        return self._spent + super().work
+
+    @property
+    def bias(self) -> float:
+        """Of first order at worst, so no more than the last difference; the one before guards against a fluke."""
+        if self._is_complete():
+            rounding = min(self.tuning.rounding * abs(self.mean), self.target / self.tuning.rounding_parts)
+            return max(self._bias_seen(doubt=0.0), rounding)
+        last = abs(self.sampled[-1].mean) if len(self.sampled) > 1 else 0.0
+        return max(self.pilot.guard.span, self.tuning.unverified_bias * last)
+
+    def _bias_seen(self, doubt: float) -> float:
+        before, last = self.terms[-2:]
+        if last.name == _EXACT:
+            return 0.0
+        shrinking = 2 ** (2 if self.pilot.corrected else 1)  # the dual raises the order
+        return max(
+            self.tuning.safety * (abs(last.mean) - doubt * last.error),
+            (abs(before.mean) - (1 + doubt) * before.error) / shrinking,
+            0.0,
+        )
+
+    def _weight(self, term: LevelSampler) -> float:
+        """The last difference counts twice: in the sum, and as the bound on the bias."""
+        return 2.0 if term is self.terms[-1] and term.name == _HALF else 1.0
+
+    def _is_complete(self) -> bool:
+        """Whether the differences are seen to shrink, as the bound on the bias supposes."""
+        if not super()._is_complete():
+            return False
+        before, last = self.terms[-2:]
+        if last.name == _EXACT:
+            return True
+        expected = self.tuning.slowest_shrinking * (abs(before.mean) + 2 * before.error)
+        growing = abs(last.mean) - 2 * last.error > expected + 1e-12 * abs(self.mean)
+        return not (growing or last.straddles_a_threshold)
+
+    def _extend(self) -> None:
+        if len(self.sampled) < len(self.terms):
+            return
+        first, second = self.terms[:2]
+        noise, plain = map(first.moments.variance, ("term", "value"))
+        wild = first.paths > self.tuning.wild_paths and not noise <= self.tuning.wild_noise * plain
+        if self.pilot.corrected and wild:
+            self._start(replace(self.pilot, corrected=False))
+            return
+        if second.straddles_a_threshold and second.name == _HALF:
+            self._check_room()
+            self._start(replace(self.pilot, stepper=self.pilot.stepper.halved()))  # too coarse to help
+            return
+        if self.terms[-1].name == _EXACT:
+            return
+        allowed = self.tuning.bias_share * self.target
+        stuck = not self._lacks_paths() and self.sampling <= self.target - allowed
+        if not self._is_complete() or stuck or self._bias_seen(doubt=1.0) > allowed > 0:
+            self._add_level()
+
+    @property
+    def _duals(self) -> list[Observer]:
+        return [Dual(control=True, drift_only=True)] if self.pilot.corrected else []
+
+    def _term(self, name: str, steps: int | None, path_work: float, *partner: Observer) -> LevelSampler:
+        key = stream_key(self.context.options.seed, Stream.LEVEL, next(self._streams))
+        job = LeapSampler(
+            self._finest, key, [*self._duals, *partner], partial(_term_columns, self.pilot.coefficient)
+        )
+        return LevelSampler(name, job, steps, path_work, self.pilot.guard)
+
+    def _exact_pair_work(self) -> float:
+        if not DirectInPacks.takes(self.problem.network, LANES):
+            return math.inf
+        events = self.pilot.moments.mean("events")
+        return self._finest.path_work + events * ExactPartner.event_work(self._finest.compiled)
+
+    def _exact_in_pairs(self) -> float:
+        """The work of an exact partner, in pairs of leaps at the finest step."""
+        return self._exact_pair_work() / (self.tuning.pair_work * self._finest.path_work)
+
+    def _exact_is_near(self) -> bool:
+        return (
+            self.pilot.gain < self.tuning.trusted_gain and self._exact_in_pairs() < self.tuning.exact_is_near
+        )
+
+    def _check_room(self) -> None:
+        if len(self.terms) == self.tuning.most_levels or self._finest.cells > MOST_CELLS // 2:
+            raise BudgetExceeded(
+                "The bias does not shrink fast enough with the step to reach this tolerance."
+            )
+
+    def _add_level(self) -> None:
+        self._check_room()
+        tuning, finest = self.tuning, self._finest
+        most = tuning.exact_if_untrusted if self.pilot.gain < tuning.trusted_gain else tuning.exact_if_trusted
+        if self._exact_in_pairs() < most:
+            self.terms.append(self._term(_EXACT, None, self._exact_pair_work(), ExactPartner()))
+        else:
+            work = tuning.pair_work * finest.path_work
+            self.terms.append(self._term(_HALF, 2 * finest.cells, work, HalfStepPartner(self._duals)))
+            self._finest = finest.halved()
+
+
+def _term_columns(coefficient: float, columns: Columns) -> Columns:
+    def corrected(prefix: str, controlled: bool = True) -> Floats:
+        control = columns.get(f"{prefix}control", 0.0) if controlled else 0.0
+        return columns[f"{prefix}value"] + columns.get(f"{prefix}dual", 0.0) - coefficient * control
+
+    if "fine value" not in columns:
+        return {"term": corrected(""), "value": columns["value"]}
+    difference = columns["fine value"] - columns["value"]
+    # An exact partner has no control variate, and the leap's own would only add its noise back.
+    term = corrected("fine ") - corrected("", controlled="fine control" in columns)
+    kept = {"term": term, "value": difference, "differ": 1.0 * (difference != 0)}
+    for name in columns:
+        if name.startswith("margin") and f"fine {name}" in columns:
+            kept |= {
+                name: columns[f"fine {name}"],
+                f"move of {name}": columns[f"fine {name}"] - columns[name],
+            }
+    return kept

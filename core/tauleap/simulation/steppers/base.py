@@ -1,0 +1,95 @@
+"""What a stepper must provide."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from tauleap.execution import MAX_STEPS, Pulse, RunOptions, Stream, run_blocks
+from tauleap.kernels import LANES, Floats, Outputs, lane_zeros, packs_for
+from tauleap.model import Network, Problem
+from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.stepping import Stepping
+
+BLOCK_BYTES = 8e6  # of output, so that the blocks in flight stay small beside the result
+WORK_BETWEEN_PAUSES = 15e6  # about 15 ms: the longest wait for Stop or Ctrl-C
+
+
+@dataclass(frozen=True)
+class PathBlock:
+    states: Floats  # (variable, path, time)
+    tallies: Floats  # sums of steps, events and halvings
+    blocked: set[int]
+    work: float
+
+
+@dataclass(frozen=True)
+class Stepper(ABC):
+    """A way to advance the paths of one problem. Make one with `of`; it must pickle, to go to a cluster."""
+
+    method: ClassVar[str]  # what `method=` calls it
+    compiler: ClassVar[type[Compiled]] = Compiled
+    has_dual: ClassVar[bool] = False
+    is_random: ClassVar[bool] = True
+    count_type: ClassVar[type] = np.int64
+
+    problem: Problem
+    compiled: Compiled
+    max_steps: int  # of one path
+
+    @classmethod
+    def takes(cls, network: Network, paths: int) -> bool:
+        """Whether it can run this network, and should for so many paths."""
+        return True
+
+    @classmethod
+    def of(cls, problem: Problem, stepping: Stepping | None = None, max_steps: int = MAX_STEPS) -> Self:
+        return cls(problem, cls.compiler.of(problem.network), max_steps)
+
+    @property
+    @abstractmethod
+    def step_work(self) -> float:
+        """Of one step or event of one path, in about nanoseconds. It is counted, never timed."""
+
+    @abstractmethod
+    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        """At the problem's times. A path must depend on the seed, the stream and its own number alone."""
+
+    @property
+    def cells(self) -> int:
+        """The fewest steps that a path takes."""
+        return 1
+
+    @property
+    def most_paths(self) -> int:
+        """In one block."""
+        return int(BLOCK_BYTES / (8 * (self.compiled.program.variables * (len(self.problem.times) + 1) + 4)))
+
+    def work_of(self, steps: float, paths: int = 1) -> float:
+        """Of paths that take so many steps or events in all."""
+        return steps * self.step_work
+
+    def blocks(self, paths: int, options: RunOptions) -> Iterable[PathBlock]:
+        return run_blocks(_Paths(self, options.seed, self.most_paths), paths, options)
+
+    def remarks(self, steps: float, events: float) -> list[str]:
+        """On a run that took this many per path."""
+        return []
+
+    def _new_outputs(self, paths: int) -> Outputs:
+        times = self.problem.times
+        states = np.empty((self.compiled.program.variables, packs_for(paths) * LANES, len(times)))
+        return Outputs(times, states, np.zeros(LANES, np.int64), lane_zeros(1))
+
+
+class _Paths(NamedTuple):
+    stepper: Stepper
+    seed: int
+    most_paths: int
+
+    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        return self.stepper.sample(self.seed, Stream.PATHS, first_path, paths, pulse)

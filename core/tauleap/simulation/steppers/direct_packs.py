@@ -1,0 +1,68 @@
+"""Gillespie's (1977) direct method, on 16 paths side by side. It wins on small networks with many paths."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from tauleap.execution import Pulse, Stream, stream_key
+from tauleap.formulas import Expr, names
+from tauleap.kernels import LANES, STATE_WORDS, Lookups, direct, lane_zeros, packs_for
+from tauleap.model import Network
+from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.steppers.base import WORK_BETWEEN_PAUSES, PathBlock
+from tauleap.simulation.steppers.exact import ExactStepper
+from tauleap.simulation.stepping import uses_clock
+from tauleap.simulation.stops import run_to_end
+from tauleap.simulation.tabulation import split_lookups
+
+_LONGEST_TABLE, _TABLE_ENTRIES = 2**16, 2**19  # counts that one lookup holds, and all of them together
+_FEWEST_PATHS = 6  # with fewer, too many lanes idle
+_LARGEST_NETWORK = 700  # operations; past it, computing every rate at each event loses to the tree
+
+
+class CompiledWithLookups(Compiled):
+    def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
+        laws, parts = split_lookups(self.dynamics.laws)
+        stretches, results = [0], []
+        for name, part in parts.items():
+            results.append(self._tape.define(name, part))
+            stretches.append(len(self._tape.lines))
+            self._tape.new_scope()
+        species = [self.dynamics.index[names(part).pop()] for part in parts.values()]
+        self.lookups = Lookups(
+            self._tape.take(results), np.array(stretches, np.int64), np.array(species, np.int64)
+        )
+        return laws, self.dynamics.guarded(laws)
+
+
+class DirectInPacks(ExactStepper):
+    compiler = CompiledWithLookups
+    compiled: CompiledWithLookups
+
+    @classmethod
+    def takes(cls, network: Network, paths: int) -> bool:
+        if paths < _FEWEST_PATHS or len(network.reactions) > _LARGEST_NETWORK or uses_clock(network):
+            return False
+        return Compiled.of(network).size <= _LARGEST_NETWORK
+
+    @property
+    def step_work(self) -> float:
+        return 1.8 + 0.12 * self.compiled.size + 0.4 * len(self.compiled.lookups.species)
+
+    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        compiled, outputs = self.compiled, self._new_outputs(paths)
+        fuel, tables = WORK_BETWEEN_PAUSES / (LANES * self.step_work), len(compiled.lookups.species)
+        plan = self._plan(stream_key(seed, stream), first_path // LANES, fuel)
+        state = direct.DirectState(
+            np.zeros(1, direct.CURSOR)[0],
+            compiled.pack_registers(),
+            lane_zeros(STATE_WORDS, dtype=np.uint64),
+            lane_zeros(packs_for(paths)),
+            np.full((tables, min(_LONGEST_TABLE, _TABLE_ENTRIES // max(tables, 1))), np.nan),
+            lane_zeros(3),
+        )
+        advance = partial(direct.advance, compiled.program, compiled.lookups, plan, state, outputs)
+        run_to_end(advance, compiled, state.registers, self.max_steps, pulse)
+        return self._block(outputs.states[:, :paths], state.events.ravel()[:paths].sum(), state.registers)

@@ -1,0 +1,24 @@
+"""What the exact steppers share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tauleap.kernels import Floats, Key, direct
+from tauleap.simulation.steppers.base import PathBlock, Stepper
+
+_START_EVENTS = 10  # to start a path costs as much as this many events
+
+
+class ExactStepper(Stepper):
+    method = "ssa"
+
+    def work_of(self, steps: float, paths: int = 1) -> float:
+        return (steps + _START_EVENTS * paths) * self.step_work
+
+    def _plan(self, key: Key, first: int, fuel: float) -> direct.ExactPlan:
+        return direct.ExactPlan(self.problem.t_end, self.max_steps, key, first, max(int(fuel), 1))
+
+    def _block(self, states: Floats, events: float, registers: Floats) -> PathBlock:
+        work = self.work_of(events, states.shape[1])
+        return PathBlock(states, np.array([events, events, 0]), self.compiled.blocked(registers), work)

@@ -1,0 +1,124 @@
+"""What the steppers that cross a mesh share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from tauleap.execution import MAX_STEPS, Pulse, Stream, stream_key
+from tauleap.kernels import (
+    LANES,
+    STATE_WORDS,
+    BridgeState,
+    Floats,
+    Key,
+    by_path,
+    dual,
+    lane_zeros,
+    leap,
+    packs_for,
+    read_outputs,
+)
+from tauleap.model import Problem
+from tauleap.simulation.compiler import CompiledWithSlopes
+from tauleap.simulation.leap_run import LeapRun
+from tauleap.simulation.steppers.base import PathBlock, Stepper
+from tauleap.simulation.stepping import Stepping
+
+
+@dataclass(frozen=True)
+class Leap(Stepper):
+    """One with a kernel of its own overrides `advance`, and `sweep_back` if it has a dual."""
+
+    # Switches of the explicit kernel: see LeapPlan.
+    normal_draws: ClassVar[bool] = False
+    allows_negative: ClassVar[bool] = False
+    clips: ClassVar[bool] = False
+    redraws: ClassVar[bool] = False
+
+    mesh: Floats
+    setting: float  # of the leap rule
+    rule_share: float = 1.0
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        stepping: Stepping | None = None,
+        max_steps: int = MAX_STEPS,
+        dual: bool = False,
+    ) -> Self:
+        """`dual` prepares for the dual, if both this stepper and the observable have one."""
+        stepping = stepping or Stepping()
+        mesh, (rule, setting) = stepping.mesh_for(problem), stepping.rule_and_setting()
+        compiler = CompiledWithSlopes if dual and cls.has_dual and not problem.g.why_no_dual else cls.compiler
+        return cls(problem, compiler.of(problem.network, rule), max_steps, mesh, setting)
+
+    @property
+    def gives_dual(self) -> bool:
+        return isinstance(self.compiled, CompiledWithSlopes)
+
+    def with_dual(self) -> Self:
+        return replace(self, compiled=CompiledWithSlopes.of(self.problem.network, self.compiled.rule))
+
+    @property
+    def cells(self) -> int:
+        return len(self.mesh) - 1
+
+    @property
+    def row_bytes(self) -> int:
+        return 8 * LANES * (self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions))
+
+    @property
+    def step_work(self) -> float:
+        return 4.0 + 7 * len(self.compiled.network.reactions) + 0.2 * self.compiled.size
+
+    @property
+    def path_work(self) -> float:
+        """With one step in each cell."""
+        return self.work_of(self.cells)
+
+    def halved(self) -> Self:
+        """The same leap at half the step."""
+        points = np.arange(2 * self.cells + 1) / 2
+        mesh = np.interp(points, points[::2], self.mesh)
+        return replace(self, mesh=mesh, rule_share=self.rule_share / 2, max_steps=2 * self.max_steps)
+
+    def plan(self, key: Key, first_pack: int) -> leap.LeapPlan:
+        switches = self.normal_draws, self.allows_negative, self.clips, self.redraws
+        return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, first_pack, *switches)
+
+    def advance(self, run: LeapRun) -> int:
+        """Fill the run's history with the next stretch, and give the kernel's status."""
+        return leap.advance(self.compiled.program, run.plan, run.state, run.record, run.history)
+
+    def sweep_back(self, history: leap.LeapHistory, rows: int, state: dual.DualState) -> None:
+        """Carry the dual backward over one stretch."""
+        raise NotImplementedError
+
+    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        packs, program = range(first_path // LANES, packs_for(first_path + paths)), self.compiled.program
+        run = LeapRun(self, stream_key(seed, stream), packs, pulse)
+        outputs = self._new_outputs(paths)
+        bridge = BridgeState(
+            stream_key(seed, Stream.READING),
+            lane_zeros(STATE_WORDS, dtype=np.uint64),
+            np.array([-1], np.int64),
+            lane_zeros(program.variables),
+            *(lane_zeros(len(program.rates.results)) for _ in range(2)),
+        )
+        for rows in run.stretches():
+            read_outputs(program, run.plan, run.history, rows, bridge, outputs)
+        tallies = by_path(run.state.tallies)[:paths].sum(axis=0)
+        return PathBlock(
+            outputs.states[:, :paths], tallies, self.compiled.blocked(run.state.registers), run.work
+        )
+
+    def remarks(self, steps: float, events: float) -> list[str]:
+        if self.compiled.rule and steps > 10 * events + 2 * len(self.mesh):
+            return [
+                'The leap rule took far more steps than there were events: method="ssa" is quicker, and exact.'
+            ]
+        return []
