@@ -8,6 +8,7 @@ USUAL = (
     "release",
     "speed",
     "growth",
+    "stopping",
     "answers",
     "reliability",
     "lattice",

@@ -67,7 +67,7 @@ def take_pictures(tab: Tab) -> None:
     from PIL import Image
 
     tab.page.wait_for_timeout(1000)
-    tab.page.screenshot(path=ROOT / "assets" / "screenshot.png")
+    tab.page.screenshot(path=ROOT / "docs" / "screenshot.png")
     frames = []
 
     def shoot(times: int = 1) -> None:

@@ -2,13 +2,15 @@
 
     python benchmarks/release.py [COMMIT]
 
-Each tree runs in a process of its own, and the two take turns.
+Each tree runs in a process of its own, and the two take turns. A third process runs this tree without the
+vector instructions of newer x86 processors, to show whether those change the bits.
 """
 
 from __future__ import annotations
 
 import hashlib
 import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -27,6 +29,12 @@ from timing import duration, table
 RELEASE = "619fcda"
 ROOT = Path(__file__).parents[1]
 _REPEATS = 7
+_OLDEST_X86 = {
+    "NUMBA_CPU_NAME": "x86-64",
+    "NUMBA_CPU_FEATURES": "",
+    "NPY_ENABLE_CPU_FEATURES": "X86_V2",
+    "OPENBLAS_CORETYPE": "Nehalem",
+}
 _STEPS = {"dimer": 4000, "dimer-stiff": 8000, "schlogl": 500}  # stable; the others take 128
 
 
@@ -74,10 +82,10 @@ def serve() -> None:
         print(hashlib.sha256(data).hexdigest(), seconds, flush=True)
 
 
-def start(tree: Path) -> Callable[[int], tuple[str, float]]:
+def start(tree: Path, **environment: str) -> Callable[[int], tuple[str, float]]:
     child = subprocess.Popen(
         [sys.executable, "-c", "import release; release.serve()"],
-        env=os.environ | {"PYTHONPATH": str(tree / "core")},
+        env=os.environ | environment | {"PYTHONPATH": str(tree / "core")},
         cwd=ROOT / "benchmarks",
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -94,21 +102,24 @@ def start(tree: Path) -> Callable[[int], tuple[str, float]]:
 
 
 def main(commit: str = RELEASE) -> None:
-    found: dict[str, list[tuple[bool, float, float]]] = {}
+    found: dict[str, list[tuple[float, ...]]] = {}
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "core"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         trees = start(Path(folder)), start(ROOT)
+        plain = start(ROOT, **_OLDEST_X86 if platform.machine() == "x86_64" else {})
         for number, (kind, _) in enumerate(runs()):
             before, now = zip(*([ask(number) for ask in trees] for _ in range(_REPEATS)), strict=True)
-            same = len({digest for digest, _ in before + now}) == 1
-            found.setdefault(kind, []).append((same, *(min(s for _, s in each) for each in (before, now))))
+            same = len({digest for digest, _ in before + now}) == 1, plain(number)[0] == now[0][0]
+            found.setdefault(kind, []).append((*same, *(min(s for _, s in each) for each in (before, now))))
     rows = []
     for kind, results in found.items():
-        same, before, now = np.array(results).T
-        times = duration(before.sum()), duration(now.sum()), f"{now.sum() / before.sum():.3f}"
-        rows.append([kind, f"{same.sum():.0f} of {len(same)}", *times, f"{(now / before).max():.2f}"])
-    table(["work", "the same bits", f"at {commit}", "now", "ratio", "worst single ratio"], rows)
+        *same, before, now = np.array(results).T
+        times = duration(before.sum()), duration(now.sum()), f"{now.sum() / before.sum():.2f}"
+        counts = [f"{each.sum():.0f} of {len(each)}" for each in same]
+        rows.append([kind, *counts, *times, f"{np.median(now / before):.2f}", f"{(now / before).max():.2f}"])
+    bits = [f"same bits as {commit}", "same bits without AVX"]
+    table(["work", *bits, "time then", "time now", "ratio", "median ratio", "worst ratio"], rows)
 
 
 if __name__ == "__main__":

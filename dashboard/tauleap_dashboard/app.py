@@ -1,4 +1,4 @@
-"""One visitor's page: the state, the controls that change it and the stage that shows it."""
+"""One visitor's page: the state, the controls that change it and the view that shows it."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from tauleap_dashboard.controls.widgets import Form
 from tauleap_dashboard.lesson import find_lessons
 from tauleap_dashboard.opening import Opener
 from tauleap_dashboard.page import asset
-from tauleap_dashboard.page.bridge import PageChannel
+from tauleap_dashboard.page.channel import PageChannel
 from tauleap_dashboard.page.markup import join, problem, tag
 from tauleap_dashboard.presets import OPENING, gallery_setup
 from tauleap_dashboard.serving.host import Host, open_host
@@ -51,7 +51,7 @@ class Visit:
         self._session = session
         self._channel = PageChannel(session.document)
         self._attached: tuple[Any, ...] = ()
-        make_queue = functools.partial(session.runner, host)
+        make_queue = functools.partial(session.job_queue, host)
         self._controller = ViewController(state, make_queue, self._publish)
         opener = Opener(state, make_queue)
         exporter = Exporter(state, make_queue, self._channel.download)

@@ -30,12 +30,7 @@ def _compute(request: Request, context: JobContext) -> Iterator[Any]:
 
 
 class ViewController:
-    def __init__(
-        self,
-        state: State,
-        make_queue: MakeQueue,
-        changed: Callable[[], None],
-    ) -> None:
+    def __init__(self, state: State, make_queue: MakeQueue, changed: Callable[[], None]) -> None:
         self._state, self._changed = state, changed
         self._queue = make_queue(self._receive)
         self._memory = Memory()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import tauleap
 from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, attributes
@@ -26,7 +24,7 @@ def gallery(context: CommandContext) -> CommandOutput:
     return CommandOutput(table.text, lambda: {"networks": [_facts(network) for network in networks]})
 
 
-def _facts(network: Network) -> dict[str, Any]:
+def _facts(network: Network) -> dict[str, object]:
     reactions = [attributes(r, "name equation") | {"rate": short_text(r.rate)} for r in network.reactions]
     return attributes(network, "name description observable t_end initial parameters") | {
         "reactions": reactions

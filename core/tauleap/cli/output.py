@@ -6,7 +6,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,19 @@ class CommandOutput(NamedTuple):
     """Each form is made only if it is asked for."""
 
     text: Callable[[], str]
-    facts: Callable[[], Mapping[str, Any]]
+    facts: Callable[[], Mapping[str, object]]
     file: Callable[[], Iterable[str]] | None = None
 
 
-def attributes(result: Any, names: str) -> dict[str, Any]:
+def attributes(result: object, names: str) -> dict[str, object]:
     return {name: getattr(result, name) for name in names.split()}
 
 
-def json_text(facts: Mapping[str, Any]) -> str:
+def json_text(facts: Mapping[str, object]) -> str:
     return json.dumps(_plain(facts), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """The value in JSON's types. JSON has no NaN or infinity, so they become null."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
@@ -42,7 +42,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def csv_lines(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+def csv_lines(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
     yield ",".join(map(csv_cell, header)) + "\n"
     for row in rows:
         yield ",".join(csv_cell(cell) if isinstance(cell, str) else str(cell) for cell in row) + "\n"

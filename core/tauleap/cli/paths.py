@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,17 +36,17 @@ def simulate(context: CommandContext) -> CommandOutput:
     )
 
 
-def _counts(runs: xr.Dataset) -> dict[Any, Any]:
-    return {name: runs.variables[name].values for name in runs}  # runs[name] looks at every species
+def _counts(runs: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): runs.variables[name].values for name in runs}  # runs[name] looks at every species
 
 
-def _arrays(runs: xr.Dataset) -> dict[str, Any]:
+def _arrays(runs: xr.Dataset) -> dict[str, object]:
     counts = _counts(runs)
     means = {} if "jump" in runs.dims else {"mean": {name: values.mean(0) for name, values in counts.items()}}
     return {"paths": runs.sizes["path"], "time": runs["time"].values, **means, "counts": counts}
 
 
-def _rows(runs: xr.Dataset) -> Iterator[tuple[Any, ...]]:
+def _rows(runs: xr.Dataset) -> Iterator[tuple[object, ...]]:
     columns = list(_counts(runs).values())
     for path, times in enumerate(np.broadcast_to(runs["time"].values, columns[0].shape)):
         length = int(np.argmax(times == times[-1])) + 1  # a short path of jumps repeats its end
@@ -66,7 +66,7 @@ def _summary(name: str, runs: xr.Dataset) -> Table:
             else np.linspace(0, len(times) - 1, 11).astype(int)
         )
 
-    def cell(values: Any) -> str:
+    def cell(values: np.ndarray) -> str:
         if paths > 1:
             return f"{values.mean():.7g} ({values.std(ddof=1):.3g})"
         return f"{values[0]:.7g}" if values.dtype.kind == "f" else str(values[0])

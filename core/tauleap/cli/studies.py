@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import tauleap
 from tauleap.cli.context import CommandContext
@@ -10,8 +10,12 @@ from tauleap.cli.output import CommandOutput, attributes
 from tauleap.exceptions import ModelError
 from tauleap.results import MEASURES
 
+StudyResult = (
+    tauleap.TheoryResult | tauleap.ConvergenceResult | tauleap.DistributionResult | tauleap.ScalingResult
+)
 
-def _report(context: CommandContext, result: Any, facts: dict[str, Any]) -> CommandOutput:
+
+def _report(context: CommandContext, result: StudyResult, facts: Mapping[str, object]) -> CommandOutput:
     context.notes += result.notes
     return CommandOutput(result.table().text, lambda: facts)
 

@@ -19,7 +19,6 @@ from tauleap.estimators.pilot import LeapPilot
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import Stream, stream_key
 from tauleap.kernels import LANES, Floats
-from tauleap.results import EstimateResult
 from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Stepping
 
 _HALF, _EXACT = "half the step", "exact, coupled"
@@ -94,11 +93,12 @@ class LeapEstimator(MultilevelMonteCarlo):
             self._start(self.pilot)
         super().begin()
 
-    def answer(self, trouble: str = "", last: bool = True) -> EstimateResult:
-        found = super().answer(trouble, last)
-        if found.levels and (reason := self.problem.g.why_no_dual):
-            found.warnings.append(f"{reason} Coupled levels bound the bias without it.")
-        return replace(found, mesh=self.pilot.stepper.mesh) if found.levels else found
+    def _remarks(self) -> list[str]:
+        reason = self.problem.g.why_no_dual
+        return [f"{reason} Coupled levels bound the bias without it."] if reason else []
+
+    def _mesh(self) -> Floats:
+        return self.pilot.stepper.mesh
 
     def _start(self, pilot: LeapPilot) -> None:
         """From the first term again."""

@@ -15,7 +15,7 @@ from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, listing
 from tauleap.execution import OutOfTime, RunOptions
-from tauleap.kernels import LANES
+from tauleap.kernels import LANES, Floats
 from tauleap.results import EstimateResult
 from tauleap.simulation import warn_blocked
 
@@ -117,10 +117,16 @@ class MultilevelMonteCarlo(SamplingEstimator):
                 f"Too rare to have fired in any path, so its effect is not covered: {listing(unseen)}."
             )
         blocked = {j for term in self.sampled if term.sample for j in term.sample.blocked}
-        notes += warn_blocked(network, blocked, aloud=last)
+        notes += self._remarks() + warn_blocked(network, blocked, aloud=last)
         interval = self.mean, self.bias, self.sampling, self.converged
         levels, seed = tuple(term.summary() for term in self.sampled), self.context.options.seed
-        return EstimateResult(self.problem.g.text, *interval, self.method, seed, None, levels, notes)
+        return EstimateResult(self.problem.g.text, *interval, self.method, seed, self._mesh(), levels, notes)
+
+    def _remarks(self) -> list[str]:
+        return []
+
+    def _mesh(self) -> Floats | None:
+        return None
 
     def _paths_needed(self, pilot: LeapPilot, variance: float, path_work: float) -> float:
         """By the first term alone."""

@@ -32,7 +32,9 @@ class Pool(ExitStack, Generic[T]):
         self.slots = options.workers  # tasks that can run at once
         self._unfinished: set[Future[list[T]]] = set()
         self._stop, self._stop_file = threading.Event(), None
-        executor: Any = options.executor or self.enter_context(ThreadPoolExecutor(self.slots, "tauleap"))
+        executor: Any = options.executor
+        if executor is None:
+            executor = self.enter_context(ThreadPoolExecutor(self.slots, "tauleap"))
         self.callback(self._call_off)
         if hasattr(executor, "get_executor"):
             self.slots = max(sum(executor.nthreads().values()), 1)
@@ -54,10 +56,15 @@ class Pool(ExitStack, Generic[T]):
         self._stop.set()
         running = [future for future in self._unfinished.copy() if not future.cancel()]
         if running and (flag := self._stop_file):
+
+            def tidy(_: object) -> None:
+                if all(future.done() for future in running):
+                    flag.unlink(missing_ok=True)
+
             with suppress(OSError):
                 flag.touch()
             for future in running:
-                future.add_done_callback(lambda _: None if self._unfinished else flag.unlink(missing_ok=True))
+                future.add_done_callback(tidy)
 
 
 def result_of(future: Future[T], pulse: Pulse) -> T:

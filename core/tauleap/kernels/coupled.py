@@ -8,13 +8,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from tauleap.kernels import tape
 from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
 from tauleap.kernels.lanes import LANES, Array, Cursor, lane, load, maximum, some, spread, store, where
 from tauleap.kernels.record import Record, rewind, take_next_piece
-from tauleap.kernels.tape import BAD_RATE, FINISHED, OUT_OF_STEPS, PAUSED, Program, reset, result, run
+from tauleap.kernels.tape import Program, reset, result, run
 
 
 class CoupledState(NamedTuple):
@@ -60,7 +61,7 @@ def advance(program: Program, plan: ExactPlan, pack_state: CoupledState, record:
                     gaps[j, p] = _next_gap(record, pack, j, p, lane(exponential, p))
         cursor.age += 1
         if cursor.age > plan.max_steps:
-            return OUT_OF_STEPS
+            return tape.OUT_OF_STEPS
 
         run(program.rates, registers)
         wait = spread(math.inf)
@@ -68,7 +69,7 @@ def advance(program: Program, plan: ExactPlan, pack_state: CoupledState, record:
         for j in range(len(gaps)):
             rate = result(program.rates, registers, j)
             if some(~((rate >= 0.0) & (rate < math.inf))):
-                return BAD_RATE
+                return tape.BAD_RATE
             own_wait = where(rate > 0.0, load(gaps, j) / rate, math.inf)
             first = where(own_wait < wait, j, first)
             wait = where(own_wait < wait, own_wait, wait)
@@ -81,7 +82,7 @@ def advance(program: Program, plan: ExactPlan, pack_state: CoupledState, record:
             cursor.pack += 1
             cursor.age = 0
             if cursor.pack == len(pack_state.finals):
-                return FINISHED
+                return tape.FINISHED
             continue
 
         store(pack_state.events, pack, load(pack_state.events, pack) + where(moving, 1.0, 0.0))
@@ -95,4 +96,4 @@ def advance(program: Program, plan: ExactPlan, pack_state: CoupledState, record:
                 gaps[j, p] = _next_gap(record, pack, j, p, lane(exponential, p))
                 for entry in range(jumps.starts[j], jumps.starts[j + 1]):
                     registers[jumps.columns[entry], p] += jumps.values[entry]
-    return PAUSED
+    return tape.PAUSED

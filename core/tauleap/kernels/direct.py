@@ -11,26 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tauleap.kernels import tape
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
 from tauleap.kernels.lanes import Array, Cursor, Mask, Pack, fma, load, minimum, some, spread, store, where
 from tauleap.kernels.lookups import Lookups, look_up
 from tauleap.kernels.readout import Outputs, open_outputs, write_outputs
-from tauleap.kernels.tape import (
-    BAD_RATE,
-    FINISHED,
-    OUT_OF_STEPS,
-    OVERFLOW,
-    PAUSED,
-    Formulas,
-    Program,
-    Sparse,
-    has_bad_count,
-    reset,
-    result,
-    run_lines,
-)
+from tauleap.kernels.tape import Formulas, Program, Sparse, has_bad_count, reset, result, run_lines
 
 CURSOR = np.dtype([("pack", np.int64), ("age", np.int64)])
 QUIET_UNTIL, RUNNING, BARRIER = range(3)  # a lane that has ended aims past every reaction
@@ -101,7 +89,7 @@ def advance(
             _watch(plan, pack_state, outputs, load(registers, program.variables) <= plan.t_end)
         cursor.age += 1
         if cursor.age > plan.max_steps:
-            return OUT_OF_STEPS
+            return tape.OUT_OF_STEPS
 
         look_up(lookups, pack_state.known, registers)
         run_lines(program.rates.code, 0, len(program.rates.code), registers)
@@ -109,20 +97,20 @@ def advance(
         time = load(registers, program.variables) - log(uniform(pack_state.rng)) / all_rates
         if some(~(time <= load(watch, QUIET_UNTIL))):
             if some(time != time):
-                return BAD_RATE
+                return tape.BAD_RATE
             while some(load(outputs.due, 0) < time):
                 write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
             _watch(plan, pack_state, outputs, time <= plan.t_end)
             if not some(time <= plan.t_end):
                 if has_bad_count(program, registers):
-                    return OVERFLOW
+                    return tape.OVERFLOW
                 cursor.pack += 1
                 cursor.age = 0
                 if cursor.pack == len(pack_state.events):
-                    return FINISHED
+                    return tape.FINISHED
                 continue
         store(registers, program.variables, time)
         store(pack_state.events, cursor.pack, load(pack_state.events, cursor.pack) + load(watch, RUNNING))
         target = fma(uniform(pack_state.rng), all_rates, load(watch, BARRIER))
         add_jump(program.rates, program.jumps, registers, target, registers)
-    return PAUSED
+    return tape.PAUSED

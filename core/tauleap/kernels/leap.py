@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tauleap.kernels import tape
 from tauleap.kernels.generator import seed_pack
 from tauleap.kernels.jit import inline, kernel
 from tauleap.kernels.lanes import (
@@ -31,16 +32,6 @@ from tauleap.kernels.pending import Pending, pop, push
 from tauleap.kernels.record import Record, read, rewind
 from tauleap.kernels.samplers import binomial, normal, poisson
 from tauleap.kernels.tape import (
-    BAD_EVENT,
-    BAD_RATE,
-    ENDLESS_EVENTS,
-    FINISHED,
-    LARGEST_COUNT,
-    MOST_EVENT_ROUNDS,
-    OUT_OF_STEPS,
-    OVERFLOW,
-    PAUSED,
-    TOO_MANY_HALVINGS,
     Program,
     fire_events,
     has_bad_count,
@@ -129,8 +120,8 @@ def _draw(
     row = state.cursor.rows
     for j in range(len(program.rates.results)):
         length = result(program.rates, state.registers, j) * tau
-        if some(length > LARGEST_COUNT):
-            return OVERFLOW
+        if some(length > tape.LARGEST_COUNT):
+            return tape.OVERFLOW
         held = load(state.pending.lengths, (0, j)) > 0.0
         fresh = where(held, 0.0, length)
         if len(record.starts):
@@ -144,7 +135,7 @@ def _draw(
             count += _read_pending(state.pending, state.rng, j, length)
         store(history.lengths, (row, j), length)
         store(history.counts, (row, j), count)
-    return PAUSED
+    return tape.PAUSED
 
 
 @inline
@@ -160,7 +151,7 @@ def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHisto
         store(state.registers, i, x)
         lowest = minimum(lowest, x)
         highest = maximum(highest, x)
-    return lowest < 0.0, highest > LARGEST_COUNT
+    return lowest < 0.0, highest > tape.LARGEST_COUNT
 
 
 @inline
@@ -195,25 +186,25 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
     for j in range(len(program.rates.results)):
         rate = result(program.rates, state.registers, j)
         if some(~((rate >= 0.0) & (rate < math.inf))):
-            return BAD_RATE
+            return tape.BAD_RATE
 
     time = load(state.registers, program.variables)
     cell_end = plan.mesh[state.cursor.cell + 1]
     stop = next_alarm(program, state.registers, spread(cell_end))
     tau = _step_length(program, plan, state, stop - time)
     store(history.tried, row, tau)
-    if _draw(program, plan, state, record, history, tau) == OVERFLOW:
-        return OVERFLOW
+    if _draw(program, plan, state, record, history, tau) == tape.OVERFLOW:
+        return tape.OVERFLOW
     while True:
         negative, too_large = _move(program, plan, state, history)
         if plan.allows_negative or not some(negative):
             break
         if not _halve(plan, state, history, negative):
-            return TOO_MANY_HALVINGS
+            return tape.TOO_MANY_HALVINGS
         tau = where(negative, 0.5 * tau, tau)
         _tally(state, HALVINGS, where(negative, 1.0, 0.0))
     if some(too_large):
-        return OVERFLOW
+        return tape.OVERFLOW
 
     time = where(tau == stop - time, stop, minimum(time + tau, stop))
     store(state.registers, program.variables, time)
@@ -226,7 +217,7 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
     _tally(state, STEPS, where(tau > 0.0, 1.0, 0.0))
     if not some(time < cell_end):
         state.cursor.cell += 1
-    return PAUSED
+    return tape.PAUSED
 
 
 @inline
@@ -263,10 +254,10 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
         if len(program.assigned) and some(fire_events(program, state.registers)):
             kind = EVENT
             cursor.event_rounds += 1
-            if cursor.event_rounds > MOST_EVENT_ROUNDS:
-                return ENDLESS_EVENTS
+            if cursor.event_rounds > tape.MOST_EVENT_ROUNDS:
+                return tape.ENDLESS_EVENTS
             if not plan.allows_negative and has_bad_count(program, state.registers):
-                return BAD_EVENT
+                return tape.BAD_EVENT
             for j in range(len(program.rates.results)):
                 store(history.lengths, (row, j), 0.0)
                 store(history.counts, (row, j), 0.0)
@@ -274,9 +265,9 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
             kind = STEP
             cursor.event_rounds = 0
             if cursor.age >= plan.max_steps:
-                return OUT_OF_STEPS
+                return tape.OUT_OF_STEPS
             status = _step(program, plan, state, record, history)
-            if status != PAUSED:
+            if status != tape.PAUSED:
                 return status
         else:
             kind = LEFTOVER if _unload(state.pending, history, row) else END
@@ -291,7 +282,7 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
             cursor.pack += 1
             cursor.cell = cursor.age = cursor.event_rounds = 0
             if cursor.pack == len(state.finals):
-                return FINISHED
+                return tape.FINISHED
             if cursor.rows + 1.5 * cursor.longest > len(history.labels):
                 break
-    return PAUSED
+    return tape.PAUSED

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tauleap.kernels import tape
 from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
@@ -19,14 +20,6 @@ from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import LANES, Array, Cursor, load, maximum, minimum, store, where
 from tauleap.kernels.sprint import Sprint, take_events
 from tauleap.kernels.tape import (
-    BAD_EVENT,
-    BAD_RATE,
-    ENDLESS_EVENTS,
-    FINISHED,
-    MOST_EVENT_ROUNDS,
-    OUT_OF_STEPS,
-    OVERFLOW,
-    PAUSED,
     Formulas,
     Program,
     Sparse,
@@ -165,12 +158,12 @@ def _open_window(
 @inline
 def _settle(program: Program, registers: Array) -> tuple[int, int]:
     """Fire events until none is left. Gives a status and the number of rounds."""
-    for rounds in range(MOST_EVENT_ROUNDS):
+    for rounds in range(tape.MOST_EVENT_ROUNDS):
         if not fire_events(program, registers):
-            return PAUSED, rounds
+            return tape.PAUSED, rounds
         if has_bad_count(program, registers):
-            return BAD_EVENT, rounds
-    return ENDLESS_EVENTS, MOST_EVENT_ROUNDS
+            return tape.BAD_EVENT, rounds
+    return tape.ENDLESS_EVENTS, tape.MOST_EVENT_ROUNDS
 
 
 @kernel
@@ -207,11 +200,11 @@ def advance(
         stale = cursor.age == 0 or len(updates.stretches) == 0
         cursor.age += 1
         if cursor.age > plan.max_steps:
-            return OUT_OF_STEPS
+            return tape.OUT_OF_STEPS
 
         if len(program.assigned):
             status, rounds = _settle(program, registers)
-            if status != PAUSED:
+            if status != tape.PAUSED:
                 return status
             stale |= rounds > 0
         if len(path_state.journal):
@@ -221,12 +214,12 @@ def advance(
 
         now = load(registers, clock)
         if stale and not _plant(program.rates, registers, tree):
-            return BAD_RATE
+            return tape.BAD_RATE
         stop = next_alarm(program, registers, plan.t_end)
         if program.timed:
             stop = _open_window(program, updates, plan, path_state, stop)
             if math.isnan(stop):
-                return BAD_RATE
+                return tape.BAD_RATE
         candidate = now + load(path_state.draws, (WAIT, draw)) / abs(load(tree, 0))  # x (x − 1) can be −0
         time = math.inf if now == plan.t_end else min(candidate, stop)
         while cursor.slot < len(path_state.times) and load(path_state.times, cursor.slot) < time:
@@ -235,11 +228,11 @@ def advance(
             cursor.slot += 1
         if time == math.inf:
             if has_bad_count(program, registers):
-                return OVERFLOW
+                return tape.OVERFLOW
             cursor.path += 1
             cursor.age = 0
             if cursor.path == len(path_state.events):
-                return FINISHED
+                return tape.FINISHED
             continue
         store(registers, clock, time)
         if candidate >= stop:
@@ -251,7 +244,7 @@ def advance(
         if program.timed:
             ceiling = tree[leaf]
             if not _plant(program.rates, registers, tree):
-                return BAD_RATE
+                return tape.BAD_RATE
             if path_state.draws[ACCEPT, draw] * ceiling >= tree[leaf]:
                 continue
         j = leaf - _first_leaf(tree)
@@ -260,5 +253,5 @@ def advance(
             store(registers, i, load(registers, i) + load(jumps.values, entry))
         store(path_state.events, cursor.path, load(path_state.events, cursor.path) + 1.0)
         if len(updates.stretches) and not _refresh(updates, registers, tree, j):
-            return BAD_RATE
-    return PAUSED
+            return tape.BAD_RATE
+    return tape.PAUSED

@@ -129,11 +129,7 @@ def _efficiency(studies: dict[tuple[int, str], ConvergenceResult]) -> list[Part]
     finest = {key: found.levels[-1] for key, found in studies.items()}
     indices = list(finest[1, "X"].efficiency)
     rows = [
-        (
-            f"example {k}, {g}",
-            "near 1",
-            *(interval_text(*level.efficiency[i]) for i in indices),
-        )
+        (f"example {k}, {g}", "near 1", *(interval_text(*level.efficiency[i]) for i in indices))
         for (k, g), level in finest.items()
     ]
     parts: list[Part] = [

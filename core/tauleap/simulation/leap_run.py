@@ -141,14 +141,7 @@ class LeapRun:
 
     def _changing(self) -> list[np.ndarray]:
         state = self.state
-        return [
-            self._cursor,
-            state.registers,
-            state.rng,
-            state.tallies,
-            *state.pending,
-            *self.record[3:],
-        ]
+        return [self._cursor, state.registers, state.rng, state.tallies, *state.pending, *self.record[3:]]
 
     def _save(self) -> list[np.ndarray]:
         pending = self.state.pending

@@ -180,6 +180,7 @@ def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset
         for path in range(paths)
     ]
     longest = max(2, *(block.states.shape[2] for block in blocks))
+    _check_size(problem.network, paths * longest)
     padded = [np.pad(b.states, [(0, 0), (0, 0), (0, longest - b.states.shape[2])], "edge") for b in blocks]
     *states, times = np.concatenate(padded, axis=1)
     species = stepper.compiled.program.species

@@ -196,7 +196,8 @@ def sweep(
     ModelError
         If an argument is bad.
     BudgetExceeded
-        If the grid has over 100,000 points, or the time runs out.
+        If the grid has over 100,000 points, or the time runs out. On a single worker, the points that are
+        left when the time runs out hold NaN instead.
 
     Examples
     --------

@@ -1,1 +1,1 @@
-"""What all visitors share: the cores, the options, and the runners that take turns on them."""
+"""What all visitors share: the cores, the options, and the queues of jobs that take turns on them."""

@@ -32,7 +32,7 @@ class BrowserSession:
                 root.name = name
                 self.document.add_root(root)
 
-    def runner(self, host: Host, receive: Callable[[JobStatus], None]) -> JobQueue:
+    def job_queue(self, host: Host, receive: Callable[[JobStatus], None]) -> JobQueue:
         return JobQueue(host, self._schedule, receive, self._is_open)
 
     def _is_open(self) -> bool:

@@ -6,13 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bokeh.events import DoubleTap
-from bokeh.models import (
-    CustomJS,
-    CustomJSTickFormatter,
-    LinearAxis,
-    NoOverlap,
-    Range1d,
-)
+from bokeh.models import CustomJS, CustomJSTickFormatter, LinearAxis, NoOverlap, Range1d
 from bokeh.models.glyph import Glyph
 from bokeh.plotting import figure
 

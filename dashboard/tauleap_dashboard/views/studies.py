@@ -25,17 +25,18 @@ COMPARISONS = {
     "naive-redraw": "a naive leap that redraws",
 }
 STUDY_SECONDS = 20
+StudyResult = tauleap.ConvergenceResult | tauleap.DistributionResult | tauleap.ScalingResult
 _HOLOVIEWS = threading.Lock()  # its options live in one store for all threads
 
 
 @dataclass(frozen=True)
 class Study:
-    result: Any
+    result: StudyResult
     # Rendering is slow, so the job does it once, for the look of that moment.
     rendered: dict[Look, dict[str, Any]] = field(default_factory=dict)
 
 
-def _render(result: Any, look: Look) -> dict[str, Any]:
+def _render(result: StudyResult, look: Look) -> dict[str, Any]:
     import holoviews as hv
 
     from tauleap.plots import figures
@@ -59,7 +60,7 @@ class StudyView(View):
 
     @staticmethod
     @abstractmethod
-    def study(request: Request, context: JobContext) -> Any: ...
+    def study(request: Request, context: JobContext) -> StudyResult: ...
 
     @classmethod
     def compute(cls, request: Request, context: JobContext) -> Iterator[Study]:
@@ -100,7 +101,7 @@ class ConvergenceView(StudyView):
         return request.question, experiment.epsilon, experiment.rule, experiment.seed
 
     @staticmethod
-    def study(request: Request, context: JobContext) -> Any:
+    def study(request: Request, context: JobContext) -> StudyResult:
         experiment = request.setup.experiment
         return tauleap.convergence(
             *request.arguments,
@@ -119,7 +120,7 @@ class DistributionView(StudyView):
         return request.setup.experiment, request.display.compare
 
     @staticmethod
-    def study(request: Request, context: JobContext) -> Any:
+    def study(request: Request, context: JobContext) -> StudyResult:
         experiment, compare = request.setup.experiment, request.display.compare
         check_size(request.setup, experiment.paths, context)
         methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
@@ -136,6 +137,6 @@ class ScalingView(StudyView):
         return request.question, request.setup.experiment.seed, request.display.constant_density
 
     @staticmethod
-    def study(request: Request, context: JobContext) -> Any:
+    def study(request: Request, context: JobContext) -> StudyResult:
         held = request.display.constant_density
         return tauleap.scaling(*request.arguments, constant_density=held, **_sampling(request, context))

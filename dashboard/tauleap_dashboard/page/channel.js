@@ -1,4 +1,4 @@
-// The browser's half of bridge.py: fills the page's slots, and sends its buttons and files to the server.
+// The browser's half of channel.py: fills the page's slots, and sends its buttons and files to the server.
 
 const MAX_FILE_BYTES = 12e6 // more would overflow the socket; the server has the exact limit
 const MAX_QUERY = 4000 // longer links go after the #, which no server or proxy has to carry

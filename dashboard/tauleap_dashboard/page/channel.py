@@ -20,7 +20,7 @@ from tauleap_dashboard.page import asset
 
 
 class Wire(DataModel):
-    """The fields that bridge.js reads and writes."""
+    """The fields that channel.js reads and writes."""
 
     content = String("")
     settings = String("", help="The address's short fields.")
@@ -32,8 +32,8 @@ class Wire(DataModel):
 class PageChannel:
     def __init__(self, document: Any) -> None:
         self._wire: Any = Wire()
-        self.roots = {"bridge": self._wire}
-        document.js_on_event(DocumentReady, CustomJS(args={"wire": self._wire}, code=asset("bridge.js")))
+        self.roots = {"channel": self._wire}
+        document.js_on_event(DocumentReady, CustomJS(args={"wire": self._wire}, code=asset("channel.js")))
 
     def on_action(self, act: Callable[[str, str], None]) -> None:
         def requested(attr: str, old: str, new: str) -> None:
