@@ -64,7 +64,13 @@ def pool(request):
         client = request.getfixturevalue("client")
         yield client if request.param == "dask" else client.get_executor(pure=False)
         return
-    processes = partial(ProcessPoolExecutor, mp_context=get_context("spawn"))
+    # Importing Dask, as a script's workers may, changes how exceptions are pickled.
+    processes = partial(
+        ProcessPoolExecutor,
+        mp_context=get_context("spawn"),
+        initializer=exec,
+        initargs=["import distributed"],
+    )
     with (ThreadPoolExecutor if request.param == "threads" else processes)(2) as executor:
         yield executor
 

@@ -87,9 +87,10 @@ def _run_remotely(pickled_job: bytes, stop_file: str, spans: Spans) -> list[T]:
     """Dask marks a cancelled task, but lets it run. A pool of processes has no such mark, so a file stands in."""
     with _unpickling:
         job = pickle.loads(pickled_job)
-    try:
+    worker = None
+    with suppress(KeyError, ValueError):
         worker = sys.modules["distributed"].get_worker()
-    except (KeyError, ValueError):
+    if worker is None:
         return _run(job, partial(os.path.exists, stop_file), spans)
     task = worker.state.tasks[worker.get_current_task()]
     return _run(job, lambda: task.state == "cancelled", spans)
