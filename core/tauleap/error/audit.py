@@ -20,10 +20,10 @@ from tauleap.simulation import Leap
 
 _WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
 _SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
-_AUDIT_WORK = 3e8
+_AUDIT_WORK = 3e8  # about a third of a second, which a slider can wait for
 _LARGEST_AUDIT = 5e7  # bytes of history for one pack
 _RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
-_FEWEST_CELLS = 64
+_FEWEST_CELLS = 64  # a coarser audit would meet errors that the run does not have
 _CLEAR = 1.25  # half-widths from a threshold at which the verdict stands
 
 

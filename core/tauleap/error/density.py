@@ -92,7 +92,7 @@ class StepDensity:
         return StepDensity(self.points, 1 / np.clip(np.minimum(after, before), step.min(), step))
 
     def mesh(self, steps: int | None = None) -> Floats:
-        """Cells that each hold the same share; by default enough that none is slower than the step density."""
+        """Cells that each hold the same share; by default as many as this density asks for."""
         reached = self._reached
         steps = steps or min(max(math.ceil(reached[-1] * (1 - 1e-9)), 1), MOST_CELLS)
         mesh = np.interp(np.linspace(0, reached[-1], steps + 1), reached, self.points)
@@ -102,8 +102,8 @@ class StepDensity:
 
 def equidistributed(density: ErrorDensity, steps: float) -> StepDensity:
     """About that many steps, each in proportion to 1/√ρ."""
-    wanted = StepDensity(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
-    return StepDensity(wanted.points, wanted.rates * (steps / wanted.steps) if wanted.steps else wanted.rates)
+    shape = StepDensity(density.mesh, density.root if density.level else np.ones(len(density.mesh) - 1))
+    return StepDensity(shape.points, shape.rates * (steps / shape.steps) if shape.steps else shape.rates)
 
 
 def proposed_mesh(density: ErrorDensity, stiffness: Stiffness) -> Floats:

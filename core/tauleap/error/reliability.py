@@ -13,8 +13,8 @@ from tauleap.exceptions import listing
 from tauleap.kernels import LANES
 from tauleap.simulation import Leap
 
-_FEW_FIRINGS = 10
-_MOST_HALVED = 0.2
+_FEW_FIRINGS = 10  # in all paths together: too few to know what a reaction does
+_MOST_HALVED = 0.2  # halvings per step; the expansion of the error leaves them out
 _FULL_SWEEP = 4.5  # steps that the clock asks for while a rate goes once from nothing to its largest value
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Columns = dict[str, Floats]
 LARGEST_DENSITY = 25_000_000  # cells × reactions
-_FEW_PAIRS = 8
+_FEW_PAIRS = 8  # fewer that differ say little about how much they can
 _PATH_WORK = 30  # of evaluating g and the moments
 
 

@@ -51,7 +51,7 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
         paths = self.tuning.pilot_paths if self._is_quick else self.tuning.first_paths
         sample = extend(None, job, paths, context.options_for(paths * self.path_work), LANES * self.path_work)
         guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
-        self._stand_on(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
+        self._restart_with(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
 
     @cached_property
     def _work_after_pilot(self) -> float:

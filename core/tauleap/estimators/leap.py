@@ -104,7 +104,7 @@ class LeapEstimator(MultilevelMonteCarlo):
         """From the first term again."""
         self._spent = self.work
         self.pilot, self._finest = pilot, pilot.stepper
-        self._stand_on(self._term("leap", self._finest.cells, self._finest.path_work))
+        self._restart_with(self._term("leap", self._finest.cells, self._finest.path_work))
         self._add_level()
         while self.terms[-1].name != _EXACT and (len(self.terms) <= 2 or self._exact_is_near()):
             self._add_level()

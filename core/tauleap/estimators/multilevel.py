@@ -42,7 +42,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         super().__init__(context)
         self.terms: list[LevelSampler] = []
 
-    def _stand_on(self, first: LevelSampler) -> None:
+    def _restart_with(self, first: LevelSampler) -> None:
         self.terms = [first]
         first.wary = first.paths < self._fewest_paths()
 
@@ -92,7 +92,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         context = self.context
         try:
             while not self.converged:
-                self._climb()
+                self._sample_more()
                 context.done = max(context.done, int(WHOLE * self.work / (self.work + self.work_left + 1)))
                 yield self.answer(last=False)
         except BudgetExceeded as stop:
@@ -135,7 +135,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         needed = variance * (self.tuning.z / target) ** 2 if variance else if_constant
         return max(needed, pilot.guard.fewest_first_paths(target, path_work))
 
-    def _climb(self) -> None:
+    def _sample_more(self) -> None:
         """One piece of work, after which the state can be shown."""
         options, tuning = self.context.options_for(), self.tuning
         options.report()
@@ -147,9 +147,8 @@ class MultilevelMonteCarlo(SamplingEstimator):
         for term, wanted in zip(self.terms, plan, strict=True):
             if wanted > term.paths:
                 more = max(wanted - term.paths, tuning.least_growth * term.paths)
-                self._add_paths(
-                    term, min(more, max(tuning.most_growth * term.paths, tuning.first_paths)), options
-                )
+                most = max(tuning.most_growth * term.paths, tuning.first_paths)
+                self._add_paths(term, min(more, most), options)
 
     def _add_paths(self, term: LevelSampler, paths: float, options: RunOptions) -> None:
         first, whole_packs = self.terms[0], LANES * math.ceil(paths / LANES)

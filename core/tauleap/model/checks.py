@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection
+from typing import cast
 
 import numpy as np
 
@@ -29,10 +30,10 @@ def check_positive(name: str, value: object) -> float:
 
 
 def check_whole(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer()):  # noqa: SIM102
-        if not isinstance(value, bool) and int(value) >= least:
-            return int(value)
-    raise ModelError(f"{name} must be a whole number, at least {least}, not {value!r:.60}.")
+    usable = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not usable or (whole := int(cast(float, value))) < least:
+        raise ModelError(f"{name} must be a whole number, at least {least}, not {value!r:.60}.")
+    return whole
 
 
 def check_choice(name: str, value: object, options: Collection[str]) -> str:

@@ -121,7 +121,7 @@ def scaling(
     runs = _SizeSeries(problem.g, constant_density, paths, series)
     with series.within_budget(len(factors), "sizes"):
         for factor in factors:
-            runs.climb(factor, h, delta)
+            runs.add_size(factor, h, delta)
             series.finished += 1
     notes = (*series.notes, *facts.notes, *_remarks(runs.rows, order))
     return ScalingResult(problem.g.text, t_end, order, delta, h, runs.measure, runs.rows, series.seed, notes)
@@ -143,7 +143,7 @@ class _SizeSeries:
         self.unit = _unit(g, series)
         self.rows: list[ScalingLevel] = []
 
-    def climb(self, factor: float, h: float, delta: float) -> None:
+    def add_size(self, factor: float, h: float, delta: float) -> None:
         original, t_end = self.g.network, self.g.time
         network = resized(original, factor, self.constant_density)
         if size := system_size(network):
