@@ -48,7 +48,7 @@ def estimate(
         Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
     workers : int, optional
         The number of threads; by default all cores. The result does not depend on it.
-    executor : optional
+    executor : Executor, optional
         A Dask client or a `concurrent.futures` executor, to run the paths on.
     progress : bool or callable, optional
         True shows a bar. A function is called often with (done, total); if it raises, the run stops.
