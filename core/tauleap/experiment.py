@@ -10,14 +10,14 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from typing import Any, TypedDict
 
-from tauleap.error import measure_error
+from tauleap.error import weak_error
 from tauleap.exceptions import ModelError
-from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
+from tauleap.execution import MAX_STEPS, Executor, Progress
 from tauleap.formats import decode, load, parse
 from tauleap.formulas import is_smooth
-from tauleap.model import Network, Problem, gallery, parse_observable
+from tauleap.model import Network, gallery, parse_observable
 from tauleap.results import WeakErrorResult
-from tauleap.simulation import DEFAULT_RULE, RULES, Stepping
+from tauleap.simulation import DEFAULT_RULE, RULES
 
 FORMAT = "tauleap-experiment"
 VERSION = 1
@@ -178,10 +178,18 @@ class Experiment:
         >>> round(experiment.run().dual.mean)
         19
         """
-        problem = Problem.of(self.build(), self.observable, self.t_end)
-        options = RunOptions.of(self.seed, workers, executor, progress, max_seconds, max_steps)
-        measures = self.keywords(problem.network)["measures"]
-        return measure_error(problem, Stepping(**self.leap()), self.paths, measures, options)
+        network = self.build()
+        return weak_error(
+            network,
+            self.observable,
+            self.t_end,
+            **self.keywords(network),
+            workers=workers,
+            executor=executor,
+            progress=progress,
+            max_steps=max_steps,
+            max_seconds=max_seconds,
+        )
 
     def script(self) -> str:
         """Write a Python program that gives the same numbers.

@@ -75,9 +75,7 @@ def test_advice_keeps_the_bias_under_the_tolerance():
 
 
 def test_advice_on_an_epsilon_whose_direct_check_is_too_noisy(monkeypatch):
-    monkeypatch.setattr(
-        "tauleap.estimators.advice._Search.tuning", AdviceTuning(try_work=6e8, hopeless_work=2.4e9)
-    )
+    monkeypatch.setattr("tauleap.estimators.advice._Search.tuning", AdviceTuning(try_work=6e8))
     gene = tauleap.load("gene")
     rule = tauleap.advise(gene, "D", 1, 60, seed=1).epsilon
     assert rule.verified

@@ -36,7 +36,7 @@ class AdviceTuning(Tuning):
     precision: float = 0.15  # of the reference, and of each trial run, as a share of the tolerance
     most_tries: int = 12  # enough to grow by any factor that could be afforded, and to close in
     try_work: float = 5e9  # a trial stops here, clear or not
-    hopeless_work: float = 2e10  # a trial that would need this much turns to the dual...
+    hopeless: float = 4  # a trial that would need so many times that work turns to the dual...
     dual_paths: int = 128  # ...once it has enough paths for the dual's own interval...
     dual_slack: float = 1.5  # ...and believes it within so many half-widths of the direct check
     stable_margin: float = 1.1  # the first uniform mesh is this much finer than the stability limit...
@@ -192,7 +192,8 @@ class _Search:
             clear = mean.half_width <= tuning.precision * atol or abs(bias.mean) > atol + mean.half_width
             if clear or not stable or sample.work > tuning.try_work:
                 break
-            hopeless = sample.work * (mean.half_width / (tuning.precision * atol)) ** 2 > tuning.hopeless_work
+            needed = sample.work * (mean.half_width / (tuning.precision * atol)) ** 2
+            hopeless = needed > tuning.hopeless * tuning.try_work
             if may_use_dual and hopeless and sample.moments.count >= tuning.dual_paths:
                 may_use_dual, plain = False, sample.moments.estimate("dual")
                 miss = DualAudit(stepper, sample.probes, sample.moments.mean("steps")).settled_miss(

@@ -53,13 +53,9 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
         guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
         self._restart_with(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
 
-    @cached_property
-    def _work_after_pilot(self) -> float:
-        return self.work_left
-
     def predicted_work(self) -> float:
         if self.terms:
-            return self._work_after_pilot
+            return self.work_left
         if (pilot := self.context.pilot) is None:
             return math.inf
         path_work = self._stepper.work_of(pilot.moments.mean("events"))

@@ -14,9 +14,7 @@ from tauleap.execution import OutOfTime
 
 # Pilots run in this order.
 ESTIMATORS: dict[str, type[Estimator]] = {
-    "ssa": ExactPathsEstimator,
-    "leap": LeapEstimator,
-    "lattice": LatticeEstimator,
+    kind.method: kind for kind in (ExactPathsEstimator, LeapEstimator, LatticeEstimator)
 }
 
 
@@ -32,20 +30,20 @@ def select_estimator(candidates: Sequence[Estimator]) -> Estimator:
     cheapest_pilot = min(sampler.pilot_work for sampler in samplers)
     if cheapest_pilot > quick and (solver := solved(cheapest_pilot)):
         return solver  # as on a very stiff network, where even a pilot is dear
-    predictions: list[float] = []
+    predictions: dict[SamplingEstimator, float] = {}
     for sampler in samplers:
-        best = min(predictions, default=math.inf)
+        best = min(predictions.values(), default=math.inf)
         if predictions and (solver := solved(min(best, quick))):
             return solver
         rival = min((other.path_work for other in samplers if other is not sampler), default=math.inf)
         try:
             if sampler.deserves_pilot(best, rival):
                 sampler.run_pilot()
-                predictions.append(sampler.predicted_work())
+                predictions[sampler] = sampler.predicted_work()
         except BudgetExceeded as stop:
             if isinstance(stop, OutOfTime) or not predictions:
                 raise
-    chosen = min(samplers, key=lambda sampler: sampler.predicted_work())
-    work = chosen.predicted_work()
+    predictions |= {each: each.predicted_work() for each in samplers if each not in predictions}
+    chosen = min(samplers, key=predictions.__getitem__)
     chosen.begin()
-    return solved(work) or chosen
+    return solved(predictions[chosen]) or chosen

@@ -10,7 +10,7 @@ from tauleap.model.example_files import GALLERY, GALLERY_FOLDER, gallery
 from tauleap.model.extension import HIGHEST_ORDER, bridge_polynomial, extended_factor
 from tauleap.model.initial_values import InitialValues, is_whole
 from tauleap.model.limits import MOST_BYTES, check_length, check_size
-from tauleap.model.network import Network
+from tauleap.model.network import Network, system_size
 from tauleap.model.observables import Observable, parse_observable
 from tauleap.model.problem import Problem
 from tauleap.model.units import Units
@@ -21,5 +21,5 @@ __all__ = [
     "Species", "Substance", "Units", "alarms", "bridge_polynomial", "build", "check_choice", "check_length",
     "check_network", "check_positive", "check_size", "check_times", "check_triggers", "check_whole",
     "dynamics_of", "event_map", "events_on_state", "extended_factor", "gallery", "is_whole",
-    "parse_observable", "product", "rate_gradients", "solve_for_time",
+    "parse_observable", "product", "rate_gradients", "solve_for_time", "system_size",
 ]  # fmt: skip

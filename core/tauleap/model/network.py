@@ -310,3 +310,8 @@ def _is_finite(value: Real) -> bool:
         return abs(float(value)) < 1e308
     except OverflowError:
         return False
+
+
+def system_size(network: Network) -> float:
+    """γ, the Euclidean length of the initial counts."""
+    return math.hypot(*network.initial.values())

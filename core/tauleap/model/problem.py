@@ -31,8 +31,9 @@ class Problem:
     @classmethod
     def with_defaults(cls, network: Network, observable: str | None, t_end: float | None) -> Problem:
         """The same, with the network's own observable and final time where none is given."""
-        observable = check_network(network).observable if observable is None else observable
-        return cls.of(network, observable, check_network(network).t_end if t_end is None else t_end)
+        network = check_network(network)
+        observable = network.observable if observable is None else observable
+        return cls.of(network, observable, network.t_end if t_end is None else t_end)
 
     @property
     def g(self) -> Observable:

@@ -12,7 +12,15 @@ from numpy.typing import ArrayLike
 
 from tauleap.exceptions import ModelError, listing
 from tauleap.kernels import Floats
-from tauleap.model import HIGHEST_ORDER, Network, Problem, check_positive, check_whole, extended_factor
+from tauleap.model import (
+    HIGHEST_ORDER,
+    Network,
+    Problem,
+    check_positive,
+    check_whole,
+    extended_factor,
+    system_size,
+)
 from tauleap.results.tables import Printable, Table
 
 QUANTITIES = ("|u|", "|∂u|", "|∂²u|")
@@ -111,7 +119,7 @@ class TheoryResult(Printable):
     @property
     def size(self) -> float:
         """γ, the Euclidean length of X₀."""
-        return math.hypot(*self.network.initial.values())
+        return system_size(self.network)
 
     def step(self, h: float, *, constant_density: bool = False) -> float:
         """The step that keeps the relative error under a constant times h at every size. It is a worst case.

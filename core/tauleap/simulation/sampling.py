@@ -174,12 +174,13 @@ def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset
                 "Give output times, or ask for fewer paths or a shorter run."
             )
 
-    _check_size(problem.network, 2 * paths)
-    blocks = [
-        stepper.every_jump(options.seed, path, partial(options.report, path, paths), check_rows)
-        for path in range(paths)
-    ]
-    longest = max(2, *(block.states.shape[2] for block in blocks))
+    blocks, longest = [], 2
+    for path in range(paths):
+        _check_size(problem.network, paths * longest)
+        blocks.append(
+            stepper.every_jump(options.seed, path, partial(options.report, path, paths), check_rows)
+        )
+        longest = max(longest, blocks[-1].states.shape[2])
     _check_size(problem.network, paths * longest)
     padded = [np.pad(b.states, [(0, 0), (0, 0), (0, longest - b.states.shape[2])], "edge") for b in blocks]
     *states, times = np.concatenate(padded, axis=1)

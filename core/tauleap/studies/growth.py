@@ -12,9 +12,9 @@ from tauleap.execution import Progress, progress_of
 from tauleap.formulas import names, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.lattice import LatticeValues, MarkovChain, WorkBudget, solve_on_states
-from tauleap.model import Problem, check_positive
+from tauleap.model import Problem, check_positive, system_size
 from tauleap.results import GrowthBounds, GrowthProfile
-from tauleap.studies.sizes import in_units, local_power, resized, system_size
+from tauleap.studies.sizes import in_units, local_power, resized
 
 _USUAL_STATES = 20_000
 _MOST_STATES = 300_000

@@ -14,7 +14,7 @@ from tauleap.exceptions import ModelError
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.formulas import Expr
 from tauleap.kernels import Floats
-from tauleap.lattice import MarkovChain, TooLarge, WorkBudget, solve_chain
+from tauleap.lattice import TooLarge, exact
 from tauleap.model import Network, Problem, check_choice, check_whole
 from tauleap.results import DistributionResult
 from tauleap.simulation import DEFAULT_RULE, STEPPERS, Stepping, sample_paths
@@ -143,9 +143,10 @@ def _reporting(network: Network, formula: Expr) -> tuple[Network, str]:
 
 def _lattice_law(problem: Problem, series: RunSeries) -> xr.DataArray | None:
     try:
-        law = solve_chain(
-            MarkovChain(problem), WorkBudget(max_work=_LATTICE_WORK, progress=series.pulse)
-        ).law()
+        solved = exact(
+            problem.network, problem.g.text, problem.t_end, max_work=_LATTICE_WORK, progress=series.pulse
+        )
+        law = solved.law()
     except TooLarge:
         series.notes.append("The lattice is left out: this network has too many states for a quick solution.")
     except ModelError as refusal:

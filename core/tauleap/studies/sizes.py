@@ -12,10 +12,6 @@ from tauleap.formulas import Expr, names, polynomial_degree, substitute, symbol
 from tauleap.model import Dynamics, Network, dynamics_of
 
 
-def system_size(network: Network) -> float:
-    return math.hypot(*network.initial.values())
-
-
 def resized(network: Network, factor: float, constant_density: bool = False) -> Network:
     """Initial counts times `factor`, with none rounded away. At constant density the volume grows too."""
     if network.events:

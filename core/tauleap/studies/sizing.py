@@ -11,12 +11,12 @@ import numpy as np
 from tauleap.error import measure_error, solve_mean_field, stability_limit
 from tauleap.exceptions import ModelError
 from tauleap.execution import Executor, Progress, RunOptions
-from tauleap.model import Network, Observable, Problem, check_positive, check_whole
+from tauleap.model import Network, Observable, Problem, check_positive, check_whole, system_size
 from tauleap.results import Interval, ScalingLevel, ScalingResult, WeakErrorResult
 from tauleap.simulation import Stepping, sample_paths
 from tauleap.studies.a_priori import theory
 from tauleap.studies.series import RunSeries, list_of
-from tauleap.studies.sizes import in_units, resized, system_size
+from tauleap.studies.sizes import in_units, resized
 
 _SIZES = 5
 _GROWTH_OF_STEPS = 256  # from the smallest size to the largest, unless sizes are given

@@ -9,7 +9,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
 from tauleap.model import Problem
-from tauleap.results import AdviceResult
+from tauleap.results import AdviceResult, EstimateResult
 from tauleap.simulation import Stepping
 from tauleap_dashboard.page.markup import (
     Html,
@@ -143,12 +143,7 @@ class ToleranceView(View):
         answer = run.answers[-1]
         rows: list[list[Any]] = [
             ["quantity", "value", "half-width", "steps per path"],
-            [
-                f"mean of {answer.observable} by {METHODS.get(answer.method, answer.method)}",
-                answer.mean,
-                answer.half_width,
-                None,
-            ],
+            [f"mean of {answer.observable} by {_route(answer)}", answer.mean, answer.half_width, None],
             ["bound on the bias", answer.bias, None, None],
             ["converged", answer.converged, None, None],
         ]
@@ -168,21 +163,18 @@ class ToleranceView(View):
         return rows
 
 
+def _route(answer: EstimateResult) -> str:
+    return METHODS.get(answer.method, answer.method)
+
+
 def _headline(run: ToleranceRun) -> Html:
     answer, asked = run.answers[-1], f"± {short(run.tolerance)}"
     if answer.converged:
-        outcome = verdict(
-            "good",
-            f"Within {asked}",
-            f"Found by {METHODS.get(answer.method, answer.method)}.",
-            *answer.warnings,
-        )
+        outcome = verdict("good", f"Within {asked}", f"Found by {_route(answer)}.", *answer.warnings)
     elif run.answered:
         outcome = verdict("warn", f"Not within {asked}", *answer.warnings)
     else:
-        outcome = verdict(
-            "plain", f"Not yet within {asked}", f"Closing in by {METHODS.get(answer.method, answer.method)}."
-        )
+        outcome = verdict("plain", f"Not yet within {asked}", f"Closing in by {_route(answer)}.")
     mean = f"Mean of {answer.observable} at T = {short(run.setup.experiment.t_end, 6)}"
     return join(
         [
