@@ -8,7 +8,6 @@ from tauleap import plots
 from tauleap.error import weak_error
 from tauleap.estimators import adapt, advise, estimate
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
-from tauleap.formats import load, parse
 from tauleap.lattice import exact
 from tauleap.model import Network, gallery
 from tauleap.results import (
@@ -29,7 +28,7 @@ from tauleap.results import (
     WeakErrorResult,
     Work,
 )
-from tauleap.simulation import simulate
+from tauleap.simulation import load, parse, simulate
 from tauleap.studies import convergence, distribution, scaling, sweep, theory
 
 __all__ = [

@@ -2,12 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from itertools import islice
+from typing import NamedTuple
 
 
-class ModelError(ValueError):
+class Remedy(NamedTuple):
+    """One way out of an error. Where it is an option to set, `{}` in the advice stands for that option."""
+
+    advice: str  # a sentence
+    option: str = ""  # as a keyword in Python
+    value: str | float | bool | None = None  # None where the user must choose one
+
+    def as_keyword(self) -> str:
+        value = "" if self.value is None else f'"{self.value}"' if isinstance(self.value, str) else self.value
+        return f"{self.option}={value}"
+
+
+class ExplainedError(Exception):
+    """An error that keeps its cause and its remedies apart. As text it is worded for Python."""
+
+    def __init__(self, cause: object = "", *remedies: str | Remedy) -> None:
+        self.cause = str(cause)
+        self.remedies = tuple(r if isinstance(r, Remedy) else Remedy(str(r)) for r in remedies if r)
+        super().__init__(self.worded(Remedy.as_keyword))
+
+    def worded(self, name_option: Callable[[Remedy], str | None]) -> str:
+        """The message, with each option as the caller names it. One that it names None is left out."""
+        sentences = [self.cause]
+        for remedy in self.remedies:
+            if not remedy.option:
+                sentences.append(remedy.advice)
+            elif (name := name_option(remedy)) is not None:
+                sentences.append(remedy.advice.replace("{}", name, 1))
+        return " ".join(sentences)
+
+
+class ModelError(ExplainedError, ValueError):
     """A bad model or argument. The message names the cause and the remedy."""
 
 
@@ -15,7 +47,7 @@ class ReaderBug(ModelError):
     """A fault of tauleap's own, met on a model. It is a ModelError so that a loop over files can go on."""
 
 
-class BudgetExceeded(RuntimeError):
+class BudgetExceeded(ExplainedError, RuntimeError):
     """A run that needs more steps, states, memory or time than it is allowed."""
 
 

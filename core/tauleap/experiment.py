@@ -13,11 +13,11 @@ from typing import Any, TypedDict
 from tauleap.error import weak_error
 from tauleap.exceptions import ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress
-from tauleap.formats import decode, load, parse
+from tauleap.formats import decode
 from tauleap.formulas import is_smooth
 from tauleap.model import Network, gallery, parse_observable
 from tauleap.results import WeakErrorResult
-from tauleap.simulation import DEFAULT_RULE, RULES
+from tauleap.simulation import DEFAULT_RULE, RULES, load, parse
 
 FORMAT = "tauleap-experiment"
 VERSION = 1

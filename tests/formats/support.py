@@ -7,7 +7,7 @@ import libsbml
 import numpy as np
 import pytest
 
-from tauleap.formats import parse
+from tauleap import parse
 from tauleap.model import Dynamics
 
 CHECKOUT = Path(__file__).parents[2]

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from formats.support import assert_same, quiet, rates
-from tauleap import ModelError, ModelWarning
-from tauleap.formats import load, parse
+from tauleap import ModelError, ModelWarning, load, parse
 from tauleap.formulas import evaluate
 from tauleap.model import gallery
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from formats.support import quiet, rates, reaction, sbml, species
-from tauleap import ModelError
+from tauleap import ModelError, load, parse
 from tauleap.exceptions import ReaderBug
-from tauleap.formats import child, load, parse, read_mesh
+from tauleap.formats import child, read_mesh
 from tauleap.model import parse_observable
 
 MODULES = "model a()\n=> X; 1; X = 0\nend\nmodel b()\nA: a()\n{}\nend\n"

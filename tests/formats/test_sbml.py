@@ -7,8 +7,7 @@ import pytest
 import roadrunner
 
 from formats.support import NAMESPACES, assert_same, mathml, quiet, rates, reaction, sbml, species
-from tauleap import ModelError, ModelWarning
-from tauleap.formats import parse
+from tauleap import ModelError, ModelWarning, parse
 from tauleap.formulas import AVOGADRO, evaluate
 
 MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'

@@ -2,8 +2,7 @@ import libsbml
 import pytest
 
 from formats.support import assert_same, quiet, rates
-from tauleap import ModelError
-from tauleap.formats import load, parse
+from tauleap import ModelError, load, parse
 
 antimony = pytest.importorskip("antimony", reason="libAntimony has no build for this platform")
 

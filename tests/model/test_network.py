@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from formats.support import CHECKOUT, assert_same, quiet, rates
-from tauleap import ModelError
-from tauleap.formats import csv_cell, load, parse
+from tauleap import ModelError, load, parse
+from tauleap.formats import csv_cell
 from tauleap.formulas import TIME, evaluate
 from tauleap.model import gallery, parse_observable
 

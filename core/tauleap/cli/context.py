@@ -12,8 +12,9 @@ from typing import Any
 
 from tauleap.exceptions import ModelError
 from tauleap.execution import Progress, ProgressBar, connect
-from tauleap.formats import load, parse, read_mesh
+from tauleap.formats import read_mesh
 from tauleap.model import MOST_BYTES, Network
+from tauleap.simulation import load, parse
 
 
 class CommandContext(ExitStack):

@@ -33,7 +33,7 @@ def _flatten_antimony(text: str) -> str:
         import antimony
     except ImportError:
         raise ModelError(
-            "This model has submodels or DNA strands, which need the package antimony (3.1 or later). It is not "
+            "This model has submodels or DNA strands, which need the package antimony (3.2 or later). It is not "
             "installed, and has no build for ARM Linux. Write the model flat, or export it as SBML elsewhere."
         ) from None
 

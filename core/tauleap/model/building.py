@@ -67,11 +67,13 @@ def build(draft: Draft, units: Units) -> Network:
         reactions=stoichiometry.reactions(values),
         events=tuple(_event(switch, symbols, scales) for switch in switches),
         derived=derived,
-        reported=tuple(name for name in draft.species if name in draft.rules),
+        reported=(*(name for name in draft.species if name in draft.rules), *draft.groups),
         text=draft.text,
         description=printable(draft.description),
         observable=next((name for name in initial if name in moving), next(iter(initial))),
-        t_end=draft.t_end,
+        t_end=draft.t_end or 1.0,
+        stated=("t_end",) if draft.t_end else (),
+        plotted=tuple(draft.plotted),
         definitions={name: formula for name, formula in formulas.items() if formula.op != "number"},
     )
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
@@ -82,7 +84,7 @@ def build(draft: Draft, units: Units) -> Network:
     if draft.observable:
         try:
             parse_observable(network, draft.observable)
-            network = replace(network, observable=draft.observable)
+            network = replace(network, observable=draft.observable, stated=(*network.stated, "observable"))
         except ModelError as fault:
             draft.notes.append(f"The default observable is {network.observable}, not the one stated. {fault}")
     if draft.is_text:
@@ -135,6 +137,8 @@ def _in_own_unit(name: str, formula: Expr, symbols: Symbols, scales: Scales) -> 
     """A value for this name: as a count if it names a species."""
     if name in symbols.draft.species:
         formula = scales.species[name] * (formula * symbols.size(name))
+    elif name in symbols.draft.groups:
+        formula = max(scales.species.values()) * formula
     return symbols.in_counts(formula)
 
 

@@ -53,6 +53,7 @@ class DraftEvent:
     true_before_start: bool = True
     persistent: bool = True
     values_from_trigger: bool = True
+    delay: Formula | None = None  # from the trigger to the assignments
 
 
 @dataclass
@@ -60,14 +61,17 @@ class Draft:
     name: str = ""
     description: str = ""
     observable: str = ""
-    t_end: float = 1.0
+    t_end: float | None = None
     species: dict[str, Species] = field(default_factory=dict)
     compartments: dict[str, float] = field(default_factory=dict)  # litres in one unit of its size
     values: dict[str, Formula] = field(default_factory=dict)  # at time 0
     rules: dict[str, Formula] = field(default_factory=dict)  # at all times
+    rates: dict[str, Formula] = field(default_factory=dict)  # rate rules: the derivative by time
     functions: dict[str, tuple[list[str], Formula]] = field(default_factory=dict)
     steps: list[DraftReaction] = field(default_factory=list)
     switches: list[DraftEvent] = field(default_factory=list)
+    groups: list[str] = field(default_factory=list)  # rules that sum species, which `simulate` returns
+    plotted: list[str] = field(default_factory=list)  # the names that the file's author chose to show
     extent: Substance | None = None
     moles_by_default: bool = False  # as in SBML level 2
     text: str = ""  # the model as it is written
@@ -81,7 +85,8 @@ class Draft:
             yield from [step.law] if step.law else []
         for switch in self.switches:
             yield from (switch.trigger, *switch.assignments.values())
-            yield from [switch.priority] if switch.priority else []
+            yield from filter(None, (switch.priority, switch.delay))
         yield from self.rules.values()
+        yield from self.rates.values()
         yield from (value for name, value in self.values.items() if name not in self.rules)
         yield from (species.conversion for species in self.species.values() if species.conversion)

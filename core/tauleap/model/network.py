@@ -112,6 +112,8 @@ class Network:
     t_end: float = 1.0
     # The parameters and initial counts that follow others, as formulas of those at time 0.
     definitions: Mapping[str, Expr] = field(default_factory=dict)
+    stated: tuple[str, ...] = ()  # which of "observable" and "t_end" the file itself gives
+    plotted: tuple[str, ...] = ()  # the names that the file's author chose to show
 
     def __post_init__(self) -> None:
         _seal(self, "initial", "parameters", "derived", "definitions")

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tauleap.formats import load, parse
 from tauleap.lattice import exact
 from tauleap.model import bridge_polynomial
 from tauleap.plots import extension_figure, figures
 from tauleap.report.parts import Details, Effort, Gallery, Part, Section
 from tauleap.results import ScalingResult, Table
+from tauleap.simulation import load, parse
 from tauleap.studies import distribution, scaling, theory
 
 RUNS = 5

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tauleap.formats import load
 from tauleap.plots import Figures, convergence_figures, path_figures
 from tauleap.report.parts import WORK_ROWS, Details, Effort, Gallery, Part, Section, beside, retitled, works
 from tauleap.results import ConvergenceResult, Table, interval_text
-from tauleap.simulation import simulate
+from tauleap.simulation import load, simulate
 from tauleap.studies import convergence
 
 

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from tauleap.error import weak_error
-from tauleap.formats import load
 from tauleap.plots import convergence_figures, density_figure, path_figures, step_figure
 from tauleap.report.parts import WORK_ROWS, Effort, Gallery, Section, beside, retitled, works
-from tauleap.simulation import simulate
+from tauleap.simulation import load, simulate
 from tauleap.studies import convergence
 
 RUNS = 4

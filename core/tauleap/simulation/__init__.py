@@ -2,6 +2,7 @@
 
 from tauleap.simulation.compiler import Compiled
 from tauleap.simulation.leap_run import LeapRun, new_history
+from tauleap.simulation.loading import load, parse
 from tauleap.simulation.rules import DEFAULT_RULE, RULES
 from tauleap.simulation.sampling import sample_paths, simulate
 from tauleap.simulation.steppers import METHODS, STEPPERS, select_stepper
@@ -17,6 +18,6 @@ from tauleap.simulation.traces import Trace, exact_traces, leap_traces
 __all__ = [
     "BLOCK_BYTES", "DEFAULT_RULE", "METHODS", "MOST_CELLS", "RULES", "STEPPERS", "WORK_BETWEEN_PAUSES",
     "BridgeLeap", "Compiled", "DirectInPacks", "Leap", "LeapRun", "RateEquations", "Stepper", "Stepping",
-    "Trace", "check_paths", "exact_traces", "leap_traces", "new_history", "run_to_end", "sample_paths",
-    "select_stepper", "simulate", "warn_blocked",
+    "Trace", "check_paths", "exact_traces", "leap_traces", "load", "new_history", "parse", "run_to_end",
+    "sample_paths", "select_stepper", "simulate", "warn_blocked",
 ]  # fmt: skip
