@@ -1,8 +1,9 @@
 """Formulas as graphs: reading and printing them, their derivatives and their bounds."""
 
-from tauleap.formulas.bounds import UNTIL, ceilings
+from tauleap.formulas.bounds import UNTIL, ceilings, moment_of, stay_constant
 from tauleap.formulas.calculus import dependents, forward_difference, gradient, is_smooth
 from tauleap.formulas.degrees import polynomial_degree
+from tauleap.formulas.draws import DISTRIBUTIONS, as_quantiles, draws_in, quantile
 from tauleap.formulas.expression import (
     COMPARISONS,
     ONE,
@@ -16,6 +17,7 @@ from tauleap.formulas.expression import (
     fold,
     names,
     number,
+    rewrite,
     substitute,
     symbol,
     walk,
@@ -28,9 +30,10 @@ from tauleap.formulas.terms import AVOGADRO, MOST_MOLECULES, Call, Formula, chec
 from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens
 
 __all__ = [
-    "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "END", "FUNCTIONS", "MOST_MOLECULES", "ONE",
-    "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering", "Token", "Tokens", "apply",
-    "cancelled", "ceilings", "check_nesting", "combine", "dependents", "evaluate", "fold",
-    "forward_difference", "gradient", "infix", "is_smooth", "names", "number", "polynomial_degree",
-    "read_formula", "short_text", "substitute", "symbol", "terms_of", "unsupported", "walk",
+    "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "DISTRIBUTIONS", "END", "FUNCTIONS",
+    "MOST_MOLECULES", "ONE", "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering",
+    "Token", "Tokens", "apply", "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine",
+    "dependents", "draws_in", "evaluate", "fold", "forward_difference", "gradient", "infix", "is_smooth",
+    "moment_of", "names", "number", "polynomial_degree", "quantile", "read_formula", "rewrite", "short_text",
+    "stay_constant", "substitute", "symbol", "terms_of", "unsupported", "walk",
 ]  # fmt: skip

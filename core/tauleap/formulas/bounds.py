@@ -6,16 +6,38 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 
-from tauleap.formulas.expression import ONE, TIME, Expr, apply, fold, number, symbol
+from tauleap.formulas.expression import COMPARISONS, ONE, TIME, Expr, apply, combine, fold, number, symbol
 
 UNTIL = symbol("<until>")
 _INFINITY = number(math.inf)
 Bounds = tuple[Expr, Expr]
 
 
-def ceilings(formulas: Sequence[Expr]) -> list[Expr]:
-    """A non-negative upper bound on each formula while the time runs from TIME to UNTIL."""
-    return [apply("max", high, 0) for _, high in fold(formulas, _bound)]
+def ceilings(formulas: Sequence[Expr], between_moments: bool = False) -> list[Expr]:
+    """A non-negative upper bound on each formula while the time runs from TIME to UNTIL.
+
+    `between_moments` promises that no comparison of the time with a number switches within the window.
+    """
+    bounds = fold(formulas, _bound_between_moments if between_moments else _bound)
+    return [apply("max", high, 0) for _, high in bounds]
+
+
+def stay_constant(formulas: Sequence[Expr]) -> Expr:
+    """True only if none of the formulas changes from TIME to UNTIL, a window between moments."""
+    return combine("and", [apply("eq", *bounds) for bounds in fold(formulas, _bound_between_moments)], ONE)
+
+
+def moment_of(node: Expr) -> float | None:
+    """The number, if the node compares the time with one."""
+    if node.op in COMPARISONS:
+        for time, other in (node.args, node.args[::-1]):
+            if time.name == TIME.name and other.op == "number" and not math.isnan(other.value):
+                return other.value
+    return None
+
+
+def _bound_between_moments(node: Expr, args: list[Bounds]) -> Bounds:
+    return _bound(node, args) if moment_of(node) is None else (node, node)
 
 
 def _hull(*values: Expr) -> Bounds:

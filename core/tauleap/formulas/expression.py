@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,10 +19,14 @@ from tauleap.kernels import Floats
 T = TypeVar("T")
 
 
-def _factorial(x: Floats) -> Floats:
-    from scipy.special import gamma
+def _from_scipy(module: str, name: str) -> Callable[..., Floats]:
+    """A function whose module is imported only when it is called, since that is slow."""
+    return lambda *args: attrgetter(name)(import_module(f"scipy.{module}"))(*args)
 
-    return gamma(x + 1.0)
+
+def _of_law(name: str) -> Callable[..., Floats]:
+    """Here a law's parameters come first, and in SciPy last."""
+    return lambda *args: _from_scipy("stats", name)(args[-1], *args[:-1])
 
 
 # A truth value is 1.0 or 0.0, and any number but 0 counts as true.
@@ -36,7 +42,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "atan": np.arctan,
-    "factorial": _factorial,
+    "factorial": lambda x: _from_scipy("special", "gamma")(x + 1.0),
     "abs": np.abs,
     "floor": np.floor,
     "min": np.minimum,
@@ -48,13 +54,21 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": lambda a, b: 1.0 * np.logical_or(a, b),
     "not": lambda a: 1.0 * np.logical_not(a),
     "where": lambda condition, a, b: np.where(condition != 0, a, b),
+    "normal_cdf": _from_scipy("special", "ndtr"),
+    "normal_quantile": _from_scipy("special", "ndtri"),
+    "gamma_cdf": _from_scipy("special", "gammainc"),
+    "gamma_quantile": _from_scipy("special", "gammaincinv"),
+    "poisson_cdf": _of_law("poisson.cdf"),
+    "poisson_quantile": _of_law("poisson.ppf"),
+    "binomial_cdf": _of_law("binom.cdf"),
+    "binomial_quantile": _of_law("binom.ppf"),
 }
 COMPARISONS = ("lt", "le", "eq")
 
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)
 class Expr:
-    """A "number" with a value, a "symbol" with a name, or one of OPERATIONS with its arguments."""
+    """A "number" with a value, a "symbol" with a name, or one of OPERATIONS or a draw with its arguments."""
 
     op: str
     args: tuple[Expr, ...] = ()
@@ -127,6 +141,10 @@ def apply(op: str, *operands: Expr | float) -> Expr:
         return last
     if op == "pow" and last.equals(0):
         return ONE
+    if op == "and" and (first.equals(0) or last.equals(0)):
+        return ZERO
+    if op == "or" and (first.equals(1) or last.equals(1)):
+        return ONE
     return Expr(op, args)
 
 
@@ -162,19 +180,24 @@ def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
     return [results[root] for root in roots]
 
 
+def rewrite(roots: Sequence[Expr], replacement: Callable[[Expr, list[Expr]], Expr | None]) -> list[Expr]:
+    """The formulas with each node for which replacement(node, new arguments) gives one replaced."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if (new := replacement(node, args)) is not None:
+            return new
+        return node if all(a is b for a, b in zip(args, node.args, strict=True)) else apply(node.op, *args)
+
+    return fold(roots, visit)
+
+
 def names(*roots: Expr) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "symbol"}
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[Expr]:
     """The formulas with symbols replaced, all at once."""
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op == "symbol":
-            return replacements.get(node.name, node)
-        return node if all(a is b for a, b in zip(args, node.args, strict=True)) else apply(node.op, *args)
-
-    return fold(roots, visit)
+    return rewrite(roots, lambda node, _: replacements.get(node.name))
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float | Floats]) -> list[Floats]:

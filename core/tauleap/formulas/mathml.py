@@ -8,6 +8,7 @@ from functools import partial
 from itertools import pairwise
 
 from tauleap.exceptions import ModelError, excerpt, suggestion
+from tauleap.formulas.draws import DISTRIBUTIONS, new_draw
 from tauleap.formulas.expression import ONE, TIME, ZERO, Expr, apply, combine, number, symbol
 from tauleap.formulas.terms import AVOGADRO, MOST_NESTING, Call, Formula, unsupported
 
@@ -151,6 +152,8 @@ class Lowering:
         self._allowance = _FREE_TERMS
         self._symbols: dict[str, Expr] = {}
         self.first_use: dict[str, str] = {}  # where each name was first met
+        self.slopes: dict[str, Expr] = {}  # the symbol for each rateOf, and its argument
+        self.draws = 0
 
     def __call__(self, formula: Formula) -> Expr:
         return self._lower(formula, {}, 0)
@@ -182,13 +185,22 @@ class Lowering:
             return _UNARY[name](*args)
         if len(args) == 2 and name in _BINARY:
             return _BINARY[name](*args)
-        if name in ("delay", "rateOf"):
+        if name == "rateOf" and len(args) == 1:
+            self.slopes[slope := f"<rateOf {len(self.slopes) + 1}>"] = args[0]
+            return symbol(slope)
+        if name in DISTRIBUTIONS:
+            self.draws += 1
+            if draw := new_draw(name, args, self.draws):
+                return draw
+            raise _wrong_arity(where, name, DISTRIBUTIONS[name].parameters, len(args))
+        if name == "delay":
             raise unsupported(where, name, f"the function {name}")
         if name in FUNCTIONS:
-            raise _wrong_arity(where, name, 1 if name in _UNARY else 2, len(args))
-        hint = suggestion(name, [*self._functions, *sorted(FUNCTIONS)])
+            raise _wrong_arity(where, name, 1 if name in _UNARY or name == "rateOf" else 2, len(args))
         raise ModelError(
-            f"{where}: there is no function {excerpt(name)}.{hint} For a product, write {excerpt(name)}*(…)."
+            f"{where}: there is no function {excerpt(name)}.",
+            suggestion(name, [*self._functions, *sorted(FUNCTIONS), *DISTRIBUTIONS]).strip(),
+            f"For a product, write {excerpt(name)}*(…).",
         )
 
     def _unfold(self, name: str, args: list[Expr], where: str, depth: int) -> Expr:
@@ -205,6 +217,6 @@ class Lowering:
 
 
 def _wrong_arity(where: str, name: str, wanted: int, given: int) -> ModelError:
-    hint = " A decimal number takes a point, not a comma." if given > wanted else ""
+    hint = "A decimal number takes a point, not a comma." if given > wanted else ""
     plural = "" if wanted == 1 else "s"
-    return ModelError(f"{where}: {excerpt(name)} takes {wanted} argument{plural}, not {given}.{hint}")
+    return ModelError(f"{where}: {excerpt(name)} takes {wanted} argument{plural}, not {given}.", hint)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from tauleap.formulas.draws import DISTRIBUTIONS
 from tauleap.formulas.expression import Expr
 from tauleap.formulas.terms import TIME_NAME, Call, Term
 
@@ -53,6 +54,8 @@ def terms_of(formula: Expr, named: Mapping[Expr, str], most: float = math.inf) -
                 args = (args[1], args[0], args[2])
             elif node.op == "sub" and args[0].equals(0):
                 args = args[1:]
+            elif node.op in DISTRIBUTIONS:
+                args = args[:-1]
             backwards.append(Call(_MATHML.get(node.op, node.op), len(args)))
             pending += args
     return backwards[::-1]

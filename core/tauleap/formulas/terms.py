@@ -27,17 +27,16 @@ class Formula(NamedTuple):
 
 
 _REMEDIES = {
-    "rate rule": "Write the change as reactions.",
     "algebraic rule": "Solve it for one variable, and write that as an assignment rule.",
     "fast reaction": 'Set fast="false", and give it large rate constants.',
     "delay": "Write the delay as a chain of reactions.",
-    "event delay": "Let the event store the time in a parameter, and trigger a second event on that.",
-    "rateOf": "Write the rate out as a formula.",
+    "rate rule": "",
+    "event delay": "",
 }
 
 
 def unsupported(where: str, feature: str, element: str) -> ModelError:
-    return ModelError(f"{where}: this {feature} ({element}) is not supported. {_REMEDIES[feature]}")
+    return ModelError(f"{where}: this {feature} ({element}) is not supported.", _REMEDIES[feature])
 
 
 def check_nesting(depth: int, where: str) -> None:

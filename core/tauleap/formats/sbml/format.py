@@ -11,6 +11,7 @@ from tauleap.formats.child import call
 from tauleap.formats.defaults import read_defaults
 from tauleap.formats.exporting import draft_of
 from tauleap.formats.sbml.screening import screen
+from tauleap.formulas import Call, Formula
 from tauleap.model import Draft, Network
 
 _XML = re.compile(r"\A\s*<[?!\w]|^[^\S\n]*+<(\?xml|(\w+:)?sbml\s)", re.MULTILINE)
@@ -21,6 +22,10 @@ def _read(source: Source) -> Draft:
     draft: Draft = call("read_sbml", screened.xml)
     draft.text = source.text
     draft.cautions += screened.cautions
+    for name in screened.draws.keys() & draft.functions.keys():
+        arguments, body = draft.functions[name]
+        draw = Formula([*arguments, Call(screened.draws[name], len(arguments))], body.where)
+        draft.functions[name] = arguments, draw
     read_defaults(draft, screened.notes)
     return draft
 

@@ -30,6 +30,11 @@ _OPERATORS = {
     for name, kind in vars(libsbml).items()
     if name.startswith(("AST_FUNCTION_", "AST_LOGICAL_", "AST_RELATIONAL_")) and name.count("_") == 2
 }
+_OPERATORS |= {
+    kind: name.split("_")[3].lower()
+    for name, kind in vars(libsbml).items()
+    if name.startswith("AST_DISTRIB_FUNCTION_")
+}
 _FEW = 100
 _KINDS = {name: kind for kind, name in _OPERATORS.items()}
 
@@ -93,3 +98,8 @@ def tree_of(formula: Formula) -> libsbml.ASTNode:
             node.setValue(float(term))
         stack.append(node)
     return stack[0]
+
+
+def has_draw(formula: Formula) -> bool:
+    draws = range(libsbml.AST_DISTRIB_FUNCTION_UNIFORM, libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH + 1)
+    return any(isinstance(term, Call) and _KINDS[term.function] in draws for term in formula.terms)

@@ -79,7 +79,7 @@ class _ModelReader:
     def __init__(self, model: libsbml.Model) -> None:
         self.model = model
         self.level = model.getLevel()
-        self.draft = Draft(name=model.getName() or model.getId(), moles_by_default=self.level == 2)
+        self.draft = Draft(name=model.getName().strip() or model.getId(), moles_by_default=self.level == 2)
         self.definitions = {unit.getId(): unit for unit in _each(model.getListOfUnitDefinitions())}
         self.taken: set[str] = set()
         self.unknown_units = {"", "substance"}  # each is reported once
@@ -252,9 +252,7 @@ class _ModelReader:
     def _rule(self, rule: libsbml.Rule) -> None:
         if rule.isAlgebraic():
             raise unsupported(_where(rule), "algebraic rule", "algebraicRule")
-        if rule.isRate():
-            raise unsupported(_where(rule, rule.getVariable()), "rate rule", "rateRule")
-        self._define(self.draft.rules, rule.getVariable(), rule)
+        self._define(self.draft.rates if rule.isRate() else self.draft.rules, rule.getVariable(), rule)
 
     def _event(self, event: libsbml.Event) -> None:
         where, trigger = _where(event), event.getTrigger()
@@ -262,25 +260,35 @@ class _ModelReader:
             self.draft.cautions.append(f"{where}: it has no trigger, and so never fires.")
             return
         delay, priority = (part and part.getMath() for part in (event.getDelay(), event.getPriority()))
-        if delay is not None and formula_of(delay, where).terms != [0.0]:
-            raise unsupported(where, "event delay", "delay")
         switch = DraftEvent(
-            excerpt(event.getId()) or f"event {len(self.draft.switches) + 1}",
+            excerpt(event.getId()) or f"_E{len(self.draft.switches)}",
             formula_of(trigger.getMath(), where),
             priority=None if priority is None else formula_of(priority, where),
             true_before_start=trigger.getInitialValue() or not trigger.isSetInitialValue(),
             persistent=trigger.getPersistent() or not trigger.isSetPersistent(),
             values_from_trigger=event.getUseValuesFromTriggerTime()
             or not event.isSetUseValuesFromTriggerTime(),
+            delay=None if delay is None else formula_of(delay, where),
         )
+        if switch.delay and event.isSetTimeUnits():
+            self._check_delay_units(event)
         for assignment in _each(event.getListOfEventAssignments()):
             self._define(switch.assignments, assignment.getVariable(), assignment)
         self.draft.switches.append(switch)
 
+    def _check_delay_units(self, event: libsbml.Event) -> None:
+        own, usual = (self._measure(unit) or BASE_UNITS["second"] for unit in (event.getTimeUnits(), "time"))
+        if not math.isclose(own.factor, usual.factor):
+            raise ModelError(
+                f"{_where(event)}: a delay in timeUnits other than the model's is not supported.",
+                "Give the delay in the model's unit of time.",
+            )
+
     def _name_stoichiometries(self, assigned: set[str]) -> None:
         """A stoichiometry whose id is set or read anywhere becomes a parameter."""
         draft = self.draft
-        targets = {*assigned, *draft.rules, *(n for switch in draft.switches for n in switch.assignments)}
+        targets = {*assigned, *draft.rules, *draft.rates}
+        targets |= {name for switch in draft.switches for name in switch.assignments}
         read = {term for formula in draft.formulas() for term in formula.terms} if self.references else set()
         for name, count in self.references:
             if name in targets or name in read:

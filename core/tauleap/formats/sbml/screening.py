@@ -8,20 +8,22 @@ from xml.parsers import expat
 
 from tauleap.exceptions import ModelError, excerpt, listing
 from tauleap.formats.sbml.grammar import ATTRIBUTES, CHILDREN, NUMBER, NUMERIC, TRUTH_VALUED
-from tauleap.formulas import check_nesting, unsupported
+from tauleap.formulas import DISTRIBUTIONS, check_nesting, unsupported
 from tauleap.model import check_size
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version")
-_WITHOUT_DYNAMICS = ("layout", "render", "groups", "fbc", "distrib")  # distrib's draws are refused as calls
+_WITHOUT_DYNAMICS = ("layout", "render", "groups", "fbc", "distrib")  # distrib's draws are csymbols
+_DRAWING = re.compile(r"http://projects\.eml\.org/bcb/sbml/(render/)?level2")  # layouts, before level 3
 _PROSE = ("notes", "annotation", "message")
-_SYMBOLS = ("time", "avogadro", "delay", "rateOf")
+_SYMBOLS = ("time", "avogadro", "delay", "rateOf", *DISTRIBUTIONS)
 _DEEPEST_XML = 1000
 
 
 class Screened(NamedTuple):
-    xml: str  # without notes and annotations, but with the same line numbers
+    xml: str  # without notes, annotations and drawings, but with the same line numbers
     notes: list[str]  # the lines of the model's notes
     cautions: list[str]
+    draws: dict[str, str]  # the functions that are annotated as a distribution, and which
 
 
 def screen(text: str) -> Screened:
@@ -48,6 +50,8 @@ class _Screen:
         self.notes: list[str] = []
         self.digits: list[str] = []  # of the number being read
         self.ignored: dict[str, None] = {}
+        self.function = ""  # the id of the latest
+        self.draws: dict[str, str] = {}
         self.species = self.reactions = self.nesting = 0
 
     @property
@@ -71,7 +75,7 @@ class _Screen:
         cautions = (
             [f"Not part of SBML's dynamics, and ignored: {listing(self.ignored)}."] if self.ignored else []
         )
-        return Screened(xml, "".join(self.notes).split("\0"), cautions)
+        return Screened(xml, "".join(self.notes).split("\0"), cautions, self.draws)
 
     def _doctype(self, *declaration: object) -> None:
         raise ModelError(
@@ -88,9 +92,7 @@ class _Screen:
             self._root(space, name, attributes)
         if self.skipped_depth:
             if name == "distribution" and "functionDefinition" in self.path:
-                raise ModelError(
-                    f"{self.where}: a function that draws from a distribution is not supported. Use a number."
-                )
+                self._distribution(attributes.get("definition", ""))
         elif name in _PROSE:
             self.skipped_depth, self.prose_start = len(self.path), self.parser.CurrentByteIndex
             if self.path[1:] == ["model", "notes"]:
@@ -104,8 +106,7 @@ class _Screen:
 
     def _end(self, tag: str) -> None:
         if len(self.path) == self.skipped_depth:
-            if self.path[-1] in _PROSE:
-                self._drop_prose()
+            self._drop_prose()
             self.skipped_depth, self.parser.CharacterDataHandler = 0, None
         elif not self.skipped_depth:
             self.nesting -= self.path[-1] in ("apply", "piecewise")
@@ -115,6 +116,19 @@ class _Screen:
             self.notes.append("\0")
         self.path.pop()
         self.children.pop()
+
+    def _distribution(self, address: str) -> None:
+        """Before distrib, a draw was a function whose annotation points to a page about its law."""
+        name = re.sub(
+            "distribution|continuous|truncated|[^a-z]", "", address.rstrip("/").split("/")[-1].lower()
+        )
+        name = name.replace("squared", "square")
+        if name not in DISTRIBUTIONS:
+            raise ModelError(
+                f"{self.where}: a function draws from the distribution “{excerpt(address)}”, which is not known.",
+                f"Use one of {', '.join(DISTRIBUTIONS)}.",
+            )
+        self.draws[self.function] = name
 
     def _drop_prose(self) -> None:
         here = self.parser.CurrentByteIndex
@@ -174,6 +188,8 @@ class _Screen:
 
     def _core_element(self, name: str, attributes: dict[str, str]) -> None:
         self._check_place(name)
+        if name == "functionDefinition":
+            self.function = attributes.get("id", "")
         self.species += name == "species"
         self.reactions += name == "reaction"
         check_size(self.species, self.reactions)
@@ -193,14 +209,14 @@ class _Screen:
 
     def _foreign_element(self, space: str, name: str) -> None:
         found = _PACKAGE.match(space)
-        package = found[1] if found else space
+        package = found[1] if found else "layout" if _DRAWING.match(space) else space
         if name == "externalModelDefinition":
             raise ModelError(
                 f"{self.where}: an externalModelDefinition is refused, because a model may not read files. "
                 "Save the model flattened, in one file."
             )
-        if package in _WITHOUT_DYNAMICS:
-            self.skipped_depth = len(self.path)
+        if package in _WITHOUT_DYNAMICS and name != "drawFromDistribution":
+            self.skipped_depth, self.prose_start = len(self.path), self.parser.CurrentByteIndex
             if package in ("fbc", "distrib"):
                 self.ignored[f"the package {package}"] = None
         elif package != "comp":

@@ -8,7 +8,7 @@ import libsbml
 
 from tauleap.exceptions import ModelError
 from tauleap.formats.defaults import default_lines
-from tauleap.formats.sbml.formulas import tree_of
+from tauleap.formats.sbml.formulas import has_draw, tree_of
 from tauleap.formulas.terms import Call, Formula
 from tauleap.model.draft import Draft, DraftEvent, DraftReaction
 
@@ -17,6 +17,11 @@ _MOST_DIGITS = 1e15  # libSBML writes fifteen
 
 def write_sbml(draft: Draft, level: int) -> str:
     document = libsbml.SBMLDocument(level, 2 if level == 3 else 5)
+    if any(map(has_draw, draft.formulas())):
+        if level == 2:
+            raise ModelError("SBML level 2 has no random draws.", "Write level 3.")
+        document.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
+        document.setPackageRequired("distrib", True)
     model = document.createModel()
     model.setId("_model")
     model.setName(draft.name)
@@ -27,7 +32,11 @@ def write_sbml(draft: Draft, level: int) -> str:
     holder.initDefaults()
     holder.setId("_cell")
     holder.setSize(1.0)
-    changing = {*draft.rules, *(name for switch in draft.switches for name in switch.assignments)}
+    changing = {
+        *draft.rules,
+        *draft.rates,
+        *(name for switch in draft.switches for name in switch.assignments),
+    }
     for name in dict.fromkeys([*draft.species, *draft.values, *draft.rules]):
         element = model.createSpecies() if name in draft.species else model.createParameter()
         element.setId(name)
@@ -38,8 +47,8 @@ def write_sbml(draft: Draft, level: int) -> str:
             element.setBoundaryCondition(draft.species[name].fixed)
         if name in draft.values:
             _set_value(model, element, name, draft.values[name], name in draft.species)
-    for name, formula in draft.rules.items():
-        rule = model.createAssignmentRule()
+    for name, formula in (draft.rules | draft.rates).items():
+        rule = model.createRateRule() if name in draft.rates else model.createAssignmentRule()
         rule.setVariable(name)
         rule.setMath(tree_of(formula))
     for step in draft.steps:
@@ -103,10 +112,9 @@ def _add_event(model: libsbml.Model, switch: DraftEvent) -> None:
     trigger.setMath(tree_of(switch.trigger))
     trigger.setInitialValue(switch.true_before_start)
     trigger.setPersistent(switch.persistent)
-    if model.getLevel() == 2 and not switch.values_from_trigger:
-        event.createDelay().setMath(
-            tree_of(Formula([0.0], ""))
-        )  # level 2 allows the option only with a delay
+    # Level 2 allows values from the time of firing only with a delay.
+    if switch.delay or (model.getLevel() == 2 and not switch.values_from_trigger):
+        event.createDelay().setMath(tree_of(switch.delay or Formula([0.0], "")))
     if switch.priority:
         event.createPriority().setMath(tree_of(switch.priority))
     for name, formula in switch.assignments.items():
