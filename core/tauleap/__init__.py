@@ -24,12 +24,13 @@ from tauleap.results import (
     Interval,
     ScalingLevel,
     ScalingResult,
+    Suggestion,
     TheoryResult,
     WeakErrorResult,
     Work,
 )
 from tauleap.simulation import load, parse, simulate
-from tauleap.studies import convergence, distribution, scaling, sweep, theory
+from tauleap.studies import convergence, distribution, scaling, suggest, sweep, theory
 
 __all__ = [
     "AdaptedMesh",
@@ -49,6 +50,7 @@ __all__ = [
     "Network",
     "ScalingLevel",
     "ScalingResult",
+    "Suggestion",
     "TheoryResult",
     "WeakErrorResult",
     "Work",
@@ -64,6 +66,7 @@ __all__ = [
     "plots",
     "scaling",
     "simulate",
+    "suggest",
     "sweep",
     "theory",
     "weak_error",

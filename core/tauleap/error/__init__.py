@@ -11,12 +11,12 @@ from tauleap.error.probes import StepProbes, has_few_molecules
 from tauleap.error.reliability import instability, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, extend, grow
 from tauleap.error.schedule import clock_steps
-from tauleap.error.stability import STABILITY_LIMIT, Stiffness
+from tauleap.error.stability import STABILITY_LIMIT, Stiffness, jacobian_of
 
 __all__ = [
     "GUARD_PATHS", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual", "DualAudit", "ErrorDensity",
     "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample",
     "StepDensity", "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend",
-    "grow", "has_few_molecules", "instability", "measure_error", "refine_weak_error", "solve_mean_field",
-    "stability_limit", "step_warnings", "weak_error",
+    "grow", "has_few_molecules", "instability", "jacobian_of", "measure_error", "refine_weak_error",
+    "solve_mean_field", "stability_limit", "step_warnings", "weak_error",
 ]  # fmt: skip

@@ -8,6 +8,7 @@ from tauleap.results.exact import ExactResult
 from tauleap.results.intervals import Interval
 from tauleap.results.mesh import AdaptedMesh
 from tauleap.results.scaling import ScalingLevel, ScalingResult
+from tauleap.results.suggestion import Suggestion
 from tauleap.results.tables import Printable, Table
 from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
 from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, resolution_notes
@@ -15,6 +16,6 @@ from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, resoluti
 __all__ = [
     "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
     "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
-    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult", "Table",
-    "TheoryResult", "WeakErrorResult", "Work", "interval_text", "resolution_notes",
+    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult", "Suggestion",
+    "Table", "TheoryResult", "WeakErrorResult", "Work", "interval_text", "resolution_notes",
 ]  # fmt: skip

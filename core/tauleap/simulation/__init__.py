@@ -1,6 +1,7 @@
 """Paths of a network: the tape compiler, the steppers, the leap rules and `simulate`."""
 
 from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.horizon import Exploration, explore, telling_variables
 from tauleap.simulation.leap_run import LeapRun, new_history
 from tauleap.simulation.loading import load, parse
 from tauleap.simulation.rules import DEFAULT_RULE, RULES
@@ -14,10 +15,42 @@ from tauleap.simulation.steppers.rate_equations import RateEquations
 from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
 from tauleap.simulation.stops import run_to_end, warn_blocked
 from tauleap.simulation.traces import Trace, exact_traces, leap_traces
+from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, peak_times, visibility
 
 __all__ = [
-    "BLOCK_BYTES", "DEFAULT_RULE", "METHODS", "MOST_CELLS", "RULES", "STEPPERS", "WORK_BETWEEN_PAUSES",
-    "BridgeLeap", "Compiled", "DirectInPacks", "Leap", "LeapRun", "RateEquations", "Stepper", "Stepping",
-    "Trace", "check_paths", "exact_traces", "leap_traces", "load", "new_history", "parse", "run_to_end",
-    "sample_paths", "select_stepper", "simulate", "warn_blocked",
+    "BLOCK_BYTES",
+    "CLEAR_MOVE",
+    "DEFAULT_RULE",
+    "METHODS",
+    "MOST_CELLS",
+    "MOST_PERIODS",
+    "RULES",
+    "STEPPERS",
+    "UNSEEN_START",
+    "WORK_BETWEEN_PAUSES",
+    "BridgeLeap",
+    "Compiled",
+    "DirectInPacks",
+    "Exploration",
+    "Leap",
+    "LeapRun",
+    "RateEquations",
+    "Stepper",
+    "Stepping",
+    "Trace",
+    "check_paths",
+    "exact_traces",
+    "explore",
+    "leap_traces",
+    "load",
+    "new_history",
+    "parse",
+    "peak_times",
+    "run_to_end",
+    "sample_paths",
+    "select_stepper",
+    "simulate",
+    "telling_variables",
+    "visibility",
+    "warn_blocked",
 ]  # fmt: skip
