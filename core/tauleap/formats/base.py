@@ -32,5 +32,5 @@ class Format:
 
     def text_of(self, network: Network) -> str:
         if self.write is None:
-            raise ModelError("This format can be read, but not written. Write SBML or Antimony.")
+            raise ModelError("This format can be read, but not written.", "Write SBML or Antimony.")
         return self.write(network)

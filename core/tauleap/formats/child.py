@@ -103,8 +103,8 @@ def call(job: str, *arguments: object) -> Any:
                 raise
             library = "libAntimony" if job == "flatten_antimony" else "libSBML"
             raise ModelError(
-                f"{library} crashed on this model, or needed more than {seconds:.0f} seconds or 2 GB. "
-                "Save it as one flat model, without submodels, and try that."
+                f"{library} crashed on this model, or needed more than {seconds:.0f} seconds or 2 GB.",
+                "Save it as one flat model, without submodels, and try that.",
             ) from None
         _pool.give_back(child)
     if isinstance(result, Exception):

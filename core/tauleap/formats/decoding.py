@@ -14,8 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+ZIP_START = b"PK\x03\x04"
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive (such as .omex, .docx or .xlsx)",
+    ZIP_START: "a zip archive (such as .omex, .docx or .xlsx)",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF",
     b"{\\rtf": "rich text (RTF)",
@@ -33,7 +34,7 @@ def decode(content: bytes | str) -> str:
     text = content if isinstance(content, str) else _decode(bytes(content))
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise ModelError("The file is not text. Save it as plain text, in UTF-8.")
+        raise ModelError("The file is not text.", "Save it as plain text, in UTF-8.")
     text = text.encode(errors="replace").decode()  # lone surrogates can be neither printed nor saved
     text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", _COLOUR.sub("", text)))
     if (fence := _FENCE.match(text)) and text.rstrip().endswith("\n```"):  # as pasted from Markdown
@@ -43,13 +44,15 @@ def decode(content: bytes | str) -> str:
 
 def is_guessed(content: bytes | str) -> bool:
     """Whether `decode` had to assume Windows-1252."""
-    return not isinstance(content, str) and _marked_or_valid(bytes(content)) is None
+    if isinstance(content, str) or content.startswith(ZIP_START):
+        return False
+    return _marked_or_valid(bytes(content)) is None
 
 
 def _decode(data: bytes) -> str:
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise ModelError(f"The file is {what}. Unpack it, or save it as plain text.")
+            raise ModelError(f"The file is {what}.", "Unpack it, or save it as plain text.")
     return data.decode("cp1252", errors="replace") if (text := _marked_or_valid(data)) is None else text
 
 

@@ -27,7 +27,11 @@ def read_defaults(draft: Draft, lines: Iterable[str]) -> None:
 
 
 def default_lines(draft: Draft) -> list[str]:
-    lines = [draft.description, f"default observable: {draft.observable}", f"default t_end: {draft.t_end!r}"]
+    lines = [
+        draft.description,
+        f"default observable: {draft.observable}" if draft.observable else "",
+        "" if draft.t_end is None else f"default t_end: {draft.t_end!r}",
+    ]
     return [" ".join(line.split()) for line in lines if line]
 
 
@@ -37,4 +41,6 @@ def _end_time(text: str) -> float:
             return float(text)
     except ValueError:
         pass
-    raise ModelError(f"The default t_end must be a positive number, such as 2.5, not “{excerpt(text)}”.")
+    raise ModelError(
+        f"The default t_end must be a positive number, not “{excerpt(text)}”.", "Write one such as 2.5."
+    )

@@ -34,7 +34,8 @@ def _flatten_antimony(text: str) -> str:
     except ImportError:
         raise ModelError(
             "This model has submodels or DNA strands, which need the package antimony (3.2 or later). It is not "
-            "installed, and has no build for ARM Linux. Write the model flat, or export it as SBML elsewhere."
+            "installed, and has no build for ARM Linux.",
+            "Write the model flat, or export it as SBML elsewhere.",
         ) from None
 
     antimony.clearPreviousLoads()
@@ -58,7 +59,8 @@ def _bug(fault: Exception) -> ReaderBug:
     place = traceback.extract_tb(fault.__traceback__)[-1]
     bug = ReaderBug(
         f"tauleap has a bug that this model brings out: {excerpt(repr(fault), 200)} in {place.name}, "
-        f"{os.path.basename(place.filename)} line {place.lineno}. The model may be sound. Please report it."
+        f"{os.path.basename(place.filename)} line {place.lineno}. The model may be sound.",
+        "Please report it.",
     )
     bug.add_note("".join(traceback.format_exception(fault)))
     return bug

@@ -45,16 +45,16 @@ def read_mesh(content: bytes | str) -> NDArray[np.float64]:
         cells = [(line, row[column] if column < len(row) else "") for line, row in body]
     times = np.array([_time(line, cell) for line, cell in cells])
     if len(times) < 2:
-        raise ModelError("A mesh needs at least two times. Write one to a line, from 0 to the end time.")
+        raise ModelError("A mesh needs at least two times.", "Write one to a line, from 0 to the end time.")
     if times[0] != 0:
         raise ModelError(
-            f"Line {cells[0][0]}: a mesh starts at 0, not {times[0]:g}. List times, not step sizes."
+            f"Line {cells[0][0]}: a mesh starts at 0, not {times[0]:g}.", "List times, not step sizes."
         )
     if (falls := np.flatnonzero(np.diff(times) <= 0)).size:
         (_, before), (line, cell) = cells[falls[0]], cells[falls[0] + 1]
         raise ModelError(
-            f"Line {line}: the time {excerpt(cell)} does not come after {excerpt(before)}. "
-            "Sort the times, and save them with all their digits."
+            f"Line {line}: the time {excerpt(cell)} does not come after {excerpt(before)}.",
+            "Sort the times, and save them with all their digits.",
         )
     return times
 
@@ -80,7 +80,7 @@ def _rows(text: str) -> list[Row]:
             for n, line in lines
         ]
     except csv.Error as fault:
-        raise ModelError(f"The mesh is not CSV ({fault}). Write one time to a line.") from None
+        raise ModelError(f"The mesh is not CSV ({fault}).", "Write one time to a line.") from None
     return [(n, [cell.strip() for cell in cells]) for n, cells in rows]
 
 
@@ -92,14 +92,14 @@ def _time_column(heads: list[Row], body: list[Row]) -> int:
             written := ",".join(filter(None, cells))
         ):
             raise ModelError(
-                f"Line {line}: {excerpt(written)} may be two columns, or have a decimal comma. "
-                f"Write {excerpt(written).replace(',', '.')}, or head each column, one of them with “time”."
+                f"Line {line}: {excerpt(written)} may be two columns, or have a decimal comma.",
+                f"Write {excerpt(written).replace(',', '.')}, or head each column, one of them with “time”.",
             )
     named = [i for i, cell in enumerate(header) if _TIME_HEADER.fullmatch(cell)]
     named = [i for i in named if header[i].lower() in ("t", "time", "times")] or named
     if len(filled) > 1 and len(named) != 1:
         raise ModelError(
-            f"Line {body[0][0]}: there are several columns. Head the one of the mesh with “time”."
+            f"Line {body[0][0]}: there are several columns.", "Head the one of the mesh with “time”."
         )
     return named[0] if len(filled) > 1 else min(filled, default=0)
 
@@ -107,11 +107,13 @@ def _time_column(heads: list[Row], body: list[Row]) -> int:
 def _time(line: int, cell: str) -> float:
     if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", cell):
         raise ModelError(
-            f"Line {line}: the comma in {excerpt(cell)} may mark decimals or thousands. "
-            "Write a decimal point, and no mark for thousands."
+            f"Line {line}: the comma in {excerpt(cell)} may mark decimals or thousands.",
+            "Write a decimal point, and no mark for thousands.",
         )
     if not cell:
-        raise ModelError(f"Line {line}: the time is missing. Fill it in, or delete the line.")
+        raise ModelError(f"Line {line}: the time is missing.", "Fill it in, or delete the line.")
     if not _NUMBER.fullmatch(cell) or not np.isfinite(time := float(cell.replace(",", "."))):
-        raise ModelError(f"Line {line}: “{excerpt(cell)}” is not a time. Write a plain number, such as 0.25.")
+        raise ModelError(
+            f"Line {line}: “{excerpt(cell)}” is not a time.", "Write a plain number, such as 0.25."
+        )
     return time

@@ -9,12 +9,22 @@ from pathlib import Path
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
 from tauleap.formats.antimony.format import ANTIMONY
 from tauleap.formats.base import Format, Source
+from tauleap.formats.bionetgen.format import BIONETGEN
 from tauleap.formats.decoding import is_guessed
+from tauleap.formats.foreign import FOREIGN
+from tauleap.formats.omex.format import archive_format
 from tauleap.formats.sbml.format import SBML, SBML_LEVEL_2
 from tauleap.model import GALLERY, GALLERY_FOLDER, MOST_BYTES, Draft
 
 # The first that recognises a file reads it. Binary formats go first, since the others ask for the text.
-FORMATS: dict[str, Format] = {"sbml": SBML, "sbml-l2": SBML_LEVEL_2, "antimony": ANTIMONY}
+FORMATS: dict[str, Format] = {
+    "omex": archive_format(lambda content: read_content(content)),
+    "foreign": FOREIGN,
+    "sbml": SBML,
+    "sbml-l2": SBML_LEVEL_2,
+    "bionetgen": BIONETGEN,
+    "antimony": ANTIMONY,
+}
 
 
 def read_file(source: str | os.PathLike[str]) -> Draft:
@@ -32,11 +42,14 @@ def _file_content(path: Path) -> bytes:
     except (OSError, ValueError, RuntimeError) as fault:
         shown = excerpt(str(path), 200)
         if re.search("[-=]>|→|<sbml", str(path)):
-            raise ModelError(f"“{shown}” is a model's text, not a file's name. Use parse for text.") from None
+            raise ModelError(
+                f"“{shown}” is a model's text, not a file's name.", "Use parse for text."
+            ) from None
         if isinstance(fault, FileNotFoundError):
             raise ModelError(
-                f"There is no file or gallery network “{shown}”.{suggestion(shown, GALLERY)} "
-                f"The gallery has {', '.join(GALLERY)}."
+                f"There is no file or gallery network “{shown}”.",
+                suggestion(shown, GALLERY).strip(),
+                f"The gallery has {', '.join(GALLERY)}.",
             ) from None
         raise ModelError(f"“{shown}” cannot be read: {getattr(fault, 'strerror', None) or fault}.") from None
 

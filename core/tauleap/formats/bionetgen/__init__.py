@@ -1,0 +1,1 @@
+"""BioNetGen's networks, as `.net` files."""

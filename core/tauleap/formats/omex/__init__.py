@@ -1,0 +1,1 @@
+"""COMBINE archives: a model and its SED-ML in a zip file."""
