@@ -6,14 +6,16 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
+from functools import partial
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
-from tauleap.exceptions import ModelWarning
+from tauleap.exceptions import ModelError, ModelWarning
 from tauleap.formats.antimony.words import DECLARATIONS, OTHER_RESERVED, STRUCTURE
 from tauleap.formulas import (
     COMPARISONS,
     CONSTANTS,
+    DISTRIBUTIONS,
     FUNCTIONS,
     ZERO,
     Call,
@@ -25,12 +27,24 @@ from tauleap.formulas import (
     terms_of,
     walk,
 )
-from tauleap.model import Draft, DraftEvent, DraftReaction, InitialValues, Side, Species, is_whole
+from tauleap.model import (
+    Draft,
+    DraftEvent,
+    DraftReaction,
+    InitialValues,
+    Side,
+    Species,
+    dynamics_of,
+    is_whole,
+)
 
 if TYPE_CHECKING:
     from tauleap.model import Network
 
-_RESERVED = {word.casefold() for word in (*FUNCTIONS, *CONSTANTS, *STRUCTURE, *DECLARATIONS, *OTHER_RESERVED)}
+_RESERVED = {
+    word.casefold()
+    for word in (*FUNCTIONS, *DISTRIBUTIONS, *CONSTANTS, *STRUCTURE, *DECLARATIONS, *OTHER_RESERVED)
+}
 _RESERVED |= {"substance", "extent", "volume", "area", "length", "time_unit", "item", "_cell", "_model"}
 _TRUTHS = (*COMPARISONS, "and", "or", "not")
 _MOST_REPEATED = 40  # terms of a shared part that is spelled out at each use
@@ -49,8 +63,9 @@ class _DraftWriter:
         self.names = {name: name for name in own if _portable(name) == name}
         self.taken = Counter(self.names.values())
         self.names |= {name: self._fresh(name) for name in own if name not in self.names}
-        written = network.formulas()
-        self.typed = dict(zip(written, fold(written, _typed), strict=True))
+        self.assignments = {event: event.in_counts(event.assignments) for event in network.events}
+        written = network.formulas() + [f for values in self.assignments.values() for f in values.values()]
+        self.typed = dict(zip(written, fold(written, partial(_typed, level)), strict=True))
         self.parts = {self.typed[f]: self.names[name] for name, f in network.derived.items() if f.args}
         self.parts = {part: name for part, name in self.parts.items() if part.op not in _TRUTHS}
         self.helpers: dict[str, Expr] = {}
@@ -69,10 +84,20 @@ class _DraftWriter:
         nodes = walk(self.typed.values())
         uses = Counter(arg for node in nodes for arg in node.args)
         shape: dict[Expr, tuple[int, int]] = {}
+        drawing: set[Expr] = set()  # a rule cannot hold a draw
         for node in nodes:
+            if node.op in DISTRIBUTIONS or not drawing.isdisjoint(node.args):
+                drawing.add(node)
+                if uses[node] > 1:
+                    raise ModelError(
+                        "A function of the model uses one random draw twice, which cannot be written out.",
+                        "Give the draw a name of its own, as a parameter.",
+                    )
             size = 1 + sum(shape[arg][0] for arg in node.args)
             depth = 1 + max((shape[arg][1] for arg in node.args), default=0)
-            is_large = depth > _MOST_DEPTH or (size > _MOST_REPEATED and uses[node] > 1)
+            is_large = node not in drawing and (
+                depth > _MOST_DEPTH or (size > _MOST_REPEATED and uses[node] > 1)
+            )
             if is_large and node not in self.parts and (node.op not in _TRUTHS or size > 25 * _MOST_REPEATED):
                 self.parts[node] = self._fresh("part")
                 self.helpers[self.parts[node]] = node
@@ -95,13 +120,20 @@ class _DraftWriter:
         observable = re.sub(
             r"(?<![\w.])[^\W\d]\w*", lambda word: names.get(word[0], word[0]), network.observable
         )
-        draft = Draft(network.name, network.description, observable, float(network.t_end))
+        draft = Draft(network.name, network.description)
+        # A default that nobody chose is left out, so that it does not come back as the file's own.
+        if "observable" in network.stated or observable != names[(network.species + network.reported)[0]]:
+            draft.observable = observable
+        if "t_end" in network.stated or network.t_end != 1:
+            draft.t_end = float(network.t_end)
         moving = {name for reaction in network.reactions for name in (*reaction.change, *reaction.needs)}
-        for name in network.species + network.reported:
+        for name in network.species + tuple(name for name in network.reported if name not in network.flows):
             draft.species[names[name]] = Species("", is_amount=True, fixed=name not in moving)
+        drawn = dynamics_of(network).drawn
         for name, value in {**network.parameters, **network.initial}.items():
             definition = network.definitions.get(name)
-            if definition and name in network.initial and not is_whole(self.start(definition)):
+            is_fixed_count = definition and name in network.initial and name not in drawn
+            if definition and is_fixed_count and not is_whole(self.start(definition)):
                 definition = None  # the count was rounded
             draft.values[names[name]] = self._value(definition) if definition else Formula([float(value)], "")
         draft.rules = {names[name]: self._value(rule, names[name]) for name, rule in network.derived.items()}
@@ -113,6 +145,7 @@ class _DraftWriter:
             name = self._fresh(f"J{index}" if "→" in reaction.name else reaction.name)
             sides = self._side(dict(reaction.needs)), self._side(products)
             draft.steps.append(DraftReaction(name, "", *sides, self._value(reaction.rate)))
+        draft.rates = {names[name]: self._value(slope) for name, slope in network.flows.items()}
         draft.switches = self._switches()
         return draft
 
@@ -124,27 +157,39 @@ class _DraftWriter:
             or not all(e.values_from_trigger and e.persistent for e in events)
         )
         if order_matters and self.level == 2:
-            message = (
-                "SBML level 2 has no priorities: other programs may fire simultaneous events in any order."
+            _warn("SBML level 2 has no priorities: other programs may fire simultaneous events in any order.")
+        if any(event.sizes and event.delay and event.values_from_trigger for event in events):
+            _warn(
+                "A delayed event sets a concentration. It is written as a count, by the size at its trigger."
             )
-            warnings.warn(message, ModelWarning, stacklevel=7)
-        return [
-            DraftEvent(
-                self._fresh(event.name),
-                self._trigger(self.typed[event.trigger]),
-                {self.names[name]: self._value(value) for name, value in event.assignments.items()},
-                Formula([float(len(events) - index)], "") if order_matters and self.level > 2 else None,
-                event.true_before_start or (self.level == 2 and not self.start(event.trigger)),
-                event.persistent or len(events) == 1,
-                event.values_from_trigger,
+        # Without priorities of its own, the order in which they fire here is written as priorities.
+        numbered = order_matters and not any(event.priority for event in events)
+        switches = []
+        for index, event in enumerate(events):
+            priority = self._value(event.priority) if event.priority else None
+            priority = Formula([float(len(events) - index)], "") if numbered else priority
+            switches.append(
+                DraftEvent(
+                    self._fresh(event.name),
+                    self._trigger(self.typed[event.trigger]),
+                    {self.names[name]: self._value(value) for name, value in self.assignments[event].items()},
+                    priority if self.level > 2 else None,
+                    event.true_before_start or (self.level == 2 and not self.start(event.trigger)),
+                    event.persistent or (len(events) == 1 and not event.delay),
+                    event.values_from_trigger,
+                    self._value(event.delay) if event.delay else None,
+                )
             )
-            for index, event in enumerate(events)
-        ]
+        return switches
 
     def _trigger(self, typed: Expr) -> Formula:
         if typed.op == "number":
             return Formula([0.0, abs(typed.value), Call("lt", 2)], "")
         return self._formula(_as_truth(typed))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=8)
 
 
 def _portable(name: str) -> str:
@@ -161,8 +206,8 @@ def _as_truth(node: Expr) -> Expr:
     return node if node.op in _TRUTHS else Expr("not", (Expr("eq", (node, ZERO)),))
 
 
-def _typed(node: Expr, args: list[Expr]) -> Expr:
-    """The node within level 2's MathML, which keeps truth values and numbers apart."""
+def _typed(level: int, node: Expr, args: list[Expr]) -> Expr:
+    """The node with truth values and numbers kept apart. Level 2 has no min or max either."""
     if not args:
         return node
     if node.op in ("and", "or", "not"):
@@ -170,7 +215,7 @@ def _typed(node: Expr, args: list[Expr]) -> Expr:
     values = [_as_number(arg) for arg in args]
     if node.op == "where":
         values[0] = _as_truth(args[0])
-    if node.op in ("min", "max"):
+    if node.op in ("min", "max") and level == 2:
         low, high = values
         return apply("where", apply("lt", low, high), *((low, high) if node.op == "min" else (high, low)))
     return values[0] ** 0.5 if node.op == "sqrt" else Expr(node.op, tuple(values))

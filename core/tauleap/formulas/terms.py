@@ -30,8 +30,6 @@ _REMEDIES = {
     "algebraic rule": "Solve it for one variable, and write that as an assignment rule.",
     "fast reaction": 'Set fast="false", and give it large rate constants.',
     "delay": "Write the delay as a chain of reactions.",
-    "rate rule": "",
-    "event delay": "",
 }
 
 
@@ -42,6 +40,6 @@ def unsupported(where: str, feature: str, element: str) -> ModelError:
 def check_nesting(depth: int, where: str) -> None:
     if depth > MOST_NESTING:
         raise ModelError(
-            f"{where}: a formula is nested deeper than the limit of {MOST_NESTING}. "
-            "Give its parts names of their own, with rules."
+            f"{where}: a formula is nested deeper than the limit of {MOST_NESTING}.",
+            "Give its parts names of their own, with rules.",
         )

@@ -1,9 +1,11 @@
 """The inner loops, compiled by numba: arrays in, arrays out."""
 
-from tauleap.kernels import coupled, direct, dual, leap, single, spline, tape
+from tauleap.kernels import coupled, direct, dual, hybrid, leap, schedule, single, spline, tape
 from tauleap.kernels.arrays import Floats, Indices, Key, Rows, by_path, lane_zeros, packs_for
 from tauleap.kernels.dual import DENSITY, LEVEL, Slopes
-from tauleap.kernels.generator import STATE_WORDS
+from tauleap.kernels.extras import Extras
+from tauleap.kernels.flows import STAGE_ROWS, Flows
+from tauleap.kernels.generator import STATE_WORDS, key_of_path
 from tauleap.kernels.jit import clock
 from tauleap.kernels.lanes import LANES
 from tauleap.kernels.lookups import Lookups
@@ -14,13 +16,14 @@ from tauleap.kernels.record import Record
 from tauleap.kernels.single import Updates
 from tauleap.kernels.sprint import Sprint
 from tauleap.kernels.stencil import WIDTH, stencils
+from tauleap.kernels.stopping import next_stop
 from tauleap.kernels.table import distinct, find, flood
 from tauleap.kernels.tape import OPCODES, Formulas, Program, Sparse
 
 __all__ = [
-    "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STATE_WORDS", "WIDTH", "BridgeState", "Floats",
-    "Formulas", "Indices", "Key", "Lookups", "Outputs", "Pending", "Program", "Record", "Rows", "Slopes",
-    "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled", "direct", "distinct", "dual",
-    "find", "flood", "lane_zeros", "leap", "packs_for", "read_outputs", "single", "spline", "stencils",
-    "tape",
+    "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STAGE_ROWS", "STATE_WORDS", "WIDTH", "BridgeState",
+    "Extras", "Floats", "Flows", "Formulas", "Indices", "Key", "Lookups", "Outputs", "Pending", "Program",
+    "Record", "Rows", "Slopes", "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled",
+    "direct", "distinct", "dual", "find", "flood", "hybrid", "key_of_path", "lane_zeros", "leap", "next_stop",
+    "packs_for", "read_outputs", "schedule", "single", "spline", "stencils", "tape",
 ]  # fmt: skip

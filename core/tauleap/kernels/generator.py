@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from tauleap.kernels.jit import inline, routine
-from tauleap.kernels.lanes import LANES, Array, Bits, Pack, from_bits, load, store
+from tauleap.kernels.jit import inline, kernel, routine
+from tauleap.kernels.lanes import LANES, Array, Bits, Pack, from_bits, load, store, to_bits, where
 
 STATE_WORDS = 4
 _ONE_BITS = np.float64(1.0).view(np.uint64)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
+LANE_NUMBERS = np.arange(LANES, dtype=float)[None]
 _POSITIONS = np.arange(STATE_WORDS * LANES, dtype=np.uint64).reshape(STATE_WORDS, LANES)
 
 
@@ -32,6 +33,29 @@ def seed_pack(rng: Array, key: Array, pack: int) -> None:
 
 
 @inline
+def _share(bits: Bits) -> Pack:
+    """Strictly between 0 and 1."""
+    return from_bits((bits >> 12) | _ONE_BITS) - (1.0 - 2.0**-53)
+
+
+@routine
+def hashed(a: Pack, b: Pack) -> Pack:
+    """A uniform number that depends on the two alone; ½ where the first is 0."""
+    return where(a == 0.0, 0.5, _share(_mix(_mix(to_bits(a) + _GOLDEN) ^ _mix(to_bits(b + 0.0) * _GOLDEN))))
+
+
+@inline
+def path_key(key: Array, path: Pack) -> Pack:
+    """Seeds what a path draws outside its reactions. A partner, whose key is reversed, draws the same."""
+    return hashed(_share(key[0] ^ key[1]) + 0.0 * path, path)
+
+
+@kernel
+def key_of_path(key: Array, path: float) -> float:
+    return path_key(key, path)
+
+
+@inline
 def uniform(rng: Array) -> Pack:
     """Strictly between 0 and 1."""
     s0 = load(rng, 0)
@@ -45,4 +69,4 @@ def uniform(rng: Array) -> Pack:
     store(rng, 1, s1 ^ s2)
     store(rng, 2, s2 ^ (s1 << 17))
     store(rng, 3, (s3 << 45) | (s3 >> 19))
-    return from_bits((bits >> 12) | _ONE_BITS) - (1.0 - 2.0**-53)
+    return _share(bits)

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.kernels import tape
-from tauleap.kernels.generator import seed_pack
+from tauleap.kernels.extras import Extras, draw_starts, flow_lanes, settle_lanes
+from tauleap.kernels.generator import LANE_NUMBERS, path_key, seed_pack
 from tauleap.kernels.jit import inline, kernel
 from tauleap.kernels.lanes import (
+    LANES,
     Array,
     Cursor,
     Mask,
@@ -31,11 +33,11 @@ from tauleap.kernels.lanes import (
 from tauleap.kernels.pending import Pending, pop, push
 from tauleap.kernels.record import Record, read, rewind
 from tauleap.kernels.samplers import binomial, normal, poisson
+from tauleap.kernels.stopping import next_alarm, next_switch
 from tauleap.kernels.tape import (
     Program,
     fire_events,
     has_bad_count,
-    next_alarm,
     reset,
     result,
     row_times,
@@ -46,6 +48,7 @@ from tauleap.kernels.tape import (
 STEP, EVENT, LEFTOVER, END = range(4)
 STEPS, EVENTS, HALVINGS = range(3)
 _ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has reached it
+_FLOW_WORK_BETWEEN_PAUSES = 3e6  # operations of the flows' formulas
 
 CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds")])
 
@@ -192,6 +195,10 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
     cell_end = plan.mesh[state.cursor.cell + 1]
     stop = next_alarm(program, state.registers, spread(cell_end))
     tau = _step_length(program, plan, state, stop - time)
+    if len(program.watch.results):
+        reach = where(tau == stop - time, stop, time + tau)
+        switch = next_switch(program, state.registers, reach)
+        stop, tau = where(switch < reach, switch, stop), where(switch < reach, switch - time, tau)
     store(history.tried, row, tau)
     if _draw(program, plan, state, record, history, tau) == tape.OVERFLOW:
         return tape.OVERFLOW
@@ -235,15 +242,29 @@ def _unload(pending: Pending, history: LeapHistory, row: int) -> bool:
 
 
 @kernel
-def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory) -> int:
+def advance(
+    program: Program,
+    plan: LeapPlan,
+    state: LeapState,
+    record: Record,
+    history: LeapHistory,
+    extras: Extras | None,
+) -> int:
     """Walk pack after pack until the history is full, or unlikely to hold another pack."""
     cursor = state.cursor
     cursor.rows = 0
-    while cursor.rows < len(history.labels):
+    clock, flow_work = program.variables, 0
+    while cursor.rows < len(history.labels) and flow_work < _FLOW_WORK_BETWEEN_PAUSES:
         row = cursor.rows
         if cursor.age == 0:
             reset(program, state.registers)
             seed_pack(state.rng, plan.key, plan.first_pack + cursor.pack)
+            paths = load(LANE_NUMBERS, 0) + LANES * (plan.first_pack + cursor.pack)
+            store(state.registers, clock + tape.KEY, path_key(plan.key, paths))
+            if extras is not None:
+                draw_starts(extras, state.registers, clock)
+                if not plan.allows_negative and has_bad_count(program, state.registers):
+                    return tape.BAD_START
             if len(record.starts):
                 rewind(record, cursor.pack)
         for i in range(program.variables + 1):
@@ -251,8 +272,13 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
         history.labels[row, 1] = cursor.pack
         history.labels[row, 2] = cursor.cell
 
-        if len(program.assigned) and some(fire_events(program, state.registers)):
+        fired = fire_events(program, state.registers) if len(program.events.results) else spread(0.0) > 0.0
+        if some(fired):
             kind = EVENT
+            if extras is not None:
+                status = settle_lanes(extras, state.registers, clock, fired)
+                if status != tape.PAUSED:
+                    return status
             cursor.event_rounds += 1
             if cursor.event_rounds > tape.MOST_EVENT_ROUNDS:
                 return tape.ENDLESS_EVENTS
@@ -269,6 +295,12 @@ def advance(program: Program, plan: LeapPlan, state: LeapState, record: Record, 
             status = _step(program, plan, state, record, history)
             if status != tape.PAUSED:
                 return status
+            if extras is not None:
+                since, until = load(history.state, (row, clock)), load(history.until, row)
+                status, steps = flow_lanes(extras, history.state[row], state.registers, since, until)
+                if status != tape.PAUSED:
+                    return status
+                flow_work += steps * (len(extras.flows.slopes.code) + 10)
         else:
             kind = LEFTOVER if _unload(state.pending, history, row) else END
         history.labels[row, 0] = kind

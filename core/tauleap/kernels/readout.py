@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from tauleap.kernels.extras import Extras, flow_lanes
 from tauleap.kernels.generator import seed_pack
 from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import LANES, Array, Mask, Pack, lane, load, minimum, some, spread, store, where
@@ -80,7 +81,13 @@ def _cross(program: Program, plan: LeapPlan, bridge: BridgeState, fraction: Pack
 
 @kernel
 def read_outputs(
-    program: Program, plan: LeapPlan, history: LeapHistory, rows: int, bridge: BridgeState, outputs: Outputs
+    program: Program,
+    plan: LeapPlan,
+    history: LeapHistory,
+    rows: int,
+    bridge: BridgeState,
+    outputs: Outputs,
+    extras: Extras | None,
 ) -> None:
     for row in range(rows):
         kind = history.labels[row, 0]
@@ -98,10 +105,13 @@ def read_outputs(
                 store(bridge.shown, i, load(history.state, (row, i)))
             for j in range(len(bridge.unread)):
                 store(bridge.unread, j, load(history.counts, (row, j)))
-            reached = load(history.state, (row, program.variables))
+            reached = flowed = load(history.state, (row, program.variables))
             while some(load(outputs.due, 0) < until):
                 due = load(outputs.due, 0)
                 inside = due < until
                 stuck = _cross(program, plan, bridge, where(inside, (due - reached) / (until - reached), 0.0))
                 reached = where(inside & ~stuck, due, reached)
+                if extras is not None:
+                    flow_lanes(extras, history.state[row], bridge.shown, flowed, where(inside, due, flowed))
+                    flowed = where(inside, due, flowed)
                 write_outputs(outputs, pack, bridge.shown, inside)

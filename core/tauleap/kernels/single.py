@@ -15,17 +15,19 @@ import numpy as np
 from tauleap.kernels import tape
 from tauleap.kernels.direct import ExactPlan
 from tauleap.kernels.elementary import log
-from tauleap.kernels.generator import seed_pack, uniform
+from tauleap.kernels.extras import Extras
+from tauleap.kernels.generator import LANE_NUMBERS, path_key, seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import LANES, Array, Cursor, load, maximum, minimum, store, where
+from tauleap.kernels.schedule import draw_start, settle
 from tauleap.kernels.sprint import Sprint, take_events
+from tauleap.kernels.stopping import next_alarm, next_switch
 from tauleap.kernels.tape import (
     Formulas,
     Program,
     Sparse,
     fire_events,
     has_bad_count,
-    next_alarm,
     reset,
     result,
     run,
@@ -34,7 +36,6 @@ from tauleap.kernels.tape import (
 
 CURSOR = np.dtype([*((name, np.int64) for name in ("path", "age", "slot", "logged")), ("window", np.float64)])
 WAIT, PICK, ACCEPT = range(3)
-_DRAWS = np.arange(LANES, dtype=float)[None]
 _FEWEST_WINDOWS = 256  # rates are checked at least this often
 _CANDIDATES_PER_WINDOW = 4.0
 
@@ -60,7 +61,7 @@ class TreeState(NamedTuple):
 
 
 @routine
-def _refill(rng: Array, draws: Array, timed: bool) -> None:
+def refill(rng: Array, draws: Array, timed: bool) -> None:
     store(draws, WAIT, -log(uniform(rng)))
     store(draws, PICK, uniform(rng))
     if timed:
@@ -75,7 +76,7 @@ def tree_size(reactions: int) -> int:
 
 
 @inline
-def _first_leaf(tree: Array) -> int:
+def first_leaf(tree: Array) -> int:
     return len(tree) >> 2
 
 
@@ -90,15 +91,15 @@ def _add_up(tree: Array, node: int) -> None:
 
 
 @inline
-def _plant(formulas: Formulas, registers: Array, tree: Array) -> bool:
+def plant(formulas: Formulas, registers: Array, tree: Array) -> bool:
     """Fill the tree anew. False if a rate is negative or not finite."""
     lowest = 0.0
     run(formulas, registers)
     for j in range(len(formulas.results)):
         rate = result(formulas, registers, j)
-        store(tree, _first_leaf(tree) + j, rate)
+        store(tree, first_leaf(tree) + j, rate)
         lowest = minimum(lowest, rate)
-    for node in range(_first_leaf(tree) - 1, -1, -1):
+    for node in range(first_leaf(tree) - 1, -1, -1):
         _add_up(tree, node)
     return lowest >= 0.0 and load(tree, 0) < math.inf
 
@@ -112,7 +113,7 @@ def _refresh(updates: Updates, registers: Array, tree: Array, fired: int) -> boo
         rate = result(updates.one_by_one, registers, j)
         if not 0.0 <= rate < math.inf:
             return False
-        node = _first_leaf(tree) + j
+        node = first_leaf(tree) + j
         store(tree, node, rate)
         while node:
             node = (node - 1) >> 2
@@ -121,7 +122,7 @@ def _refresh(updates: Updates, registers: Array, tree: Array, fired: int) -> boo
 
 
 @inline
-def _pick(tree: Array, target: float) -> int:
+def pick(tree: Array, target: float) -> int:
     """The leaf under the target. Rounding can give one of rate 0."""
     node = 0
     while True:
@@ -130,7 +131,7 @@ def _pick(tree: Array, target: float) -> int:
         two = one + load(tree, child + 1)
         three = two + load(tree, child + 2)
         node = child + int(target >= one) + int(target >= two) + int(target >= three)
-        if node >= _first_leaf(tree):
+        if node >= first_leaf(tree):
             return node
         target -= maximum(maximum(one * (target >= one), two * (target >= two)), three * (target >= three))
 
@@ -146,8 +147,8 @@ def _open_window(
     cursor.window = min(2.0 * cursor.window, plan.t_end / _FEWEST_WINDOWS)
     while True:
         until = min(stop, time + cursor.window)
-        path_state.registers[program.variables + 1] = until
-        finite = _plant(updates.ceilings, path_state.registers, path_state.tree)
+        path_state.registers[program.variables + tape.UNTIL] = until
+        finite = plant(updates.ceilings, path_state.registers, path_state.tree)
         if finite and path_state.tree[0] * cursor.window <= _CANDIDATES_PER_WINDOW:
             return until
         if cursor.window <= shortest:
@@ -156,11 +157,56 @@ def _open_window(
 
 
 @inline
-def _settle(program: Program, registers: Array) -> tuple[int, int]:
+def open_path(program: Program, plan: ExactPlan, path_state: TreeState, extras: Extras | None) -> bool:
+    """False if a random start is no count."""
+    cursor, registers = path_state.cursor, path_state.registers
+    reset(program, registers)
+    seed_pack(path_state.rng, plan.key, plan.first + cursor.path)
+    registers[program.variables + tape.KEY] = path_key(plan.key, float(plan.first + cursor.path))
+    cursor.slot = 0
+    cursor.window = plan.t_end
+    if extras is not None:
+        draw_start(extras.schedule, registers)
+        return not has_bad_count(program, registers)
+    return True
+
+
+@inline
+def log_state(path_state: TreeState) -> None:
+    if len(path_state.journal):
+        for i in range(path_state.journal.shape[1]):
+            path_state.journal[path_state.cursor.logged, i] = path_state.registers[i]
+        path_state.cursor.logged += 1
+
+
+@inline
+def write_output(path_state: TreeState) -> None:
+    cursor = path_state.cursor
+    for i in range(len(path_state.states)):
+        path_state.states[i, cursor.path, cursor.slot] = path_state.registers[i]
+    cursor.slot += 1
+
+
+@inline
+def jump(program: Program, path_state: TreeState, j: int) -> None:
+    jumps, registers, path = program.jumps, path_state.registers, path_state.cursor.path
+    for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
+        i = load(jumps.columns, entry)
+        store(registers, i, load(registers, i) + load(jumps.values, entry))
+    store(path_state.events, path, load(path_state.events, path) + 1.0)
+
+
+@inline
+def settle_events(program: Program, registers: Array, extras: Extras | None) -> tuple[int, int]:
     """Fire events until none is left. Gives a status and the number of rounds."""
     for rounds in range(tape.MOST_EVENT_ROUNDS):
         if not fire_events(program, registers):
             return tape.PAUSED, rounds
+        if extras is not None:  # noqa: SIM102 (numba drops the branch for None only if it stands alone)
+            if len(extras.schedule.triggers.results):
+                status = settle(extras.schedule, registers, program.variables, extras.queues[0])
+                if status != tape.PAUSED:
+                    return status, rounds
         if has_bad_count(program, registers):
             return tape.BAD_EVENT, rounds
     return tape.ENDLESS_EVENTS, tape.MOST_EVENT_ROUNDS
@@ -168,27 +214,28 @@ def _settle(program: Program, registers: Array) -> tuple[int, int]:
 
 @kernel
 def advance(
-    program: Program, updates: Updates, sprint: Sprint, plan: ExactPlan, path_state: TreeState
+    program: Program,
+    updates: Updates,
+    sprint: Sprint,
+    plan: ExactPlan,
+    path_state: TreeState,
+    extras: Extras | None,
 ) -> int:
     cursor = path_state.cursor
     registers = path_state.registers
     tree = path_state.tree
-    jumps = program.jumps
     clock = program.variables
-    plain = updates.small and not (program.timed or len(program.assigned) or len(path_state.journal))
+    plain = updates.small and not (program.timed or len(program.events.results) or len(path_state.journal))
     cursor.logged = 0
     for _ in range(plan.fuel):
-        if cursor.age == 0:
-            reset(program, registers)
-            seed_pack(path_state.rng, plan.key, plan.first + cursor.path)
-            cursor.slot = 0
-            cursor.window = plan.t_end
+        if cursor.age == 0 and not open_path(program, plan, path_state, extras):
+            return tape.BAD_START
         draw = cursor.age & (LANES - 1)
         if draw == 0:
-            _refill(path_state.rng, path_state.draws, program.timed)
+            refill(path_state.rng, path_state.draws, program.timed)
         if plain:
             due = path_state.times[cursor.slot] if cursor.slot < len(path_state.times) else plan.t_end
-            picks = where(load(_DRAWS, 0) < draw, math.inf, load(path_state.draws, PICK))
+            picks = where(load(LANE_NUMBERS, 0) < draw, math.inf, load(path_state.draws, PICK))
             fired = (
                 take_events(sprint, registers, clock, load(path_state.draws, WAIT), picks, draw, due) - draw
             )
@@ -202,18 +249,15 @@ def advance(
         if cursor.age > plan.max_steps:
             return tape.OUT_OF_STEPS
 
-        if len(program.assigned):
-            status, rounds = _settle(program, registers)
+        if len(program.events.results):
+            status, rounds = settle_events(program, registers, extras)
             if status != tape.PAUSED:
                 return status
             stale |= rounds > 0
-        if len(path_state.journal):
-            for i in range(clock + 1):
-                path_state.journal[cursor.logged, i] = registers[i]
-            cursor.logged += 1
+        log_state(path_state)
 
         now = load(registers, clock)
-        if stale and not _plant(program.rates, registers, tree):
+        if stale and not plant(program.rates, registers, tree):
             return tape.BAD_RATE
         stop = next_alarm(program, registers, plan.t_end)
         if program.timed:
@@ -221,11 +265,13 @@ def advance(
             if math.isnan(stop):
                 return tape.BAD_RATE
         candidate = now + load(path_state.draws, (WAIT, draw)) / abs(load(tree, 0))  # x (x − 1) can be −0
+        if len(program.watch.results):
+            reach = min(candidate, stop)
+            switch = next_switch(program, registers, reach)
+            stop = switch if switch < reach else stop
         time = math.inf if now == plan.t_end else min(candidate, stop)
         while cursor.slot < len(path_state.times) and load(path_state.times, cursor.slot) < time:
-            for i in range(len(path_state.states)):
-                path_state.states[i, cursor.path, cursor.slot] = registers[i]
-            cursor.slot += 1
+            write_output(path_state)
         if time == math.inf:
             if has_bad_count(program, registers):
                 return tape.OVERFLOW
@@ -238,20 +284,17 @@ def advance(
         if candidate >= stop:
             continue
 
-        leaf = _pick(tree, load(path_state.draws, (PICK, draw)) * load(tree, 0))
+        leaf = pick(tree, load(path_state.draws, (PICK, draw)) * load(tree, 0))
         if load(tree, leaf) == 0.0:
             continue
         if program.timed:
             ceiling = tree[leaf]
-            if not _plant(program.rates, registers, tree):
+            if not plant(program.rates, registers, tree):
                 return tape.BAD_RATE
             if path_state.draws[ACCEPT, draw] * ceiling >= tree[leaf]:
                 continue
-        j = leaf - _first_leaf(tree)
-        for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
-            i = load(jumps.columns, entry)
-            store(registers, i, load(registers, i) + load(jumps.values, entry))
-        store(path_state.events, cursor.path, load(path_state.events, cursor.path) + 1.0)
+        j = leaf - first_leaf(tree)
+        jump(program, path_state, j)
         if len(updates.stretches) and not _refresh(updates, registers, tree, j):
             return tape.BAD_RATE
     return tape.PAUSED

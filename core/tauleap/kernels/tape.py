@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from tauleap.kernels.elementary import exp, log
+from tauleap.kernels.generator import hashed
 from tauleap.kernels.jit import inline, kernel, routine
 from tauleap.kernels.lanes import (
     Array,
@@ -31,15 +32,24 @@ from tauleap.kernels.lanes import (
 
 # fmt: off
 OPCODES = ("mul", "add", "sub", "div", "min", "max", "lt", "le", "eq", "and", "or", "not", "where",
-           "abs", "floor", "sqrt", "exp", "log", "pow", "sin", "cos", "atan", "factorial")
+           "abs", "floor", "sqrt", "random", "skip", "exp", "log", "pow", "sin", "cos", "atan", "factorial",
+           # Only draws.py runs these.
+           "normal_cdf", "normal_quantile", "gamma_cdf", "gamma_quantile",
+           "poisson_cdf", "poisson_quantile", "binomial_cdf", "binomial_quantile")
 (MUL, ADD, SUB, DIV, MIN, MAX, LT, LE, EQ, AND, OR, NOT, WHERE,
- ABS, FLOOR, SQRT, EXP, LOG, POW, SIN, COS, ATAN, FACTORIAL) = range(len(OPCODES))
+ ABS, FLOOR, SQRT, RANDOM, SKIP, EXP, LOG, POW, SIN, COS, ATAN, FACTORIAL,
+ NORMAL_CDF, NORMAL_QUANTILE, GAMMA_CDF, GAMMA_QUANTILE,
+ POISSON_CDF, POISSON_QUANTILE, BINOMIAL_CDF, BINOMIAL_QUANTILE) = range(len(OPCODES))
 # fmt: on
+
+# The inputs that follow the state variables among the registers.
+TIME, UNTIL, SETTING, FINAL_TIME, KEY = range(5)
 
 LARGEST_COUNT = 2.0**53
 
 # Why a kernel returned.
 PAUSED, FINISHED, BAD_RATE, OVERFLOW, OUT_OF_STEPS, TOO_MANY_HALVINGS, ENDLESS_EVENTS, BAD_EVENT = range(8)
+BAD_START, BAD_DELAY, FULL_QUEUE, BAD_FLOW, STIFF_FLOW = range(8, 13)
 MOST_EVENT_ROUNDS = 1000
 
 
@@ -68,7 +78,8 @@ class Program(NamedTuple):
     rates: Formulas
     rule: Formulas  # the longest step that the leap rule allows; empty without one
     alarms: Formulas  # times at which a rate or a trigger may switch
-    events: Formulas  # the new value of each assigned variable, then whether any event fired
+    watch: Formulas  # for switches with no alarm: see stopping.py; may be empty
+    events: Formulas  # the new value of each assigned variable, then whether any event fired; may be empty
     assigned: Array
 
 
@@ -105,9 +116,9 @@ def _uncommon(opcode: int, a: Pack, b: Pack, c: Pack) -> Pack:
     if opcode == WHERE:
         return where(a != 0.0, b, c)
     if opcode == MIN:
-        return minimum(a, b)
+        return where(b != b, b, minimum(a, b))
     if opcode == MAX:
-        return maximum(a, b)
+        return where(b != b, b, maximum(a, b))
     if opcode == LT:
         return where(a < b, 1.0, 0.0)
     if opcode == LE:
@@ -126,12 +137,15 @@ def _uncommon(opcode: int, a: Pack, b: Pack, c: Pack) -> Pack:
         return floor(a)
     if opcode == SQRT:
         return sqrt(a)
+    if opcode == RANDOM:
+        return hashed(a, b)
     return _transcendental(opcode, a, b)
 
 
 @inline
 def run_lines(code: Array, start: int, stop: int, registers: Array) -> None:
-    for line in range(start, stop):
+    line = start
+    while line < stop:
         opcode = code[line, 0]
         a = load(registers, code[line, 2])
         b = load(registers, code[line, 3])
@@ -143,9 +157,13 @@ def run_lines(code: Array, start: int, stop: int, registers: Array) -> None:
             result = a + b
         elif opcode == DIV:
             result = a / b
+        elif opcode == SKIP:  # so many lines, if no lane needs them
+            line += 1 if some(a != 0.0) else 1 + code[line, 1]
+            continue
         else:
             result = _uncommon(opcode, a, b, load(registers, code[line, 4]))
         store(registers, code[line, 1], result)
+        line += 1
 
 
 @routine
@@ -184,16 +202,6 @@ def row_times(matrix: Sparse, row: int, vector: Array, start: Pack) -> Pack:
     for entry in range(load(matrix.starts, row), load(matrix.starts, row + 1)):
         start = fma(load(matrix.values, entry), load(vector, load(matrix.columns, entry)), start)
     return start
-
-
-@inline
-def next_alarm(program: Program, registers: Array, latest: Pack) -> Pack:
-    if len(program.alarms.results):
-        run(program.alarms, registers)
-        for k in range(len(program.alarms.results)):
-            alarm = result(program.alarms, registers, k)
-            latest = where(alarm > load(registers, program.variables), minimum(latest, alarm), latest)
-    return latest
 
 
 @inline

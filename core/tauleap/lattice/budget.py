@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tauleap.exceptions import BudgetExceeded
+from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Progress
 from tauleap.model import check_positive, check_whole
 
@@ -50,6 +50,7 @@ class TooLarge(BudgetExceeded):
 
 def too_large(cause: str) -> TooLarge:
     return TooLarge(
-        f"{cause}: this network is too large for the lattice. Use `estimate`, which samples paths, "
-        "or, for large counts of a few species, a logarithmic grid (grid=40)."
+        f"{cause}: this network is too large for the lattice.",
+        "Use `estimate`, which samples paths.",
+        Remedy("For large counts of a few species, a logarithmic grid may do: {}.", "grid", 40),
     )

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.exceptions import ModelError, ModelWarning
-from tauleap.formulas import ONE, TIME, is_smooth, names
+from tauleap.formulas import ONE, TIME, is_smooth, names, why_not_finite
 from tauleap.kernels import Floats
 from tauleap.lattice.budget import too_large
-from tauleap.lattice.switches import Switches
+from tauleap.lattice.switches import Switches, cannot_follow
 from tauleap.model import Problem, dynamics_of
 
 _MOST_JUMP_ENTRIES = 1e6
@@ -29,13 +29,15 @@ class MarkovChain:
             raise too_large(
                 f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"
             )
+        self.switches = Switches(self.dynamics)
+        if not network.reactions:
+            raise cannot_follow("it has no reactions")
         self.jumps: Floats = self.dynamics.jumps.toarray()
         read = names(self.goal, *self.dynamics.rates)
         self.ignored = np.array([name not in read for name in self.dynamics.variables])
         self.ignored &= not (whole or network.events)
         self.jumps[:, self.ignored] = 0.0
         self.timed = [j for j, law in enumerate(self.dynamics.laws) if TIME.name in names(law)]
-        self.switches = Switches(self.dynamics)
         self._unwarned = [j for j, guard in enumerate(self.dynamics.guards) if guard is not ONE]
 
     @property
@@ -54,16 +56,19 @@ class MarkovChain:
     def bad_rate(self, state: Floats, time: float) -> ModelError:
         rates = self.dynamics.at(self.dynamics.rates, state, time)
         j = int(np.argmin((rates >= 0) & (rates < np.inf)))
+        values = {**self.network.parameters, **dict(zip(self.dynamics.variables, state, strict=True))}
+        fault = why_not_finite(self.network.reactions[j].rate, values | {TIME.name: time})
         return ModelError(
             f"The rate of {self.network.reactions[j].name} is {rates[j]:g} at {self.describe(state)}, "
-            f"which the network can reach by time {time:.6g}. A rate must be finite and at least 0: "
-            "correct its law, or wrap it in max(0, ...)."
+            f"which the network can reach by time {time:.6g}. A rate must be finite and at least 0.{fault and f' There {fault}.'}",
+            "Correct its law." if fault else "Correct its law, or wrap it in max(0, ...).",
         )
 
     def bad_goal(self, state: Floats) -> ModelError:
         return ModelError(
             f"The observable is {self.g(state[None])[0]:g} at {self.describe(state)}, which the network "
-            "can reach, so it has no mean. Choose one that is finite there."
+            "can reach, so it has no mean.",
+            "Choose one that is finite there.",
         )
 
     def warn_of_guards(self, states: Floats, time: float) -> None:

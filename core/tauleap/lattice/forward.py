@@ -67,9 +67,10 @@ class _SlidingWindow:
     def _fire_events(self) -> None:
         if self.chain.network.events:
             law = self.law
-            landed = self.chain.switches.settle(law.states, self.time)
+            rows, landed, chances = self.chain.switches.settle(law.states, self.time)
             law.states, slots = distinct(landed)
-            law.probabilities = np.bincount(find(law.states, slots, landed), law.probabilities).astype(float)
+            shares = law.probabilities[rows] * chances
+            law.probabilities = np.bincount(find(law.states, slots, landed), shares).astype(float)
 
     def _follow(self, stop: float) -> None:
         """Lay a window around the law, and step until it leaks."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,13 @@ class Box:
         return faces
 
 
+class _Link(NamedTuple):
+    reaction: int
+    rows: Indices
+    targets: Rows
+    chances: float | Floats
+
+
 class Window:
     """The origins come first in `states`. Each face of the box is a sink, numbered after the states."""
 
@@ -53,13 +60,13 @@ class Window:
             seeds = np.concatenate([known, missing])
             guesses, slots = flood(seeds, len(known), chain.jumps, box.low, box.high, limit)
             budget.charge(work_to_list(chain, len(guesses)))
-            targets = self._link(guesses, slots, box)
+            targets, self._reactions, chances = self._link(guesses, slots, box)
             reached = _reachable(targets, len(origins))
             known, targets = guesses[reached], targets[reached]
-            rows, reactions = np.nonzero(targets == -1)
-            missing, _ = distinct(chain.switches.settle(known[rows] + chain.jumps[reactions], time))
-        rows, reactions = np.nonzero(targets < -1)
-        chain.switches.settle(known[rows] + chain.jumps[reactions], time)  # raises if an event fails
+            missing, _ = distinct(self._landings(known, targets == -1))
+            missing = missing[(box.exits(missing) < 0) & (find(guesses, slots, missing) < 0)]
+        self._landings(known, targets < -1)  # raises if an event fails
+        self._chances = None if chances is None else chances[reached]
         renumbered = np.cumsum(reached) - 1
         self.states = known
         self.targets = np.where(targets < 0, len(known) - 2 - targets, renumbered[np.maximum(targets, 0)])
@@ -69,26 +76,53 @@ class Window:
 
     def generator(self) -> ChainGenerator:
         differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
+        rates = self.rates if self._chances is None else self._shared_rates
         return ChainGenerator(
-            differences, self.rates, bool(self.chain.timed), fill_of(self.states, self.chain.jumps)
+            differences, rates, bool(self.chain.timed), fill_of(self.states, self.chain.jumps)
         )
 
-    def _link(self, states: Floats, slots: Rows, box: Box) -> Rows:
-        """Where each reaction leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face."""
+    def _shared_rates(self, time: float) -> Floats:
+        return self.rates(time)[:, self._reactions] * self._chances
+
+    def _landings(self, states: Floats, wanted: NDArray[np.bool_]) -> Floats:
+        rows, columns = np.nonzero(wanted)
+        return self.chain.switches.settle(
+            states[rows] + self.chain.jumps[self._reactions[columns]], self.time
+        ).states
+
+    def _link(self, states: Floats, slots: Rows, box: Box) -> tuple[Rows, Indices, Floats | None]:
+        """Where each column leads: a row (its own if it cannot fire), -1 if unlisted, or -2 - face.
+
+        Also each column's reaction. Where an event rounds, a reaction has several, each with a chance.
+        """
         chain = self.chain
         possible = chain.rates(states, self.time)[0] > 0
         possible[:, chain.timed] = True
-        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(chain.jumps), axis=1)
+        links = []
         for j, jump in enumerate(chain.jumps):
             for i in np.flatnonzero(jump < 0):
                 possible[:, j] &= states[:, i] >= -jump[i]
             rows = np.flatnonzero(possible[:, j])
-            landed = chain.switches.settle(states[rows] + jump, self.time, strict=False)
+            sources, landed, chances = chain.switches.settle(states[rows] + jump, self.time, strict=False)
             found = find(states, slots, landed)
             unlisted = np.flatnonzero(found < 0)
             found[unlisted] = -2 - box.exits(landed[unlisted])
-            targets[rows, j] = found
-        return targets
+            if len(sources) == len(rows):
+                links.append(_Link(j, rows, found, 1.0))
+                continue
+            branches = np.arange(len(sources)) - np.searchsorted(sources, sources)
+            for branch in range(branches.max() + 1):
+                own = branches == branch
+                links.append(_Link(j, rows[sources[own]], found[own], chances[own]))
+        if len(links) * len(states) > 2 * _MOST_TABLE_ENTRIES:
+            raise too_large("An event rounds too many counts at once")
+        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(links), axis=1)
+        shares = np.zeros(targets.shape) if len(links) > len(chain.jumps) else None
+        for column, link in enumerate(links):
+            targets[link.rows, column] = link.targets
+            if shares is not None:
+                shares[link.rows, column] = link.chances
+        return targets, np.array([link.reaction for link in links], int), shares
 
 
 def state_limit(chain: MarkovChain, budget: WorkBudget) -> int:

@@ -18,7 +18,7 @@ from tauleap.model.network import Network
 def check_network(network: object) -> Network:
     if not isinstance(network, Network):
         raise ModelError(
-            f"Expected a network, not {network!r:.60}. Make one with tauleap.load or tauleap.parse."
+            f"Expected a network, not {network!r:.60}.", "Make one with tauleap.load or tauleap.parse."
         )
     return network
 
@@ -39,8 +39,8 @@ def check_whole(name: str, value: object, least: int = 1) -> int:
 def check_choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         close = difflib.get_close_matches(str(value).lower(), options, 1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ModelError(f"{name} must be one of {', '.join(options)}; not {value!r:.60}.{hint}")
+        hint = f"Did you mean {close[0]!r}?" if close else ""
+        raise ModelError(f"{name} must be one of {', '.join(options)}; not {value!r:.60}.", hint)
     return value
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tauleap.exceptions import listing
 from tauleap.formulas import (
     ONE,
     TIME,
@@ -28,7 +29,10 @@ from tauleap.formulas import (
     symbol,
 )
 from tauleap.kernels import Floats
+from tauleap.model.closed_forms import closed_form
 from tauleap.model.network import Network, Reaction
+from tauleap.model.ordering import by_priority, why_queued
+from tauleap.model.randomness import drawn_names
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -36,24 +40,58 @@ if TYPE_CHECKING:
 _MOST_SHORTAGES_TRIED = 8
 _Sign = IntEnum("_Sign", ["UNKNOWN", "FINITE", "ZERO", "NON_NEGATIVE", "POSITIVE"])
 
+# The state of a path's queue of events.
+NEXT_DUE = "<next due>"  # the earliest time at which a waiting event fires; 0 if none waits
+WAITING = "<waiting>"
+SERIAL = "<serial>"  # goes up before anything is drawn
+
 
 class Dynamics:
-    """The state is the species, then the parameters that events change, then each event's trigger."""
+    """The state is the species, the flows, the other parameters that change, each event's trigger, the queue.
+
+    A flow is a variable of a rate rule that must be integrated along each path.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        assigned = {name for event in network.events for name in event.assignments}
-        start: dict[str, float] = dict(network.initial)
-        start |= {name: value for name, value in network.parameters.items() if name in assigned}
-        self.trigger_memories = [f"<trigger {e}>" for e in range(len(network.events))]
-        for memory, event in zip(self.trigger_memories, network.events, strict=True):
+        self.drawn = drawn_names(network.definitions)
+        changing = {*self.drawn, *(name for event in network.events for name in event.assignments)}
+        self._constants = {
+            name: number(value)
+            for name, value in network.parameters.items()
+            if name not in changing and name not in network.flows
+        }
+        flows = dict(zip(network.flows, self.bind(list(network.flows.values())), strict=True))
+        for name in [name for name in flows if name not in changing]:
+            if solution := closed_form(name, flows[name], network.parameters[name]):
+                self._constants[name] = solution
+                del flows[name]
+        self.flows = dict(zip(flows, self.bind(list(flows.values())), strict=True))
+        self.laws = self.bind([reaction.rate for reaction in network.reactions])
+        self.timed = TIME.name in names(*self.laws)
+
+        written = [formula for event in network.events for formula in event.formulas()]
+        bound = dict(zip(written, self.bind(written), strict=True))
+        self.events = by_priority([event.with_formulas(bound) for event in network.events])
+        self.why_queued = why_queued(self.events)
+        self.trigger_memories = [f"<trigger {e}>" for e in range(len(self.events))]
+
+        start: dict[str, float] = {**network.initial, **{name: network.parameters[name] for name in flows}}
+        start |= {name: value for name, value in network.parameters.items() if name in changing}
+        for memory, event in zip(self.trigger_memories, self.events, strict=True):
             start[memory] = event.true_before_start
+        if self.why_queued:
+            start |= dict.fromkeys((NEXT_DUE, WAITING, SERIAL), 0.0)
         self.variables = tuple(start)
         self.index = {name: i for i, name in enumerate(start)}
         self.start = np.array(list(start.values()), dtype=float)
-        self._constants = {name: number(v) for name, v in network.parameters.items() if name not in assigned}
-        self.laws = self.bind([reaction.rate for reaction in network.reactions])
-        self.timed = TIME.name in names(*self.laws)
+
+    @property
+    def why_no_chain(self) -> str:
+        """Why the state is more than counts that jump, as the dual and the lattice take it to be."""
+        if self.flows:
+            return f"the rate rule for {listing(self.flows)} must be integrated along each path"
+        return self.why_queued
 
     def __reduce__(self) -> tuple[object, ...]:
         return dynamics_of, (self.network,)

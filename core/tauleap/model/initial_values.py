@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tauleap.exceptions import ModelError, excerpt
-from tauleap.formulas import MOST_MOLECULES, OPERATIONS, TIME, Expr
+from tauleap.formulas import DISTRIBUTIONS, MOST_MOLECULES, OPERATIONS, TIME, Expr, number, quantile
 
 _WHOLE = 1e-12  # the relative distance from a whole number that is put down to floating point
 _MOST_ROUNDING = 0.05
@@ -27,16 +27,17 @@ def check_count(name: str, value: float) -> None:
         raise ModelError(f"{excerpt(name)} starts at {value:g}, but a count is a whole number, 0 or more.")
     if value > MOST_MOLECULES:
         raise ModelError(
-            f"{excerpt(name)} starts above the limit of 2^53 (about 9e15) molecules. Use a smaller system."
+            f"{excerpt(name)} starts above the limit of 2^53 (about 9e15) molecules.", "Use a smaller system."
         )
 
 
 def circular(name: str) -> ModelError:
-    return ModelError(f"{excerpt(name)} is defined in terms of itself. Give it, or what it needs, a number.")
+    shown = "A rateOf" if name.startswith("<rateOf") else excerpt(name.strip("<>"))
+    return ModelError(f"{shown} is defined in terms of itself.", "Give it, or what it needs, a number.")
 
 
 class InitialValues:
-    """Evaluates formulas at time 0. Each node is evaluated once, however many formulas share it."""
+    """Evaluates formulas at time 0. Each node is evaluated once, and a random draw gives its median."""
 
     def __init__(
         self,
@@ -59,10 +60,14 @@ class InitialValues:
                     continue
                 if node.op == "number":
                     values[node] = node.value
+                elif node.op in DISTRIBUTIONS and ready:
+                    given = [number(values[arg]) for arg in node.args[:-1]]
+                    values[node] = quantile(node.op, given, number(0.5)).value
                 elif node.op != "symbol" and ready:
                     values[node] = float(OPERATIONS[node.op](*(np.float64(values[a]) for a in node.args)))
                 elif node.op != "symbol":
-                    pending += [(node, True), *((arg, False) for arg in node.args)]
+                    args = node.args[:-1] if node.op in DISTRIBUTIONS else node.args
+                    pending += [(node, True), *((arg, False) for arg in args)]
                 elif node.name in self._given:
                     values[node] = float(self._given[node.name])
                 elif ready:

@@ -11,8 +11,10 @@ from functools import cached_property, lru_cache
 from numbers import Real
 from typing import NoReturn, TypeVar, cast
 
+import numpy as np
+
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
-from tauleap.formulas import Expr, short_text, symbol, walk
+from tauleap.formulas import ONE, Expr, short_text, symbol, walk
 from tauleap.model.initial_values import InitialValues, check_count, is_whole
 
 T = TypeVar("T")
@@ -61,14 +63,37 @@ class Event:
     assignments: Mapping[str, Expr]  # species counts and parameters
     true_before_start: bool = True  # if so, a trigger that holds at time 0 does not fire then
     persistent: bool = True  # fires even if a simultaneous event makes its trigger false
-    values_from_trigger: bool = True  # reads the state as it was before any simultaneous event
+    values_from_trigger: bool = True  # reads the state as it was when the trigger turned true
+    delay: Expr | None = None  # from the trigger to the assignments
+    priority: Expr | None = None  # of the events that are due, the highest goes first
+    # Where a concentration is set in a compartment that changes, the assignment is a count per size.
+    sizes: Mapping[str, Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _seal(self, "assignments")
+        _seal(self, "assignments", "sizes")
+
+    def formulas(self) -> list[Expr]:
+        timing = filter(None, (self.delay, self.priority))
+        return [self.trigger, *self.assignments.values(), *self.sizes.values(), *timing]
+
+    def with_formulas(self, new: Mapping[Expr, Expr]) -> Event:
+        return replace(
+            self,
+            trigger=new[self.trigger],
+            assignments={name: new[value] for name, value in self.assignments.items()},
+            delay=self.delay and new[self.delay],
+            priority=self.priority and new[self.priority],
+            sizes={name: new[size] for name, size in self.sizes.items()},
+        )
+
+    def in_counts(self, values: Mapping[str, Expr]) -> dict[str, Expr]:
+        """What each name becomes, given the values of the assignments."""
+        return {name: value * self.sizes.get(name, ONE) for name, value in values.items()}
 
     def __repr__(self) -> str:
-        changes = listing(f"{name} = {short_text(value)}" for name, value in self.assignments.items())
-        return f"{self.name}: at {short_text(self.trigger)}: {changes}"
+        changes = listing(f"{n} = {short_text(v)}" for n, v in self.in_counts(self.assignments).items())
+        after = f"{short_text(self.delay)} after " if self.delay else ""
+        return f"{self.name}: at {after}{short_text(self.trigger)}: {changes}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +107,9 @@ class Network:
     species : tuple of str
         The names of the species, in order.
     initial : dict
-        Each species' count at time 0.
+        Each species' count at time 0. Where that is drawn at random, this is its median.
     parameters : dict
-        Each parameter's value.
+        Each parameter's value. For one that a rate rule or an event changes, its value at time 0.
     reactions : tuple
         Each has a `name` and an `equation`. A reversible reaction has become two.
     observable : str
@@ -101,10 +126,10 @@ class Network:
     initial: Mapping[str, int]
     parameters: Mapping[str, float]
     reactions: tuple[Reaction, ...]
-    events: tuple[Event, ...] = ()  # simultaneous ones fire in this order
+    events: tuple[Event, ...] = ()  # simultaneous ones without a priority fire in this order
     # Names defined by a rule, in species counts, parameters and TIME. Observables may use them.
     derived: Mapping[str, Expr] = field(default_factory=dict)
-    reported: tuple[str, ...] = ()  # the derived names that `simulate` returns beside the species
+    reported: tuple[str, ...] = ()  # the real-valued names that `simulate` returns beside the species
     notes: tuple[str, ...] = ()
     text: str = ""
     description: str = ""
@@ -114,9 +139,11 @@ class Network:
     definitions: Mapping[str, Expr] = field(default_factory=dict)
     stated: tuple[str, ...] = ()  # which of "observable" and "t_end" the file itself gives
     plotted: tuple[str, ...] = ()  # the names that the file's author chose to show
+    # Rate rules: the derivatives by time of some parameters. A species with a rate rule is one of these.
+    flows: Mapping[str, Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _seal(self, "initial", "parameters", "derived", "definitions")
+        _seal(self, "initial", "parameters", "derived", "definitions", "flows")
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -124,10 +151,10 @@ class Network:
 
     def formulas(self) -> list[Expr]:
         """Every rate, trigger, assignment, rule and definition."""
-        of_events = [f for event in self.events for f in (event.trigger, *event.assignments.values())]
         return [
             *(r.rate for r in self.reactions),
-            *of_events,
+            *(formula for event in self.events for formula in event.formulas()),
+            *self.flows.values(),
             *self.derived.values(),
             *self.definitions.values(),
         ]
@@ -140,7 +167,7 @@ class Network:
         Parameters
         ----------
         **values : float
-            The new values, by the model's own names.
+            The new values, by the model's own names. NumPy and xarray scalars will do.
 
         Returns
         -------
@@ -158,8 +185,7 @@ class Network:
         >>> tauleap.parse("X => ; k*X; k = 1; X = 10").with_values(k=2, X=50).initial
         {'X': 50}
         """
-        for name, value in values.items():
-            self._check_value(name, value)
+        values = {name: self._checked_value(name, value) for name, value in values.items()}
         definitions = {name: formula for name, formula in self.definitions.items() if name not in values}
         given = {
             n: v for n, v in {**self.parameters, **self.initial, **values}.items() if n not in definitions
@@ -173,7 +199,7 @@ class Network:
                     rounded.append(f"{name} from {value:.10g} to {round(value)}")
                 return float(round(value))
             if math.isnan(value):
-                raise ModelError(f"With these values, {excerpt(name)} is not a number. Check its formula.")
+                raise ModelError(f"With these values, {excerpt(name)} is not a number.", "Check its formula.")
             return value
 
         start = InitialValues(definitions, given, checked)
@@ -186,17 +212,21 @@ class Network:
             notes=self.notes + ((f"The new values round {listing(rounded)}.",) if rounded else ()),
         )
 
-    def _check_value(self, name: str, value: object) -> None:
+    def _checked_value(self, name: str, value: object) -> float:
         if name in self.derived:
             raise ModelError(
-                f"{excerpt(name)} is defined by a rule, or shapes the network. Change it in the model's text."
+                f"{excerpt(name)} is defined by a rule, or shapes the network.",
+                "Change it in the model's text.",
             )
         if name not in self.initial and name not in self.parameters:
             known = [*self.parameters, *self.initial]
             raise ModelError(
-                f"The model has no parameter or species {excerpt(name)}.{suggestion(name, known)} "
-                f"It has {listing(known, 16)}."
+                f"The model has no parameter or species {excerpt(name)}.",
+                suggestion(name, known).strip(),
+                f"It has {listing(known, 16)}.",
             )
+        if getattr(value, "shape", None) == ():  # a scalar of NumPy or xarray
+            value = np.asarray(value).item()
         if not isinstance(value, Real) or not _is_finite(value):
             raise ModelError(f"{excerpt(name)} must be a finite number, not {excerpt(repr(value))}.")
         if name in self.initial:
@@ -205,6 +235,7 @@ class Network:
                 raise ModelError(
                     f"{excerpt(name)} is a count of molecules: give a whole number, not {value}."
                 )
+        return float(value)
 
     def to_antimony(self) -> str:
         """Write the network as Antimony, in molecule counts and with its present values.
@@ -277,6 +308,7 @@ class Network:
             "initial": values(self.initial, "d"),
             "parameters": values(self.parameters, ".6g"),
             "rules": rows(list(self.derived.items()), lambda rule: f"{rule[0]} := {short_text(rule[1])}"),
+            "rate rules": rows(list(self.flows.items()), lambda rule: f"{rule[0]}' = {short_text(rule[1])}"),
             "events": rows(self.events, repr),
             "notes": list(self.notes[:_MOST_ROWS]),
         }

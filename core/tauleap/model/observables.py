@@ -37,8 +37,9 @@ _MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
 def parse_observable(network: Network, text: str) -> Expr:
     """The observable in species counts, parameters and TIME. A species' name means its count."""
     if not isinstance(text, str) or not text.strip():
-        raise ModelError(f"{_WHERE} must be a formula of the species, as text, such as {network.species[0]}.")
-    if text in network.initial:  # even an SBML id that no formula could spell
+        example = (network.species + network.reported)[0]
+        raise ModelError(f"{_WHERE} must be a formula of the species, as text, such as {example}.")
+    if text in network.initial or text in network.flows:  # even an SBML id that no formula could spell
         return symbol(text)
     check_length(len(text))
     tokens = Tokens(" ".join(text.split()), _WHERE)
@@ -46,6 +47,11 @@ def parse_observable(network: Network, text: str) -> Expr:
     formula = lowering(read_formula(tokens))
     if not tokens.at_end:
         raise tokens.stray("after the formula")
+    if lowering.draws or lowering.slopes:
+        raise ModelError(
+            f"{_WHERE} can hold neither a random draw nor a rateOf.",
+            "Give that a name in the model, and use the name.",
+        )
     meanings = {}
     for name in lowering.first_use:
         if name in network.initial or name in network.parameters:
@@ -55,8 +61,9 @@ def parse_observable(network: Network, text: str) -> Expr:
         else:
             hint = suggestion(name, [*network.initial, *network.derived, *network.parameters])
             raise ModelError(
-                f"{_WHERE} uses {excerpt(name)}, which is not in the model.{hint} "
-                f"The species are {listing(network.species + network.reported)}."
+                f"{_WHERE} uses {excerpt(name)}, which is not in the model.",
+                hint.strip(),
+                f"The species are {listing(network.species + network.reported)}.",
             )
     return substitute([formula], meanings)[0]
 
@@ -82,8 +89,8 @@ class Observable:
             used = sorted(names(self.formula))
             counts = listing([f"{name} = {state[self.dynamics.index[name]]:g}" for name in used])
             raise ModelError(
-                f"The observable {excerpt(self.text)} is not a finite number at {counts}, where a path ended. "
-                "Define it there too, as in X/max(Y, 1) or ln(X + 1)."
+                f"The observable {excerpt(self.text)} is not a finite number at {counts}, where a path ended.",
+                "Define it there too, as in X/max(Y, 1) or ln(X + 1).",
             )
         return values
 
@@ -92,6 +99,8 @@ class Observable:
         """Empty where the dual applies."""
         if not is_smooth(self.formula, self.network.initial):
             return "The dual is unavailable: the observable jumps, as a threshold does, so it has no useful gradient."
+        if self.dynamics.why_no_chain:
+            return f"The dual is unavailable: {self.dynamics.why_no_chain}."
         if triggered := events_on_state(self.dynamics):
             return f"The dual is unavailable: the moment of event {listing(triggered)} depends on the path."
         return ""
@@ -128,8 +137,8 @@ class Observable:
 
     @cached_property
     def is_conserved(self) -> bool:
-        """Whether no reaction or event can change g."""
-        if self.network.events:
+        """Whether g is the same on every path, since nothing can change it."""
+        if self.network.events or self.dynamics.flows or self.dynamics.drawn:
             return False
         if not names(self.formula) & {
             name for reaction in self.network.reactions for name in reaction.change

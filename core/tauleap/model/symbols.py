@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
-from tauleap.exceptions import ModelError, excerpt, listing, suggestion
+from tauleap.exceptions import ModelError, Remedy, excerpt, listing, suggestion
 from tauleap.formulas import (
     CONSTANTS,
     ONE,
@@ -15,6 +15,7 @@ from tauleap.formulas import (
     Expr,
     Formula,
     Lowering,
+    draws_in,
     names,
     number,
     substitute,
@@ -22,6 +23,7 @@ from tauleap.formulas import (
 )
 from tauleap.model.draft import Draft
 from tauleap.model.initial_values import InitialValues, circular
+from tauleap.model.slopes import SlopeRules
 from tauleap.model.units import Scales
 
 _HINTS = {"t": " Time is written time.", "e": " For the exponential, write exp(…)."}
@@ -40,7 +42,12 @@ class Symbols:
         self.rules = {name: self.written(rule) for name, rule in draft.rules.items()}
         self.rules |= {s.name: self.written(s.law) for s in draft.steps if s.law and self.is_used(s.name)}
         self.values = {n: self.written(v) for n, v in draft.values.items() if n not in self.rules}
+        self.rates = {name: self.written(rate) for name, rate in draft.rates.items()}
         self._fill_gaps()
+        self._check_draws()
+        slopes = SlopeRules(self)
+        self.flows = {name: self._flow(name, slopes) for name in self.rates}  # of amounts, for species
+        slopes.complete(self._lowering.slopes)
         self._as_named = self.rules | self.values
         for name, species in draft.species.items():
             if name in self.values and species.starts_as_amount not in (None, species.is_amount):
@@ -67,19 +74,37 @@ class Symbols:
             return self.values[name] * self.size(name)
         return self.values[name] * (ONE if species.starts_as_amount else symbol(species.compartment))
 
-    def constant(self, formula: Expr, where: str, role: str) -> float:
-        """The value of a formula that shapes the network, and so may never change."""
-        pending = list(names(formula))
+    def changes(self, name: str) -> bool:
+        """Whether a name that no rule defines may change as time goes on."""
+        return name == TIME.name or name in self.assigned or name in self.rates or name in self.draft.species
+
+    def _sources(self, formula: Expr) -> tuple[set[str], str]:
+        """The names that a formula needs, and one of them that is not constant, if there is one."""
+        found: set[str] = set()
+        pending = sorted(names(formula))
         while pending:
             name = pending.pop()
-            if name == TIME.name or name in self.assigned or name in self.draft.species:
-                raise ModelError(
-                    f"{where}: {role} that depends on {excerpt(name.strip('<>'))}, which can change, "
-                    "is not supported. Make it a constant."
-                )
-            if name not in self.frozen:
-                self.frozen.add(name)
-                pending += names(self._as_named[name])
+            if self.changes(name) or name not in self._as_named:
+                return found, name
+            if name not in found and name not in self.frozen:
+                found.add(name)
+                pending += sorted(names(self._as_named[name]))
+        return found, ""
+
+    def is_constant(self, formula: Expr) -> bool:
+        return not self._sources(formula)[1]
+
+    def constant(self, formula: Expr, where: str, role: str, *remedies: Remedy) -> float:
+        """The value of a formula that shapes the network, and so may never change."""
+        found, changing = self._sources(formula)
+        if changing:
+            shown = "a random draw" if changing.startswith("<draw") else excerpt(changing.strip("<>"))
+            raise ModelError(
+                f"{where}: {role} that depends on {shown}, which can change, is not supported.",
+                "Make it a constant.",
+                *remedies,
+            )
+        self.frozen |= found
         return self.start(formula)
 
     def adopt(self, scales: Scales) -> None:
@@ -104,6 +129,27 @@ class Symbols:
     def in_counts(self, formula: Expr) -> Expr:
         return substitute([formula], self._in_counts)[0] if self._in_counts else formula
 
+    def _flow(self, name: str, slopes: SlopeRules) -> Expr:
+        if name not in self.draft.species:
+            return self.rates[name]
+        return self.rates[name] * self.size(name) + symbol(name) * slopes.of(self.size(name))
+
+    def _check_draws(self) -> None:
+        """A draw is made at one moment, so it has no meaning in a formula that holds at all times."""
+        draft = self.draft
+        if not self._lowering.draws:
+            return
+        lasting = [*draft.rules.values(), *draft.rates.values(), *(s.trigger for s in draft.switches)]
+        for step in draft.steps:
+            lasting += filter(None, [step.law, *(count for count, _ in step.reactants + step.products)])
+        for formula in lasting:
+            if draws := draws_in(self.written(formula)):
+                raise ModelError(
+                    f"{formula.where}: the random draw {draws[0].op}(…) stands in a formula that holds at all "
+                    "times, so there is no moment at which to draw it.",
+                    "Draw it in an initial value or an event, and use that name here.",
+                )
+
     def _fill_gaps(self) -> None:
         draft, uses = self.draft, self._lowering.first_use
         for name, value in list(self.values.items()):
@@ -117,15 +163,18 @@ class Symbols:
             if not (draft.is_text and name in CONSTANTS):
                 raise self._no_value(name, where)
             self.rules[name] = CONSTANTS[name]
-        for switch in draft.switches:
-            for name in switch.assignments:
-                if name in self.rules:
-                    raise ModelError(
-                        f"{switch.trigger.where}: an event assigns to {excerpt(name)}, which a rule defines "
-                        "at all times. Keep one of the two."
-                    )
-                if name not in self.values:
-                    raise self._no_value(name, switch.trigger.where)
+        changes = [(name, rate.where, "a rate rule changes") for name, rate in draft.rates.items()]
+        changes += [
+            (n, s.trigger.where, "an event assigns to") for s in draft.switches for n in s.assignments
+        ]
+        for name, where, how in changes:
+            if name in self.rules:
+                raise ModelError(
+                    f"{where}: {how} {excerpt(name)}, which a rule defines at all times.",
+                    "Keep one of the two.",
+                )
+            if name not in self.values:
+                raise self._no_value(name, where)
 
     def _fill_species(self) -> None:
         draft, uses = self.draft, self._lowering.first_use
@@ -139,14 +188,14 @@ class Symbols:
             if stray := strays.get(name.casefold()):
                 raise ModelError(
                     f"{draft.values[stray].where}: {excerpt(stray)} is given a value but never used, and the "
-                    f"species {excerpt(name)} has none. Did you mean {excerpt(name)}? "
-                    "Upper and lower case differ."
+                    f"species {excerpt(name)} has none.",
+                    f"Did you mean {excerpt(name)}? Upper and lower case differ.",
                 )
             if draft.is_text and len(twins := spellings[name.casefold()]) > 1:
                 raise ModelError(
-                    f"{draft.species[name].where}: the species {excerpt(name)} has no value. Did you mean "
-                    f"{listing(twin for twin in twins if twin != name)}? Upper and lower case differ. "
-                    f"If not, add the line {excerpt(name)} = 0."
+                    f"{draft.species[name].where}: the species {excerpt(name)} has no value.",
+                    f"Did you mean {listing(twin for twin in twins if twin != name)}? Upper and lower case differ.",
+                    f"If not, add the line {excerpt(name)} = 0.",
                 )
             self.values[name] = ZERO
         if empty:
@@ -164,16 +213,18 @@ class Symbols:
             draft.notes.append(f"No size is given for the compartment {listing(missed)}: taken as 1.")
 
     def _has_role(self, name: str) -> bool:
-        return self.is_used(name) or name in self.draft.species or name in self.draft.compartments
+        return self.is_used(name) or any(
+            name in d for d in (self.draft.species, self.draft.compartments, self.rates)
+        )
 
     def _no_value(self, name: str, where: str) -> ModelError:
         if name in self.draft.values:
             return ModelError(
-                f"{self.draft.values[name].where}: {excerpt(name)} has no value. Write a number."
+                f"{self.draft.values[name].where}: {excerpt(name)} has no value.", "Write a number."
             )
         hint = _HINTS.get(name) or suggestion(name, [*self.values, *self.rules, "time"])
         remedy = (
             f"add a line such as {excerpt(name)} = 1" if self.draft.is_text else "give it one in the file"
         )
         remedy = f"If not, {remedy}" if hint else remedy[0].upper() + remedy[1:]
-        return ModelError(f"{where}: {excerpt(name)} has no value.{hint} {remedy}.")
+        return ModelError(f"{where}: {excerpt(name)} has no value.", hint.strip(), f"{remedy}.")

@@ -7,13 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
-from tauleap.exceptions import ModelError, excerpt, listing
+from tauleap.exceptions import ModelError, Remedy, excerpt, listing
 from tauleap.formulas import AVOGADRO, MOST_MOLECULES
 from tauleap.model.draft import Draft, Substance
 from tauleap.model.initial_values import check_count, is_whole, may_round
 
 _MOLE = Substance("mole", AVOGADRO)
 _ITEM = Substance("item", 1.0)
+AUTO_SIZE = Remedy("If the model was written for a deterministic solver, give {}.", "system_size", "auto")
+_OWN_SIZE = Remedy("Or give the molecules in one unit of amount as {}.", "system_size")
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,25 @@ class Units:
     as_counts: bool = False
     volume: float | None = None
     system_size: float | None = None
+    # Take the model as rate equations, though its own units are kept. Any of the above implies it.
+    is_deterministic: bool = False
 
     def __post_init__(self) -> None:
         for name, value in (("volume", self.volume), ("system_size", self.system_size)):
             if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
-                raise ModelError(f"{name} must be a positive number, not {excerpt(repr(value))}.")
+                kinds = 'a positive number or "auto"' if name == "system_size" else "a positive number"
+                raise ModelError(f"{name} must be {kinds}, not {excerpt(repr(value))}.")
         if bool(self.as_counts) + (self.volume is not None) + (self.system_size is not None) > 1:
             raise ModelError("Give only one of as_counts, volume and system_size.")
 
     @property
     def given(self) -> bool:
         return bool(self.as_counts or self.volume or self.system_size)
+
+    @property
+    def may_reshape(self) -> bool:
+        """Whether reactions that make no sense for molecules are recast to keep the rate equations."""
+        return self.given or self.is_deterministic
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,8 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
     """`amounts` are the initial ones that tell the model's size; `litres` is its largest compartment."""
     if units.as_counts or units.system_size:
         size = float(units.system_size or 1)
-        draft.notes.append(f"As asked, one unit of amount is taken as {_molecules(size)}.")
+        if not units.is_deterministic:
+            draft.notes.append(f"As asked, one unit of amount is taken as {molecules(size)}.")
         return Scales(dict.fromkeys(draft.species, size))
     declared = [species.unit for species in draft.species.values() if species.unit]
     default = declared[0] if declared else draft.extent or _undeclared(draft, amounts, units)
@@ -54,15 +65,18 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
     for name, unit in own.items():
         if not 0 < unit.molecules < math.inf:
             raise ModelError(
-                f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules. "
-                "Give the molecules in one unit as system_size= (--system-size)."
+                f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules.",
+                AUTO_SIZE,
+                _OWN_SIZE,
             )
     if units.volume and not 0 < litres < math.inf:
-        raise ModelError("The model's compartments have no volume to rescale. Give system_size= instead.")
+        raise ModelError(
+            "The model's compartments have no volume to rescale.", Remedy("Give {} instead.", "system_size")
+        )
     stretch = units.volume / litres if units.volume else 1.0
     scales = {name: unit.molecules * stretch for name, unit in own.items()}
     used = dict.fromkeys(own.values())
-    rates = listing(f"1 {unit.name} = {_molecules(unit.molecules * stretch)}" for unit in used)
+    rates = listing(f"1 {unit.name} = {molecules(unit.molecules * stretch)}" for unit in used)
     if units.volume:
         draft.notes.append(f"As asked, the same concentrations fill {units.volume:g} litres: {rates}.")
     elif any(unit.molecules != 1 for unit in used):
@@ -84,20 +98,23 @@ def _undeclared(draft: Draft, amounts: Mapping[str, float], units: Units) -> Sub
     return _MOLE if units.volume or (draft.moles_by_default and tiny) else _ITEM
 
 
-def _molecules(count: float) -> str:
+def molecules(count: float) -> str:
     return "1 molecule" if count == 1 else f"{count:.6g} molecules"
 
 
-def remedy(counts: Mapping[str, float], scales: Scales) -> str:
+def ways_to_count(counts: Mapping[str, float], scales: Scales) -> list[Remedy]:
     """The overrides that would make these counts fit."""
     amounts = [count / scales.species[name] for name, count in counts.items()]
-    ways = ["system_size= (--system-size) gives the molecules in one unit of amount"]
-    ways.append(
-        "volume= (--volume) keeps the concentrations in so many litres, such as 1e-15 for a small cell"
-    )
+    ways = [
+        AUTO_SIZE,
+        _OWN_SIZE,
+        Remedy(
+            "Or keep the concentrations in so many litres with {}, such as 1e-15 for a small cell.", "volume"
+        ),
+    ]
     if all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts):
-        ways.append("as_counts=True (--as-counts) takes the amounts as molecule counts")
-    return f"Say how to count: {'; '.join(reversed(ways))}."
+        ways.append(Remedy("Or take the amounts as molecule counts with {}.", "as_counts", True))
+    return ways
 
 
 def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, units: Units) -> None:
@@ -107,21 +124,24 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
         if count > MOST_MOLECULES and scales.species[name] != 1:
             raise ModelError(
                 f"{where}: {excerpt(name)} comes to {count:.3g} molecules, above the limit of 2^53. "
-                f"The model describes a large volume, not a cell. {remedy(counts, scales)}"
+                "The model describes a large volume, not a cell.",
+                *ways_to_count(counts, scales),
             )
         try:
             check_count(name, count)
         except ModelError as fault:
-            raise ModelError(f"{where}: {fault}") from None
+            raise ModelError(f"{where}: {fault.cause}", *fault.remedies) from None
         if not (may_round(count) or units.given):
             raise ModelError(
-                f"{where}: {excerpt(name)} starts at {count:.6g} molecules, which is not a whole number. "
-                f"Correct it, unless the model is in concentrations or moles. {remedy(counts, scales)}"
+                f"{where}: {excerpt(name)} starts at {count:.6g} molecules, which is not a whole number.",
+                "Correct it, unless the model is in concentrations or moles.",
+                *ways_to_count(counts, scales),
             )
     if any(counts.values()) and not any(round(count) for count in counts.values()):
         raise ModelError(
-            f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules. "
-            "Give a larger volume or system size."
+            f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules.",
+            "Give a larger volume or system size.",
+            AUTO_SIZE,
         )
     rounded = [f"{name} from {n:.10g} to {round(n)}" for name, n in counts.items() if not is_whole(n)]
     if rounded:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded
-from tauleap.formulas import Expr, fold
+from tauleap.formulas import TIME, Expr, apply, crowded_parts, fold, halves, rewrite
 from tauleap.kernels import OPCODES, Formulas, Sparse
 
 LONGEST_TAPE = 2_000_000
@@ -19,7 +19,8 @@ _OPCODE = {name: code for code, name in enumerate(OPCODES)}
 class Assembler:
     """Gives every input, constant and instruction a register. Within a scope nothing is computed twice."""
 
-    def __init__(self, inputs: dict[str, float]) -> None:
+    def __init__(self, inputs: dict[str, float], reads_time: bool) -> None:
+        self._reads_time = reads_time
         self.registers = list(inputs.values())
         self._inputs = {name: register for register, name in enumerate(inputs)}
         self._constants: dict[float, int] = {}
@@ -33,21 +34,30 @@ class Assembler:
     @contextmanager
     def aside(self) -> Iterator[None]:
         """What follows this block may run without it."""
-        before = dict(self._computed)
+        computed, known = self._computed, len(self._computed)
         yield
-        self._computed = before
+        while len(computed) > known:
+            computed.popitem()
+        self._computed = computed
 
     def new_register(self, value: float = 0.0) -> int:
         if len(self.registers) >= LONGEST_TAPE:
             raise BudgetExceeded(
-                f"The rates, with the derivatives that this run needs, take over {LONGEST_TAPE:,} operations. "
-                "Leave out the leap rule and the dual, or simplify the rate laws."
+                f"The rates, with the derivatives that this run needs, take over {LONGEST_TAPE:,} operations.",
+                "Leave out the leap rule and the dual, or simplify the rate laws.",
             )
         self.registers.append(value)
         return len(self.registers) - 1
 
     def add(self, formulas: Sequence[Expr]) -> list[int]:
+        if self._reads_time and (crowded := crowded_parts(formulas)):
+            held = {part: Expr("register", value=self._bisected(part)) for part in crowded}
+            formulas = rewrite(formulas, lambda node, _: held.get(node))
         return fold(formulas, self._visit)
+
+    def new_input(self, name: str) -> int:
+        self._inputs[name] = self.new_register()
+        return self._inputs[name]
 
     def define(self, name: str, formula: Expr) -> int:
         """From here on, the symbol stands for the register that holds the formula."""
@@ -62,6 +72,24 @@ class Assembler:
         """The instructions since the last call."""
         code, self.lines = np.array(self.lines, np.uint32).reshape(-1, 5), []
         return Formulas(code, np.array(results, np.uint32))
+
+    def _bisected(self, formula: Expr) -> int:
+        """A formula of many pieces in time, as a tree in which a run skips the halves that it is not in."""
+        key = ("pieces", formula)
+        if key in self._computed:
+            return self._computed[key]
+        if (found := halves(formula)) is None:
+            return fold([formula], self._visit)[0]
+        (is_early,) = fold([apply("lt", TIME, found[0])], self._visit)
+        results = []
+        for needed, half in ((is_early, found[1]), (self._emit("not", is_early), found[2])):
+            skip = len(self.lines)
+            self._write("skip", 0, needed)
+            with self.aside():
+                results.append(self._bisected(half))
+            self.lines[skip] = (_OPCODE["skip"], len(self.lines) - skip - 1, *self.lines[skip][2:])
+        self._computed[key] = self._emit("where", is_early, *results)
+        return self._computed[key]
 
     def _write(self, op: str, target: int, *operands: int) -> None:
         self.lines.append((_OPCODE[op], target, *operands, 0, 0)[:5])
@@ -90,6 +118,8 @@ class Assembler:
             return self._inputs[node.name]
         if node.op == "number":
             return self._constant(node.value)
+        if node.op == "register":
+            return int(node.value)
         if node.op == "pow" and node.args[1].op == "number":
             exponent = node.args[1].value
             if exponent == 0.5:

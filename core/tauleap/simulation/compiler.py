@@ -9,25 +9,45 @@ from typing import Self, cast
 import numpy as np
 
 from tauleap.formulas import ONE, TIME, UNTIL, Expr, apply, combine, gradient, substitute, symbol
-from tauleap.kernels import Floats, Formulas, Program, Slopes, Sparse, lane_zeros
+from tauleap.kernels import (
+    STAGE_ROWS,
+    Extras,
+    Floats,
+    Flows,
+    Formulas,
+    Program,
+    Slopes,
+    Sparse,
+    lane_zeros,
+    tape,
+)
 from tauleap.model import (
+    KEY,
     Dynamics,
     Network,
     alarms,
-    check_triggers,
     dynamics_of,
     event_map,
+    gathered,
+    random_rounding,
     rate_gradients,
     solve_for_time,
+    unsolved_switches,
+    watch,
 )
 from tauleap.simulation.assembler import Assembler, sparse
 from tauleap.simulation.rules import FINAL_TIME, RULES, SETTING
+from tauleap.simulation.scheduling import ScheduleWriter, needs_attention, new_queues
+
+_LEAST_SHARE = 1e-3  # of a flow's start
+_LEAST_FROM_NOTHING = 1e-7  # for a flow that starts at 0, and so shows no scale
 
 
 class Compiled:
     """A network's program for whole counts. A subclass adds the parts that one kind of run needs."""
 
     whole_counts = True
+    watches_rates = False  # a path stops wherever a rate jumps, even if that time must be searched for
 
     @classmethod
     def of(cls, network: Network, rule: str | None = None) -> Self:
@@ -35,23 +55,35 @@ class Compiled:
         return cast(Self, compile_network(cast(Hashable, cls), network, rule))
 
     def __init__(self, network: Network, rule: str | None) -> None:
-        check_triggers(network)
         self.network, self.rule = network, rule
         self.dynamics = dynamics = dynamics_of(network)
         inputs = dict(zip(dynamics.variables, dynamics.start, strict=True))
-        inputs |= {extra.name: 0.0 for extra in (TIME, UNTIL, SETTING, FINAL_TIME)}
-        self._tape = tape = Assembler(inputs)
-        self._flags = {j: tape.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
+        inputs |= {extra.name: 0.0 for extra in (TIME, UNTIL, SETTING, FINAL_TIME, KEY)}
+        self._tape = assembler = Assembler(
+            inputs, reads_time=bool(dynamics.timed or dynamics.events or dynamics.flows)
+        )
+        self._flags = {j: assembler.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
         self._laws, self._rates = self._laws_and_rates()
         if dynamics.timed:
-            self._rates = solve_for_time(self._rates)[0]
+            solved = solve_for_time([*self._laws, *self._rates])[0]
+            self._laws, self._rates = solved[: len(self._laws)], solved[len(self._laws) :]
 
-        rates = tape.take(self._add_rates(range(len(self._rates))))
-        with tape.aside():
+        rates = assembler.take(self._add_rates(range(len(self._rates))))
+        with assembler.aside():
             self._add_parts()
-        limit = tape.take(tape.add([RULES[rule](dynamics)] if rule else []))  # runs straight after the rates
-        new, fired = event_map(dynamics, self.whole_counts)
-        events, switches = self._alone([*new.values(), fired]), self._alone(alarms(dynamics))
+        limit = assembler.take(
+            assembler.add([RULES[rule](dynamics)] if rule else [])
+        )  # runs straight after the rates
+        if dynamics.why_queued:
+            new, fired = {}, needs_attention(dynamics)
+        else:
+            new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None)
+        events = self._alone([*new.values(), fired] if dynamics.events else [])
+        switches = self._alone(gathered(alarms(dynamics)))
+        watched = self._alone(watch(unsolved_switches(dynamics, self.watches_rates)))
+        self.schedule = ScheduleWriter(dynamics, assembler, self.whole_counts).write()
+        flows = self._flows()
+        self.flows = self._alone(solve_for_time(list(flows.values()))[0]), np.array(list(flows), np.int64)
 
         jumps = [{dynamics.index[name]: float(n) for name, n in r.change.items()} for r in network.reactions]
         by_species: list[dict[int, float]] = [{} for _ in dynamics.variables]
@@ -59,7 +91,7 @@ class Compiled:
             for i, n in jump.items():
                 by_species[i][j] = n
         self.program = Program(
-            registers=np.array(tape.registers, float),
+            registers=np.array(assembler.registers, float),
             species=len(network.initial),
             variables=len(dynamics.variables),
             timed=dynamics.timed,
@@ -68,6 +100,7 @@ class Compiled:
             rates=rates,
             rule=limit,
             alarms=switches,
+            watch=watched,
             events=events,
             assigned=np.array([dynamics.index[name] for name in new], np.int64),
         )
@@ -75,6 +108,23 @@ class Compiled:
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         return self.dynamics.laws, self.dynamics.rates
+
+    def _flows(self) -> dict[int, Expr]:
+        """The derivative of each register that is integrated."""
+        return {self.dynamics.index[name]: slope for name, slope in self.dynamics.flows.items()}
+
+    def new_extras(self, lanes: int) -> Extras | None:
+        """For one run of so many paths side by side. None for most networks."""
+        if not (self.dynamics.why_no_chain or self.dynamics.drawn):
+            return None
+        slopes, targets = self.flows
+        flows = Flows(slopes, targets, self.least_flows(), np.zeros((STAGE_ROWS, len(targets))))
+        return Extras(self.schedule, new_queues(self.dynamics, lanes), flows, self.program.registers.copy())
+
+    def least_flows(self) -> Floats:
+        """Below these sizes the flows need no relative accuracy."""
+        starts = np.abs(self.program.registers[self.flows[1]])
+        return np.where(starts > 0, _LEAST_SHARE * starts, _LEAST_FROM_NOTHING)
 
     def _add_parts(self) -> None:
         """Until it opens a new scope, what this writes may use all that the rates computed."""
@@ -85,8 +135,8 @@ class Compiled:
     def pack_registers(self, setting: float = 0.0, t_end: float = 0.0) -> Floats:
         registers = lane_zeros(len(self.program.registers))
         registers[:] = self.program.registers[:, None]
-        registers[self.program.variables + 2] = setting
-        registers[self.program.variables + 3] = t_end
+        registers[self.program.variables + tape.SETTING] = setting
+        registers[self.program.variables + tape.FINAL_TIME] = t_end
         return registers
 
     def blocked(self, registers: Floats) -> set[int]:
@@ -117,7 +167,7 @@ class CompiledWithSlopes(Compiled):
     def _add_parts(self) -> None:
         dynamics = self.dynamics
         of_rates = self._slopes(rate_gradients(dynamics))
-        unrounded = event_map(dynamics, whole_counts=False)[0].values()
+        unrounded = event_map(dynamics, None)[0].values()
         self._tape.new_scope()
         self.slopes = Slopes(*of_rates, *self._slopes([gradient(f, dynamics.index) for f in unrounded]))
 
@@ -134,15 +184,23 @@ class CompiledForReals(Compiled):
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         return self.dynamics.laws, _real_rates(self.dynamics)
 
+    def _flows(self) -> dict[int, Expr]:
+        flows = super()._flows()
+        return dict(zip(flows, substitute(list(flows.values()), _floored(self.dynamics)), strict=True))
+
 
 @lru_cache(maxsize=64)
 def compile_network(kind: type[Compiled], network: Network, rule: str | None) -> Compiled:
     return kind(network, rule)
 
 
+def _floored(dynamics: Dynamics) -> dict[str, Expr]:
+    return {name: apply("max", symbol(name), 0) for name in dynamics.network.initial}
+
+
 def _real_rates(dynamics: Dynamics) -> list[Expr]:
     """The rates between and below whole counts: the guard becomes a ramp, and x (x − 1) stops at 0."""
-    floored = {name: apply("max", symbol(name), 0) for name in dynamics.network.initial}
+    floored = _floored(dynamics)
     nearest = {name: apply("floor", x + 0.5) for name, x in floored.items()}
     rates = []
     for reaction, guard, law, on_lattice in zip(

@@ -84,6 +84,7 @@ class LeapRun:
             lane_zeros(len(packs), self.program.variables),
             lane_zeros(len(packs), 3),
         )
+        self.extras = stepper.compiled.new_extras(LANES)
         self.rows_walked = 0
         self._checkpoints: list[list[np.ndarray]] = []
 
@@ -141,7 +142,9 @@ class LeapRun:
 
     def _changing(self) -> list[np.ndarray]:
         state = self.state
-        return [self._cursor, state.registers, state.rng, state.tallies, *state.pending, *self.record[3:]]
+        queues = [self.extras.queues] if self.extras else []
+        own = [self._cursor, state.registers, state.rng, state.tallies]
+        return [*own, *state.pending, *self.record[3:], *queues]
 
     def _save(self) -> list[np.ndarray]:
         pending = self.state.pending
@@ -158,8 +161,8 @@ class LeapRun:
 def _check_record_size(parts: list[tuple[np.ndarray, ...]]) -> None:
     if len(parts) * 2 * parts[0][1].nbytes > LARGEST_RECORD:
         raise BudgetExceeded(
-            f"A coupled path must keep all that the leap drew, which here is over {LARGEST_RECORD / 1e9:g} GB. "
-            "Use fewer steps, or the dual alone."
+            f"A coupled path must keep all that the leap drew, which here is over {LARGEST_RECORD / 1e9:g} GB.",
+            "Use fewer steps, or the dual alone.",
         )
 
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from statistics import NormalDist
 
-from tauleap.exceptions import BudgetExceeded
+from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.formulas import ONE, ZERO, Expr, apply, combine, names, number, symbol
 from tauleap.model import Dynamics, rate_gradients
 from tauleap.simulation.assembler import LONGEST_TAPE
@@ -46,7 +46,8 @@ def gillespie_petzold(dynamics: Dynamics) -> Expr:
     gradients = rate_gradients(dynamics)
     if sum(len(changes[name]) for slopes in gradients for name in slopes) > LONGEST_TAPE // 8:
         raise BudgetExceeded(
-            'This network is too dense for that leap rule. Use rule="cao-gillespie-petzold".'
+            "This network is too dense for that leap rule.",
+            Remedy("Use {}.", "rule", "cao-gillespie-petzold"),
         )
     drifts, variances = [], []
     for slopes in gradients:

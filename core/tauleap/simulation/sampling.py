@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.exceptions import BudgetExceeded, ModelError, Remedy
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
+from tauleap.formulas import symbol
 from tauleap.kernels import Floats
 from tauleap.model import Network, Problem, check_choice, check_network, check_positive, check_times
 from tauleap.simulation.rules import DEFAULT_RULE
 from tauleap.simulation.steppers import METHODS, select_stepper
 from tauleap.simulation.steppers.base import Stepper
-from tauleap.simulation.steppers.direct_tree import DirectWithTree
+from tauleap.simulation.steppers.path_by_path import PathByPath
 from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
 from tauleap.simulation.stops import warn_blocked
 
@@ -88,8 +89,9 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        One variable for each species, over (path, time). With "jumps" it is over (path, jump), and a shorter
-        path repeats its end. `attrs` holds the method, the seed, any warnings, and the mean number of steps,
+        One variable for each species, over (path, time). What rate rules define, and a BioNetGen file's
+        groups, come beside them as real numbers. With "jumps" it is over (path, jump), and a shorter path
+        repeats its end. `attrs` holds the method, the seed, any warnings, and the mean number of steps,
         events and halvings of a path.
 
     Raises
@@ -111,7 +113,7 @@ def simulate(
     - "leap" is the Poisson-bridge tau-leap, whose counts stay whole and non-negative. Use it where counts
       are large, and ask `weak_error` how wrong it is.
     - "langevin" is the leap with normal noise. Its counts are real numbers, and may dip below 0.
-    - "ode" solves the rate equations, which have no noise.
+    - "ode" solves the rate equations, which have no noise. Only a model's own random draws differ by path.
     - "naive-negative", "naive-clip" and "naive-redraw" are for teaching. They let a count go negative, set
       it to 0, or draw again, and so show the bias that the bridge avoids.
 
@@ -161,17 +163,18 @@ def sample_paths(
         tallies += block.tallies
         blocked |= block.blocked
         done = rows.stop
-    return _dataset(stepper, [*counts, *others], times, options.seed, tallies / paths, blocked)
+    return _dataset(stepper, [*counts, *others], times, options.seed, paths, tallies, blocked)
 
 
 def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset:
-    stepper = DirectWithTree.of(problem, None, options.max_steps)
+    stepper = select_stepper("ssa", problem.network, paths=1).of(problem, None, options.max_steps)
+    assert isinstance(stepper, PathByPath)
 
     def check_rows(rows: int) -> None:
         if 8 * paths * rows * (stepper.compiled.program.variables + 1) > LARGEST_RESULT:
             raise BudgetExceeded(
-                f"Recording every jump takes over {LARGEST_RESULT / 1e9:g} GB here. "
-                "Give output times, or ask for fewer paths or a shorter run."
+                f"Recording every jump takes over {LARGEST_RESULT / 1e9:g} GB here.",
+                "Give output times, or ask for fewer paths or a shorter run.",
             )
 
     blocks, longest = [], 2
@@ -187,7 +190,7 @@ def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset
     species = stepper.compiled.program.species
     states[:species] = [counts.astype(np.int64) for counts in states[:species]]
     tallies, blocked = np.sum([b.tallies for b in blocks], axis=0), {j for b in blocks for j in b.blocked}
-    return _dataset(stepper, states, times, options.seed, tallies / paths, blocked)
+    return _dataset(stepper, states, times, options.seed, paths, tallies, blocked)
 
 
 def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Floats:
@@ -199,7 +202,9 @@ def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Fl
         return np.linspace(0.0, t_end, _DEFAULT_TIMES)
     before_end = t_end / check_positive("dt", dt) * (1 - 1e-9)
     if before_end > MOST_CELLS:
-        raise BudgetExceeded(f"dt = {dt:g} gives over {MOST_CELLS:,} output times. Use a larger one.")
+        raise BudgetExceeded(
+            f"dt = {dt:g} gives over {MOST_CELLS:,} output times.", Remedy("Raise {}.", "dt")
+        )
     return np.append(np.arange(math.ceil(before_end)) * float(dt), t_end)
 
 
@@ -207,25 +212,32 @@ def _check_size(network: Network, points: int) -> None:
     size = 8 * points * max(len(network.species) + len(network.reported), 1)
     if size > LARGEST_RESULT:
         raise BudgetExceeded(
-            f"The result would take {size / 1e9:,.1f} GB, and the limit is {LARGEST_RESULT / 1e9:g} GB. "
-            "Ask for fewer paths or output times."
+            f"The result would take {size / 1e9:,.1f} GB, and the limit is {LARGEST_RESULT / 1e9:g} GB.",
+            "Ask for fewer paths or output times.",
         )
 
 
 def _dataset(
-    stepper: Stepper, states: list[np.ndarray], times: Floats, seed: int, tallies: Floats, blocked: set[int]
+    stepper: Stepper,
+    states: list[np.ndarray],
+    times: Floats,
+    seed: int,
+    paths: int,
+    tallies: Floats,
+    blocked: set[int],
 ) -> xr.Dataset:
     import xarray as xr
 
     network, dynamics = stepper.problem.network, stepper.compiled.dynamics
-    steps, events, halvings = tallies.tolist()
+    steps, events, halvings = (tallies / paths).tolist()
     attrs = {"method": stepper.method, "seed": seed, "t_end": stepper.problem.t_end}
     attrs |= {"steps": steps, "events": events, "halvings": halvings}
     attrs["warnings"] = "\n".join(warn_blocked(network, blocked) + stepper.remarks(steps, events))
     variables = dict(zip(network.species, states, strict=False))
     if network.reported:
-        formulas = dynamics.bind([network.derived[name] for name in network.reported])
-        values = dynamics.at(formulas, np.stack(list(states), axis=-1), times)
+        formulas = dynamics.bind([network.derived.get(name) or symbol(name) for name in network.reported])
+        stacked = np.stack(states, axis=-1) if states else np.empty((paths, len(times), 0))
+        values = dynamics.at(formulas, stacked, times)
         variables |= dict(zip(network.reported, np.moveaxis(values, -1, 0), strict=True))
     dims = ("path", "time" if times.ndim == 1 else "jump")
     # A species may not take the name of an axis.

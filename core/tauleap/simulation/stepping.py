@@ -7,10 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.formulas import TIME, names
+from tauleap.exceptions import BudgetExceeded, ModelError, Remedy
 from tauleap.kernels import Floats
-from tauleap.model import Network, Problem, check_choice, check_positive, check_times, check_whole
+from tauleap.model import (
+    Network,
+    Problem,
+    check_choice,
+    check_positive,
+    check_times,
+    check_whole,
+    dynamics_of,
+)
 from tauleap.simulation.rules import DEFAULT_RULE, RULES, setting_for
 
 MOST_CELLS = 20_000_000
@@ -40,13 +47,17 @@ class Stepping:
             return times
         if steps is None and self.epsilon is None:
             raise ModelError(
-                "A leap needs steps (a number), mesh (a list of times) or epsilon (for a leap rule)."
+                "A leap needs to know where to step.",
+                Remedy("Give a number as {}.", "steps"),
+                Remedy("Or give a list of times as {}.", "mesh"),
+                Remedy("Or turn on a leap rule with {}.", "epsilon"),
             )
         if steps is None:
             steps = _CELLS_UNDER_A_RULE_ALONE if uses_clock(problem.network) else 1
         if check_whole("steps", steps) > MOST_CELLS:
             raise BudgetExceeded(
-                f"{int(steps):,} steps are more than the limit of {MOST_CELLS:,}. Use fewer."
+                f"{int(steps):,} steps are more than the limit of {MOST_CELLS:,}.",
+                Remedy("Lower {}.", "steps"),
             )
         return np.linspace(0.0, t_end, int(steps) + 1)
 
@@ -56,21 +67,23 @@ class Stepping:
             return None, 0.0
         if check_positive("epsilon", self.epsilon) > 1:
             raise ModelError(
-                f"epsilon is a share, so at most 1, not {self.epsilon:g}. A usual value is 0.03."
+                f"epsilon is a share, so at most 1, not {self.epsilon:g}.",
+                Remedy("A usual value is {}.", "epsilon", 0.03),
             )
         return rule, setting_for(rule, float(self.epsilon))
 
 
 def uses_clock(network: Network) -> bool:
-    """Whether it has events, or rates that read the time."""
-    return bool(network.events) or TIME.name in names(*(reaction.rate for reaction in network.reactions))
+    """Whether anything but a firing sets its state or its rates: events, the time, flows, a random start."""
+    dynamics = dynamics_of(network)
+    return bool(dynamics.events or dynamics.timed or dynamics.flows or dynamics.drawn)
 
 
 def check_paths(paths: object, steps: int, least: int = 1) -> int:
     count = check_whole("paths", paths, least)
     if count * steps > MOST_PATH_STEPS:
         raise BudgetExceeded(
-            f"{count:,} paths of {steps:,} steps are more than the limit of {MOST_PATH_STEPS:.0e} steps in all. "
-            "Use fewer paths or steps."
+            f"{count:,} paths of {steps:,} steps are more than the limit of {MOST_PATH_STEPS:.0e} steps in all.",
+            "Use fewer paths or steps.",
         )
     return count

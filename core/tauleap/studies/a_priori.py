@@ -6,10 +6,9 @@ import math
 
 from tauleap.exceptions import listing
 from tauleap.formulas import polynomial_degree
-from tauleap.model import Network, check_network, dynamics_of
+from tauleap.model import Network, bounding_normal, check_network, dynamics_of
 from tauleap.results import TheoryResult
 from tauleap.studies.growth import growth_bounds
-from tauleap.studies.hyperplane import bounding_normal
 from tauleap.studies.sizes import local_power
 
 
@@ -58,5 +57,7 @@ def theory(network: Network) -> TheoryResult:
         )
     if dynamics.timed or network.events:
         notes.append("The theorem covers neither events nor rates that depend on time.")
+    if network.flows or dynamics.drawn:
+        notes.append("The theorem covers neither rate rules nor random starts.")
     named = None if normal is None else dict(zip(network.species, map(float, normal), strict=True))
     return TheoryResult(network, named, orders, tuple(notes), growth_bounds)

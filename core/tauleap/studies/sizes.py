@@ -16,6 +16,10 @@ def resized(network: Network, factor: float, constant_density: bool = False) -> 
     """Initial counts times `factor`, with none rounded away. At constant density the volume grows too."""
     if network.events:
         raise ModelError("A network with events has no system size to scale: its events name fixed counts.")
+    if network.flows or dynamics_of(network).drawn:
+        raise ModelError(
+            "A network with rate rules or a random start has no system size to scale: they name fixed counts."
+        )
     initial = {name: max(round(count * factor), min(count, 1)) for name, count in network.initial.items()}
     reactions = network.reactions
     if constant_density:

@@ -101,5 +101,5 @@ def tree_of(formula: Formula) -> libsbml.ASTNode:
 
 
 def has_draw(formula: Formula) -> bool:
-    draws = range(libsbml.AST_DISTRIB_FUNCTION_UNIFORM, libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH + 1)
+    draws = range(libsbml.AST_DISTRIB_FUNCTION_NORMAL, libsbml.AST_DISTRIB_FUNCTION_RAYLEIGH + 1)
     return any(isinstance(term, Call) and _KINDS[term.function] in draws for term in formula.terms)

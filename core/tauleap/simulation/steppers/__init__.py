@@ -1,12 +1,13 @@
 """The ways to advance paths, one to a file."""
 
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, Remedy
 from tauleap.kernels import LANES
 from tauleap.model import Network, check_choice
 from tauleap.simulation.steppers.base import Stepper
 from tauleap.simulation.steppers.bridge import BridgeLeap
 from tauleap.simulation.steppers.direct_packs import DirectInPacks
 from tauleap.simulation.steppers.direct_tree import DirectWithTree
+from tauleap.simulation.steppers.hybrid import Hybrid
 from tauleap.simulation.steppers.langevin import Langevin
 from tauleap.simulation.steppers.naive_clip import ClippedLeap
 from tauleap.simulation.steppers.naive_negative import NegativeLeap
@@ -17,6 +18,7 @@ from tauleap.simulation.steppers.rate_equations import OdeStepper
 STEPPERS: list[type[Stepper]] = [
     DirectInPacks,
     DirectWithTree,
+    Hybrid,
     OdeStepper,
     BridgeLeap,
     Langevin,
@@ -32,4 +34,4 @@ def select_stepper(method: str, network: Network, paths: int = LANES) -> type[St
     for kind in STEPPERS:
         if kind.method == method and kind.takes(network, paths):
             return kind
-    raise ModelError(f'The method {method} cannot simulate this network. Use method="ssa".')
+    raise ModelError(f"The method {method} cannot simulate this network.", Remedy("Use {}.", "method", "ssa"))

@@ -73,7 +73,8 @@ class Leap(Stepper):
 
     @property
     def step_work(self) -> float:
-        return 4.0 + 7 * len(self.compiled.network.reactions) + 0.2 * self.compiled.size
+        flowing = 150 + 25 * len(self.compiled.flows[0].code) if self.compiled.dynamics.flows else 0
+        return 4.0 + 7 * len(self.compiled.network.reactions) + 0.2 * self.compiled.size + flowing
 
     @property
     def path_work(self) -> float:
@@ -92,7 +93,7 @@ class Leap(Stepper):
 
     def advance(self, run: LeapRun) -> int:
         """Fill the run's history with the next stretch, and give the kernel's status."""
-        return leap.advance(self.compiled.program, run.plan, run.state, run.record, run.history)
+        return leap.advance(self.compiled.program, run.plan, run.state, run.record, run.history, run.extras)
 
     def sweep_back(self, history: leap.LeapHistory, rows: int, state: dual.DualState) -> None:
         """Carry the dual backward over one stretch."""
@@ -110,7 +111,7 @@ class Leap(Stepper):
             *(lane_zeros(len(program.rates.results)) for _ in range(2)),
         )
         for rows in run.stretches():
-            read_outputs(program, run.plan, run.history, rows, bridge, outputs)
+            read_outputs(program, run.plan, run.history, rows, bridge, outputs, run.extras)
         tallies = by_path(run.state.tallies)[:paths].sum(axis=0)
         return PathBlock(
             outputs.states[:, :paths], tallies, self.compiled.blocked(run.state.registers), run.work

@@ -2,63 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
-from tauleap.exceptions import BudgetExceeded
-from tauleap.execution import Pulse, RunOptions, Stream
-from tauleap.kernels import Floats, tape
+from tauleap.exceptions import BudgetExceeded, Remedy
+from tauleap.execution import Pulse, RunOptions, Stream, stream_key
+from tauleap.formulas import draws_in
+from tauleap.kernels import Floats, key_of_path, next_stop, schedule, tape
 from tauleap.model import Network
 from tauleap.simulation.compiler import CompiledForReals
 from tauleap.simulation.steppers.base import PathBlock, Stepper
-from tauleap.simulation.stops import why_stopped
+from tauleap.simulation.stops import can_grow, why_stopped
 
 if TYPE_CHECKING:
-    from scipy.integrate import DenseOutput, OdeSolver
+    from scipy.integrate import OdeSolver
 
 MOST_STEPS = 1_000_000
 _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigger is not stepped over
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
+_LEAST_SHARE = 1e-7  # of the largest start; a smaller count needs no relative accuracy
+
+Within = Callable[[float | Floats], Floats]  # the states (variable, time) within a step
+
+
+class CompiledForEquations(CompiledForReals):
+    watches_rates = True
 
 
 class RateEquations:
-    def __init__(self, network: Network, t_end: float, accuracy: float = 1e-9) -> None:
-        self.compiled = CompiledForReals.of(network)
-        self._program = self.compiled.program
-        self._registers = self._program.registers.copy()
-        self._t_end, self._accuracy = t_end, accuracy
-        jumps = self._program.jumps
-        self._reaction_of_entry = np.repeat(np.arange(len(network.reactions)), np.diff(jumps.starts))
+    """`key` seeds the model's own random draws. At 0, each gives its median."""
 
-    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, DenseOutput]]:
+    def __init__(self, network: Network, t_end: float, accuracy: float = 1e-9, key: float = 0.0) -> None:
+        self.compiled = compiled = CompiledForEquations.of(network)
+        self._program = program = compiled.program
+        self._registers = program.registers.copy()
+        self._registers[program.variables + tape.KEY] = key
+        self._extras = compiled.new_extras(1)
+        self._t_end, self._accuracy = t_end, accuracy
+        self._reaction_of_entry = np.repeat(np.arange(len(network.reactions)), np.diff(program.jumps.starts))
+        least_count = max(1.0, _LEAST_SHARE * max(network.initial.values(), default=0))
+        # The solver sees only the species and the flows, which come first.
+        self._least = np.append(np.full(program.species, least_count), compiled.least_flows())
+        self._saw_negative = False
+
+    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, Within]]:
         """After each step: the time, the state once events have fired, and the solution within the step."""
-        time, state = 0.0, self._settle(0.0, self.compiled.dynamics.start)
-        yield time, state, None
+        time, state = 0.0, self._settle(0.0, self._start())
+        yield time, state, partial(_joined, None, state)
         solver = None
         for _ in range(most):
             pulse()
             solver = solver or self._solver(time, state)
-            if solver.step() or np.abs(solver.y).max(initial=0) > tape.LARGEST_COUNT:
-                self._stop(tape.OVERFLOW, most)
-            within = solver.dense_output()
-            time, state = solver.t, solver.y.copy()
-            if len(self._program.assigned):
+            self._take_step(solver)
+            within = partial(_joined, solver.dense_output(), state[len(solver.y) :])
+            time, state = solver.t, np.append(solver.y, state[len(solver.y) :])
+            if len(self._program.events.results):
                 if self._fire(time, state)[1]:
                     time = self._first_firing(solver.t_old, time, within)
                     state, solver = within(time), None
                 state = self._settle(time, state)
-                if solver and (state != solver.y).any():
-                    solver = None
+            if self._saw_negative:
+                self._saw_negative = False
+                if (self.rates(time, state) < 0).any():
+                    self._stop(tape.BAD_RATE)
             yield time, state, within
             if time >= self._t_end:
                 return
             if solver and solver.status == "finished":
                 solver = None
-        self._stop(tape.OUT_OF_STEPS, most)
+        cause = "An event may fire without pause" if self.compiled.network.events else "They change very fast"
+        raise BudgetExceeded(
+            f"The rate equations take over {most:,} steps to reach time {time:.6g}. {cause} there.",
+            Remedy("Shorten the run with {}.", "t_end"),
+            Remedy("Or use exact paths, {}, whose whole counts cannot change without end.", "method", "ssa"),
+        )
 
     def at(self, times: Floats, pulse: Pulse) -> tuple[Floats, int]:
         """The states (variable, time), and the number of steps taken."""
@@ -79,29 +100,64 @@ class RateEquations:
     def rates(self, time: float, state: Floats) -> Floats:
         return self._evaluate(self._program.rates, time, state)
 
+    def _start(self) -> Floats:
+        self._place(0.0, self.compiled.dynamics.start)
+        if self.compiled.dynamics.drawn:
+            schedule.draw_start(self.compiled.schedule, self._registers)
+            if not (self._registers[: self._program.species] >= 0).all():
+                self._stop(tape.BAD_START)
+        return self._registers[: self._program.variables].copy()
+
     def _solver(self, time: float, state: Floats) -> OdeSolver:
         from scipy.integrate import LSODA, RK23
 
-        alarms = self._evaluate(self._program.alarms, time, state)
-        stop = alarms[alarms > time].min(initial=self._t_end)
+        program, moving = self._program, state[: len(self._least)]
+        self._place(time, state)
+        stop = next_stop(program, self._registers, self._t_end)
         last = np.nextafter(stop, time)  # a rate that switches at the stop keeps its old value until then
-        jumps = self._program.jumps
+        jumps, flows = program.jumps, self.compiled.flows[0]
 
         def drift(t: float, x: Floats) -> np.ndarray:
             rates = self.rates(min(t, last), x)
             if not ((rates >= 0) & (rates < np.inf)).all():
-                self._stop(tape.BAD_RATE, 0)
-            return np.bincount(jumps.columns, jumps.values * rates[self._reaction_of_entry], len(x))
+                self._saw_negative = True  # no fault, unless the solver keeps this state
+                if not np.isfinite(rates).all():
+                    self._stop(tape.BAD_RATE)
+            slopes = np.bincount(jumps.columns, jumps.values * rates[self._reaction_of_entry], len(x))
+            if len(flows.results):
+                slopes = np.append(slopes[: program.species], self._evaluate(flows, min(t, last), x))
+                if not np.isfinite(slopes).all():
+                    self._stop(tape.BAD_FLOW)
+            return slopes
 
-        clocked = self._program.timed or len(self._program.assigned)
+        clocked = program.timed or len(program.events.results) or len(flows.results)
         longest = self._t_end / (_STEPS_UNDER_A_CLOCK if clocked else 1)
-        if stop - time < 1e-12 * self._t_end:  # too short for LSODA to start
-            return RK23(drift, time, state, stop, first_step=stop - time)
-        return LSODA(drift, time, state, stop, rtol=self._accuracy, atol=self._accuracy, max_step=longest)
+        if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
+            return RK23(drift, time, moving, stop, first_step=stop - time)
+        atol = self._accuracy * self._least
+        return LSODA(drift, time, moving, stop, rtol=self._accuracy, atol=atol, max_step=longest)
+
+    def _take_step(self, solver: OdeSolver) -> None:
+        failed = solver.step()
+        overflows = np.abs(solver.y[: self._program.species]).max(initial=0) > tape.LARGEST_COUNT
+        if overflows and can_grow(self.compiled):
+            self._place(solver.t, solver.y)
+            self._stop(tape.OVERFLOW)
+        if failed or overflows:
+            raise BudgetExceeded(
+                f"The solver of the rate equations cannot get past time {solver.t:.6g}: a rate jumps back and "
+                "forth there, or grows without bound.",
+                "Look for a threshold or a denominator near 0 in the laws.",
+                Remedy("Or use exact paths, {}.", "method", "ssa"),
+            )
+
+    def _place(self, time: float, state: Floats) -> None:
+        """Variables past the end of `state` keep their values."""
+        self._registers[: len(state)] = state
+        self._registers[self._program.variables] = time
 
     def _evaluate(self, formulas: tape.Formulas, time: float, state: Floats) -> Floats:
-        self._registers[: len(state)] = state
-        self._registers[len(state)] = time
+        self._place(time, state)
         results = np.empty(len(formulas.results))
         tape.evaluate(formulas, self._registers, results)
         return results
@@ -114,29 +170,37 @@ class RateEquations:
 
     def _settle(self, time: float, state: Floats) -> Floats:
         for _ in range(tape.MOST_EVENT_ROUNDS):
-            state, fired = self._fire(time, state)
+            state, fired = self._fire(time, state) if len(self._program.events.results) else (state, False)
             if not fired:
                 return state
-        self._stop(tape.ENDLESS_EVENTS, 0)
+            if self._extras and self.compiled.dynamics.why_queued:
+                clock = self._program.variables
+                status = schedule.settle(
+                    self._extras.schedule, self._registers, clock, self._extras.queues[0]
+                )
+                if status != tape.PAUSED:
+                    self._stop(status)
+                state = self._registers[:clock].copy()
+        self._stop(tape.ENDLESS_EVENTS)
 
-    def _first_firing(self, early: float, late: float, within: DenseOutput) -> float:
+    def _first_firing(self, early: float, late: float, within: Within) -> float:
         for _ in range(_BISECTIONS):
             middle = (early + late) / 2
             early, late = (early, middle) if self._fire(middle, within(middle))[1] else (middle, late)
         return late
 
-    def _stop(self, status: int, most: int) -> NoReturn:
-        if status == tape.OUT_OF_STEPS:
-            raise BudgetExceeded(
-                f"The rate equations take over {most:,} steps. An event may fire without pause, which "
-                "only whole counts can resolve: use exact paths or the leap, or shorten the run."
-            )
-        raise why_stopped(status, self.compiled, self._registers, most)
+    def _stop(self, status: int) -> NoReturn:
+        raise why_stopped(status, self.compiled, self._registers, 0)
+
+
+def _joined(moving: Within | None, still: Floats, times: float | Floats) -> Floats:
+    rest = np.multiply.outer(still, np.ones_like(times))
+    return np.concatenate([moving(times), rest]) if moving else rest
 
 
 class OdeStepper(Stepper):
     method = "ode"
-    compiler = CompiledForReals
+    compiler = CompiledForEquations
     is_random = False
     count_type = float
 
@@ -144,13 +208,31 @@ class OdeStepper(Stepper):
     def step_work(self) -> float:
         return _STEP_WORK + self.compiled.size
 
-    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
-        equations = RateEquations(self.problem.network, self.problem.t_end)
-        solution, steps = equations.at(self.problem.times, pulse)
-        states = np.broadcast_to(solution[:, None], (len(solution), paths, solution.shape[1]))
-        return PathBlock(states, np.array([steps * paths, 0, 0]), equations.blocked, steps * self.step_work)
+    @property
+    def _differs_by_path(self) -> bool:
+        """Whether the model itself may draw: a start, an event's values, or the order of a tie."""
+        dynamics = self.compiled.dynamics
+        may_tie = dynamics.why_queued and sum(event.priority is not None for event in dynamics.events) > 1
+        return bool(may_tie or draws_in(*self.problem.network.formulas()))
 
-    def blocks(self, paths: int, options: RunOptions) -> Iterator[PathBlock]:
-        """One solution serves for all the paths."""
-        yield self.sample(options.seed, Stream.PATHS, 0, paths, partial(options.report, 0, paths))
-        options.finish(paths)
+    def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
+        problem, key = self.problem, stream_key(seed, stream)
+        solutions, steps, blocked = [], 0, set()
+        for path in range(first_path, first_path + (paths if self._differs_by_path else 1)):
+            equations = RateEquations(problem.network, problem.t_end, key=key_of_path(key, float(path)))
+            solution, taken = equations.at(problem.times, pulse)
+            solutions.append(solution)
+            steps += taken
+            blocked |= equations.blocked
+        states = np.broadcast_to(np.stack(solutions, axis=1), (len(solution), paths, solution.shape[1]))
+        return PathBlock(
+            states, np.array([steps * paths / len(solutions), 0, 0]), blocked, steps * self.step_work
+        )
+
+    def blocks(self, paths: int, options: RunOptions) -> Iterable[PathBlock]:
+        """Mostly one solution serves for all the paths."""
+        if self._differs_by_path:
+            yield from super().blocks(paths, options)
+        else:
+            yield self.sample(options.seed, Stream.PATHS, 0, paths, partial(options.report, 0, paths))
+            options.finish(paths)

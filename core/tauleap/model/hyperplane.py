@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tauleap.kernels import Floats
-from tauleap.model import Dynamics
+from tauleap.model.dynamics import Dynamics
 
 
 def bounding_normal(dynamics: Dynamics) -> Floats | None:
@@ -16,6 +16,8 @@ def bounding_normal(dynamics: Dynamics) -> Floats | None:
     if any(name in network.initial for event in network.events for name in event.assignments):
         return None
     species = len(network.species)
+    if not species:
+        return None
     firing = [j for j, law in enumerate(dynamics.laws) if not law.equals(0)]
     jumps = dynamics.jumps[firing][:, :species]
     found = linprog(np.ones(species), A_ub=jumps, b_ub=np.zeros(len(firing)), bounds=(1, None))
