@@ -10,7 +10,7 @@ from tauleap.exceptions import ModelError
 from tauleap.formats.antimony.words import DECLARATIONS, OTHER_RESERVED, refuse_import
 from tauleap.formats.child import call
 from tauleap.formats.sbml.screening import screen
-from tauleap.formulas import FUNCTIONS, Token, Tokens, check_nesting
+from tauleap.formulas import DISTRIBUTIONS, FUNCTIONS, Token, Tokens, check_nesting
 from tauleap.model import Draft, check_length
 
 _DISGUISED = re.compile(r"Qq((?:[0-9a-f]{2})+)qQ")
@@ -76,6 +76,8 @@ def _spelling(token: Token, after: Token) -> str:
     name = token.text
     if token.kind != "name":
         return {"∅": "", "<->": "->"}.get(token.kind, name)
+    if name in DISTRIBUTIONS and after.kind == "(":
+        return name
     is_keyword = (
         name in DECLARATIONS and after.kind in ("name", "$") and after.text not in ("in", "has", "is")
     )

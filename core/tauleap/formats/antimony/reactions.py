@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from tauleap.exceptions import excerpt
 from tauleap.formats.antimony.scope import Scope
-from tauleap.formulas import ARROWS, BREAKS, Formula, unsupported
+from tauleap.formulas import ARROWS, BREAKS, Formula
 from tauleap.model import DraftEvent, DraftReaction, Side, check_size
 
 _EVENT_OPTIONS = {"t0": "true_before_start", "persistent": "persistent", "fromTrigger": "values_from_trigger"}
@@ -65,12 +65,9 @@ def _side(scope: Scope) -> Side:
 def read_event(scope: Scope, label: str) -> None:
     tokens = scope.tokens
     tokens.take()
-    trigger = scope.formula()
+    switch = DraftEvent(label, scope.formula())
     if tokens.accept("after"):
-        if trigger.terms != [0.0]:
-            raise unsupported(trigger.where, "event delay", "after")
-        trigger = scope.formula()
-    switch = DraftEvent(label or f"event {len(scope.draft.switches) + 1}", trigger)
+        switch.delay, switch.trigger = switch.trigger, scope.formula()
     while scope.comma():
         option = tokens.expect("name", "priority, t0, persistent or fromTrigger")
         tokens.expect("=", "=")
@@ -82,6 +79,8 @@ def read_event(scope: Scope, label: str) -> None:
         else:
             raise tokens.fault("an event takes priority, and t0, persistent or fromTrigger = true or false.")
     tokens.expect(":", "the colon of an event, as in at (time >= 5): X = 10,")
+    while tokens.accept("\n"):
+        pass
     while not tokens.at_break:
         name = scope.name("the name that the event sets")
         tokens.expect("=", "=")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+from itertools import count, pairwise
 
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.antimony.reactions import read_event, read_reaction
@@ -48,6 +48,10 @@ class Statements(Scope):
             if name in draft.compartments:
                 raise ModelError(f"{species.where}: {excerpt(name)} is both a species and a compartment.")
         self.units.apply(draft)
+        taken = {*self.labels, *self.traits, *draft.values, *draft.rules, *draft.rates}
+        free = (name for serial in count() if (name := f"_E{serial}") not in taken)
+        for switch in draft.switches:
+            switch.name = switch.name or next(free)
         return draft
 
     def _ahead(self, breaks: tuple[str, ...] = BREAKS) -> list[Token]:
@@ -94,7 +98,13 @@ class Statements(Scope):
 
     def _is_title(self, ahead: list[Token]) -> bool:
         """A line of prose above the model."""
-        if self.draft.steps or self.draft.values or self.traits or self.model != "not yet":
+        if (
+            self.draft.steps
+            or self.draft.values
+            or self.draft.rates
+            or self.traits
+            or self.model != "not yet"
+        ):
             return False
         if ahead[-1].kind == ";" and ahead[0].text not in (*DECLARATIONS, "unit"):
             ahead = self._ahead(("\n", END))
@@ -190,8 +200,9 @@ class Statements(Scope):
         while tokens.next.text in ("in", "has", "=", ":=", "'"):
             word, said = tokens.take().text, True
             if word == "'":
-                raise unsupported(tokens.where, "rate rule", f"rateRule for {excerpt(name)}")
-            if word == "in":
+                tokens.expect("=", "the = of a rate rule, as in x' = 1,")
+                self._assign(name, self.draft.rates)
+            elif word == "in":
                 self.traits_of(name).compartment = self.name("a compartment")
                 self.draft.compartments[self.traits_of(name).compartment] = 1.0
             elif word == "has":
@@ -216,12 +227,12 @@ class Statements(Scope):
             self.draft.cautions.append(
                 f"{formula.where}: {excerpt(name)} is set again; the last value holds."
             )
-        other = self.draft.rules if table is self.draft.values else self.draft.values
-        if name in other:
-            raise ModelError(
-                f"{formula.where}: {excerpt(name)} has both a value (=) and a rule (:=). Keep one."
-            )
         table[name] = formula
+        for other, kind in ((self.draft.values, "a value (=)"), (self.draft.rates, "a rate rule ('=)")):
+            if name in other and name in self.draft.rules:
+                raise ModelError(
+                    f"{formula.where}: {excerpt(name)} has both {kind} and a rule (:=). Keep one."
+                )
 
     def _labelled(self, ahead: list[Token]) -> None:
         tokens, label = self.tokens, ""

@@ -16,6 +16,7 @@ def write_antimony(draft: Draft) -> str:
         if step.law
     ]
     rules = [f"{name} := {infix(rule.terms)}" for name, rule in draft.rules.items()]
+    rules += [f"{name}' = {infix(rate.terms)}" for name, rate in draft.rates.items()]
     values = [f"{name} = {infix(value.terms)}" for name, value in draft.values.items()]
     blocks = [
         heading,
@@ -42,6 +43,7 @@ def _event(switch: DraftEvent) -> str:
     }
     options = [f"priority = {infix(switch.priority.terms)}"] if switch.priority else []
     options += [f"{flag} = false" for flag, holds in flags.items() if not holds]
-    head = ", ".join([f"at ({infix(switch.trigger.terms)})", *options])
+    delay = f"({infix(switch.delay.terms)}) after " if switch.delay else ""
+    head = ", ".join([f"at {delay}({infix(switch.trigger.terms)})", *options])
     changes = ", ".join(f"{name} = {infix(value.terms)}" for name, value in switch.assignments.items())
-    return f"{switch.name}: {head}: {changes}"
+    return f"{switch.name}: {head}: {changes or ';'}"
