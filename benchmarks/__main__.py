@@ -13,6 +13,8 @@ USUAL = (
     "reliability",
     "lattice",
     "loading",
+    "suggestions",
+    "networks",
     "dashboard",
     "classroom",
 )

@@ -1,7 +1,7 @@
 """Paths of a network: the tape compiler, the steppers, the leap rules and `simulate`."""
 
 from tauleap.simulation.compiler import Compiled
-from tauleap.simulation.horizon import Exploration, explore, telling_variables
+from tauleap.simulation.horizon import Exploration, curves_of, explore, telling_formulas
 from tauleap.simulation.leap_run import LeapRun, new_history
 from tauleap.simulation.loading import load, parse
 from tauleap.simulation.rules import DEFAULT_RULE, RULES
@@ -39,6 +39,7 @@ __all__ = [
     "Stepping",
     "Trace",
     "check_paths",
+    "curves_of",
     "exact_traces",
     "explore",
     "leap_traces",
@@ -50,7 +51,7 @@ __all__ = [
     "sample_paths",
     "select_stepper",
     "simulate",
-    "telling_variables",
+    "telling_formulas",
     "visibility",
     "warn_blocked",
 ]  # fmt: skip

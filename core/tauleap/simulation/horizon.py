@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,21 +12,20 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
-from tauleap.formulas import Expr
+from tauleap.formulas import TIME, Expr, fold, names, symbol
 from tauleap.kernels import Floats
 from tauleap.model import Network, alarms, dynamics_of, parse_observable
 from tauleap.simulation.steppers.rate_equations import RateEquations
-from tauleap.simulation.stepping import uses_clock
 from tauleap.simulation.window import Course
 
 _ACCURACY = 1e-5  # a looser one damps weak oscillations, or makes some up
 _LONGEST = 1e10  # three centuries in seconds; beyond it rounding errors pass for slow change
 _FIRST_HORIZON = 100.0
-_HORIZON_GROWTH = 100.0
+_HORIZON_GROWTH = 1000.0
 _SWITCHES_SHOWN = 12  # of a long schedule of doses, the first few tell the story
-_MOST_STEPS = 20_000
-_MOST_WORK = 5e9  # in about nanoseconds
-_STEPS_PER_JACOBIAN = 10
+_MOST_WORK = 4e9  # in about nanoseconds
+_STEP_WORK = 1e5
+_EVALUATION_WORK = 2e4  # Python's share
 _FIRST_LOOK = 100  # steps
 _LOOK_GROWTH = 1.25  # so that all the looks together cost a few times the last
 _WIDEST_GAP = 1.1  # between the times kept, as a ratio, so that straight lines can join them
@@ -63,12 +63,50 @@ def explore(network: Network, pulse: Pulse = tuple) -> Exploration:
     return Exploration(t_end, times, states[: len(network.species)], states)
 
 
-def telling_variables(network: Network) -> list[str]:
-    """Those that can change, without the ones that stand for nothing. If none is left, all the species."""
-    changed = {name for reaction in network.reactions for name in reaction.change}
+def telling_formulas(network: Network) -> dict[str, Expr]:
+    """The names that `simulate` returns and that can change, without sources and sinks, as bound formulas."""
+    dynamics = dynamics_of(network)
+    changed = {TIME.name, *dynamics.flows}
+    changed |= {name for reaction in network.reactions for name in reaction.change}
     changed |= {name for event in network.events for name in event.assignments}
-    species = [n for n in network.species if n in changed and n.casefold().replace("_", "") not in _NOTHING]
-    return [*species, *getattr(network, "flows", ())] or list(network.species)
+    every = [
+        name
+        for name in (*network.species, *network.reported)
+        if name.casefold().replace("_", "") not in _NOTHING
+    ]
+    formulas = dynamics.bind([network.derived.get(name, symbol(name)) for name in every])
+    varies = fold(formulas, lambda node, args: node.name in changed or any(args))
+    return {name: formula for name, formula, kept in zip(every, formulas, varies, strict=True) if kept}
+
+
+def curves_of(network: Network, formulas: Iterable[Expr], times: Floats, variables: Floats) -> Floats:
+    """Bound formulas along a solution, as (formula, time). Where one is not finite it counts as 0."""
+    values = dynamics_of(network).at(list(formulas), variables.T, times).T
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+class _Meter:
+    """Counts work and not time, so that the result is the same on every run."""
+
+    def __init__(self) -> None:
+        self._left = _MOST_WORK
+
+    def spend(self, work: float) -> None:
+        self._left -= work
+        if self._left < 0:
+            raise BudgetExceeded("The rate equations take too much work to explore.")
+
+
+class _MeteredEquations(RateEquations):
+    def __init__(self, network: Network, t_end: float, meter: _Meter) -> None:
+        super().__init__(network, t_end, _ACCURACY)
+        # The stiff solver evaluates once for each variable to find a dense Jacobian, and then factors that.
+        self._work = _EVALUATION_WORK + 3 * self.compiled.size + len(network.species) ** 2 / 20
+        self._meter = meter
+
+    def rates(self, time: float, state: Floats) -> Floats:
+        self._meter.spend(self._work)
+        return super().rates(time, state)
 
 
 class _Explorer:
@@ -76,14 +114,16 @@ class _Explorer:
         self._network, self._pulse = network, pulse
         self._dynamics = dynamics_of(network)
         self._times, self._states = [0.0], [self._dynamics.start]
-        self._steps_left = _affordable_steps(network)
+        self._meter, self._subjects = _Meter(), _subjects(network)
         self._last_switch = self._find_last_switch()
 
     def search(self) -> float:
         # Under a clock the solver's steps are a share of the horizon, so that must grow by stages.
-        horizon = max(_FIRST_HORIZON, 10 * self._last_switch) if uses_clock(self._network) else _LONGEST
+        dynamics = self._dynamics
+        clocked = dynamics.events or dynamics.timed or TIME.name in names(*dynamics.flows.values())
+        horizon = max(_FIRST_HORIZON, 10 * self._last_switch) if clocked else _LONGEST
         while self.solve(horizon, until_told=True) and horizon < _LONGEST:
-            horizon *= _HORIZON_GROWTH
+            horizon = min(horizon * _HORIZON_GROWTH, _LONGEST)
         reached = self._times[-1]
         window = self._course().best_window(self._network.t_end)
         return _rounded(window, reached if window <= reached else math.inf)
@@ -92,12 +132,12 @@ class _Explorer:
         """Adds to the solution. Returns whether a longer horizon could show more."""
         look, known = _FIRST_LOOK, self._times[-1]
         with suppress(BudgetExceeded, ModelError):
-            equations = RateEquations(self._network, horizon, _ACCURACY)
-            for time, state, within in equations.steps(self._pulse, self._steps_left):
-                self._steps_left -= 1
+            equations = _MeteredEquations(self._network, horizon, self._meter)
+            for time, state, within in equations.steps(self._pulse):
+                self._meter.spend(_STEP_WORK)
                 if not np.isfinite(state).all():
                     return False
-                if within is None:
+                if time == 0:
                     self._states[0] = state
                 elif time > known:
                     between = _times_between(self._times[-1], time, bool(self._network.events))
@@ -114,33 +154,31 @@ class _Explorer:
         return np.array(self._times), np.array(self._states).T
 
     def _course(self) -> Course:
-        """Of what the model's author asks about, if that moves; or else of all the variables."""
-        times, states = self.solution()
-        if asked := self._dynamics.bind(_asked_about(self._network)):
-            values = np.nan_to_num(self._dynamics.at(asked, states.T, times).T, posinf=0, neginf=0)
-            course = Course(times, values, np.zeros(len(asked), bool), self._last_switch)
-            if course.moves_clearly:
-                return course
-        rows = np.array([self._dynamics.index[name] for name in telling_variables(self._network)], int)
-        return Course(times, states[rows], rows < len(self._network.species), self._last_switch)
+        """Of what the model's author asks about, if that moves; or else of the variables themselves."""
+        network, (times, states) = self._network, self.solution()
+        for formulas in self._subjects:
+            values = curves_of(network, formulas.values(), times, states)
+            counted = np.array([name in network.initial for name in formulas], bool)
+            if (course := Course(times, values, counted, self._last_switch)).moves_clearly:
+                break
+        return course
 
     def _find_last_switch(self) -> float:
-        moments = self._dynamics.at(alarms(self._dynamics), self._dynamics.start, 0.0)
+        dynamics = self._dynamics
+        moments = dynamics.at(alarms(dynamics), dynamics.start, 0.0)
         distinct = np.unique(moments[(moments > 1 / _LONGEST) & (moments < _LONGEST)].astype(np.float32))
-        return float(distinct[:_SWITCHES_SHOWN].max(initial=0))
+        delays = dynamics.at([event.delay for event in dynamics.events if event.delay], dynamics.start, 0.0)
+        return float(distinct[:_SWITCHES_SHOWN].max(initial=0) + delays[delays < _LONGEST].max(initial=0))
 
 
-def _asked_about(network: Network) -> list[Expr]:
-    texts = [network.observable] if "observable" in network.stated else []
-    return [parse_observable(network, text) for text in texts]
-
-
-def _affordable_steps(network: Network) -> int:
-    """The stiff solver finds a dense Jacobian by differences, and factors it."""
-    variables = len(dynamics_of(network).variables)
-    evaluation = 1e4 + 30 * len(network.reactions)
-    step = 3 * evaluation + (variables * evaluation + variables**3 / 30) / _STEPS_PER_JACOBIAN
-    return min(int(_MOST_WORK / step), _MOST_STEPS)
+def _subjects(network: Network) -> list[dict[str, Expr]]:
+    """What the window may be chosen for, the most wanted first."""
+    telling = telling_formulas(network)
+    asked = [network.observable] if "observable" in network.stated else []
+    stated = {text: dynamics_of(network).bind([parse_observable(network, text)])[0] for text in asked}
+    plotted = {name: formula for name, formula in telling.items() if name in network.plotted}
+    variables = {name: formula for name, formula in telling.items() if name not in network.derived}
+    return [*filter(None, (stated, plotted)), variables or telling]
 
 
 def _times_between(early: float, late: float, may_jump: bool) -> list[float]:

@@ -8,16 +8,17 @@ import numpy as np
 
 from tauleap.error import STABILITY_LIMIT, jacobian_of
 from tauleap.kernels import Floats
-from tauleap.model import Network, check_network, dynamics_of
+from tauleap.model import Network, check_network
 from tauleap.results import Suggestion
 from tauleap.simulation import (
     CLEAR_MOVE,
     MOST_PERIODS,
     UNSEEN_START,
     Exploration,
+    curves_of,
     explore,
     peak_times,
-    telling_variables,
+    telling_formulas,
     visibility,
 )
 
@@ -62,7 +63,9 @@ def suggest(network: Network) -> Suggestion:
     network = check_network(network)
     found = explore(network)
     with np.errstate(all="ignore"):
-        curves = _curves(network, found)
+        formulas = telling_formulas(network)
+        values = curves_of(network, formulas.values(), found.times, found.variables)
+        curves = dict(zip(formulas, values, strict=True))
         scores = {name: _score(found, curve, name in network.initial) for name, curve in curves.items()}
         ranked = sorted(curves, key=lambda name: (name not in network.plotted, -scores[name]))
         observable = network.observable if "observable" in network.stated or not ranked else ranked[0]
@@ -80,22 +83,7 @@ def suggest(network: Network) -> Suggestion:
             f"The network is stiff: a stable leap needs about {stable:.1g} steps. "
             "Use a leap rule or exact paths, or a shorter time."
         )
-    return Suggestion(found.t_end, observable, tuple(ranked), steps, tuple(notes))
-
-
-def _curves(network: Network, found: Exploration) -> dict[str, Floats]:
-    """The course of each name that `simulate` returns and that may be worth a plot."""
-    dynamics = dynamics_of(network)
-    curves = {name: found.variables[dynamics.index[name]] for name in telling_variables(network)}
-    curves |= {
-        name: found.states[dynamics.index[name]] for name in network.plotted if name in network.initial
-    }
-    formulas = dynamics.bind([network.derived[name] for name in network.reported])
-    ruled = zip(network.reported, dynamics.at(formulas, found.variables.T, found.times).T, strict=True)
-    for name, curve in ruled:
-        if np.isfinite(curve).all() and (name in network.plotted or _move(found, curve) >= CLEAR_MOVE):
-            curves[name] = curve
-    return curves
+    return Suggestion(found.t_end, observable, tuple(ranked) or network.species, steps, tuple(notes))
 
 
 def _as_plotted(found: Exploration, curve: Floats) -> Floats:

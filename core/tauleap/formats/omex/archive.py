@@ -39,6 +39,7 @@ class Archive:
         self._files = {_plain(file.filename): file for file in self._zip.infolist() if file.file_size}
         # macOS adds a hidden twin of each file.
         self._kinds = {n: self._kind(n) for n in self._files if not posixpath.basename(n).startswith("._")}
+        self._by_last_part = {posixpath.basename(name).casefold(): name for name in reversed(self._kinds)}
         self._unpacked = 0
         self.masters = self._read_masters()
 
@@ -58,8 +59,7 @@ class Archive:
             for name in (_plain(posixpath.join(folder, wanted)), _plain(wanted)):
                 if name in self._kinds:
                     return name
-        base = posixpath.basename(_plain(unquote(location))).casefold()
-        return next((name for name in self._kinds if posixpath.basename(name).casefold() == base), "")
+        return self._by_last_part.get(posixpath.basename(_plain(unquote(location))).casefold(), "")
 
     def read(self, name: str) -> bytes:
         if self._files[name].file_size > MOST_BYTES:
@@ -108,7 +108,7 @@ class Archive:
             for manifest in sorted(manifests, key=len)[:1]:
                 entries = parse_xml(self.read_description(manifest)).findall("content")
                 marked = [entry for entry in entries if entry.get("master", "").strip() in ("true", "1")]
-                return {self.find(entry.get("location", ""), manifest) for entry in marked[:_MOST_FILES]}
+                return {self.find(entry.get("location", ""), manifest) for entry in marked}
         return set()
 
 

@@ -14,7 +14,6 @@ from tauleap.formats.omex.sedml import TimeCourse, time_courses
 from tauleap.model import Draft
 
 Reader = Callable[[str | bytes], Draft]
-_MOST_COURSES = 200  # whose models are looked for
 
 
 def archive_format(read_model: Reader) -> Format:
@@ -65,7 +64,7 @@ class _Choice:
         is_settled = self.model in archive.masters and not archive.masters & {file for file, _ in courses}
         allowed = models[:1] if is_settled else models
         # A SED-ML often calls its model by an address, or by a name that the file no longer has.
-        located = [(archive.find(c.source, file), file, c) for file, c in courses[:_MOST_COURSES]]
+        located = [(archive.find(c.source, file), file, c) for file, c in courses]
         usable = [each for each in located if each[0] in allowed or not each[0]]
         usable.sort(key=lambda each: (each[1] not in archive.masters, not each[0]))
         if usable:
