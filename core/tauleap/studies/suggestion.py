@@ -71,7 +71,7 @@ def suggest(network: Network) -> Suggestion:
         observable = network.observable if "observable" in network.stated or not ranked else ranked[0]
         ranked.sort(key=lambda name: name != observable)
         wanted = _steps_to_follow(found, curves[ranked[0]]) if ranked else 0
-        stable = _steps_to_be_stable(network, found)
+        stable = _steps_to_be_stable(network, found) if network.reactions else 0.0
     steps = _round_up(min(max(_FEWEST_STEPS, wanted, stable / _SAFE_SHARE), _MOST_STEPS))
     notes = []
     if found.times[-1] < found.t_end:
