@@ -60,7 +60,8 @@ class MarkovChain:
         fault = why_not_finite(self.network.reactions[j].rate, values | {TIME.name: time})
         return ModelError(
             f"The rate of {self.network.reactions[j].name} is {rates[j]:g} at {self.describe(state)}, "
-            f"which the network can reach by time {time:.6g}. A rate must be finite and at least 0.{fault and f' There {fault}.'}",
+            f"which the network can reach by time {time:.6g}. "
+            + (f"There {fault}." if fault else "A rate must be finite and at least 0."),
             "Correct its law." if fault else "Correct its law, or wrap it in max(0, ...).",
         )
 

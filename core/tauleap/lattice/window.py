@@ -82,6 +82,7 @@ class Window:
         )
 
     def _shared_rates(self, time: float) -> Floats:
+        assert self._chances is not None
         return self.rates(time)[:, self._reactions] * self._chances
 
     def _landings(self, states: Floats, wanted: NDArray[np.bool_]) -> Floats:

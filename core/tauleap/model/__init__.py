@@ -1,6 +1,6 @@
 """Reaction networks in molecule counts, how a written model becomes one, and the problems posed on them."""
 
-from tauleap.model.building import build
+from tauleap.model.building import build, largest_amount
 from tauleap.model.checks import check_choice, check_network, check_positive, check_times, check_whole
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
 from tauleap.model.draft import Draft, DraftEvent, DraftReaction, Side, Species, Substance
@@ -24,7 +24,7 @@ __all__ = [
     "Observable", "Problem", "Side", "Species", "Substance", "Units", "alarms", "bounding_normal",
     "bridge_polynomial", "build", "check_choice", "check_length", "check_network", "check_positive",
     "check_size", "check_times", "check_whole", "dynamics_of", "event_map", "events_on_state",
-    "extended_factor", "fraction", "gallery", "gathered", "is_whole", "molecules", "parse_observable",
-    "path_uniform", "product", "random_names", "random_rounding", "rate_gradients", "rounded",
-    "solve_for_time", "stays_whole", "system_size", "unsolved_switches", "watch",
+    "extended_factor", "fraction", "gallery", "gathered", "is_whole", "largest_amount", "molecules",
+    "parse_observable", "path_uniform", "product", "random_names", "random_rounding", "rate_gradients",
+    "rounded", "solve_for_time", "stays_whole", "system_size", "unsolved_switches", "watch",
 ]  # fmt: skip

@@ -98,6 +98,16 @@ def build(draft: Draft, units: Units) -> Network:
     return replace(network, notes=tuple(draft.cautions + draft.notes))
 
 
+def largest_amount(draft: Draft) -> float:
+    """At time 0 and in the model's own units, of the species that reactions change."""
+    draft = replace(draft, notes=[], cautions=[])
+    amounts = _initial_amounts(draft, Symbols(draft))
+    moving = [a for name, a in amounts.items() if not draft.species[name].fixed and name not in draft.rates]
+    return max(
+        [a for a in moving if 0 < a < math.inf] or [a for a in amounts.values() if 0 < a < math.inf] or [0.0]
+    )
+
+
 def _initial_amounts(draft: Draft, symbols: Symbols) -> dict[str, float]:
     amounts = {name: symbols.start(symbols.amount(name)) for name in draft.species if name in symbols.values}
     noise = _SOLVER_NOISE * (max(amounts.values(), default=0.0) or 1e-3)

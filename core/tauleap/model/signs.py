@@ -66,8 +66,8 @@ class SignProbe:
         near = (start or 1.0) * 10 ** random.uniform(-_DECADES, _DECADES, _PROBES)
         if name in self._counts:
             far = np.exp(random.uniform(0, math.log(self._most_count), _PROBES))
-            choices = [0.0, start, near, far, self._most_count]
+            choices = np.broadcast_arrays(0.0, start, near, far, self._most_count)
             return np.maximum(np.round(np.choose(random.integers(5, size=_PROBES), choices)), needed)
         far = 10 ** random.uniform(-3 * _DECADES, 3 * _DECADES, _PROBES)
-        spread = np.choose(random.integers(4, size=_PROBES), [0.0, start, near, far])
+        spread = np.choose(random.integers(4, size=_PROBES), np.broadcast_arrays(0.0, start, near, far))
         return spread * random.choice([-1.0, 1.0], _PROBES) if name in self.signed else spread

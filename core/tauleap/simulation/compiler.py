@@ -74,8 +74,9 @@ class Compiled:
         limit = assembler.take(
             assembler.add([RULES[rule](dynamics)] if rule else [])
         )  # runs straight after the rates
+        new: dict[str, Expr] = {}
         if dynamics.why_queued:
-            new, fired = {}, needs_attention(dynamics)
+            fired = needs_attention(dynamics)
         else:
             new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None)
         events = self._alone([*new.values(), fired] if dynamics.events else [])

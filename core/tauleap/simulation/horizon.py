@@ -68,7 +68,7 @@ def telling_variables(network: Network) -> list[str]:
     changed = {name for reaction in network.reactions for name in reaction.change}
     changed |= {name for event in network.events for name in event.assignments}
     species = [n for n in network.species if n in changed and n.casefold().replace("_", "") not in _NOTHING]
-    return [*species, *getattr(network, "flows", ())] or list(network.species)
+    return [*species, *dynamics_of(network).flows] or list(network.species)
 
 
 class _Explorer:

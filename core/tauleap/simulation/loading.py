@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import warnings
+from typing import Literal, cast
 
 from tauleap.exceptions import ModelError, ModelWarning, excerpt
 from tauleap.formats import read_content, read_file
 from tauleap.model import Draft, Network, Units, build
+from tauleap.simulation.system_size import build_with_auto_size
 
 
 def load(
@@ -15,12 +17,13 @@ def load(
     *,
     as_counts: bool = False,
     volume: float | None = None,
-    system_size: float | None = None,
+    system_size: float | Literal["auto"] | None = None,
 ) -> Network:
-    """Read a network from an SBML or Antimony file, or from the gallery.
+    """Read a network from a file, or from the gallery.
 
-    Amounts become molecule counts by the model's own units, and the network's `notes` say how. A model that
-    was written for a deterministic solver often needs `volume` or `system_size`.
+    The file may be SBML, Antimony, a BioNetGen .net or a COMBINE archive (.omex). Amounts become molecule
+    counts by the model's own units, and the network's `notes` say how. For a model that was written for a
+    deterministic solver, give `system_size="auto"`.
 
     Parameters
     ----------
@@ -30,8 +33,11 @@ def load(
         Take the model's amounts as molecule counts, whatever its units say.
     volume : float, optional
         Keep the model's concentrations, in this many litres.
-    system_size : float, optional
-        The number of molecules in one unit of amount. Give at most one of these three.
+    system_size : float or "auto", optional
+        The number of molecules in one unit of amount. "auto" keeps the model's own units where they give
+        sensible counts, and otherwise puts the largest amount reached near 100,000 molecules.
+        Give at most one of these three. With any of them, laws that turn negative and fractional
+        stoichiometries are recast so that the rate equations are kept, with a warning.
 
     Returns
     -------
@@ -55,7 +61,7 @@ def load(
     """
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"load takes a gallery name or a path, not {excerpt(repr(source))}.")
-    units = Units(as_counts, volume, system_size)
+    units = _units(as_counts, volume, system_size)
     return _counted(read_file(source), units)
 
 
@@ -64,9 +70,9 @@ def parse(
     *,
     as_counts: bool = False,
     volume: float | None = None,
-    system_size: float | None = None,
+    system_size: float | Literal["auto"] | None = None,
 ) -> Network:
-    """Read a network from Antimony or SBML text.
+    """Read a network from Antimony, SBML or BioNetGen text.
 
     In Antimony a reaction is `reactants => products; rate`, and `name = value` sets a parameter or an initial
     count. Amounts become molecule counts by the model's own units, and the network's `notes` say how.
@@ -79,8 +85,11 @@ def parse(
         Take the model's amounts as molecule counts, whatever its units say.
     volume : float, optional
         Keep the model's concentrations, in this many litres.
-    system_size : float, optional
-        The number of molecules in one unit of amount. Give at most one of these three.
+    system_size : float or "auto", optional
+        The number of molecules in one unit of amount. "auto" keeps the model's own units where they give
+        sensible counts, and otherwise puts the largest amount reached near 100,000 molecules.
+        Give at most one of these three. With any of them, laws that turn negative and fractional
+        stoichiometries are recast so that the rate equations are kept, with a warning.
 
     Returns
     -------
@@ -104,13 +113,20 @@ def parse(
     ({'A': 100, 'B': 50, 'C': 0}, {'k': 0.01})
     """
     if not isinstance(text, str | bytes | bytearray):
-        raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}. For a file, use load.")
-    units = Units(as_counts, volume, system_size)
+        raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}.", "For a file, use load.")
+    units = _units(as_counts, volume, system_size)
     return _counted(read_content(text), units)
 
 
-def _counted(draft: Draft, units: Units) -> Network:
-    network = build(draft, units)
-    for caution in draft.cautions:
+def _units(as_counts: bool, volume: float | None, system_size: float | str | None) -> Units | None:
+    """None stands for "auto"."""
+    is_auto = isinstance(system_size, str) and system_size == "auto"
+    units = Units(as_counts, volume, 1.0 if is_auto else cast("float | None", system_size))
+    return None if is_auto else units
+
+
+def _counted(draft: Draft, units: Units | None) -> Network:
+    network, cautions = (build(draft, units), draft.cautions) if units else build_with_auto_size(draft)
+    for caution in cautions:
         warnings.warn(caution, ModelWarning, stacklevel=3)
     return network

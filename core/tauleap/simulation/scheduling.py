@@ -52,7 +52,10 @@ class ScheduleWriter:
         first_staged = len(tape.registers)
         for name in staged:
             tape.new_input(name)
-        stretches, timing, values, landed = [0], [], [], []
+        stretches = [0]
+        timing: list[int] = []
+        values: list[int] = []
+        landed: list[int] = []
         for event in events:
             held = event.in_counts(dict(zip(event.assignments, map(symbol, staged), strict=False)))
             whole = {n for n, v in event.in_counts(event.assignments).items() if stays_whole(v, self._counts)}

@@ -146,7 +146,8 @@ def why_stopped(status: int, compiled: Compiled, registers: Floats, max_steps: i
             )
         case tape.FULL_QUEUE:
             return BudgetExceeded(
-                f"More than the limit of {MOST_WAITING:,} firings of events ({delayed or events}) wait at once {place}.",
+                f"More than the limit of {MOST_WAITING:,} firings of events ({delayed or events}) "
+                f"wait at once {place}.",
                 "Write the delay as a chain of reactions.",
             )
         case tape.STIFF_FLOW:

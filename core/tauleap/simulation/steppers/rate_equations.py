@@ -49,10 +49,10 @@ class RateEquations:
         self._least = np.append(np.full(program.species, least_count), compiled.least_flows())
         self._saw_negative = False
 
-    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, Within]]:
+    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, Within | None]]:
         """After each step: the time, the state once events have fired, and the solution within the step."""
         time, state = 0.0, self._settle(0.0, self._start())
-        yield time, state, partial(_joined, None, state)
+        yield time, state, None
         solver = None
         for _ in range(most):
             pulse()
@@ -87,7 +87,7 @@ class RateEquations:
         filled, steps = 0, -1
         for time, state, within in self.steps(pulse):
             before, through = np.searchsorted(times, time), np.searchsorted(times, time, side="right")
-            if before > filled:
+            if within and before > filled:
                 states[:, filled:before] = within(times[filled:before])
             states[:, before:through] = state[:, None]
             filled, steps = int(through), steps + 1
@@ -193,9 +193,8 @@ class RateEquations:
         raise why_stopped(status, self.compiled, self._registers, 0)
 
 
-def _joined(moving: Within | None, still: Floats, times: float | Floats) -> Floats:
-    rest = np.multiply.outer(still, np.ones_like(times))
-    return np.concatenate([moving(times), rest]) if moving else rest
+def _joined(moving: Within, still: Floats, times: float | Floats) -> Floats:
+    return np.concatenate([moving(times), np.multiply.outer(still, np.ones_like(times))])
 
 
 class OdeStepper(Stepper):
