@@ -26,7 +26,7 @@ from tauleap.formulas.factors import cancelled
 from tauleap.formulas.faults import why_not_finite
 from tauleap.formulas.mathml import CONSTANTS, FUNCTIONS, Lowering
 from tauleap.formulas.parsing import read_formula
-from tauleap.formulas.pieces import crowded_parts, halves
+from tauleap.formulas.pieces import Pieces, crowded_parts, halves
 from tauleap.formulas.printing import infix, short_text, terms_of
 from tauleap.formulas.terms import AVOGADRO, MOST_MOLECULES, Call, Formula, check_nesting, unsupported
 from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens
@@ -34,7 +34,7 @@ from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens
 __all__ = [
     "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "DISTRIBUTIONS", "END", "FUNCTIONS",
     "MOST_MOLECULES", "ONE", "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering",
-    "Token", "Tokens", "apply", "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine",
+    "Pieces", "Token", "Tokens", "apply", "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine",
     "crowded_parts", "dependents", "draws_in", "evaluate", "fold", "forward_difference", "gradient", "halves",
     "infix", "is_smooth", "moment_of", "names", "number", "polynomial_degree", "quantile", "read_formula",
     "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of", "unsupported", "walk",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 from tauleap.formulas.bounds import moment_of
 from tauleap.formulas.expression import TIME, Expr, apply, fold, rewrite, walk
@@ -48,3 +49,25 @@ def halves(formula: Expr) -> tuple[float, Expr, Expr] | None:
         if len(walk([early])) + len(walk([late])) <= _MOST_GROWTH * len(nodes) + _SPARE
         else None
     )
+
+
+class Pieces:
+    """Formulas, without the pieces that do not hold near a given time."""
+
+    def __init__(self, formulas: Sequence[Expr]) -> None:
+        self._formulas, self._crowded = formulas, crowded_parts(formulas)
+        self._halves = cache(halves)
+        self._known: dict[tuple[Expr, ...], tuple[Expr, ...]] = {}
+
+    def near(self, time: float) -> tuple[Expr, ...]:
+        """The same object for all times in the same pieces."""
+        pieces = tuple(self._piece(part, time) for part in self._crowded)
+        if pieces not in self._known:
+            new = dict(zip(self._crowded, pieces, strict=True))
+            self._known[pieces] = tuple(rewrite(self._formulas, lambda node, _: new.get(node)))
+        return self._known[pieces]
+
+    def _piece(self, part: Expr, time: float) -> Expr:
+        while found := self._halves(part):
+            part = found[1] if time < found[0] else found[2]
+        return part

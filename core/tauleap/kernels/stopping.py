@@ -27,13 +27,14 @@ def _search(watch: Formulas, registers: Array, clock: int, latest: Pack) -> Pack
     narrowest = passable = _NARROWEST * latest
     widest = maximum(width / _MOST_UNPROVED, narrowest)
     while some(low < latest):
-        high = minimum(maximum(low + width, float_after(low)), latest)
+        nearest = maximum(float_after(low), _NARROWEST * narrowest)  # near 0, floats are needlessly dense
+        high = minimum(maximum(low + width, nearest), latest)
         store(registers, clock, low)
         store(registers, clock + UNTIL, high)
         run(watch, registers)
         differs = result(watch, registers, DIFFERS) != 0.0
         proved = result(watch, registers, STANDS_STILL) != 0.0
-        passed = (high <= float_after(low)) | (~differs & (proved | (width <= passable)))
+        passed = (high <= nearest) | (~differs & (proved | (width <= passable)))
         latest = where(differs, high, latest)
         passable = where(passed, where(proved, narrowest, minimum(2.0 * passable, widest)), passable)
         width = (high - low) * where(passed, 2.0, 0.5)

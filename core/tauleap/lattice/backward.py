@@ -33,7 +33,7 @@ class ValueSpline:
 def solve_backward(
     chain: MarkovChain, generator: ChainGenerator, final: Floats, budget: WorkBudget
 ) -> ValueSpline:
-    flow = Flow(generator, chain.t_end, budget, forward=False, tolerance=1e-9)
+    flow = Flow(generator, chain.t_end, budget, forward=False, tolerance=1e-9, time=chain.t_end)
     # u − c solves the same equation, and a small u keeps its differences clear of rounding.
     offset = np.median(final) * (np.arange(len(final)) < len(generator.rates(chain.t_end)))
     u, time, error = final - offset, chain.t_end, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.exceptions import ModelError, ModelWarning
-from tauleap.formulas import ONE, TIME, is_smooth, names, why_not_finite
+from tauleap.formulas import ONE, TIME, Pieces, is_smooth, names, why_not_finite
 from tauleap.kernels import Floats
 from tauleap.lattice.budget import too_large
 from tauleap.lattice.switches import Switches, cannot_follow
@@ -38,6 +38,7 @@ class MarkovChain:
         self.ignored &= not (whole or network.events)
         self.jumps[:, self.ignored] = 0.0
         self.timed = [j for j, law in enumerate(self.dynamics.laws) if TIME.name in names(law)]
+        self.pieces = Pieces(self.dynamics.rates)
         self._unwarned = [j for j, guard in enumerate(self.dynamics.guards) if guard is not ONE]
 
     @property
@@ -49,7 +50,8 @@ class MarkovChain:
 
     def rates(self, states: Floats, time: float | Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """a_j as (state, reaction), with 0 for what is no rate, and the states where that was needed."""
-        rates = self.dynamics.at(self.dynamics.rates, states, time)
+        laws = self.dynamics.rates if isinstance(time, np.ndarray) else self.pieces.near(time)
+        rates = self.dynamics.at(laws, states, time)
         valid = (rates >= 0) & (rates < np.inf)
         return np.where(valid, rates, 0.0), np.logical_not(valid.all(axis=1))
 

@@ -66,16 +66,23 @@ class FlowStep(NamedTuple):
 
 
 class Flow:
-    """Moves a law forward in time or a value function backward. `tolerance` is per step."""
+    """Moves a law forward in time or a value function backward. `tolerance` is per step; it starts at `time`."""
 
     def __init__(
-        self, generator: ChainGenerator, t_end: float, budget: WorkBudget, *, forward: bool, tolerance: float
+        self,
+        generator: ChainGenerator,
+        t_end: float,
+        budget: WorkBudget,
+        *,
+        forward: bool,
+        tolerance: float,
+        time: float,
     ) -> None:
         self.generator, self.t_end, self.budget = generator, t_end, budget
         self.forward, self.tolerance = forward, tolerance
         self.norm = 1 if forward else np.inf
         budget.charge(3e5 + 15 * generator.differences.nnz)
-        matrix = self._matrix(0.0 if forward else t_end)
+        matrix = self._matrix(time)
         self.explicit = Uniformization(matrix, budget)
         self.implicit = Krylov(matrix, generator.fill, self.norm, budget)
 
@@ -140,8 +147,8 @@ class Flow:
                     )
                 if solver.status == "failed":
                     raise ModelError(
-                        f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice. "
-                        "Check the laws that depend on time."
+                        f"The rates change too abruptly near time {clock(solver.t):.6g} for the lattice.",
+                        "Check the laws that depend on time.",
                     )
                 if not self.forward and solver.t_old < span / 2 <= solver.t:
                     middle = solver.dense_output()(span / 2)

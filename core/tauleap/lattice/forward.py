@@ -90,7 +90,9 @@ class _SlidingWindow:
         window = Window(chain, law.states, box, self.time, budget)
         n = len(window.states)
         law.most_states = max(law.most_states, n)
-        flow = Flow(window.generator(), chain.t_end, budget, forward=True, tolerance=self.loss / 20)
+        flow = Flow(
+            window.generator(), chain.t_end, budget, forward=True, tolerance=self.loss / 20, time=self.time
+        )
         if self.span == np.inf:
             self.span = min(_FIRST_PRODUCTS / flow.explicit.speed, chain.t_end / (16 if chain.timed else 1))
         law.states, law.probabilities = window.states, np.pad(law.probabilities, (0, n - len(law.states)))

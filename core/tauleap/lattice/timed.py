@@ -16,13 +16,19 @@ class RatesInTime:
         self.rates, self.faulty = chain.rates(states, time)
         self.fault_times = np.full(len(states), time)
         self.rates[self.faulty] = 0.0
-        self.laws = {j: chain.dynamics.rates[j] for j in chain.timed}
+        self._chain, self._states = chain, states
+        self._piece: tuple[Expr, ...] = ()
+
+    def _prepare(self, piece: tuple[Expr, ...], time: float) -> None:
+        self._piece = piece
+        self.laws = {j: piece[j] for j in self._chain.timed}
         self.moving: dict[Expr, None] = {}
         for node in walk(self.laws.values()):
             if node.name == TIME.name or any(arg in self.moving for arg in node.args):
                 self.moving[node] = None
-        fixed = [arg for node in self.moving for arg in node.args if arg not in self.moving]
-        table = chain.dynamics.at(fixed, states, time).T
+        fixed = [*self.laws.values(), *(arg for node in self.moving for arg in node.args)]
+        fixed = [node for node in fixed if node not in self.moving]
+        table = self._chain.dynamics.at(fixed, self._states, time).T
         self.values: dict[Expr, float | Floats] = {
             node: node.value if node.op == "number" else column
             for node, column in zip(fixed, table, strict=True)
@@ -30,8 +36,10 @@ class RatesInTime:
 
     def __call__(self, time: float) -> Floats:
         """(state, reaction)."""
-        if not self.laws:
+        if not self._chain.timed:
             return self.rates
+        if (piece := self._chain.pieces.near(time)) is not self._piece:
+            self._prepare(piece, time)
         values, rates = self.values, self.rates.copy()
         with np.errstate(all="ignore"):
             for node in self.moving:
