@@ -172,7 +172,7 @@ def test_any_word_may_be_a_name(name):
         ("Y => ; Y; Y = -1", "0 or more"),
         ("X => ; X > 1 && X < 5 || X == 9", "brackets"),
         ("X => ; 2 volume; volume = 3", "reads as a unit"),
-        ("rate := X", "both a value"),
+        ("r := X; r = 1", "both a value"),
         ("2. X => ; X", "may number the line"),
         ("X(0) = 3", "not a statement"),
         ("=> x; 1", "Did you mean X"),

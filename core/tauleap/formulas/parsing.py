@@ -44,15 +44,27 @@ class _Open:
 
 
 def read_formula(
-    tokens: Tokens, is_unit: Callable[[str], bool] = lambda name: False, keep_units: bool = False
+    tokens: Tokens,
+    is_unit: Callable[[str], bool] = lambda name: False,
+    on_dollar: Callable[[str], None] | None = None,
+    keep_units: bool = False,
 ) -> Formula:
-    """Reads as far as the formula goes. A unit after a number is passed over, or kept as a factor."""
-    return _FormulaReader(tokens, is_unit, keep_units).read()
+    """Reads as far as the formula goes. A unit after a number is passed over, or kept as a factor.
+
+    A name may be written $X only if there is an `on_dollar` to tell.
+    """
+    return _FormulaReader(tokens, is_unit, on_dollar, keep_units).read()
 
 
 class _FormulaReader:
-    def __init__(self, tokens: Tokens, is_unit: Callable[[str], bool], keep_units: bool) -> None:
-        self.tokens, self.is_unit, self.keep_units = tokens, is_unit, keep_units
+    def __init__(
+        self,
+        tokens: Tokens,
+        is_unit: Callable[[str], bool],
+        on_dollar: Callable[[str], None] | None,
+        keep_units: bool,
+    ) -> None:
+        self.tokens, self.is_unit, self.on_dollar, self.keep_units = tokens, is_unit, on_dollar, keep_units
         self.terms: list[Term] = []
         self.waiting: list[_Open] = []
         self.brackets: list[_Open] = []
@@ -90,11 +102,16 @@ class _FormulaReader:
             elif token.kind == "number":
                 self.terms.append(_number(tokens.take().text))
                 if tokens.next.kind == "name" and self.is_unit(tokens.next.text):
-                    if self.keep_units:
-                        self._infix(*_INFIX["*"])
+                    if self.keep_units and any(waiting.function == "power" for waiting in self.waiting[-2:]):
+                        self._infix(*_INFIX["*"])  # 10^-3 mole
                         continue
-                    tokens.take()
+                    unit = tokens.take().text
+                    if self.keep_units:  # the two are one operand: mole / 1e-3 litre
+                        self.terms += [unit, Call("times", 2)]
                 return
+            elif token.kind == "$" and self.on_dollar and tokens.peek(1).kind == "name":
+                tokens.take()
+                self.on_dollar(tokens.next.text)
             else:
                 name = tokens.expect("name", "a number or a name")
                 if not tokens.accept("("):

@@ -31,21 +31,35 @@ _PASTED = str.maketrans(
 )
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
+_COMMENT = r"(?:\#|//)[^\n]*|/\*.*?(?:\*/|\Z)"
+_STRING = r'''```.*?(?:```|\Z)|"(?:[^"\\\n]|\\[^\n])*+"'''
+_UNPAIRED = r'"(?:[^"\n]*?\\")++'  # taken whole, so that no later quote searches the line again
+_QUOTED_OR_PASTED = re.compile(
+    rf"{_COMMENT}|{_STRING}|{_UNPAIRED}|(?P<raised>[{_SUPERSCRIPTS}]+)|(?P<pasted>[^\0-\x7f])", re.DOTALL
+)
 _TOKEN = re.compile(
-    r"""[^\S\n]*(?:
+    rf"""[^\S\n]*(?:
         (?P<name>[^\W\d][\w\u0300-\u036f]*)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<comment>(?:\#|//)[^\n]*|/\*.*?(?:\*/|\Z)|\\[^\S\n]*\n)
-      | (?P<string>```.*?(?:```|\Z)|"[^"\n]*")
-      | (?P<sign><--?>|<=>|--?>|==?>|:=|[<>=!]=|&&|\|\||\*\*|.)
+      | (?P<comment>{_COMMENT}|\\[^\S\n]*\n)
+      | (?P<string>{_STRING})
+      | (?P<unpaired>{_UNPAIRED})
+      | (?P<sign><--?>|<=>|--?>|==?>|:=|[<>=!]=|<>|><|&&|\|\||\*\*|.)
       | \Z
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_SAME = {"**": "^", "-->": "->", "==>": "=>", "<=>": "<->", "<-->": "<->"}
+_SAME = {"**": "^", "-->": "->", "==>": "=>", "<=>": "<->", "<-->": "<->", "<>": "!=", "><": "!="}
 ARROWS = ("->", "=>", "<->")
 END = "end of text"
 BREAKS = ("\n", ";", END)
+
+
+def _as_typed(found: re.Match[str]) -> str:
+    """Strings stay as they are: a title keeps its dashes, and a curly quote in it does not end it."""
+    if found["raised"]:
+        return "^" + found[0].translate(_LOWERED)
+    return found[0].translate(_PASTED) if found["pasted"] else found[0]
 
 
 class Token(NamedTuple):
@@ -60,8 +74,7 @@ class Tokens:
 
     def __init__(self, text: str, label: str = "") -> None:
         if not text.isascii():
-            text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda run: "^" + run[0].translate(_LOWERED), text)
-            text = text.translate(_PASTED)
+            text = _QUOTED_OR_PASTED.sub(_as_typed, text)
         self._matches = _TOKEN.finditer(text)
         self._label = label
         self._line = 1
@@ -82,6 +95,8 @@ class Tokens:
             elif kind == "name" and not text.isascii():
                 text = unicodedata.normalize("NFKC", text)
                 kind = "∅" if text in ("Ø", "ø") else kind if text.isidentifier() else "other"
+            elif kind == "unpaired":
+                kind = text = '"'
             elif kind in ("comment", "string"):
                 self._line += text.count("\n")
                 for opener, closer in (("/*", "*/"), ("```", "```")):

@@ -2,22 +2,34 @@
 
 from __future__ import annotations
 
-import math
-from itertools import count, pairwise
+from itertools import pairwise
 
-from tauleap.exceptions import ModelError, excerpt
-from tauleap.formats.antimony.reactions import read_event, read_reaction
+from tauleap.exceptions import excerpt
+from tauleap.formats.antimony.events import read_event
+from tauleap.formats.antimony.headings import is_heading, joined_names
+from tauleap.formats.antimony.reactions import is_interaction, read_interaction, read_reaction
+from tauleap.formats.antimony.remarks import Remarks, is_annotation, is_idle_attribute
 from tauleap.formats.antimony.scope import Modular, Scope
+from tauleap.formats.antimony.settling import settle
+from tauleap.formats.antimony.values import read_clauses, read_declaration
 from tauleap.formats.antimony.words import DECLARATIONS, refuse_import
-from tauleap.formulas import ARROWS, BREAKS, END, Formula, Token, read_formula, unsupported
-from tauleap.model import Draft, DraftReaction
+from tauleap.formats.defaults import read_defaults
+from tauleap.formulas import ARROWS, BREAKS, END, Token, unsupported
+from tauleap.model import Draft
+
+_EMPTY_SET = "291"  # its term in the Systems Biology Ontology
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 class Statements(Scope):
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self.model = "not yet"  # then "open", then "closed"
-        self.outside = False  # something is defined outside the model's block
+        self.remarks = Remarks()
+        self.model = ""  # its id
+        self.is_open = False
+        self.is_marked_main = False
+        self.outside: set[str] = set()  # the kinds of statement met outside the model's block
+        self.joined_in_heading: list[str] = []
 
     def read(self) -> Draft:
         tokens, draft = self.tokens, self.draft
@@ -26,32 +38,15 @@ class Statements(Scope):
                 tokens.take()
             else:
                 self._statement(self._ahead())
-        if self.model == "open":
+        if self.is_open:
             raise tokens.fault("the model is never closed. Add a last line that says end.")
-        if self.outside and self.model == "closed":
+        if self.model and ("definition" in self.outside or (self.outside and self.is_marked_main)):
             raise Modular
-        for name, labelled in self.labels.items():
-            if name in draft.species or name in draft.compartments:
-                raise ModelError(
-                    f"{self.traits[name].where}: {excerpt(name)} also names a reaction or event. Rename one."
-                )
-            if isinstance(labelled, DraftReaction) and (name in draft.values or name in draft.rules):
-                if labelled.law:
-                    raise ModelError(
-                        f"{labelled.where}: {excerpt(name)} names this reaction, but is also given a value. "
-                        "Rename one of the two."
-                    )
-                labelled.law = draft.values.pop(name, None) or draft.rules.pop(name)
-        conversion = self.traits_of("model").conversion
-        for name, species in draft.species.items():
-            species.conversion = species.conversion or conversion
-            if name in draft.compartments:
-                raise ModelError(f"{species.where}: {excerpt(name)} is both a species and a compartment.")
-        self.units.apply(draft)
-        taken = {*self.labels, *self.traits, *draft.values, *draft.rules, *draft.rates}
-        free = (name for serial in count() if (name := f"_E{serial}") not in taken)
-        for switch in draft.switches:
-            switch.name = switch.name or next(free)
+        if any(name in self.mentioned for name in self.joined_in_heading):
+            raise Modular
+        settle(self)
+        draft.name = self.remarks.title(self.model)
+        read_defaults(draft, self.remarks.notes(self.model))
         return draft
 
     def _ahead(self, breaks: tuple[str, ...] = BREAKS) -> list[Token]:
@@ -67,85 +62,78 @@ class Statements(Scope):
         word, last = ahead[0].text, ahead[-1].kind
         introduces = kinds[1] in ("name", "$") and ahead[1].text not in ("in", "has", "is")
         refuse_import(tokens)
-        if (
-            kinds[0] == "name"
-            and "string" in kinds
-            and last in BREAKS
-            and set(kinds) <= {"name", ".", ",", "string", *BREAKS}
-        ):
-            return self._skip()  # a display name, an annotation or notes
+        if is_annotation(ahead):
+            self.remarks.add(ahead, self.model if self.is_open else "")
+            return self.skip_statement()
         if word in ("model", "module") and (kinds[1] == "*" or (introduces and kinds[2] != "name")):
             return self._open_model()
-        if word == "end" and kinds[1] in BREAKS and self.model == "open":
-            self.model = "closed"
-            return self._skip()
+        if word == "end" and kinds[1] in BREAKS and self.is_open:
+            self.is_open = False
+            return self.skip_statement()
         if word == "function" and kinds[1:3] == ["name", "("]:
             return self._function()
-        if self._is_title(ahead):
-            self.draft.notes[:] = [f"The text down to line {tokens.next.line} is taken as a title."]
-            return self._skip(("\n", END))
+        if self._is_heading(ahead):
+            return self._heading(ahead)
         if word == "unit" and introduces:
+            self._note_place("unit")
             self._unit()
         elif kinds[:2] == ["name", "."]:
             self._attribute(ahead)
         elif word in DECLARATIONS and introduces and last not in ARROWS:
-            self._declaration()
+            self._note_place("definition")
+            read_declaration(self)
         else:
-            self.outside |= self.model != "open"
+            self._note_place("definition")
             self._labelled(ahead)
-        if not tokens.at_break and not (tokens.next.text == "end" and self.model == "open"):
+        if not tokens.at_break and not (tokens.next.text == "end" and self.is_open):
             raise tokens.stray("after the statement")
 
-    def _is_title(self, ahead: list[Token]) -> bool:
-        """A line of prose above the model."""
-        if (
-            self.draft.steps
-            or self.draft.values
-            or self.draft.rates
-            or self.traits
-            or self.model != "not yet"
-        ):
-            return False
-        if ahead[-1].kind == ";" and ahead[0].text not in (*DECLARATIONS, "unit"):
-            ahead = self._ahead(("\n", END))
-        if ahead[-1].kind not in ("\n", END) and any(t.kind in ("name", "number") for t in ahead):
-            return False
-        if any(t.kind == "string" and "\n" in t.text for t in ahead):
-            return False
-        words = [t.kind == "name" and t.text not in (*DECLARATIONS, "in", "has", "unit") for t in ahead]
-        if ahead[0].text in (*DECLARATIONS, "unit") and ahead[1].kind in ("name", "$"):
-            return (True, True) in pairwise(words)
-        if len(ahead) == 4 and ahead[1].text in ("in", "has"):
-            return False
-        return ahead[-1].kind not in ARROWS and not any(t.kind == ">" for t in ahead)
+    def _note_place(self, kind: str) -> None:
+        if not self.is_open:
+            self.outside.add(kind)
 
-    def _skip(self, until: tuple[str, ...] = BREAKS) -> None:
+    def _is_heading(self, ahead: list[Token]) -> bool:
+        if self.model or "definition" in self.outside or is_interaction(ahead):
+            return False
+        return is_heading(ahead, self._ahead(("\n", END)))
+
+    def _heading(self, ahead: list[Token]) -> None:
         tokens = self.tokens
-        while tokens.next.kind not in until or (tokens.last.kind == "," and tokens.peek(1).kind == "string"):
+        self.joined_in_heading += joined_names(ahead)
+        self.draft.notes[:] = [f"The text down to line {tokens.next.line} is taken as a title."]
+        while tokens.next.kind not in ("\n", END):
             tokens.take()
 
     def _open_model(self) -> None:
         tokens = self.tokens
-        if self.model != "not yet":
+        if self.model:
             raise Modular
         tokens.take()
-        tokens.accept("*")
-        self.draft.name, self.model = tokens.expect("name", "the model's name"), "open"
+        self.is_marked_main = tokens.accept("*")
+        self.model, self.is_open = tokens.expect("name", "the model's name"), True
         if tokens.accept("("):
             while tokens.next.kind in ("name", ",", "$"):
-                tokens.take()
+                if not tokens.accept(","):
+                    self.name("a name")
             tokens.expect(")", "a closing bracket")
 
     def _function(self) -> None:
         tokens = self.tokens
         _, name, _ = (tokens.take().text for _ in range(3))
+        if name in self.draft.functions:
+            self.draft.cautions.append(
+                f"{tokens.where}: {excerpt(name)} is defined again; the last one holds."
+            )
         arguments: list[str] = []
         while not tokens.accept(")"):
             if arguments:
                 tokens.expect(",", "a comma")
             arguments.append(tokens.expect("name", "an argument's name"))
         self._skip_breaks()
+        outer, self.mentioned = self.mentioned, {}  # an argument is no name of the model
         self.draft.functions[name] = (arguments, self.formula())
+        self.mentioned = outer
+        self.units.arguments.update(arguments)
         self._skip_breaks()
         if not tokens.accept("end"):
             raise tokens.stray("where the function's end belongs")
@@ -157,109 +145,62 @@ class Statements(Scope):
     def _unit(self) -> None:
         tokens = self.tokens
         _, name = tokens.take(), tokens.take().text
-        self.units.defined[name] = self._unit_formula() if tokens.accept("=") else None
-
-    def _unit_formula(self) -> Formula:
-        return read_formula(self.tokens, lambda name: True, keep_units=True)
+        if tokens.accept("=") and not tokens.at_break:
+            self.units.defined[name] = self.unit_formula()
+        else:
+            self.units.defined.setdefault(name, None)
+            self.declared["unit"].add(name)
 
     def _attribute(self, ahead: list[Token]) -> None:
-        texts = [token.text for token in ahead]
+        tokens, texts = self.tokens, [token.text for token in ahead]
+        value = tokens.peek(len(ahead))
         if texts[-2:] == ["sboTerm", "="]:
-            term = self.tokens.peek(len(ahead) + 2 * (self.tokens.peek(len(ahead)).text == "SBO"))
-            if term.text.lstrip("0") == "291":
-                self.traits_of(texts[0]).is_nothing = True
-            self._skip()
+            term = tokens.peek(len(ahead) + 2) if value.text == "SBO" else value
+            if texts[0] in self.traits or term.text.lstrip("0") == _EMPTY_SET:
+                self.traits_of(texts[0]).is_nothing = term.text.lstrip("0") == _EMPTY_SET
+            self.skip_statement()
         elif texts[2:] == ["conversionFactor", "="]:
             for _ in ahead:
-                self.tokens.take()
-            self.traits_of(texts[0]).conversion = self.formula()
+                tokens.take()
+            self.traits_of(texts[0]).conversion = None if tokens.at_break else self.formula()
+        elif is_idle_attribute([*ahead, value]):
+            self.skip_statement()
         else:
             raise Modular
 
-    def _declaration(self) -> None:
-        tokens, words = self.tokens, set()
-        self.outside |= self.model != "open"
-        while tokens.next.text in DECLARATIONS and tokens.peek(1).kind in ("name", "$"):
-            if tokens.peek(1).text in ("in", "has"):
-                break
-            words.add(tokens.take().text)
-        while True:
-            name = self.name("a name", bool(words & {"species", "substanceOnly"}))
-            traits = self.traits_of(name)
-            traits.fixed = "const" in words or (traits.fixed and "var" not in words)
-            traits.is_amount |= "substanceOnly" in words
-            if "compartment" in words:
-                self.draft.compartments[name] = 1.0
-            self._clauses(name)
-            if not self.comma():
-                return
-
-    def _clauses(self, name: str) -> bool:
-        """Reads whatever is said of a name: its compartment, unit, value or rule."""
-        tokens, said = self.tokens, False
-        while tokens.next.text in ("in", "has", "=", ":=", "'"):
-            word, said = tokens.take().text, True
-            if word == "'":
-                tokens.expect("=", "the = of a rate rule, as in x' = 1,")
-                self._assign(name, self.draft.rates)
-            elif word == "in":
-                self.traits_of(name).compartment = self.name("a compartment")
-                self.draft.compartments[self.traits_of(name).compartment] = 1.0
-            elif word == "has":
-                self.units.given[name] = self._unit_formula()
-            elif not tokens.at_break or word == "=":
-                self._assign(name, self.draft.values if word == "=" else self.draft.rules)
-        return said
-
-    def _assign(self, name: str, table: dict[str, Formula]) -> None:
-        tokens = self.tokens
-        if tokens.at_break:
-            if name in self.draft.species or name in self.draft.compartments or name in table:
-                raise tokens.fault(f"{excerpt(name)} has no value after its =. Write one.")
-            table[name] = Formula(
-                [math.nan], tokens.where
-            )  # as Antimony writes it: a fault only if it is used
-            return
-        formula = self.formula()
-        if len(formula.terms) == 1 and tokens.last.kind == "name" and tokens.last.text != formula.terms[0]:
-            self.units.given[name] = Formula([tokens.last.text], formula.where)
-        if name in table and table[name].terms != formula.terms:
-            self.draft.cautions.append(
-                f"{formula.where}: {excerpt(name)} is set again; the last value holds."
-            )
-        table[name] = formula
-        for other, kind in ((self.draft.values, "a value (=)"), (self.draft.rates, "a rate rule ('=)")):
-            if name in other and name in self.draft.rules:
-                raise ModelError(
-                    f"{formula.where}: {excerpt(name)} has both {kind} and a rule (:=). Keep one."
-                )
+    def _label(self, ahead: list[Token]) -> tuple[str, list[Token]]:
+        """Takes `J:` or `J in cell:`. Gives the label, and the tokens after it."""
+        tokens, texts = self.tokens, [token.text for token in ahead]
+        colon = 3 if texts[1:2] == ["in"] else 1
+        if ahead[0].kind != "name" or texts[colon : colon + 1] != [":"]:
+            return "", ahead
+        if texts[0] in self.labels:
+            raise tokens.fault(f"{excerpt(texts[0])} already names a reaction or event. Choose another name.")
+        label = tokens.take().text
+        self.claim(label)
+        self.place(label)
+        tokens.take()
+        return label, ahead[colon + 1 :]
 
     def _labelled(self, ahead: list[Token]) -> None:
-        tokens, label = self.tokens, ""
+        tokens = self.tokens
+        if _is_constraint(ahead):
+            self.draft.cautions.append(f"{tokens.where}: the constraint is not checked during a run.")
+            return self.skip_statement()
+        label, ahead = self._label(ahead)
         texts = [token.text for token in ahead]
-        colon = 3 if texts[1:2] == ["in"] else 1
-        if ahead[0].kind == "name" and texts[colon : colon + 1] == [":"]:
-            label, texts, ahead = texts[0], texts[colon + 1 :], ahead[colon + 1 :]
-            if label in self.labels:
-                raise tokens.fault(
-                    f"{excerpt(label)} already names a reaction or event. Choose another name."
-                )
-            for _ in range(colon + 1):
-                tokens.take()
-        last = texts[-1]
-        if last in ARROWS:
+        if texts[-1] in ARROWS:
             read_reaction(self, label)
-        elif texts[0] == "at" and texts[1] not in ("=", ":=", "in", "has"):
+        elif texts[0] == "at" and texts[1] not in ("=", ":=", "'", "in", "has"):
             read_event(self, label)
-        elif texts[:2] == ["0", "="]:
+        elif ahead[0].kind == "number" and texts[1] == "=":
             raise unsupported(tokens.where, "algebraic rule", "algebraicRule")
+        elif is_interaction(ahead):
+            read_interaction(self, label)
+        elif texts[0] in ("maximize", "minimize") and texts[-1] in BREAKS and texts[1] not in ("in", "has"):
+            self.skip_statement()  # the aim of a flux balance analysis
         elif _is_modular(texts, bool(label)):
             raise Modular
-        elif texts[1:2] == ["-"] and texts[2] in ("o", "|", "(") and len(texts) == 5:
-            self._skip()  # an interaction: an arrow in a diagram, with no dynamics
-        elif texts[0] == "constraint" and last != "=":
-            self.draft.cautions.append(f"{tokens.where}: the constraint is not checked during a run.")
-            self._skip()
         elif label:
             raise tokens.fault(f"{excerpt(label)}: is not followed by a reaction, such as A => B; k*A")
         else:
@@ -267,7 +208,7 @@ class Statements(Scope):
 
     def _assignments(self, texts: list[str]) -> None:
         while True:
-            if self.tokens.next.kind not in ("name", "$") or not self._clauses(self.name("a name")):
+            if self.tokens.next.kind not in ("name", "$") or not read_clauses(self, self.name("a name")):
                 if self.tokens.next.kind in ("?", "\ufffd", "<", "[", "="):
                     raise self.tokens.stray("here")
                 raise self.tokens.fault(
@@ -278,8 +219,22 @@ class Statements(Scope):
                 return
 
 
+def _is_constraint(ahead: list[Token]) -> bool:
+    """With its keyword, or bare, as in 0 <= J. But A <- B and A > B; k are mistyped reactions."""
+    if ahead[-1].kind not in BREAKS:
+        return False
+    if ahead[0].text == "constraint":
+        return ahead[1].text not in ("in", "has")
+    kinds = [token.kind for token in ahead[ahead[0].kind == "-" :]]
+    if kinds[0] not in ("name", "number") or kinds[1] not in _COMPARISONS or kinds[1] == "==":
+        return False
+    if kinds[:4] == ["name", "<", "-", "name"]:
+        return False
+    return kinds[:4] not in (["name", sign, "name", ";"] for sign in _COMPARISONS)
+
+
 def _is_modular(texts: list[str], labelled: bool) -> bool:
     """A submodel, a DNA strand, a deletion, or two names made one."""
     is_strand = texts[-1] in BREAKS and ("-", "-") in pairwise(texts)
     is_call = texts[1:2] == ["("] and (labelled or texts[-1] in BREAKS)
-    return is_strand or is_call or texts[0] == "delete" or texts[1:2] == ["is"]
+    return is_strand or is_call or texts[0] == "delete" or texts[1:2] == ["is"] or texts[1:4:2] == ["*", "is"]

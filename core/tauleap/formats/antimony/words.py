@@ -14,6 +14,7 @@ DECLARATIONS = frozenset(
         "gene",
         "DNA",
         "operator",
+        "geneProduct",
     )
 )
 _STRUCTURE = "model module end function unit event at after in has is delete constraint maximize minimize"
@@ -21,6 +22,9 @@ _OTHERS = """import lambda normal uniform bernoulli binomial cauchy chisquare ex
 lognormal poisson rayleigh truncatedNormal"""
 STRUCTURE = frozenset(_STRUCTURE.split())
 OTHER_RESERVED = frozenset(_OTHERS.split())
+AFTER_FORMULAS = ("in", "has", "after", "and", "or", "end")  # no unit, though it follows a number
+TRUNCATED_DRAWS = {f"truncated{law.title()}": law for law in ("normal", "exponential", "gamma", "poisson")}
+DEFAULT_COMPARTMENT = "default_compartment"
 
 
 def refuse_import(tokens: Tokens) -> None:
