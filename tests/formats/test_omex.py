@@ -132,8 +132,10 @@ SCAN = '<repeatedTask id="scan"><listOfSubTasks><subTask task="run"/></listOfSub
         (archive({"m.xml": MODEL, "o.xml": OTHER, "s.xml": sedml()}), "taken to mean m.xml", 40),
         (archive({"model.xml": MODEL, "s.xml": sedml()[:300]}), "s.xml was not used.*broken", 1),
         (archive({"model.xml": MODEL, "s.xml": "<!DOCTYPE a><sedML/>"}), "not used.*DOCTYPE", 1),
+        (archive({"model.xml": MODEL, "s.sedml": ""}), "s.sedml was not used", 1),
+        (archive({"model.xml": MODEL, "s.xml": "<sedML>" + "<a/>" * 10**6}), "not used.*limit", 1),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_is_not_followed_is_said(content, message, t_end):
     with pytest.warns(ModelWarning, match=message):

@@ -53,13 +53,19 @@ def test_a_few_of_endless_doses(trigger):
 
 def test_sinks_constants_and_single_molecules_are_not_the_story():
     hint = suggest(
-        parse("$F => G; piecewise(0.1, G < 1, 0); G => ; G; X => EmptySet; X; F = 9000; G = 0; X = 500; EmptySet = 0")
+        parse(
+            "$F => G; piecewise(0.1, G < 1, 0); G => ; G; X => EmptySet; X; F = 9000; G = 0; X = 500; EmptySet = 0"
+        )
     )
     assert (hint.observable, hint.species) == ("X", ("X", "G"))
 
 
 def test_a_product_that_piles_up_does_not_stretch_the_window():
     assert 2 <= suggest(parse("=> X; 100; X => P; X; X = 0; P = 0")).t_end <= 10
+
+
+def test_an_event_just_after_time_0_is_part_of_the_start():
+    assert 200 <= suggest(parse("X => ; X/100; X = 0; at (time > 0): X = 1000")).t_end <= 600
 
 
 def test_growth_without_end_is_shown_before_it_overflows():

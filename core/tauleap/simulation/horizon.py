@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,13 @@ import numpy as np
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
 from tauleap.formulas import TIME, Expr, fold, names, symbol
-from tauleap.kernels import Floats
+from tauleap.kernels import Floats, Formulas
 from tauleap.model import Network, alarms, dynamics_of, parse_observable
 from tauleap.simulation.steppers.rate_equations import RateEquations
 from tauleap.simulation.window import Course
 
-_ACCURACY = 1e-5  # a looser one damps weak oscillations, or makes some up
+_ACCURACIES = (1e-5, 1e-9)  # tried in turn; a looser one damps weak oscillations, or makes some up
+_AT_ONCE = 1e-100  # an event at time > 0 is part of the start
 _LONGEST = 1e10  # three centuries in seconds; beyond it rounding errors pass for slow change
 _FIRST_HORIZON = 100.0
 _HORIZON_GROWTH = 1000.0
@@ -26,6 +26,7 @@ _SWITCHES_SHOWN = 12  # of a long schedule of doses, the first few tell the stor
 _MOST_WORK = 4e9  # in about nanoseconds
 _STEP_WORK = 1e5
 _EVALUATION_WORK = 2e4  # Python's share
+_OPERATION_WORK = 10.0
 _FIRST_LOOK = 100  # steps
 _LOOK_GROWTH = 1.25  # so that all the looks together cost a few times the last
 _WIDEST_GAP = 1.1  # between the times kept, as a ratio, so that straight lines can join them
@@ -98,15 +99,15 @@ class _Meter:
 
 
 class _MeteredEquations(RateEquations):
-    def __init__(self, network: Network, t_end: float, meter: _Meter) -> None:
-        super().__init__(network, t_end, _ACCURACY)
+    def __init__(self, network: Network, t_end: float, accuracy: float, meter: _Meter) -> None:
+        super().__init__(network, t_end, accuracy)
         # The stiff solver evaluates once for each variable to find a dense Jacobian, and then factors that.
-        self._work = _EVALUATION_WORK + 3 * self.compiled.size + len(network.species) ** 2 / 20
+        self._work = _EVALUATION_WORK + len(network.species) ** 2 / 20
         self._meter = meter
 
-    def rates(self, time: float, state: Floats) -> Floats:
-        self._meter.spend(self._work)
-        return super().rates(time, state)
+    def _evaluate(self, formulas: Formulas, time: float, state: Floats) -> Floats:
+        self._meter.spend(self._work + _OPERATION_WORK * len(formulas.code))
+        return super()._evaluate(formulas, time, state)
 
 
 class _Explorer:
@@ -130,25 +131,34 @@ class _Explorer:
 
     def solve(self, horizon: float, until_told: bool) -> bool:
         """Adds to the solution. Returns whether a longer horizon could show more."""
-        look, known = _FIRST_LOOK, self._times[-1]
-        with suppress(BudgetExceeded, ModelError):
-            equations = _MeteredEquations(self._network, horizon, self._meter)
-            for time, state, within in equations.steps(self._pulse):
-                self._meter.spend(_STEP_WORK)
-                if not np.isfinite(state).all():
-                    return False
-                if time == 0:
-                    self._states[0] = state
-                elif time > known:
-                    between = _times_between(self._times[-1], time, bool(self._network.events))
-                    self._times += [*between, time]
-                    self._states += [*within(np.array(between)).T, state] if between else [state]
-                if until_told and len(self._times) > look:
-                    look = int(_LOOK_GROWTH * len(self._times))
-                    if self._course().is_told:
-                        return False
-            return not self._course().is_told
+        for accuracy in _ACCURACIES:
+            try:
+                return self._follow(
+                    _MeteredEquations(self._network, horizon, accuracy, self._meter), until_told
+                )
+            except BudgetExceeded:
+                break
+            except ModelError:  # a long trial step may have left the domain of a law
+                continue
         return False
+
+    def _follow(self, equations: RateEquations, until_told: bool) -> bool:
+        look, known = _FIRST_LOOK, self._times[-1]
+        for time, state, within in equations.steps(self._pulse):
+            self._meter.spend(_STEP_WORK)
+            if not np.isfinite(state).all():
+                return False
+            if within is None or time < _AT_ONCE:
+                self._states[0] = state
+            elif time > known:
+                between = _times_between(self._times[-1], time, bool(self._network.events))
+                self._times += [*between, time]
+                self._states += [*within(np.array(between)).T, state] if between else [state]
+            if until_told and len(self._times) > look:
+                look = int(_LOOK_GROWTH * len(self._times))
+                if self._course().is_told:
+                    return False
+        return until_told and not self._course().is_told
 
     def solution(self) -> tuple[Floats, Floats]:
         return np.array(self._times), np.array(self._states).T

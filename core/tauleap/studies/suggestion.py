@@ -25,7 +25,7 @@ from tauleap.simulation import (
 _FEWEST_STEPS = 100
 _MOST_STEPS = 100_000  # a few hundred paths of a small network then take seconds
 _STEPS_PER_PERIOD = 200  # Euler's method widens an orbit by about a tenth in each period at this many
-_STEPS_PER_MOVE = 10  # in the time that the fastest telling variable takes to cross its range
+_STEPS_PER_MOVE = 20  # in the time that the fastest telling variable takes to cross its range
 _SAFE_SHARE = 0.5  # of the stability limit; nearer to it the leap inflates the variance
 _RIPPLE = 1e-3  # of a variable's range: the least swing that counts toward too many periods
 _PLOT_POINTS = 200

@@ -16,7 +16,7 @@ _PASSED_OVER = (
 )
 _COMMANDS = ("actions", "protocol")
 _SYNONYMS = {"seed species": "species"}
-_EDGE = re.compile(r"(begin|end)\s+([a-z_\s]+)", re.IGNORECASE)
+_EDGE = re.compile(r"(begin|end)\s++([a-z_\s]++)", re.IGNORECASE)
 _HARMLESS = re.compile(r"(substanceUnits|version|setOption|setModelName)\s*\(")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 _LONGEST = 40
 _MOLECULE = re.compile(r"(\w+)(?:\(([^()]*+)\))?(?:@(\w+))?")
-_STATE = re.compile(r"(?<!\w)(\w++)(?:![^,~]*+)?~(\w+)")
+_STATE = re.compile(r"(?<![\w!])(\w++)(?:!\w++)*+~(\w+)")
 _COMPARTMENT = re.compile(r"@(\w+)::?")
 
 

@@ -10,14 +10,15 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 from tauleap.exceptions import ModelError, excerpt
-from tauleap.formats.base import Source
 from tauleap.formats.bionetgen.format import is_bionetgen
+from tauleap.formats.decoding import decode
 from tauleap.formats.foreign import FOREIGN_MODELS, root_element
 from tauleap.formats.omex.elements import parse_xml
 from tauleap.model import MOST_BYTES, check_length
 
 _MOST_FILES = 2_000
 _HEAD = 16_384  # bytes that tell what a file is
+_BYTES_PER_TAG = 20  # charged for each, since the time to parse goes by tags
 _ENTRY = b"PK\x01\x02"  # starts each line of a zip file's directory
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # Python unpacks the others with no limit on the size
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
@@ -36,7 +37,9 @@ class Archive:
             self._zip = zipfile.ZipFile(io.BytesIO(content))
         except _DAMAGE:
             raise _damaged() from None
-        self._files = {_plain(file.filename): file for file in self._zip.infolist() if file.file_size}
+        self._files = {
+            _plain(file.filename): file for file in self._zip.infolist() if not file.filename.endswith("/")
+        }
         # macOS adds a hidden twin of each file.
         self._kinds = {n: self._kind(n) for n in self._files if not posixpath.basename(n).startswith("._")}
         self._by_last_part = {posixpath.basename(name).casefold(): name for name in reversed(self._kinds)}
@@ -72,9 +75,12 @@ class Archive:
     def read_description(self, name: str) -> str:
         """A file about the models. All such files together may be as large as one model."""
         self._unpacked += self._files[name].file_size
-        if self._unpacked > MOST_BYTES:
-            raise ModelError(f"It takes the unpacked files past the limit of {MOST_BYTES // 2**20} MB.")
-        return Source(self.read(name)).text
+        if self._unpacked <= MOST_BYTES:
+            text = decode(self.read(name))
+            self._unpacked += _BYTES_PER_TAG * text.count("<")
+            if self._unpacked <= MOST_BYTES:
+                return text
+        raise ModelError(f"It takes the unpacked files past the limit of {MOST_BYTES // 2**20} MB.")
 
     def _unpack(self, name: str, most: int) -> bytes:
         file = self._files[name]
