@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import tarfile
 import warnings
 from functools import cache
@@ -57,7 +58,8 @@ def semantic_cases():
         )
         header, *rows = filter(None, csv.reader(files[f"{number}-results.csv"].decode().splitlines()))
         times, *columns = np.array(rows, float).T
-        listed = settings["amount"].replace(",", " ").split()
+        species = re.findall(r'<species [^>]*?\bid="(\w+)"', files[name].decode())
+        listed = set(settings["amount"].replace(",", " ").split()) & set(species)
         amounts = {
             n.strip(): column for n, column in zip(header[1:], columns, strict=True) if n.strip() in listed
         }

@@ -142,7 +142,12 @@ class _Meaning:
         for name, species in draft.species.items():
             yield from self._species(name, species)
         counts = {count.terms[0] for step in draft.steps for count, _ in step.reactants + step.products}
-        elsewhere = {*draft.species, *draft.rules, *(counts - draft.rates.keys()), "" if self.has_default else DEFAULT}
+        elsewhere = {
+            *draft.species,
+            *draft.rules,
+            *(counts - draft.rates.keys()),
+            "" if self.has_default else DEFAULT,
+        }
         for name, formula in draft.values.items():
             if name not in elsewhere and not np.isnan(value := self.at_points(formula)).all():
                 yield f"value of {name}", value

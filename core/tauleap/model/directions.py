@@ -29,6 +29,10 @@ _BY_SIGN = (
 _MULTIPLIED = (
     "Reactions with a fractional stoichiometry were multiplied through, and their laws divided: {}." + _GUESS
 )
+_MODIFIERS = (
+    "A species stands on both sides of a reaction whose law is positive without it, so it is taken as a "
+    "modifier, which blocks nothing: {}."
+)
 _APART = (
     "A stoichiometry varies or cannot be made whole, so its species changes by a reaction of its own: {}."
     + _GUESS
@@ -67,8 +71,18 @@ class Directions:
             if firing.apart and not self._reaction(whole).change:
                 parts = []
             ways += parts + self._reshaped(step, firing, whole, own)
+        reactions = [self._without_modifiers(way) for way in ways]
         self._draft.cautions += [caution.format(listing(named)) for caution, named in self._told.items()]
-        return tuple(_named_apart([self._reaction(way) for way in ways]))
+        return tuple(_named_apart(reactions))
+
+    def _without_modifiers(self, way: _Way) -> Reaction:
+        """Some files put a modifier, even an inhibitor, on both sides. Its absence must not stop the reaction."""
+        reaction, probe = self._reaction(way), self._probe
+        kept = [name for name, count in reaction.needs.items() if count == 1 and name not in reaction.change]
+        if modifiers := [name for name in kept if probe and probe.runs_without(way.rate, name)]:
+            self._tell(_MODIFIERS, way)
+            return replace(reaction, needs={n: c for n, c in reaction.needs.items() if n not in modifiers})
+        return reaction
 
     def _law(self, step: DraftReaction) -> Expr:
         if step.law is None:

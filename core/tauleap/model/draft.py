@@ -24,6 +24,7 @@ class Species:
     unit: Substance | None = None
     conversion: Formula | None = None  # what multiplies its stoichiometries
     is_nothing: bool = False  # annotated as the empty set
+    has_own_size_unit: bool = False  # its concentration is per another unit than its compartment's size has
 
 
 Side = list[tuple[Formula, str]]  # stoichiometry and species

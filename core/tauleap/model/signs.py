@@ -58,6 +58,11 @@ class SignProbe:
         state = {name: self._spread(name, needs.get(name, 0)) for name in names(law)}
         return bool(np.any(evaluate([law], state)[0] < 0))
 
+    def runs_without(self, law: Expr, absent: str) -> bool:
+        """Whether the law reads this species, and yet can be positive where there is none of it."""
+        state = {name: self._spread(name, 0) for name in names(law)}
+        return absent in state and bool(np.any(evaluate([law], state | {absent: 0.0})[0] > 0))
+
     def _spread(self, name: str, needed: int) -> float | Floats:
         start = self._values.get(name, 0.0)
         if name != TIME.name and name not in self._counts and name not in self._changing:

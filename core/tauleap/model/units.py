@@ -63,6 +63,12 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
     default = declared[0] if declared else draft.extent or _undeclared(draft, amounts, units)
     own = {name: species.unit or default for name, species in draft.species.items()}
     for name, unit in own.items():
+        if draft.species[name].has_own_size_unit:
+            raise ModelError(
+                f"{draft.species[name].where}: spatialSizeUnits other than its compartment's are not supported.",
+                "Give the concentration in the compartment's unit.",
+                Remedy("Or set the units aside with {}.", "system_size", "auto"),
+            )
         if not 0 < unit.molecules < math.inf:
             raise ModelError(
                 f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules.",
@@ -137,7 +143,8 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
                 "Correct it, unless the model is in concentrations or moles.",
                 *ways_to_count(counts, scales),
             )
-    if any(counts.values()) and not any(round(count) for count in counts.values()):
+    has_source = any(all(name not in counts for _, name in step.reactants) for step in draft.steps)
+    if any(counts.values()) and not has_source and not any(round(count) for count in counts.values()):
         raise ModelError(
             f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules.",
             "Give a larger volume or system size.",

@@ -79,8 +79,6 @@ def _choose_size(draft: Draft) -> tuple[float, str]:
         return _rounded_up(
             needed
         ), f"so that {listing(lost)}, which sets the model off, starts with a molecule"
-    if lost and len(lost) == sum(map(bool, probe.initial.values())):  # all would start at 0, which is refused
-        return _rounded_up(probe_size / max(lost.values())), "so that the model starts with a molecule"
     return size, purpose
 
 

@@ -41,7 +41,9 @@ class Scope:
             if isinstance(term, str):
                 self.mention(term)
             elif isinstance(term, Call) and term.function in TRUNCATED_DRAWS:
-                law = term.function if term.function in self.draft.functions else TRUNCATED_DRAWS[term.function]
+                law = (
+                    term.function if term.function in self.draft.functions else TRUNCATED_DRAWS[term.function]
+                )
                 formula.terms[index] = term._replace(function=law)
         return formula
 

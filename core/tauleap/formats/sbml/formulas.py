@@ -77,7 +77,8 @@ def _call(node: libsbml.ASTNode, kind: int, arity: int, where: str) -> Call:
     if kind not in _OPERATORS:
         raise ModelError(
             f"{where}: the function {excerpt(node.getName() or 'here')} is not part of core SBML, "
-            "and is not supported. Replace it by a number or a formula."
+            "and is not supported.",
+            "Replace it by a number or a formula.",
         )
     return Call("log10" if kind == libsbml.AST_FUNCTION_LOG and arity == 1 else _OPERATORS[kind], arity)
 

@@ -34,7 +34,7 @@ def read_sbml(xml: str) -> Draft:
     document = libsbml.readSBMLFromString(xml)
     _check(document)
     if document.getModel() is None:
-        raise ModelError("The SBML file holds no <model>. Export the model again.")
+        raise ModelError("The SBML file holds no <model>.", "Export the model again.")
     parts = document.getModel().getPlugin("comp")
     if parts and parts.getNumSubmodels():
         _flatten(document)
@@ -49,8 +49,8 @@ def _check(document: libsbml.SBMLDocument) -> None:
         if is_lost or fault.isFatal() or "is not permitted in" in fault.getMessage():
             detail = fault.getMessage().strip().split("\n")[-1]
             raise ModelError(
-                f"Line {fault.getLine()}: {excerpt(fault.getShortMessage(), 100)}. {excerpt(detail, 300)} "
-                "Correct that element."
+                f"Line {fault.getLine()}: {excerpt(fault.getShortMessage(), 100)}. {excerpt(detail, 300)}",
+                "Correct that element.",
             )
 
 
@@ -62,7 +62,8 @@ def _flatten(document: libsbml.SBMLDocument) -> None:
         last = document.getError(document.getNumErrors() - 1) if document.getNumErrors() else None
         detail = excerpt(last.getMessage(), 300) if last else ""
         raise ModelError(
-            f"The submodels (package comp) cannot be put together. {detail} Save the model flattened."
+            f"The submodels (package comp) cannot be put together. {detail}".strip(),
+            "Save the model flattened.",
         )
 
 
@@ -114,7 +115,7 @@ class _ModelReader:
         name = str(element.getId())
         if not name or name in self.taken or name.startswith("<") or not name.isprintable():
             raise ModelError(
-                f"{_where(element)}: the id is missing, malformed or used twice. Give it its own."
+                f"{_where(element)}: the id is missing, malformed or used twice.", "Give it its own."
             )
         self.taken.add(name)
         return name
@@ -170,12 +171,10 @@ class _ModelReader:
     def _species(self, species: libsbml.Species) -> None:
         name, where, holder = self._claim(species), _where(species), species.getCompartment()
         if holder and holder not in self.draft.compartments:
-            raise ModelError(f"{where}: there is no compartment {excerpt(holder)}. Add it, with its size.")
+            raise ModelError(f"{where}: there is no compartment {excerpt(holder)}.", "Add it, with its size.")
         default = self.model.getSubstanceUnits() if self.level == 3 else "substance"
         conversion = species.getConversionFactor() or self.model.getConversionFactor()
         as_amount = species.isSetInitialAmount()
-        if species.isSetSpatialSizeUnits() and not species.getHasOnlySubstanceUnits():
-            self._check_size_units(species)
         self.draft.species[name] = Species(
             where,
             holder,
@@ -185,18 +184,17 @@ class _ModelReader:
             unit=self._substance(species.getSubstanceUnits() or default),
             conversion=Formula([conversion], where) if conversion else None,
             is_nothing=species.getSBOTerm() == _EMPTY_SET,
+            has_own_size_unit=self._has_own_size_unit(species),
         )
         value = species.getInitialAmount() if as_amount else species.getInitialConcentration()
         self._value(name, species, as_amount or species.isSetInitialConcentration(), value)
 
-    def _check_size_units(self, species: libsbml.Species) -> None:
+    def _has_own_size_unit(self, species: libsbml.Species) -> bool:
+        if not species.isSetSpatialSizeUnits() or species.getHasOnlySubstanceUnits():
+            return False
         own = self._measure(species.getSpatialSizeUnits())
         litres = self.draft.compartments.get(species.getCompartment(), math.nan)
-        if own and abs(own.litres() - litres) > 1e-9 * litres:
-            raise ModelError(
-                f"{_where(species)}: spatialSizeUnits other than its compartment's are not supported. "
-                "Give the concentration in the compartment's unit."
-            )
+        return bool(own and abs(own.litres() - litres) > 1e-9 * litres)
 
     def _step(self, name: str, reaction: libsbml.Reaction) -> DraftReaction:
         where, kinetics, law = _where(reaction), reaction.getKineticLaw(), None
@@ -220,7 +218,7 @@ class _ModelReader:
         for reference in _each(references):
             if reference.getSpecies() not in self.draft.species:
                 raise ModelError(
-                    f"{where}: there is no species {excerpt(reference.getSpecies())}. Declare it."
+                    f"{where}: there is no species {excerpt(reference.getSpecies())}.", "Declare it."
                 )
             value = reference.getStoichiometry() / reference.getDenominator()
             count = Formula([1.0 if math.isnan(value) else value], where)
@@ -244,7 +242,7 @@ class _ModelReader:
         where = _where(element, name)
         if name in table or name not in self.taken:
             raise ModelError(
-                f"{where}: its target is set twice, or is not declared. Keep one, or declare it."
+                f"{where}: its target is set twice, or is not declared.", "Keep one, or declare it."
             )
         if element.getMath() is not None:
             table[name] = formula_of(element.getMath(), where)

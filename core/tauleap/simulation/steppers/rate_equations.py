@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NoReturn
@@ -10,9 +11,9 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
-from tauleap.formulas import draws_in
+from tauleap.formulas import ONE, Expr, draws_in, polynomial_degree
 from tauleap.kernels import Floats, key_of_path, next_stop, schedule, tape
-from tauleap.model import Network
+from tauleap.model import Network, signs_and_sizes
 from tauleap.simulation.compiler import CompiledForReals
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stops import can_grow, why_stopped
@@ -25,12 +26,23 @@ _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigge
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
 _LEAST_SHARE = 1e-7  # of the largest start; a smaller count needs no relative accuracy
+_LONGEST_MASS_ACTION = 100  # nodes; a longer law is not looked into
 
 Within = Callable[[float | Floats], Floats]  # the states (variable, time) within a step
 
 
 class CompiledForEquations(CompiledForReals):
     watches_rates = True
+
+    def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
+        """Mass action is left smooth through 0: a kink there would defeat a stiff solver's Jacobian."""
+        laws, rates = super()._laws_and_rates()
+        species, guards = self.network.initial, self.dynamics.guards
+        for j, (signed, size) in enumerate(signs_and_sizes(laws)):
+            is_plain = not signed and size < _LONGEST_MASS_ACTION and guards[j] is ONE
+            if is_plain and polynomial_degree(laws[j], species) < math.inf:
+                rates[j] = laws[j]
+        return laws, rates
 
 
 class RateEquations:
@@ -67,7 +79,8 @@ class RateEquations:
                 state = self._settle(time, state)
             if self._saw_negative:
                 self._saw_negative = False
-                if (self.rates(time, state) < 0).any():
+                counts = np.maximum(state[: self._program.species], 0)
+                if (self.rates(time, np.append(counts, state[len(counts) :])) < 0).any():
                     self._stop(tape.BAD_RATE)
             yield time, state, within
             if time >= self._t_end:
@@ -184,6 +197,9 @@ class RateEquations:
         self._stop(tape.ENDLESS_EVENTS)
 
     def _first_firing(self, early: float, late: float, within: Within) -> float:
+        just_before = math.nextafter(late, early)
+        if not self._fire(just_before, within(just_before))[1]:  # as when the clock sets it off
+            return late
         for _ in range(_BISECTIONS):
             middle = (early + late) / 2
             early, late = (early, middle) if self._fire(middle, within(middle))[1] else (middle, late)
