@@ -33,6 +33,11 @@ print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024
 _COMMAND = "import sys; from tauleap.cli import main; sys.argv[1:] = {!r}.split(); main()"
 
 
+def daily(days: int) -> tauleap.Network:
+    pieces = "".join(f"{1 + day % 7}, time < {day + 1}, " for day in range(days))
+    return tauleap.parse(f"# default t_end: {days}\n=> X; piecewise({pieces}0)\nX = 0")
+
+
 def tenfold() -> Iterator[tuple[str, ...]]:
     small_ring, large_ring = ring(100), ring(1000)
     decay = tauleap.load("decay-2")
@@ -45,6 +50,11 @@ def tenfold() -> Iterator[tuple[str, ...]]:
             lambda network: finals(network, 0.1, 64, steps=500),
             small_ring,
             large_ring,
+        ),
+        "Pieces of a rate that changes daily, 365 to 3,650": (
+            lambda network: finals(network, network.t_end, 16),
+            daily(365),
+            daily(3650),
         ),
         "Population, 10⁶ to 10¹²": (lambda network: finals(network, 1, 4000, steps=1000), *crowds),
     }

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import bngsim
 import numpy as np
-from timing import duration, table
 
 import tauleap
+from timing import duration, table
 
 FOLDER = Path(__file__).parents[2] / "shared" / "outside" / "bionetgen"
 EVENTS = 5e7  # in all the exact paths of one network

@@ -6,9 +6,9 @@ import tarfile
 
 import numpy as np
 import pytest
-from checks import Z, assert_mean
 
 import tauleap
+from checks import Z, assert_mean
 from formats.support import OUTSIDE, assert_same, needs_outside, quiet, rates
 from tauleap import ModelError, ModelWarning, parse
 
@@ -131,7 +131,12 @@ def test_functions_agree_with_bngsim(function, bngsim_run):
 def test_names_are_readable_unique_and_free():
     patterns = [
         *("@EC::L(r)", "@CP::L(r)", "@CP::$A(s~0,t~x)", "A(s~1,t~x)@CP"),
-        *("@CP::R(a!1,b).R(a!1,b)", "@CP::R(a,b!1).R(a,b!1)", "@CP::k()", "@CP::" + ".".join(["Long()"] * 20)),
+        *(
+            "@CP::R(a!1,b).R(a!1,b)",
+            "@CP::R(a,b!1).R(a,b!1)",
+            "@CP::k()",
+            "@CP::" + ".".join(["Long()"] * 20),
+        ),
     ]
     species = "\n".join(f"{i} {pattern} 1" for i, pattern in enumerate(patterns, 1))
     net = parse(

@@ -25,11 +25,26 @@ EVENTS = {
     "a compartment shrinks": "compartment c = 2; A in c; at (time >= 1): A = 3; at (time >= 2): c = 1\n"
     "at (A > 5): B = A",
     "on a rule": "r := 2*time + p; at (r >= 4): A = r",
+    "a concentration and its compartment": "compartment c = 2; A in c; at (time >= 1): c = 4, A = 3",
 }
+QUEUED = {  # the lattice cannot follow these
+    "a delay": "at 1 after (time >= 1): A = time + 4; at (A > 0): B = 10*time",
+    "a delay, with values at execution": "at 1 after (time >= 1), fromTrigger=false: A = time + 4",
+    "a delay past the end": "at 5 after (time >= 1): A = 1; at p after (time >= 1): B = 1",
+    "a delay that outlasts its trigger": "at 2 after (time > 1 && time < 2): A = 1\n"
+    "at 2 after (time > 1 && time < 2), persistent=false: B = 1",
+    "delays that overlap": "at (time >= p): p = p + 0.5; at 1.2 after (time >= p), fromTrigger=false: A = A + 1",
+    "a cascade overtakes": "at (time >= 1), priority=2: A = 1; at (time >= 1), priority=1: B = 5\n"
+    "at (A > 0), priority=3: B = 7",
+    "priorities that vary": "at (time >= 1), priority=9: p = 5; at (time >= 1), priority=p: A = 1\n"
+    "at (time >= 1), priority=q: A = 2",
+    "a trigger that rises and falls at one moment": "at (time >= 1), priority=3: A = 1\n"
+    "at (time >= 1), priority=2: A = 0; at (A > 0), priority=1: B = 1",
+}
+EVENTS |= QUEUED
 METHODS = {"ssa": {}, "leap": {"steps": 7}, "langevin": {"steps": 7}, "ode": {}}
 
 
-@pytest.mark.filterwarnings("ignore:If another event")
 @pytest.mark.parametrize("case", EVENTS)
 def test_every_method_fires_events_as_the_specification_says(case):
     antimony.clearPreviousLoads()
@@ -40,10 +55,5 @@ def test_every_method_fires_events_as_the_specification_says(case):
         for method, keywords in METHODS.items():
             runs = tauleap.simulate(network, 4, method=method, times=[4], seed=1, **keywords)
             assert [runs["A"].item(), runs["B"].item()] == pytest.approx(expected), method
-    assert [tauleap.exact(network, name, 4).mean for name in "AB"] == pytest.approx(expected)
-
-
-def test_a_cascade_that_would_overtake_a_waiting_event_is_announced():
-    events = "at (time >= 1), priority=2: A = 1; at (time >= 1), priority=1: B = 5\n"
-    with pytest.warns(tauleap.ModelWarning, match="triggers late"):
-        tauleap.parse(START + events + "late: at (A > 0), priority=3: B = 7")
+    if case not in QUEUED:
+        assert [tauleap.exact(network, name, 4).mean for name in "AB"] == pytest.approx(expected)

@@ -53,7 +53,9 @@ def test_a_few_of_endless_doses(trigger):
 
 def test_sinks_constants_and_single_molecules_are_not_the_story():
     hint = suggest(
-        parse("$F => G; piecewise(0.1, G < 1, 0); G => ; G; X => EmptySet; X; F = 9000; G = 0; X = 500; EmptySet = 0")
+        parse(
+            "$F => G; piecewise(0.1, G < 1, 0); G => ; G; X => EmptySet; X; F = 9000; G = 0; X = 500; EmptySet = 0"
+        )
     )
     assert (hint.observable, hint.species) == ("X", ("X", "G"))
 

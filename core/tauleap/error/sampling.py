@@ -121,7 +121,8 @@ class LeapSampler:
         if table > LARGEST_DENSITY:
             raise BudgetExceeded(
                 f"The error density would have {table:,} entries (cells × reactions), and the limit is "
-                f"{LARGEST_DENSITY:,}. Use fewer steps."
+                f"{LARGEST_DENSITY:,}.",
+                "Use fewer steps.",
             )
         return LANES if 16 * table > BLOCK_BYTES else int(BLOCK_BYTES / (16 * program.variables + 200))
 

@@ -210,8 +210,8 @@ class Lowering:
         self._allowance += (0 if depth else _TERMS_PER_CALL) - len(body.terms)
         if depth > MOST_NESTING or self._allowance < 0:
             raise ModelError(
-                f"{where}: the function {excerpt(name)} calls itself, or unfolds to too large a formula. "
-                "Write its value as a rule."
+                f"{where}: the function {excerpt(name)} calls itself, or unfolds to too large a formula.",
+                "Write its value as a rule.",
             )
         return self._lower(body, dict(zip(arguments, args, strict=True)), depth + 1)
 

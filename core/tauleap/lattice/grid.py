@@ -62,7 +62,8 @@ def solve_on_grid(chain: MarkovChain, points: int, budget: WorkBudget) -> tuple[
     if chain.network.events or chain.goal_has_steps:
         raise ModelError(
             "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
-            "such as a threshold. Use `estimate`."
+            "such as a threshold.",
+            "Use `estimate`.",
         )
     lows, tops, end = _ranges(chain, budget)
     origin = chain.dynamics.start[None], np.zeros(1)

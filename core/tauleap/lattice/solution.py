@@ -43,7 +43,7 @@ class _Solution:
         """Solved again if the chain needs a species that was ignored."""
         if isinstance(self.solved, GridValues):
             raise ModelError(
-                "A logarithmic grid gives u(x, t) but no law. Leave out `grid`, or use `simulate`."
+                "A logarithmic grid gives u(x, t) but no law.", "Leave out `grid`, or use `simulate`."
             )
         needs_more = chain.jumps[:, self.chain.ignored].any()
         return final_law(chain, WorkBudget()) if needs_more else self.solved

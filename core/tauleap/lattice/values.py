@@ -119,7 +119,7 @@ def solve_on_lattice(chain: MarkovChain, visited: Box, budget: WorkBudget) -> La
     """u on all that jumps lead to within a wider box, since a leap can go where no exact path does."""
     if chain.network.events:
         raise ModelError(
-            "u(x, t) is not available for a network with events. `exact` gives its mean and its final law."
+            "u(x, t) is not available for a network with events.", "`exact` gives its mean and its final law."
         )
     margin = (visited.high - visited.low) // 4 + 3 * np.abs(chain.jumps).max(axis=0, initial=0)
     low, high = np.maximum(visited.low - margin, 0), visited.high + margin

@@ -27,7 +27,11 @@ def build_with_auto_size(draft: Draft) -> tuple[Network, list[str]]:
     in_items = bool(declared) and all(unit.name == "item" or unit.molecules == 1 for unit in declared)
     if in_items:
         with suppress(ModelError):
-            return _build(draft, Units(), "the file's own units are kept, since it declares molecule counts")
+            return _build(
+                draft,
+                Units(is_deterministic=True),
+                "the file's own units are kept, since it declares molecule counts",
+            )
     try:
         most = _largest(own := _build(draft, Units(is_deterministic=True))[0], explore(own))
     except ModelError as fault:

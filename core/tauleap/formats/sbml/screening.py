@@ -63,8 +63,8 @@ class _Screen:
             self.parser.Parse(self.data, True)
         except expat.ExpatError as fault:
             raise ModelError(
-                f"Line {fault.lineno}: the XML is broken ({expat.ErrorString(fault.code)}). "
-                "Mend that line, or save the file again if it was cut short."
+                f"Line {fault.lineno}: the XML is broken ({expat.ErrorString(fault.code)}).",
+                "Mend that line, or save the file again if it was cut short.",
             ) from None
         kept, position = [], 0
         for start, end in self.prose:
@@ -79,7 +79,7 @@ class _Screen:
 
     def _doctype(self, *declaration: object) -> None:
         raise ModelError(
-            f"{self.where}: a DOCTYPE is refused, because its entities could read files. Delete it."
+            f"{self.where}: a DOCTYPE is refused, because its entities could read files.", "Delete it."
         )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -87,7 +87,7 @@ class _Screen:
         self.path.append(name)
         self.children.append(set())
         if len(self.path) > _DEEPEST_XML:
-            raise ModelError(f"{self.where}: the XML is nested over {_DEEPEST_XML} deep. Flatten it.")
+            raise ModelError(f"{self.where}: the XML is nested over {_DEEPEST_XML} deep.", "Flatten it.")
         if len(self.path) == 1:
             self._root(space, name, attributes)
         if self.skipped_depth:
@@ -138,11 +138,13 @@ class _Screen:
 
     def _root(self, space: str, name: str, attributes: dict[str, str]) -> None:
         if name != "sbml":
-            raise ModelError(f"The file is XML, but <{excerpt(name)}> is not SBML. Export the model as SBML.")
+            raise ModelError(
+                f"The file is XML, but <{excerpt(name)}> is not SBML.", "Export the model as SBML."
+            )
         if attributes.get("level") not in ("2", "3"):
             raise ModelError(
-                f"SBML level {excerpt(attributes.get('level', '(none)'))} is not supported. "
-                "Save the model as level 2 or 3."
+                f"SBML level {excerpt(attributes.get('level', '(none)'))} is not supported.",
+                "Save the model as level 2 or 3.",
             )
         self.core = space
 
@@ -150,11 +152,13 @@ class _Screen:
         parent = self.path[-2] if len(self.path) > 1 else ""
         if name not in CHILDREN.get(parent, ()):
             raise ModelError(
-                f"{self.where}: SBML has no element <{excerpt(name)}> inside <{excerpt(parent)}>. "
-                "Correct, move or delete it."
+                f"{self.where}: SBML has no element <{excerpt(name)}> inside <{excerpt(parent)}>.",
+                "Correct, move or delete it.",
             )
         if name in self.children[-2] and not parent.startswith("listOf"):
-            raise ModelError(f"{self.where}: a second <{name}> stands where SBML allows one. Merge the two.")
+            raise ModelError(
+                f"{self.where}: a second <{name}> stands where SBML allows one.", "Merge the two."
+            )
         self.children[-2].add(name)
 
     def _math_element(self, name: str, attributes: dict[str, str]) -> None:
@@ -165,7 +169,7 @@ class _Screen:
         elif self.path[-2] == "math":
             if self.children[-2]:
                 raise ModelError(
-                    f"{self.where}: <math> holds one formula, not several. Join them in an <apply>."
+                    f"{self.where}: <math> holds one formula, not several.", "Join them in an <apply>."
                 )
             self.children[-2].add(name)
         if name == "cn":
@@ -176,7 +180,8 @@ class _Screen:
             and (meaning := attributes.get("definitionURL", "").split("/")[-1]) not in _SYMBOLS
         ):
             raise ModelError(
-                f"{self.where}: the csymbol “{excerpt(meaning)}” is not supported. Use a number or a formula."
+                f"{self.where}: the csymbol “{excerpt(meaning)}” is not supported.",
+                "Use a number or a formula.",
             )
         elif name == "sep":
             self.digits.append("\0")
@@ -184,7 +189,7 @@ class _Screen:
     def _check_number(self) -> None:
         self.parser.CharacterDataHandler, text = None, "".join(self.digits)
         if not all(NUMBER.fullmatch(part.strip()) for part in text.split("\0")):
-            raise ModelError(f"{self.where}: “{excerpt(text)}” is not a number. Write it as 0.5 or 5e-1.")
+            raise ModelError(f"{self.where}: “{excerpt(text)}” is not a number.", "Write it as 0.5 or 5e-1.")
 
     def _core_element(self, name: str, attributes: dict[str, str]) -> None:
         self._check_place(name)
@@ -202,7 +207,7 @@ class _Screen:
                 self.ignored[f"the attribute {key} of <{name}>"] = None
             elif key in NUMERIC and not NUMBER.fullmatch(value.strip()):
                 raise ModelError(
-                    f'{self.where}: {key}="{excerpt(value)}" is not a number. Write it as 0.5 or 5e-1.'
+                    f'{self.where}: {key}="{excerpt(value)}" is not a number.', "Write it as 0.5 or 5e-1."
                 )
             elif key in TRUTH_VALUED and value.strip() not in ("true", "false", "1", "0"):
                 raise ModelError(f'{self.where}: {key}="{excerpt(value)}" must be "true" or "false".')
@@ -212,8 +217,8 @@ class _Screen:
         package = found[1] if found else "layout" if _DRAWING.match(space) else space
         if name == "externalModelDefinition":
             raise ModelError(
-                f"{self.where}: an externalModelDefinition is refused, because a model may not read files. "
-                "Save the model flattened, in one file."
+                f"{self.where}: an externalModelDefinition is refused, because a model may not read files.",
+                "Save the model flattened, in one file.",
             )
         if package in _WITHOUT_DYNAMICS and name != "drawFromDistribution":
             self.skipped_depth, self.prose_start = len(self.path), self.parser.CurrentByteIndex
@@ -221,6 +226,6 @@ class _Screen:
                 self.ignored[f"the package {package}"] = None
         elif package != "comp":
             raise ModelError(
-                f"{self.where}: <{excerpt(name)}> of the package “{excerpt(package)}” is not supported. "
-                "Export the model as core SBML."
+                f"{self.where}: <{excerpt(name)}> of the package “{excerpt(package)}” is not supported.",
+                "Export the model as core SBML.",
             )

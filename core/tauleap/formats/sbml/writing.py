@@ -103,7 +103,7 @@ def _add_reaction(model: libsbml.Model, step: DraftReaction, draft: Draft) -> No
 def _add_event(model: libsbml.Model, switch: DraftEvent) -> None:
     if model.getLevel() == 2 and not (switch.true_before_start and switch.persistent):
         raise ModelError(
-            "SBML level 2 has no event that fires at time 0 or is not persistent. Write level 3."
+            "SBML level 2 has no event that fires at time 0 or is not persistent.", "Write level 3."
         )
     event = model.createEvent()
     event.setId(switch.name)
