@@ -27,7 +27,11 @@ def build_with_auto_size(draft: Draft) -> tuple[Network, list[str]]:
     in_items = bool(declared) and all(unit.name == "item" or unit.molecules == 1 for unit in declared)
     if in_items:
         with suppress(ModelError):
-            return _build(draft, Units(), "the file's own units are kept, since it declares molecule counts")
+            return _build(
+                draft,
+                Units(is_deterministic=True),
+                "the file's own units are kept, since it declares molecule counts",
+            )
     try:
         most = _largest(own := _build(draft, Units(is_deterministic=True))[0], explore(own))
     except ModelError as fault:
@@ -79,8 +83,6 @@ def _choose_size(draft: Draft) -> tuple[float, str]:
         return _rounded_up(
             needed
         ), f"so that {listing(lost)}, which sets the model off, starts with a molecule"
-    if lost and len(lost) == sum(map(bool, probe.initial.values())):  # all would start at 0, which is refused
-        return _rounded_up(probe_size / max(lost.values())), "so that the model starts with a molecule"
     return size, purpose
 
 
