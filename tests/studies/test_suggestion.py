@@ -78,6 +78,7 @@ def test_rate_rules():
     hint = suggest(parse("x' = y; y' = -x; x = 1; y = 0"))
     assert 3 <= hint.t_end / (2 * math.pi) <= 8 and set(hint.species) == {"x", "y"}
     assert 200 <= suggest(parse("v' = -v/100; v = 1e-9")).t_end <= 600
+    assert 3 <= suggest(parse("v' = cos(time); v = 0")).t_end / (2 * math.pi) <= 8
 
 
 def test_the_files_own_defaults_win():

@@ -30,7 +30,7 @@ _OPERATION_WORK = 10.0
 _FIRST_LOOK = 100  # steps
 _LOOK_GROWTH = 1.25  # so that all the looks together cost a few times the last
 _WIDEST_GAP = 1.1  # between the times kept, as a ratio, so that straight lines can join them
-_MOST_FILLED = 100  # times within one step
+_WIDEST_GAP_IN_TIME = 1.01  # for a formula of the time, which the steps of the solver do not follow
 _ROUND_TIMES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _NOTHING = {"emptyset", "empty", "nothing", "null", "nil", "none", "void", "sink", "source", "trash", "waste"}
 
@@ -116,6 +116,8 @@ class _Explorer:
         self._dynamics = dynamics_of(network)
         self._times, self._states = [0.0], [self._dynamics.start]
         self._meter, self._subjects = _Meter(), _subjects(network)
+        shown = [formula for formulas in self._subjects for formula in formulas.values()]
+        self._gap = _WIDEST_GAP_IN_TIME if TIME.name in names(*shown) else _WIDEST_GAP
         self._last_switch = self._find_last_switch()
 
     def search(self) -> float:
@@ -151,7 +153,7 @@ class _Explorer:
             if within is None or time < _AT_ONCE:
                 self._states[0] = state
             elif time > known:
-                between = _times_between(self._times[-1], time, bool(self._network.events))
+                between = self._times_before(time)
                 self._times += [*between, time]
                 self._states += [*within(np.array(between)).T, state] if between else [state]
             if until_told and len(self._times) > look:
@@ -159,6 +161,13 @@ class _Explorer:
                 if self._course().is_told:
                     return False
         return until_told and not self._course().is_told
+
+    def _times_before(self, late: float) -> list[float]:
+        """Those to keep within the step that ends here. An event may make the state jump at its end."""
+        early = self._times[-1] or min(late, 1 / _LONGEST)
+        count = int(math.log(late / early, self._gap))
+        between = np.geomspace(early, late, count + 2)[1:-1].tolist() if count else []
+        return [*between, math.nextafter(late, 0)] if self._network.events else between
 
     def solution(self) -> tuple[Floats, Floats]:
         return np.array(self._times), np.array(self._states).T
@@ -189,15 +198,6 @@ def _subjects(network: Network) -> list[dict[str, Expr]]:
     plotted = {name: formula for name, formula in telling.items() if name in network.plotted}
     variables = {name: formula for name, formula in telling.items() if name not in network.derived}
     return [*filter(None, (stated, plotted)), variables or telling]
-
-
-def _times_between(early: float, late: float, may_jump: bool) -> list[float]:
-    just_before = [math.nextafter(late, early)] if may_jump else []
-    if late < _WIDEST_GAP * early:
-        return just_before
-    first = early or late / 1000
-    count = min(int(math.log(late / first, _WIDEST_GAP)), _MOST_FILLED)
-    return [*np.geomspace(first, late, count + 2)[1:-1].tolist(), *just_before]
 
 
 def _rounded(time: float, at_most: float) -> float:
