@@ -16,7 +16,7 @@ import tauleap
 from timing import duration, table
 
 FOLDER = Path(__file__).parents[2] / "shared" / "outside" / "bionetgen"
-EVENTS = 5e7  # in all the exact paths of one network
+PATHS = 100
 TIMES = 11
 
 
@@ -37,14 +37,14 @@ def row(question: dict, content: bytes) -> list[str]:
         network = tauleap.parse(content)
     except tauleap.ModelError as fault:
         return [name, fault.cause, duration(time.process_time() - began), "", "", ""]
-    reading, paths = time.process_time() - began, int(EVENTS / question["events_per_path"])
-    ends = tauleap.simulate(network, t_end, paths=paths, times=[t_end], seed=1)[question["observable"]].values
+    reading = time.process_time() - began
+    ends = tauleap.simulate(network, t_end, paths=PATHS, times=[t_end], seed=1)[question["observable"]].values
     return [
         name,
         f"{len(network.reactions):,}",
         duration(reading),
         f"{gap_to_bngsim(network, content, t_end):.0e}",
-        f"{ends.mean():.5g} ± {ends.std(ddof=1) / math.sqrt(paths):.2g}",
+        f"{ends.mean():.5g} ± {ends.std(ddof=1) / math.sqrt(PATHS):.2g}",
         f"{question['mean']:.5g} ± {question['standard_error']:.2g}",
     ]
 
