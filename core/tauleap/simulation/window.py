@@ -5,8 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tauleap.kernels import Floats
+
+Flags = NDArray[np.bool_]
 
 PERIODS_SHOWN = 5
 MOST_PERIODS = 20  # more than this run together in a plot
@@ -39,7 +42,7 @@ def peak_times(times: Floats, values: Floats, swing: float = _CLEAR_SWING) -> li
     return peaks
 
 
-def visibility(moves: Floats, counted: Floats) -> Floats:
+def visibility(moves: Floats, counted: Flags) -> Floats:
     """From 0 to 1: how well moves of so many molecules stand out from the noise. Real values have none."""
     return np.where(counted, moves / (moves + _FEW_MOLECULES), 1.0)
 
@@ -47,7 +50,7 @@ def visibility(moves: Floats, counted: Floats) -> Floats:
 class Course:
     """Some variables over time, as (variable, time), and the last time at which the model switches."""
 
-    def __init__(self, times: Floats, values: Floats, counted: Floats, last_switch: float) -> None:
+    def __init__(self, times: Floats, values: Floats, counted: Flags, last_switch: float) -> None:
         self.times, self.last_switch = times, last_switch
         sizes, ranges = np.abs(values).max(axis=1), np.ptp(values, axis=1)
         moves = ranges / np.maximum(sizes, np.finfo(float).tiny)
@@ -89,7 +92,7 @@ class Course:
         scores = self._motion(~endless, windows)
         return float(windows[np.argmax(scores >= _AS_GOOD * scores.max())])
 
-    def _motion(self, chosen: Floats, windows: Floats) -> Floats:
+    def _motion(self, chosen: Flags, windows: Floats) -> Floats:
         """How far the variables travel, up and down and each by its own size, in the part that a plot shows."""
         steps = (self._seen / self._sizes)[chosen] @ np.abs(np.diff(self._values[chosen], axis=1))
         travelled = np.concatenate([[0.0], np.cumsum(steps)])
@@ -107,7 +110,7 @@ class Course:
                 ends.append(min(enough))
         return float(np.median(ends)) if ends else np.inf
 
-    def _grows_without_end(self) -> Floats:
+    def _grows_without_end(self) -> Flags:
         sizes = np.abs(self._values)
         half = max(int(np.searchsorted(self.times, self.times[-1] / 2)), 1)
         return sizes[:, -1] > _STILL_GROWING * sizes[:, :half].max(axis=1)
@@ -119,5 +122,5 @@ class Course:
         started = [time for time, start in zip(times, sizes[:, 0], strict=True) if start]
         return min(started) if started else max(min(times), usual)
 
-    def _first_time(self, holds: Floats) -> float:
+    def _first_time(self, holds: Flags) -> float:
         return float(self.times[np.argmax(holds) if holds.any() else -1])

@@ -99,7 +99,7 @@ def _score(found: Exploration, curve: Floats, is_species: bool) -> float:
     """Highest for many molecules that move far, rise and fall, and have not died out by the final time."""
     size, move = np.abs(curve).max() or 1.0, _move(found, curve)
     shown = _as_plotted(found, curve)
-    score = move * float(visibility(np.ptp(shown), np.array(is_species)))
+    score = move * float(visibility(np.array(np.ptp(shown)), np.array(is_species)))
     score *= 1 + min(len(peak_times(found.times, curve)), 2) / 2
     score *= 1 + min(abs(curve[-1]) / size / CLEAR_MOVE, 1) + shown.std() / size
     score *= 1 + math.log10(1 + size) / 10 if is_species else 0.5
