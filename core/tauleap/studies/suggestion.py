@@ -49,6 +49,11 @@ def suggest(network: Network) -> Suggestion:
     Suggestion
         Its `t_end`, `observable`, `species` and `steps`. Its `notes` say where these fall short.
 
+    Raises
+    ------
+    ModelError
+        If the argument is not a network.
+
     See Also
     --------
     advise : A step that keeps the bias under a tolerance.
