@@ -12,31 +12,86 @@ class Remedy(NamedTuple):
     """One way out of an error. Where it is an option to set, `{}` in the advice stands for that option."""
 
     advice: str  # a sentence
-    option: str = ""  # as a keyword in Python
+    option: str = ""  # as a keyword in Python, or a function to call instead, such as "tauleap.estimate"
     value: str | float | bool | None = None  # None where the user must choose one
+
+    @property
+    def function(self) -> str:
+        """The function that it names, such as "estimate", if it names one."""
+        return self.option.partition(".")[2]
 
     def as_keyword(self) -> str:
         value = "" if self.value is None else f'"{self.value}"' if isinstance(self.value, str) else self.value
-        return f"{self.option}={value}"
+        return self.option if self.function else f"{self.option}={value}"
+
+
+NameOption = Callable[[Remedy], str | None]  # None for an option that the reader does not have
+
+
+class Explanation(str):
+    """A message that keeps its cause and its remedies apart. As text it is worded for Python.
+
+    A warning or a note that names an option is one of these, so that the command and the page can reword it.
+    """
+
+    cause: str
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, cause: object = "", *remedies: str | Remedy) -> Explanation:
+        """A cause that has remedies of its own keeps them, before the others."""
+        listed = tuple(r if isinstance(r, Remedy) else Remedy(str(r)) for r in remedies if r)
+        if isinstance(cause, Explanation | ExplainedError):
+            cause, listed = cause.cause, cause.remedies + listed
+        self = super().__new__(cls, _sentences(str(cause), listed, Remedy.as_keyword))
+        self.cause, self.remedies = str(cause), listed
+        return self
+
+    def worded(self, name_option: NameOption) -> str:
+        """The message, with each option as the caller names it. One that it names None is left out."""
+        return _sentences(self.cause, self.remedies, name_option)
+
+    def after(self, lead: str) -> Explanation:
+        """With these words before the cause."""
+        return Explanation(f"{lead} {self.cause}", *self.remedies)
+
+    def without_options(self) -> str:
+        """For a file or a table, whose reader may have come by any way."""
+        return self.worded(lambda remedy: None)
+
+
+def _sentences(cause: str, remedies: Iterable[Remedy], name_option: NameOption) -> str:
+    sentences = [cause]
+    for remedy in remedies:
+        if not remedy.option:
+            sentences.append(remedy.advice)
+        elif (name := name_option(remedy)) is not None:
+            sentences.append(remedy.advice.replace("{}", name, 1))
+    return " ".join(sentences)
+
+
+def reworded(message: object, name_option: NameOption) -> str:
+    """Any error or note, for a reader who is not in Python.
+
+    The checks of arguments all say "NAME must …", so such a NAME is given as the reader knows it too.
+    """
+    explained = Explanation(message)
+    subject, must, rest = explained.cause.partition(" must ")
+    name = name_option(Remedy("", subject)) if must and subject.isidentifier() else None
+    return _sentences(f"{name or subject}{must}{rest}", explained.remedies, name_option)
 
 
 class ExplainedError(Exception):
     """An error that keeps its cause and its remedies apart. As text it is worded for Python."""
 
     def __init__(self, cause: object = "", *remedies: str | Remedy) -> None:
-        self.cause = str(cause)
-        self.remedies = tuple(r if isinstance(r, Remedy) else Remedy(str(r)) for r in remedies if r)
-        super().__init__(self.worded(Remedy.as_keyword))
+        explained = Explanation(cause, *remedies)
+        self.cause: str = explained.cause
+        self.remedies: tuple[Remedy, ...] = explained.remedies
+        super().__init__(str(explained))
 
-    def worded(self, name_option: Callable[[Remedy], str | None]) -> str:
+    def worded(self, name_option: NameOption) -> str:
         """The message, with each option as the caller names it. One that it names None is left out."""
-        sentences = [self.cause]
-        for remedy in self.remedies:
-            if not remedy.option:
-                sentences.append(remedy.advice)
-            elif (name := name_option(remedy)) is not None:
-                sentences.append(remedy.advice.replace("{}", name, 1))
-        return " ".join(sentences)
+        return _sentences(self.cause, self.remedies, name_option)
 
 
 class ModelError(ExplainedError, ValueError):

@@ -8,14 +8,13 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from tauleap.error import weak_error
 from tauleap.exceptions import ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress
 from tauleap.formats import decode
-from tauleap.formulas import is_smooth
-from tauleap.model import Network, gallery, parse_observable
+from tauleap.model import Network, Problem, gallery
 from tauleap.results import WeakErrorResult
 from tauleap.simulation import DEFAULT_RULE, RULES, load, parse
 
@@ -26,7 +25,7 @@ VERSION = 1
 class UnitKeywords(TypedDict, total=False):
     as_counts: bool
     volume: float
-    system_size: float
+    system_size: float | Literal["auto"]
 
 
 class LeapKeywords(TypedDict, total=False):
@@ -55,9 +54,10 @@ class Experiment:
     network : str
         A gallery name, used where `model` is empty.
     model : str
-        Antimony or SBML text.
+        The text of an Antimony, SBML or BioNetGen model. For a COMBINE archive, give its network's `text`.
     units : dict
-        At most one of the keywords `as_counts`, `volume` and `system_size` of `tauleap.parse`.
+        At most one of the keywords `as_counts`, `volume` and `system_size` of `tauleap.parse`, such as
+        `{"system_size": "auto"}`.
     values : dict
         Changed parameters and initial counts.
     steps : int
@@ -99,7 +99,9 @@ class Experiment:
         if self.model:
             return self.model
         if self.network not in gallery():  # `load` would take any other name for a path
-            raise ModelError(f"The gallery has no network {self.network!r}. Give the model's text instead.")
+            raise ModelError(
+                f"The gallery has no network {self.network!r:.40}.", "Give the model's text instead."
+            )
         return load(self.network).text
 
     def build(self) -> Network:
@@ -131,8 +133,7 @@ class Experiment:
 
     def keywords(self, network: Network) -> ErrorKeywords:
         """The keywords of `weak_error`. The half step stands in where there is no dual."""
-        smooth = is_smooth(parse_observable(network, self.observable), network.species)
-        measure = "dual" if smooth else "half_step"
+        measure = "half_step" if Problem.of(network, self.observable, self.t_end).g.why_no_dual else "dual"
         return {**self.leap(), "paths": self.paths, "seed": self.seed, "measures": [measure]}
 
     def run(
@@ -272,7 +273,7 @@ class Experiment:
         settings = _read_settings(data)
         for name in ("observable", "t_end"):
             if name not in settings:
-                raise ModelError(f"The experiment has no {name!r}. Add it, or save the experiment again.")
+                raise ModelError(f"The experiment has no {name!r}.", "Add it, or save the experiment again.")
         return cls(**{name: check_setting(name, value) for name, value in settings.items()})
 
 
@@ -281,14 +282,18 @@ def _read_settings(data: str | bytes) -> dict[str, Any]:
     try:
         settings = json.loads(text)
     except (ValueError, RecursionError) as fault:
-        raise ModelError(f"The experiment is not valid JSON: {fault}. Mend it, or save it again.") from None
+        raise ModelError(
+            f"The experiment is not valid JSON: {fault}.", "Mend it, or save it again."
+        ) from None
     if not isinstance(settings, dict) or settings.pop("format", None) != FORMAT:
         raise ModelError(f'This is not an experiment file: it lacks "format": "{FORMAT}".')
     version = settings.pop("version", None)
+    if version is None:
+        raise ModelError("The experiment does not say its format version.", f'Add "version": {VERSION}.')
     if version not in (VERSION, str(VERSION)):
         raise ModelError(
-            f"The experiment has format version {version!r:.20}, and this release reads version {VERSION}. "
-            "Upgrade tauleap to open it."
+            f"The experiment has format version {version!r:.20}, and this release reads version {VERSION}.",
+            "Upgrade tauleap to open it.",
         )
     return settings
 
@@ -296,7 +301,7 @@ def _read_settings(data: str | bytes) -> dict[str, Any]:
 def check_setting(name: str, value: object) -> Any:
     """The value as an Experiment holds it, or a ModelError that says what it must be."""
     if name not in _CHECKS:
-        raise ModelError(f"There is no setting {name!r:.40}. The settings are: {', '.join(_CHECKS)}.")
+        raise ModelError(f"There is no setting {name!r:.40}.", f"The settings are: {', '.join(_CHECKS)}.")
     check, wanted = _CHECKS[name]
     try:
         return check(value)
@@ -338,7 +343,7 @@ def _units(value: Any) -> dict[str, Any]:
     checks = {
         "as_counts": lambda on: _provided(on is True, on),
         "volume": _positive,
-        "system_size": _positive,
+        "system_size": lambda size: size if size == "auto" else _positive(size),
     }
     _provided(len(value) <= 1 and value.keys() <= checks.keys(), value)
     return {name: checks[name](amount) for name, amount in value.items()}
@@ -347,7 +352,7 @@ def _units(value: Any) -> dict[str, Any]:
 _CHECKS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "network": (_text, "a gallery name"),
     "model": (_text, "text"),
-    "units": (_units, "one of as_counts, a positive volume or a positive system_size"),
+    "units": (_units, 'one of as_counts, a positive volume, or a system_size that is positive or "auto"'),
     "values": (lambda values: {name: _number(x) for name, x in values.items()}, "finite numbers by name"),
     "observable": (_text, "text"),
     "t_end": (_positive, "a positive number"),

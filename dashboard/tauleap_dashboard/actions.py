@@ -10,6 +10,7 @@ from typing import Any
 from param.parameterized import batch_call_watchers
 
 from tauleap import ModelError
+from tauleap.exceptions import Explanation
 from tauleap.model import MOST_BYTES
 from tauleap_dashboard.controller import ViewController
 from tauleap_dashboard.controls.teacher import Teacher
@@ -42,6 +43,7 @@ class Actions:
             ),
             "open_link": lambda query: self.open_link(read_query(query)),
             "open_file": lambda text: opener.open_file(base64.b64decode(text)),
+            "automatic_size": lambda _: opener.use_automatic_size(),
             "refuse_file": self._refuse_file,
             "dismiss": lambda name: state.complain(name, ""),
             **teacher.actions,
@@ -51,7 +53,7 @@ class Actions:
         try:
             self._by_name[action](value)
         except ModelError as fault:
-            self._state.complain("Not done", str(fault))
+            self._state.complain("Not done", Explanation(fault))
 
     def open_link(self, link: Link) -> None:
         """A link that names a lesson but no settings takes the lesson's."""

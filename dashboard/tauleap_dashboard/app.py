@@ -10,6 +10,7 @@ from typing import Any
 
 import panel as pn
 
+from tauleap.exceptions import excerpt
 from tauleap_dashboard.actions import Actions
 from tauleap_dashboard.controller import ViewController
 from tauleap_dashboard.controls.model import ModelControls
@@ -31,6 +32,9 @@ from tauleap_dashboard.sharing.links import read_fields, write_attachments, writ
 from tauleap_dashboard.state import SWITCHES, State
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.base import CARDS
+from tauleap_dashboard.wording import for_the_page
+
+LONGEST_TITLE = 120
 
 
 def create_app(arguments: Sequence[str] | None = None) -> pn.Template:
@@ -107,10 +111,12 @@ class Visit:
             self._options.show(getattr(controller.result, "tolerance", None))
         network, experiment = state.setup.network, state.setup.experiment
         problems = [problem(name, text, dismissible=True) for name, text in state.problems.items()]
+        title = tag("b", excerpt(network.name, LONGEST_TITLE)) if experiment.model and network.name else ""
+        about = title, *map(for_the_page, network.notes), network.description
         slots = {
             **controller.slots,
             **self._teacher.slots,
-            "about": join(tag("p", text) for text in (*network.notes, network.description) if text),
+            "about": join(tag("p", text) for text in about if text),
             "ruler": ruler(controller.stability_limit, experiment),
             "problems": join([*problems, problem("Run", controller.problem) if controller.problem else ""]),
         }

@@ -10,21 +10,25 @@ from typing import Any
 
 import tauleap
 from tauleap import ModelError, Network
+from tauleap.exceptions import Explanation
 from tauleap.experiment import Experiment
-from tauleap.formats import decode, read_mesh
+from tauleap.formats import decode, read_content, read_mesh
 from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
 from tauleap_dashboard.sharing.links import Link
 from tauleap_dashboard.state import Display, Setup, State
 
 Adoption = Callable[[], None]  # puts what was read into the state, on the event loop
-# Every model has an arrow, a tag or an equals sign. A table of times has none, outside its comments.
-_MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]", re.MULTILINE)
+AUTOMATIC_SIZE = {"system_size": "auto"}
+# Every model has an arrow, a tag, an equals sign or a block. A table of times has none, outside its comments.
+_MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]|^[ \t]*end[ \t]+(species|reactions?)\b", re.MULTILINE)
 
 
 class Opener:
     def __init__(self, state: State, make_queue: MakeQueue) -> None:
         self.openings = 0  # how often the model's text has been replaced under the editor
+        self.units: Mapping[str, Any] = {}  # that go with the editor's text
+        self._refused: Link | None = None  # the file or link in the editor, which other units may yet open
         self._state = state
         self._queue = make_queue(self._receive)
         self._awaited: Job | None = None
@@ -43,30 +47,46 @@ class Opener:
         display, pinned = self._kept_display(), self._state.pinned
 
         def read(context: JobContext) -> Adoption:
-            text = decode(data)
+            try:
+                text = decode(data)
+            except ModelError:  # an archive, or else `read_content` refuses it too
+                return self._open_model(Link(_unpacked(data), display, pinned, source="file"), context.check)
             if text.lstrip().startswith("{"):
                 settings = asdict(Experiment.from_json(text))
                 return self._resolve(Link(settings, display, pinned, source="file"), context.check)
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()
                 return lambda: self._state.change(mesh=mesh)
-            try:
-                setup = _own_setup(text, {}, context.check)
-            except ModelError as fault:
-                return self._refusal(text, str(fault), typed=False)
-            return lambda: self._adopt(setup, Link({}, display, pinned))
+            return self._open_model(Link({"model": text}, display, pinned, source="file"), context.check)
 
         self._read(read)
 
-    def edit(self, text: str, units: Mapping[str, Any]) -> None:
+    def edit(self, text: str, units: Mapping[str, Any], by_button: bool = False) -> None:
+        refused, display, pinned = self._refused, self._kept_display(), self._state.pinned
+
         def read(context: JobContext) -> Adoption:
+            if refused and refused.settings["model"] == text:  # it opens on its own settings
+                settings = {**refused.settings, "units": units}
+                return self._open_model(Link(settings, display, pinned, source=refused.source), context.check)
             try:
                 written = tauleap.parse(text, **units)
             except ModelError as fault:
-                return self._refusal(text, str(fault), typed=True)
-            return lambda: self._adopt_edit(written, units)
+                return self._refusal(text, units, fault, typed=not by_button)
+            return lambda: self._adopt_edit(written, units, typed=not by_button)
 
         self._read(read)
+
+    def use_automatic_size(self) -> None:
+        """For the model in the editor."""
+        self.edit(self._state.draft or self._state.setup.written.text, AUTOMATIC_SIZE, by_button=True)
+
+    def _open_model(self, link: Link, check: Callable[[], None]) -> Adoption:
+        """A model that is refused goes to the editor, and the rest of the page stays."""
+        text, units = link.settings["model"], link.settings.get("units", {})
+        try:
+            return self._apply(link, _own_setup(text, units, check, link.settings.get("t_end")))
+        except ModelError as fault:
+            return self._refusal(text, units, fault, typed=False, link=link)
 
     def _read(self, read: Callable[[JobContext], Adoption]) -> None:
         def job(context: JobContext) -> Iterator[Adoption]:
@@ -86,17 +106,23 @@ class Opener:
         return {name: value for name, value in shown.items() if name not in ("log_time", "tolerance")}
 
     def _resolve(self, link: Link, check: Callable[[], None]) -> Adoption:
-        """Take from the link every field that is good."""
-        settings = dict(link.settings)
-        name, text, units = settings.pop("network", ""), settings.pop("model", ""), settings.pop("units", {})
+        name, text = link.settings.get("network", ""), link.settings.get("model", "")
+        units = link.settings.get("units", {})
         try:
             setup = gallery_setup(OPENING if text else name or OPENING)
             if text or units:
                 setup = _own_setup(text or setup.written.text, units, check)
         except ModelError as fault:
-            link.leave_out("model" if text else "network", fault)
-            link.draft = link.draft or text
+            if text:  # its other settings wait for it
+                link.draft, link.refusal = link.draft or text, Explanation(fault)
+                return lambda: self._adopt(gallery_setup(OPENING), link)
+            link.leave_out("network", fault)
             setup = gallery_setup(OPENING)
+        return self._apply(link, setup)
+
+    def _apply(self, link: Link, setup: Setup) -> Adoption:
+        """Take from the link every field that is good."""
+        settings = {n: value for n, value in link.settings.items() if n not in ("network", "model", "units")}
         for name, value in settings.pop("values", {}).items():
             try:
                 setup = setup.with_value(name, value)
@@ -111,19 +137,24 @@ class Opener:
 
     def _adopt(self, setup: Setup, link: Link) -> None:
         self.openings += 1
+        self._refused = link if link.refusal else None
+        self.units = link.settings.get("units", {}) if link.refusal else setup.experiment.units
+        problems = {link.source.title(): "\n".join(link.problems), "Model": link.refusal}
         self._state.param.update(
             setup=setup,
             display=Display(**{"log_time": setup.experiment.network in FAST_START, **link.display}),
             pinned=link.pinned,
             draft=link.draft,
-            problems={link.source.title(): "\n".join(link.problems)} if link.problems else {},
+            problems={name: text for name, text in problems.items() if text},
         )
         self._state.param.trigger("draft")  # the editor follows even if nothing else has changed
-        if link.draft and not link.problems:
+        if link.draft and not any(problems.values()):
             self.edit(link.draft, setup.experiment.units)
 
-    def _adopt_edit(self, written: Network, units: Mapping[str, Any]) -> None:
+    def _adopt_edit(self, written: Network, units: Mapping[str, Any], typed: bool) -> None:
         """The settings stay, as far as they still make sense."""
+        self.openings += not typed
+        self._refused, self.units = None, units
         before = self._state.setup
         experiment = replace(
             before.experiment, **_source(written, units), values={}, observable=written.observable
@@ -138,12 +169,27 @@ class Opener:
                     setup = setup.with_value(name, value)
         self._state.param.update(setup=setup, draft="", problems={})
 
-    def _refusal(self, text: str, problem: str, typed: bool) -> Adoption:
+    def _refusal(
+        self, text: str, units: Mapping[str, Any], fault: ModelError, typed: bool, link: Link | None = None
+    ) -> Adoption:
+        problem = Explanation(fault)
+
         def keep_as_draft() -> None:
             self.openings += not typed
+            self._refused, self.units = link, units
             self._state.param.update(draft=text, problems={**self._state.problems, "Model": problem})
+            self._state.param.trigger(
+                "draft"
+            )  # the units follow even if the text and the problem are the same
 
         return keep_as_draft
+
+
+def _unpacked(archive: bytes) -> dict[str, Any]:
+    """An archive as settings: the text of its model, and the question that it asks of it."""
+    draft = read_content(archive)
+    asked = {"observable": draft.observable, "t_end": draft.t_end}
+    return {"model": draft.text, **{name: value for name, value in asked.items() if value}}
 
 
 def _source(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,11 +197,13 @@ def _source(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:
     return {"network": name, "model": "" if name else written.text, "units": units}
 
 
-def _own_setup(text: str, units: Mapping[str, Any], check: Callable[[], None]) -> Setup:
+def _own_setup(
+    text: str, units: Mapping[str, Any], check: Callable[[], None], t_end: float | None = None
+) -> Setup:
     if not units and (name := gallery_name(text)):
         return gallery_setup(name)
     written = tauleap.parse(text, **units)
-    steps = stable_steps(written, check)
+    steps = stable_steps(written, t_end or written.t_end, check)
     return Setup(
         Experiment(written.observable, written.t_end, steps=steps, **_source(written, units)),
         written,

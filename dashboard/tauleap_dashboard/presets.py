@@ -36,7 +36,9 @@ FAST_START = ("dimer", "dimer-stiff")  # these open on a logarithmic time axis
 @functools.cache
 def gallery_setup(name: str) -> Setup:
     if name not in tauleap.gallery():
-        raise ModelError(f"The gallery has no network {name!r:.40}. It has {', '.join(tauleap.gallery())}.")
+        raise ModelError(
+            f"The gallery has no network {name!r:.40}.", f"It has {', '.join(tauleap.gallery())}."
+        )
     network = tauleap.load(name)
     experiment = Experiment(network.observable, network.t_end, network=name, steps=STEPS.get(name, 100))
     return Setup(experiment, network, network)
@@ -47,11 +49,11 @@ def gallery_name(text: str) -> str:
     return next((name for name in tauleap.gallery() if gallery_setup(name).written.text == text), "")
 
 
-def stable_steps(network: Network, progress: Callable[..., None]) -> int:
+def stable_steps(network: Network, t_end: float, progress: Callable[..., None]) -> int:
     """A first number of steps for a network of the visitor's own."""
     try:
-        limit = stability_limit(network, network.t_end)
+        limit = stability_limit(network, t_end)
     except (ModelError, BudgetExceeded):
         return 100  # the run itself will say what is wrong
     progress()
-    return math.ceil(min(max(rounded(4 * network.t_end / limit, 1), 100), 20_000))
+    return math.ceil(min(max(rounded(4 * t_end / limit, 1), 100), 20_000))

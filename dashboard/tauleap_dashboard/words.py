@@ -34,12 +34,6 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e8 else short(value)
 
 
-def for_the_page(message: str) -> str:
-    """The library's remedies name Python keywords. This says where to find them."""
-    message = re.sub(r"\bmax_[a-z]+", r"\g<0> (in Python)", message)
-    return f"{message} On this page, choose it under Units." if "system_size=" in message else message
-
-
 def steps_of(mesh: Sized) -> str:
     return f"{len(mesh) - 1:,} step{'' if len(mesh) == 2 else 's'}"
 
@@ -74,7 +68,7 @@ def read_number(text: str) -> Any:
         return int(cleaned) if cleaned.isdecimal() else float(cleaned)
     except ValueError:
         hint = "Use a point for decimals" if "," in text else "Write it like 400, 0.05 or 1e-3"
-        raise ModelError(f"{text!r:.40} is not a number. {hint}.") from None
+        raise ModelError(f"{text!r:.40} is not a number.", f"{hint}.") from None
 
 
 def read_positive(text: str) -> float:

@@ -10,7 +10,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from tauleap.exceptions import ModelError
+import tauleap
+from tauleap.exceptions import ModelError, excerpt
 from tauleap.execution import Progress, ProgressBar, connect
 from tauleap.formats import read_mesh
 from tauleap.model import MOST_BYTES, Network
@@ -21,6 +22,10 @@ class CommandContext(ExitStack):
     def __init__(self, options: Namespace, notes: list[str]) -> None:
         super().__init__()
         self.options, self.notes = options, notes
+        self._suggested_steps: int | None = None
+        self.telling_species: tuple[str, ...] = ()  # by -T auto, the most telling first
+        if self.option("t_end") == "auto" and self.option("mesh"):
+            raise ModelError("-T auto and --mesh both set the final time.", "Leave out one of them.")
         self.mesh = read_mesh(self.read(options.mesh)) if self.option("mesh") else None
         if self.option("output"):
             self._check_output(options.output)
@@ -40,14 +45,34 @@ class CommandContext(ExitStack):
         self.notes += network.notes
         return network
 
-    def t_end(self, network: Network) -> float:
-        default = network.t_end if self.mesh is None else float(self.mesh[-1])
-        return default if self.options.t_end is None else self.options.t_end
-
     def problem(self) -> dict[str, Any]:
-        network, observable = self.network(), self.options.observable
-        observable = network.observable if observable is None else observable
-        return {"network": network, "observable": observable, "t_end": self.t_end(network)}
+        network = self.network()
+        defaults = {
+            "observable": network.observable,
+            "t_end": network.t_end if self.mesh is None else float(self.mesh[-1]),
+        }
+        given = self.given("observable t_end")
+        if given.get("t_end") == "auto":
+            del given["t_end"]
+            defaults = self._suggest(network)
+        return {"network": network, **defaults, **given}
+
+    def _suggest(self, network: Network) -> dict[str, Any]:
+        hint = tauleap.suggest(network)
+        self._suggested_steps, self.telling_species = hint.steps, tuple(hint.species)
+        chosen = f"T = {hint.t_end:.10g}" + (", as the model states" if "t_end" in network.stated else "")
+        if "observable" in self.options and self.options.observable is None:
+            chosen += f", and the observable {excerpt(hint.observable, 200)}"
+        self.notes.append(f"-T auto chose {chosen}.")
+        self.notes += hint.notes
+        return {"observable": hint.observable, "t_end": hint.t_end}
+
+    def leap(self) -> dict[str, Any]:
+        """The options that set the leap's steps. Failing those, the steps that came with `problem`'s -T auto."""
+        if (given := self.given("steps mesh epsilon")) or self._suggested_steps is None:
+            return given
+        self.notes.append(f"-T auto chose {self._suggested_steps:,} steps.")
+        return {"steps": self._suggested_steps}
 
     def running(self, names: str = "seed workers max_seconds") -> dict[str, Any]:
         keywords = self.given(names) | {"progress": self.progress()}
@@ -71,17 +96,17 @@ class CommandContext(ExitStack):
         """Before the run, so that its result is not lost."""
         if name == "-":
             if self.options.json:
-                raise ModelError("--json and --output - both write to standard output. Name a file.")
+                raise ModelError("--json and --output - both write to standard output.", "Name a file.")
             return
         exists = os.path.exists(name)
         folder = os.path.dirname(name) or "."
         if os.path.isdir(name) or not (
             os.path.isdir(folder) and os.access(name if exists else folder, os.W_OK)
         ):
-            raise ModelError(f"“{name}” cannot be written. Name a file in a folder that you may write to.")
+            raise ModelError(f"“{name}” cannot be written.", "Name a file in a folder that you may write to.")
         inputs = [path for path in map(self.option, ("model", "mesh", "experiment")) if path]
         if exists and any(os.path.exists(path) and os.path.samefile(name, path) for path in inputs):
-            raise ModelError(f"“{name}” is also an input, and would be lost. Choose another output file.")
+            raise ModelError(f"“{name}” is also an input, and would be lost.", "Choose another output file.")
 
     def write(self, name: str, pieces: Iterable[str]) -> None:
         """An earlier file stays whole until the new one is."""

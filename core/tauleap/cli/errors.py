@@ -22,16 +22,21 @@ if TYPE_CHECKING:
 
 def error(context: CommandContext) -> CommandOutput:
     """Estimate how far a leap's mean is from the exact one."""
-    keywords = context.given("steps mesh epsilon rule paths max_steps measures")
-    if not keywords.keys() & {"steps", "mesh", "epsilon"}:
-        raise ModelError("Say which leap to judge: give --steps N, --mesh FILE or --epsilon EPS.")
-    return _error_report(context, tauleap.weak_error(**context.problem(), **keywords, **context.running()))
+    problem, keywords = context.problem(), context.given("rule paths max_steps measures")
+    if not (leap := context.leap()):
+        raise ModelError("There is no leap to judge.", "Give --steps N, --mesh FILE or --epsilon EPS.")
+    return _error_report(context, tauleap.weak_error(**problem, **leap, **keywords, **context.running()))
 
 
 def run(context: CommandContext) -> CommandOutput:
     """Repeat an experiment that the dashboard saved."""
     experiment = Experiment.from_json(context.read(context.options.experiment))
-    return _error_report(context, experiment.run(**context.running("workers")))
+    network = experiment.build()
+    context.notes += network.notes
+    keywords: dict[str, Any] = {**experiment.keywords(network), **context.running("workers")}
+    return _error_report(
+        context, tauleap.weak_error(network, experiment.observable, experiment.t_end, **keywords)
+    )
 
 
 def _error_report(context: CommandContext, result: WeakErrorResult) -> CommandOutput:
@@ -47,9 +52,7 @@ def _error_report(context: CommandContext, result: WeakErrorResult) -> CommandOu
     if context.options.output and result.proposed_mesh is None:
         context.notes.append("No mesh is written: a proposal needs the dual or the Kolmogorov measure.")
     proposal = result.proposed_mesh if context.options.output else None
-    return CommandOutput(
-        result.table().text, facts, None if proposal is None else lambda: [write_mesh(proposal)]
-    )
+    return CommandOutput(result.table, facts, None if proposal is None else lambda: [write_mesh(proposal)])
 
 
 def _asked(problem: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +63,7 @@ def exact(context: CommandContext) -> CommandOutput:
     """Solve the Kolmogorov equations of a small network."""
     problem, keywords = context.problem(), context.given("grid max_states max_work")
     if context.options.output and "grid" in keywords:
-        raise ModelError("A solution on a grid has no law to write. Leave out --grid or --output.")
+        raise ModelError("A solution on a grid has no law to write.", "Leave out --grid or --output.")
     result = tauleap.exact(**problem, **keywords, progress=context.progress())
 
     def law() -> Iterator[str]:
@@ -68,7 +71,7 @@ def exact(context: CommandContext) -> CommandOutput:
         return csv_lines(["value", "probability"], zip(chances["value"].values, chances.values, strict=True))
 
     facts = _asked(problem) | attributes(result, "mean sd error lost states grid")
-    return CommandOutput(result.table().text, lambda: facts, law)
+    return CommandOutput(result.table, lambda: facts, law)
 
 
 def adapt(context: CommandContext) -> CommandOutput:
@@ -84,7 +87,7 @@ def adapt(context: CommandContext) -> CommandOutput:
     hint = [] if context.options.output else ["--output FILE writes it, for use with --mesh FILE."]
     facts = _asked(problem) | {"seed": seed, "steps": len(steps), "mesh": mesh}
     return CommandOutput(
-        Table(title, ("time", "step"), rows, hint).text, lambda: facts, lambda: [write_mesh(mesh)]
+        lambda: Table(title, ("time", "step"), rows, hint), lambda: facts, lambda: [write_mesh(mesh)]
     )
 
 
@@ -95,27 +98,28 @@ def estimate(context: CommandContext) -> CommandOutput:
     facts = attributes(
         result, "observable mean half_width bias sampling converged method seed levels warnings"
     )
-    return CommandOutput(result.table().text, lambda: _asked(problem) | facts)
+    return CommandOutput(result.table, lambda: _asked(problem) | facts)
 
 
 def advise(context: CommandContext) -> CommandOutput:
     """Find the uniform step, and the ε, that keep the bias under a tolerance."""
     if context.options.atol is None:
-        raise ModelError("Give the bias to stay under: --atol TOL.")
+        raise ModelError("No tolerance is given.", "Give the bias to stay under: --atol TOL.")
     result = tauleap.advise(**context.problem(), **context.given("atol rule"), **context.running())
     facts = attributes(result, "atol uniform epsilon") | attributes(result.reference, "observable seed")
     reference = attributes(result.reference, "mean half_width converged")
-    return CommandOutput(result.table().text, lambda: facts | {"reference": reference})
+    return CommandOutput(result.table, lambda: facts | {"reference": reference})
 
 
 def sweep(context: CommandContext) -> CommandOutput:
     """Estimate the error and work over a grid of steps, ε and values."""
-    keywords = context.given("steps epsilon rule paths max_steps measures")
+    problem = context.problem()
+    keywords = context.leap() | context.given("rule paths max_steps measures")
     values = dict(context.options.vary or ())
-    result = tauleap.sweep(**context.problem(), values=values, **keywords, **context.running())
+    result = tauleap.sweep(**problem, values=values, **keywords, **context.running())
     points = _points(result)
     return CommandOutput(
-        _sweep_table(result, points).text,
+        lambda: _sweep_table(result, points),
         lambda: {**result.attrs, "points": points},
         lambda: csv_lines(list(points[0]), (point.values() for point in points)),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tauleap
 from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, attributes
+from tauleap.exceptions import listing
 from tauleap.formats import FORMATS
 from tauleap.formulas import short_text
 from tauleap.model import Network
@@ -16,18 +17,20 @@ def gallery(context: CommandContext) -> CommandOutput:
     if context.options.model is not None:
         network = context.network()
         defaults = f"By default the observable is {network.observable}, at T = {network.t_end:g}."
-        lines = [repr(network), network.description, defaults]
+        also = network.reported and f"Beside the species, simulate gives {listing(network.reported)}."
+        lines = [repr(network), network.description, also or "", defaults]
         return CommandOutput(lambda: "\n".join(filter(None, lines)), lambda: _facts(network))
     networks = [tauleap.load(name) for name in tauleap.gallery()]
     rows = [(n.name, n.observable, f"{n.t_end:g}", n.description) for n in networks]
     table = Table("The gallery", ("name", "observable", "T", "what it teaches"), rows)
-    return CommandOutput(table.text, lambda: {"networks": [_facts(network) for network in networks]})
+    return CommandOutput(lambda: table, lambda: {"networks": [_facts(network) for network in networks]})
 
 
 def _facts(network: Network) -> dict[str, object]:
     reactions = [attributes(r, "name equation") | {"rate": short_text(r.rate)} for r in network.reactions]
     return attributes(network, "name description observable t_end initial parameters") | {
-        "reactions": reactions
+        "reactions": reactions,
+        "variables": network.reported,
     }
 
 

@@ -18,7 +18,7 @@ from tauleap.simulation import DEFAULT_RULE, METHODS, RULES
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise ModelError(f"{message.rstrip('.')}. See {self.prog} --help")
+        raise ModelError(f"{message.rstrip('.')}.", f"See {self.prog} --help")
 
 
 class _Joined(argparse.Action):
@@ -46,7 +46,13 @@ def _whole(text: str) -> int:
 
 
 def _or_word(word: str, meaning: Any) -> Callable[[str], Any]:
-    return lambda text: meaning if text == word else _number(text)
+    def read(text: str) -> Any:
+        try:
+            return meaning if text.strip().lower() == word else _number(text)
+        except argparse.ArgumentTypeError as fault:
+            raise argparse.ArgumentTypeError(f"{fault} The word {word} is allowed too.") from None
+
+    return read
 
 
 def _list(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -64,7 +70,9 @@ def _named(value: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
 
 
 def _value(text: str) -> float:
-    return _whole(text) if text.isdecimal() else _number(text)
+    if not math.isfinite(value := _number(text)):
+        raise argparse.ArgumentTypeError(f"“{excerpt(text)}” is not a finite number")
+    return _whole(text) if text.isdecimal() else value
 
 
 def _several(item: Callable[[str], Any], metavar: str, about: str) -> dict[str, Any]:
@@ -80,14 +88,22 @@ def _choice(names: Sequence[str], default: str) -> dict[str, Any]:
 
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "model": _one(str, "MODEL", "a gallery name, an Antimony or SBML file, or - for standard input"),
+    "model": _one(
+        str, "MODEL", "a gallery name, an SBML, Antimony, .net or .omex file, or - for standard input"
+    ),
     "experiment": _one(str, "FILE", "an experiment, as the dashboard saves it"),
     "--set": _one(_named(_value), "NAME=VALUE", "change a parameter or initial count", action="append"),
     "--as-counts": {"action": "store_true", "help": "take the model's amounts as molecule counts"},
     "--volume": _one(_number, "LITRES", "keep the model's concentrations, in this volume"),
-    "--system-size": _one(_number, "N", "molecules in one unit of the model's amounts"),
+    "--system-size": _one(
+        _or_word("auto", "auto"), "N", "molecules in one unit of the model's amounts; 'auto' chooses"
+    ),
     "--observable": _one(str, "FORMULA", "of the species, such as 'X1+X2' (default: the model's)"),
-    "--t-end": _one(_number, "T", "the end time (default: the mesh's or the model's)"),
+    "--t-end": _one(
+        _or_word("auto", "auto"),
+        "T",
+        "the end time; 'auto' finds one by which something happens (default: the mesh's or the model's)",
+    ),
     "--steps": _one(_whole, "N", "the number of steps"),
     "--mesh": _one(str, "FILE", "a CSV file of the steps' times, from 0 to T"),
     "--epsilon": _one(_or_word("off", None), "EPS", "shorten steps by the leap rule, with this ε"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 import tauleap
 from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, csv_lines
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, excerpt
+from tauleap.model import Network
 from tauleap.results import Table
 
 if TYPE_CHECKING:
@@ -18,26 +19,42 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 21
 _MOST_COLUMNS = 8
+_WITHOUT_STEPS = ("ssa", "ode")
 
 
 def simulate(context: CommandContext) -> CommandOutput:
     """Sample paths of a network, exactly or by leaping."""
-    network = context.network()
-    keywords = context.given("method steps mesh epsilon rule paths max_steps times dt")
+    problem = context.problem()
+    network, keywords = (
+        problem["network"],
+        context.given("method steps mesh epsilon rule paths max_steps times dt"),
+    )
+    if keywords.get("method", "ssa") not in _WITHOUT_STEPS:
+        keywords |= context.leap()
     if "jumps" in keywords.get("times", ()):
         if len(keywords["times"]) > 1:
             raise ModelError("--times takes either numbers or the word jumps.")
         keywords["times"] = "jumps"
-    runs = tauleap.simulate(network, context.t_end(network), **keywords, **context.running())
+    runs = tauleap.simulate(network, problem["t_end"], **keywords, **context.running())
     return CommandOutput(
-        lambda: _summary(network.name, runs).text(),
-        lambda: {**runs.attrs, "warnings": runs.attrs["warnings"].splitlines(), **_arrays(runs)},
+        lambda: _summary(network, runs, context.telling_species),
+        lambda: {
+            **runs.attrs,
+            "warnings": runs.attrs["warnings"].splitlines(),
+            **_arrays(runs),
+            "variables": _variables(network, runs),
+        },
         lambda: csv_lines(["path", "time", *map(str, runs)], _rows(runs)),
     )
 
 
 def _counts(runs: xr.Dataset) -> dict[str, np.ndarray]:
     return {str(name): runs.variables[name].values for name in runs}  # runs[name] looks at every species
+
+
+def _variables(network: Network, runs: xr.Dataset) -> list[str]:
+    """The columns that are not species. They come last."""
+    return list(map(str, runs))[len(network.species) :]
 
 
 def _arrays(runs: xr.Dataset) -> dict[str, object]:
@@ -54,8 +71,17 @@ def _rows(runs: xr.Dataset) -> Iterator[tuple[object, ...]]:
             yield path, *row
 
 
-def _summary(name: str, runs: xr.Dataset) -> Table:
-    paths, species, attrs = runs.sizes["path"], list(map(str, runs)), runs.attrs
+def _columns(network: Network, runs: xr.Dataset, telling: Sequence[str]) -> list[str]:
+    """All of them if they fit, and otherwise those most likely to be wanted."""
+    every = list(map(str, runs))
+    variables = _variables(network, runs)[: max(_MOST_COLUMNS // 2, _MOST_COLUMNS - len(network.species))]
+    wanted = dict.fromkeys([*network.plotted, *telling[: _MOST_COLUMNS // 2], *variables, *telling, *every])
+    kept = [name for name in wanted if name in runs.variables and name not in runs.dims][:_MOST_COLUMNS]
+    return [name for name in every if name in kept]
+
+
+def _summary(network: Network, runs: xr.Dataset, telling: Sequence[str]) -> Table:
+    paths, columns, attrs = runs.sizes["path"], _columns(network, runs, telling), runs.attrs
     times = np.atleast_2d(runs["time"].values)[0]
     if "jump" in runs.dims and paths > 1:
         shown = np.array([0, len(times) - 1])  # only there do the paths share a time
@@ -71,14 +97,12 @@ def _summary(name: str, runs: xr.Dataset) -> Table:
             return f"{values.mean():.7g} ({values.std(ddof=1):.3g})"
         return f"{values[0]:.7g}" if values.dtype.kind == "f" else str(values[0])
 
-    rows = [
-        [f"{times[i]:.6g}", *(cell(runs[s].values[:, i]) for s in species[:_MOST_COLUMNS])] for i in shown
-    ]
+    rows = [[f"{times[i]:.6g}", *(cell(runs[s].values[:, i]) for s in columns)] for i in shown]
     what = f"mean (standard deviation) of {paths:,} paths" if paths > 1 else "one path"
     notes = [
         f"Per path: {attrs['steps']:,.0f} steps, {attrs['events']:,.0f} events, {attrs['halvings']:.3g} halvings."
     ]
-    if len(shown) < len(times) or len(species) > _MOST_COLUMNS:
-        notes.append("This is a selection: --output FILE or --json gives every time and species.")
-    title = f"{name} by {attrs['method']}, seed {attrs['seed']}: {what}"
-    return Table(title, ["time", *species[:_MOST_COLUMNS]], rows, notes)
+    if len(shown) < len(times) or len(columns) < len(runs):
+        notes.append("This is a selection: --output FILE or --json gives every time and column.")
+    title = f"{excerpt(network.name)} by {attrs['method']}, seed {attrs['seed']}: {what}"
+    return Table(title, ["time", *columns], rows, notes)

@@ -6,11 +6,13 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterable, Sequence
 
 from tauleap.cli.context import CommandContext
 from tauleap.cli.options import build_parser
-from tauleap.cli.output import CommandOutput, json_text
+from tauleap.cli.output import CommandOutput, json_text, plain_text
+from tauleap.cli.wording import CommandWording
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning, printable
 
 _BAD_INPUT = 2
@@ -23,18 +25,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     notes: list[str] = []
+    word = CommandWording(Namespace())
     try:
         options = build_parser().parse_args(arguments)
+        word = CommandWording(options)
         with warnings.catch_warnings(), CommandContext(options, notes) as context:
             warnings.simplefilter("always", ModelWarning)
-            warnings.showwarning = lambda message, *_, **__: notes.append(str(message))
+            warnings.showwarning = lambda message, *_, **__: notes.append(_text_of(message))
             report = options.command(context)
-        _deliver(report, context, notes)
+        _deliver(report, context, word)
     except ModelError as fault:
-        _tell([f"error: {fault}"])
+        _tell([f"error: {word(fault)}"])
         return _BAD_INPUT
     except BudgetExceeded as fault:
-        _tell([*_as_notes(notes), f"error: {fault}"])  # a note on units may be the cause
+        _tell([*_as_notes(map(word, notes)), f"error: {word(fault)}"])  # a note on units may be the cause
         return _BAD_INPUT
     except KeyboardInterrupt:
         _tell(["interrupted"])
@@ -45,8 +49,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _deliver(report: CommandOutput, context: CommandContext, notes: list[str]) -> None:
-    target = context.option("output")
+def _text_of(warning: Warning | str) -> str:
+    """The warning's own text, which may carry remedies."""
+    given = warning.args[0] if isinstance(warning, Warning) and len(warning.args) == 1 else warning
+    return given if isinstance(given, str) else str(warning)
+
+
+def _deliver(report: CommandOutput, context: CommandContext, word: CommandWording) -> None:
+    target, notes = context.option("output"), list(map(word, context.notes))
     if report.file and target and target != "-":
         context.write(target, report.file())
     shown = ""
@@ -56,9 +66,9 @@ def _deliver(report: CommandOutput, context: CommandContext, notes: list[str]) -
         if hasattr(context.options, "seed") and context.options.seed is None:
             notes.append(f"The seed was {report.facts()['seed']}.")
     elif context.options.json:
-        print(json_text({**report.facts(), "notes": list(dict.fromkeys(notes))}))
+        print(json_text({**report.facts(), "notes": list(dict.fromkeys(notes))}, word))
     else:
-        print(printable(shown := report.text()))
+        print(printable(shown := plain_text(report.text(), word)))
     sys.stdout.flush()
     _tell(_as_notes(note for note in notes if note not in shown))
 

@@ -17,7 +17,7 @@ StudyResult = (
 
 def _report(context: CommandContext, result: StudyResult, facts: Mapping[str, object]) -> CommandOutput:
     context.notes += result.notes
-    return CommandOutput(result.table().text, lambda: facts)
+    return CommandOutput(result.table, lambda: facts)
 
 
 def theory(context: CommandContext) -> CommandOutput:
@@ -40,8 +40,9 @@ def convergence(context: CommandContext) -> CommandOutput:
 
 def distribution(context: CommandContext) -> CommandOutput:
     """Compare the observable's whole law between methods."""
-    keywords = context.given("steps mesh epsilon rule paths methods")
-    result = tauleap.distribution(**context.problem(), **keywords, **context.running())
+    problem = context.problem()
+    keywords = context.leap() | context.given("rule paths methods")
+    result = tauleap.distribution(**problem, **keywords, **context.running())
     return _report(context, result, attributes(result, "observable t_end reference distances samples seed"))
 
 
@@ -59,10 +60,13 @@ def reproduce(context: CommandContext) -> CommandOutput:
 
     options = context.options
     if options.output == "-":
-        raise ModelError("The report is written to a file. Name one: --output report.html")
+        raise ModelError("The report is written to a file.", "Name one: --output report.html")
     if options.model is None and (options.set or options.as_counts or context.given("volume system_size")):
-        raise ModelError("Values and units need a MODEL: the paper's own examples are fixed.")
-    network = None if options.model is None else context.network()
-    keywords = context.given("observable t_end full") | context.running("seed workers")
+        raise ModelError(
+            "The paper's own examples have fixed values and units.", "To change them, give a MODEL."
+        )
+    keywords = context.given("observable t_end") if options.model is None else context.problem()
+    network = keywords.pop("network", None)
+    keywords |= context.given("full") | context.running("seed workers")
     path = report.reproduce(options.output or "report.html", network, **keywords)
     return CommandOutput(lambda: f"Wrote {path}", lambda: {"path": str(path)})

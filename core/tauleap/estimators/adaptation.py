@@ -28,7 +28,7 @@ from tauleap.error import (
     solve_mean_field,
 )
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
+from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning, Remedy
 from tauleap.execution import Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import Network, Problem, check_positive, check_whole
@@ -134,7 +134,9 @@ class MeshAdapter:
         if needed / tuning.boldest > steps:
             raise ModelError(
                 f"{steps:,} steps cannot be stable on this network: it needs at least "
-                f"{math.ceil(tuning.advised_margin * needed / tuning.boldest):,}. Ask for more steps, or give atol."
+                f"{math.ceil(tuning.advised_margin * needed / tuning.boldest):,}.",
+                "Ask for more steps.",
+                Remedy("Or give {} in their place, and they are chosen for you.", "atol"),
             )
         floor = self.stable(min(max(SAFE_STEP, tuning.stable_margin * needed / steps), tuning.boldest))
         if self._clock.steps < tuning.clock_share * steps:
@@ -156,7 +158,7 @@ class MeshAdapter:
 
     def opening_mesh(self) -> Floats:
         wanted = self.opening_steps
-        return wanted.mesh(_affordable(wanted.steps))
+        return wanted.mesh(_affordable(wanted.steps, "To be stable on this network", "Shorten the run."))
 
     def rounds_for_steps(self, steps: int) -> Iterator[AdaptationRound]:
         mesh, tuning = self.opening_mesh(), self.tuning
@@ -189,7 +191,11 @@ class MeshAdapter:
             size = max(abs(bias.mean) + bias.half_width, tuning.least_level * density.level)
             gain = min(density.optimal_steps / survey.stepper.cells, 1.0) if done == 0 else 1.0
             wanted = survey.stepper.cells * gain * size / (tuning.aim * atol)
-            steps = max(_affordable(wanted), self.fewest_steps, tuning.fewest_steps)
+            steps = max(
+                _affordable(wanted, "To reach this tolerance", *_FOR_FEWER_STEPS),
+                self.fewest_steps,
+                tuning.fewest_steps,
+            )
             rough = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.coarsest_survey)
             mesh = self.mesh_for(density, rough if done < tuning.rounds - 2 else steps)
         warnings.warn(
@@ -197,11 +203,16 @@ class MeshAdapter:
         )
 
 
-def _affordable(steps: float) -> int:
+_FOR_FEWER_STEPS = (
+    "Loosen the tolerance, or shorten the run.",
+    Remedy("{} corrects the bias, and needs far fewer steps.", "tauleap.estimate"),
+)
+
+
+def _affordable(steps: float, purpose: str, *remedies: str | Remedy) -> int:
     if not steps <= MOST_CELLS:
         raise BudgetExceeded(
-            f"This takes a mesh of about {steps:.2g} steps, and the limit is {MOST_CELLS:,}. "
-            "Loosen the tolerance or shorten the run; estimate corrects the bias, and needs far fewer."
+            f"{purpose}, the mesh needs about {steps:.2g} steps, and the limit is {MOST_CELLS:,}.", *remedies
         )
     return math.ceil(steps)
 
@@ -211,10 +222,19 @@ def adapt_rounds(
 ) -> Iterator[AdaptationRound]:
     """`adapt`, round by round."""
     if (steps is None) == (atol is None):
-        raise ModelError("Give steps (how many to spend) or atol (the bias to stay under), and not both.")
-    goal = check_positive("atol", atol) if steps is None else _affordable(check_whole("steps", steps))
+        raise ModelError(
+            "A mesh is adapted to one goal, and not both." if steps is not None else "The mesh has no goal.",
+            Remedy("Give {} for the number of steps to spend.", "steps"),
+            Remedy("Or give {} for the bias to stay under.", "atol"),
+        )
+    goal = check_positive("atol", atol) if steps is None else check_whole("steps", steps)
+    if steps is not None and goal > MOST_CELLS:
+        raise BudgetExceeded(f"{goal:,} steps are over the limit of {MOST_CELLS:,}.", "Ask for fewer.")
     if reason := problem.g.why_no_dual:
-        raise ModelError(f"{reason} A mesh cannot be adapted without it. Use estimate, which needs none.")
+        raise ModelError(
+            f"{reason} A mesh cannot be adapted without it.",
+            Remedy("Use {}, which needs none.", "tauleap.estimate"),
+        )
     total = MeshAdapter.tuning.rounds + 1
     held = options.held_at(0, total)
     adapter = MeshAdapter(problem, held, solve_mean_field(problem.network, problem.t_end, held.report))

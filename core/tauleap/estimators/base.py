@@ -12,12 +12,13 @@ from typing import ClassVar
 from tauleap.error import MeanFieldSolution, solve_mean_field
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import ModelError
-from tauleap.execution import RunOptions
+from tauleap.exceptions import Explanation, ModelError, Remedy
+from tauleap.execution import MORE_TIME, RunOptions
 from tauleap.model import Problem, check_positive
 from tauleap.results import EstimateResult
 
 WHOLE = 1000  # progress is in thousandths
+TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,11 @@ class Tolerance:
     @classmethod
     def of(cls, atol: float | None, rtol: float | None) -> Tolerance:
         if atol is None and rtol is None:
-            raise ModelError("Give the tolerance: atol for an absolute one, or rtol for a relative one.")
+            raise ModelError(
+                "No tolerance is given.",
+                Remedy("Give {} for an absolute one.", "atol"),
+                Remedy("Give {} for a relative one.", "rtol"),
+            )
         return cls(*(0.0 if v is None else check_positive(n, v) for n, v in [("atol", atol), ("rtol", rtol)]))
 
     def at(self, mean: float) -> float:
@@ -53,7 +58,7 @@ class EstimationContext:
         return solve_mean_field(self.problem.network, self.problem.t_end, self.options_for(0).report)
 
     def no_answer(self, method: str, trouble: str) -> EstimateResult:
-        note, text = f"{trouble} No path was finished: raise max_seconds.", self.problem.g.text
+        note, text = Explanation(trouble).after("There is no answer yet."), self.problem.g.text
         return EstimateResult(
             text, math.nan, 0.0, math.inf, False, method, self.options.seed, warnings=[note]
         )

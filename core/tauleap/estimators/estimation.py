@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 
-from tauleap.estimators.base import WHOLE, EstimationContext, Tolerance
+from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, Tolerance
 from tauleap.estimators.selection import ESTIMATORS, select_estimator
 from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
 from tauleap.model import Network, Problem, check_choice
@@ -112,9 +112,7 @@ def _answers(context: EstimationContext, method: str) -> Iterator[EstimateResult
         chosen = select_estimator(candidates) if method == "auto" else candidates[0]
         chosen.begin()
     except OutOfTime:
-        so_far = (each.answer("The time ran out.") for each in reversed(candidates))
-        yield next(
-            (found for found in so_far if found.levels), context.no_answer(method, "The time ran out.")
-        )
+        so_far = (each.answer(TIME_RAN_OUT) for each in reversed(candidates))
+        yield next((found for found in so_far if found.levels), context.no_answer(method, TIME_RAN_OUT))
     else:
         yield from chosen.answers()

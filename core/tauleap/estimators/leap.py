@@ -16,7 +16,7 @@ from tauleap.estimators.base import EstimationContext
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.estimators.pilot import LeapPilot
-from tauleap.exceptions import BudgetExceeded
+from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Stepping
@@ -197,7 +197,8 @@ class LeapEstimator(MultilevelMonteCarlo):
     def _check_room(self) -> None:
         if len(self.terms) == self.tuning.most_levels or self._finest.cells > MOST_CELLS // 2:
             raise BudgetExceeded(
-                "The bias does not shrink fast enough with the step to reach this tolerance."
+                "The bias does not shrink fast enough with the step to reach this tolerance.",
+                Remedy("Exact paths have no bias: {} takes them.", "method", "ssa"),
             )
 
     def _add_level(self) -> None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.error import GUARD_PATHS, grow
-from tauleap.estimators.base import WHOLE, EstimationContext, SamplingEstimator
+from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, SamplingEstimator
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, listing
+from tauleap.exceptions import BudgetExceeded, Explanation, listing
 from tauleap.execution import OutOfTime, RunOptions
 from tauleap.kernels import LANES, Floats
 from tauleap.results import EstimateResult
@@ -96,18 +96,18 @@ class MultilevelMonteCarlo(SamplingEstimator):
                 context.done = max(context.done, int(WHOLE * self.work / (self.work + self.work_left + 1)))
                 yield self.answer(last=False)
         except BudgetExceeded as stop:
-            yield self.answer("The time ran out." if isinstance(stop, OutOfTime) else str(stop))
+            yield self.answer(TIME_RAN_OUT if isinstance(stop, OutOfTime) else Explanation(stop))
         else:
             yield self.answer()
 
     def answer(self, trouble: str = "", last: bool = True) -> EstimateResult:
         if not self.sampled:
             return self.context.no_answer(self.method, trouble)
-        network, first, notes = self.problem.network, self.terms[0], []
+        network, first = self.problem.network, self.terms[0]
+        notes: list[str] = []
         if trouble and not self.converged:
-            notes.append(
-                f"{trouble} The interval is wider than asked for: raise max_seconds or the tolerance."
-            )
+            wider = Explanation(trouble, "A wider tolerance takes less work.")
+            notes.append(wider.after("The interval is wider than asked for."))
         if not first.moments.variance("value"):
             notes.append(
                 f"All {first.paths:,} paths gave the same value. The interval allows for rarer ones that do not."

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.exceptions import BudgetExceeded, ModelError, Remedy
 from tauleap.execution.progress import Progress, progress_of
 from tauleap.kernels import clock
 from tauleap.model import check_positive, check_whole
 
 MAX_STEPS = 100_000_000
+MORE_TIME = Remedy("A larger {} allows more time.", "max_seconds")
 Pulse = Callable[[], object]  # called between kernel calls; it raises to stop the run
 
 
@@ -73,9 +74,7 @@ class RunOptions:
         if self.progress:
             self.progress(done, total)
         if clock() > self.deadline:
-            raise OutOfTime(
-                f"The time ran out after {done:,} of {total:,} paths. Raise max_seconds, or ask for less."
-            )
+            raise OutOfTime(f"The time ran out after {self.max_seconds:.3g} s.", "Ask for less.", MORE_TIME)
 
     def finish(self, total: int) -> None:
         if self.progress:

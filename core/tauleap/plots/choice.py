@@ -72,8 +72,9 @@ def figures(result: Drawable) -> Figures:
         if "value" in result and "steps" in result.dims:
             return sweeps.sweep_figures(result)
     raise ModelError(
-        f"There is no figure for this {type(result).__name__}. Give the whole result of simulate, "
-        "weak_error, sweep, exact, theory, convergence, distribution or scaling."
+        f"There is no figure for this {type(result).__name__}.",
+        "Give the whole result of simulate, "
+        "weak_error, sweep, exact, theory, convergence, distribution or scaling.",
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,9 +19,20 @@ _PATHS_FOR_A_BAND = 20
 
 
 def path_figures(runs: xr.Dataset, **axes: object) -> Figures:
-    """A few paths of the first species, and, given many paths on a grid, their mean and middle 90%."""
+    """Real-valued variables have a scale of their own, so they are drawn apart from whole counts."""
+    counts = [name for name in runs if runs.variables[name].dtype.kind != "f"]
+    if len(counts) in (0, len(runs)):
+        return _paths_and_bands(runs, "", "count" if counts else "value", axes)
+    variables = _paths_and_bands(runs.drop_vars(counts), " of the variables", "value", axes)
+    return _paths_and_bands(runs[counts], "", "count", axes) | variables
+
+
+def _paths_and_bands(runs: xr.Dataset, of_what: str, label: str, axes: Mapping[str, object]) -> Figures:
+    """A few paths of the first columns, and, given many paths on a grid, their mean and middle 90%."""
     species = [str(name) for name in runs.data_vars][: len(PALETTE)]
-    some = f", {len(species)} of {len(runs.data_vars)} species" if len(species) < len(runs.data_vars) else ""
+    some = of_what
+    if len(species) < len(runs):
+        some += f", {len(species)} of {len(runs)}" + ("" if of_what else " species")
     jumps = "jump" in runs.dims
     style = {"line_width": 1.2, "alpha": 0.8, "interpolation": "steps-post" if jumps else "linear"}
     marks = []
@@ -30,7 +41,7 @@ def path_figures(runs: xr.Dataset, **axes: object) -> Figures:
             path = runs[name].isel(path=p)
             counts = positive(path) if axes.get("logy") else path
             marks.append(line(path["time"], counts, colour(i), name, **style))
-    found = figure(f"Paths{some}", marks, "time", "count", **axes)
+    found = figure(f"Paths{some}", marks, "time", label, **axes)
     if jumps or runs.sizes["path"] < _PATHS_FOR_A_BAND:
         return found
     runs, marks = runs.isel(time=slice(None, None, runs.sizes["time"] // MOST_POINTS + 1)), []
@@ -40,7 +51,7 @@ def path_figures(runs: xr.Dataset, **axes: object) -> Figures:
             band(runs["time"].values, low, high, colour(i)),
             line(runs["time"], runs[name].mean("path"), colour(i), name),
         ]
-    return found | figure(f"Mean and middle 90%{some}", marks, "time", "count", **axes)
+    return found | figure(f"Mean and middle 90%{some}", marks, "time", label, **axes)
 
 
 def error_figures(error: WeakErrorResult) -> Figures:

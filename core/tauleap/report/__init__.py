@@ -72,7 +72,10 @@ def reproduce(
     series = RunSeries(RunOptions.of(seed, workers, executor, progress))
     if network is None:
         if observable is not None or t_end is not None:
-            raise ModelError("An observable or a final time needs a network: the paper's own are fixed.")
+            raise ModelError(
+                "The paper's own examples have a fixed observable and final time.",
+                "To choose them, give a network.",
+            )
         outline = paper.outline()
     else:
         outline = reader.outline(Problem.with_defaults(network, observable, t_end))
@@ -94,7 +97,7 @@ def _check_writable(target: Path) -> None:
     """Before minutes of work rather than after."""
     if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
         raise ModelError(
-            f"The report cannot be written to {target}. Name a file in a folder that you may write to."
+            f"The report cannot be written to {target}.", "Name a file in a folder that you may write to."
         )
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from tauleap.error import weak_error
-from tauleap.exceptions import BudgetExceeded, ModelError, excerpt, printable
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, excerpt, printable
 from tauleap.execution import OutOfTime
 from tauleap.lattice import exact
 from tauleap.model import Network, Problem
@@ -22,6 +22,7 @@ _SECONDS, _FULL_SECONDS = 35, 900  # for each study
 T = TypeVar("T")
 _LATTICE_WORK = 1e10
 _LONGEST_LISTING = 20_000
+_LONGEST_TITLE = 120
 
 
 def outline(problem: Problem) -> Outline:
@@ -29,7 +30,12 @@ def outline(problem: Problem) -> Outline:
         f"The studies of Karlsson and Tempone's paper on the tau-leap error, for E[{excerpt(problem.g.text)}] at "
         f"time {problem.t_end:g}. A study that this network does not allow says why."
     )
-    return Outline(f"The leap's error on {problem.network.name}", lead, [partial(_sections, problem)], 5)
+    return Outline(
+        f"The leap's error on {excerpt(problem.network.name, _LONGEST_TITLE)}",
+        lead,
+        [partial(_sections, problem)],
+        5,
+    )
 
 
 def _sections(problem: Problem, effort: Effort) -> Iterator[Section]:
@@ -52,7 +58,7 @@ def _sections(problem: Problem, effort: Effort) -> Iterator[Section]:
                 "Left out: it took too long." + ("" if effort.full else " Full precision allows longer.")
             )
         except (BudgetExceeded, ModelError) as refusal:
-            parts.append(f"Left out: {refusal}")
+            parts.append(f"Left out: {Explanation(refusal).without_options()}")
         yield Section(title, parts)
 
 

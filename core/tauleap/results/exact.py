@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, listing
 from tauleap.kernels import Floats
 from tauleap.model import Problem
 from tauleap.results.tables import Printable, Table
@@ -152,7 +152,7 @@ class ExactResult(Printable):
         network = self._problem.network
         if unknown := set(counts) - set(network.species):
             raise ModelError(
-                f"There is no species {min(unknown)!r}. There are: {', '.join(network.species)}."
+                f"There is no species {min(unknown)!r:.60}.", f"Name one of {listing(network.species)}."
             )
         columns = [np.asarray(counts.get(name, start), float) for name, start in network.initial.items()]
         times, *columns = np.broadcast_arrays(np.asarray(time, float), *columns)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.exceptions import ModelError, listing
+from tauleap.exceptions import ModelError, excerpt, listing
 from tauleap.kernels import Floats
 from tauleap.model import (
     HIGHEST_ORDER,
@@ -236,4 +236,4 @@ class TheoryResult(Printable):
             rows.append(("bounds", listing(f"{name} ≤ {most:,}" for name, most in self.bounds.items())))
         rows += [("order p", f"{self.order:g}"), ("δ", f"{self.delta:g}"), ("size γ", f"{self.size:.6g}")]
         rows.append(("step τ", f"{self.step(1):.3g} h, or h at constant density"))
-        return Table(f"A priori theory of {self.network.name}", (), rows, self.notes)
+        return Table(f"A priori theory of {excerpt(self.network.name)}", (), rows, self.notes)

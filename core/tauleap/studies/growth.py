@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tauleap.exceptions import BudgetExceeded, ModelError, listing
+from tauleap.exceptions import BudgetExceeded, ModelError, Remedy, listing
 from tauleap.execution import Progress, progress_of
 from tauleap.formulas import names, polynomial_degree
 from tauleap.kernels import Floats
@@ -26,10 +26,13 @@ def growth_bounds(
 ) -> GrowthBounds:
     chain, network, native = MarkovChain(problem, whole=True), problem.network, system_size(problem.network)
     degree = polynomial_degree(chain.goal, network.species)
-    if not 0 < degree < math.inf or not native:
+    if not 0 < degree < math.inf:
         raise ModelError(
-            "The growth bounds need an observable that is a polynomial, and a start that is not 0."
+            "The growth bounds need an observable that is a polynomial of the species.",
+            Remedy("Choose another {}, such as a count or its square.", "observable"),
         )
+    if not native:
+        raise ModelError("The growth bounds need a start that is not 0.", "Give a species some molecules.")
     lowest = round(local_power(chain.dynamics, chain.goal, 1e-9))
     powers = (float(lowest), degree - lowest)
     if sizes is None:
@@ -102,7 +105,7 @@ def _under_plane(normal: Floats, height: float) -> Floats:
         room = np.floor((height - states @ normal[:i]) / weight + 1e-9).astype(int) + 1
         if room.sum() * len(normal) > 3 * _MOST_STATES or room.sum() > _MOST_STATES:
             raise BudgetExceeded(
-                f"The growth bounds need u at over {room.sum():,} states here. Give smaller sizes."
+                f"The growth bounds need u at over {room.sum():,} states here.", "Give smaller sizes."
             )
         counts = np.arange(room.sum()) - np.repeat(np.cumsum(room) - room, room)
         states = np.column_stack([np.repeat(states, room, axis=0), counts])

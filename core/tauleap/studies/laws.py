@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.error import Moments, solve_mean_field
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.formulas import Expr
 from tauleap.kernels import Floats
@@ -119,12 +119,20 @@ def distribution(
             else:
                 affordable = _LEAPS / (len(stepping.mesh_for(problem)) + (1000 if epsilon else 0))
             if method == "ssa" and paths is None and affordable < _FEWEST_PATHS / 4 and samples:
-                series.notes.append("Exact paths would take long, and are left out. Give paths to have them.")
+                series.notes.append(
+                    Explanation(
+                        "Exact paths would take long, and are left out.",
+                        Remedy("Give {} to have them.", "paths"),
+                    )
+                )
                 continue
             count = paths or int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
             values = sample_paths(paths_of_g, method, stepping, count, series.next_run())[name].values[:, 0]
             if not np.isfinite(values).all():
-                raise ModelError(f"The observable is not a finite number where a {method} path ended.")
+                raise ModelError(
+                    f"The observable is not a finite number where a {method} path ended.",
+                    "Define it there too, as in X/max(Y, 1).",
+                )
             samples[method] = values
             series.finished += 1
     means = {method: Moments.of({"g": values}).estimate("g") for method, values in samples.items()}
@@ -150,7 +158,7 @@ def _lattice_law(problem: Problem, series: RunSeries) -> xr.DataArray | None:
     except TooLarge:
         series.notes.append("The lattice is left out: this network has too many states for a quick solution.")
     except ModelError as refusal:
-        series.notes.append(f"The lattice is left out. {refusal}")
+        series.notes.append(f"The lattice is left out. {refusal.cause}")
     else:
         return law[np.isfinite(law["value"])]
     return None

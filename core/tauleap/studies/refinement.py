@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.error import Moments, check_measures, refine_weak_error, stability_limit
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.kernels import Floats
 from tauleap.lattice import GridValues, TooLarge, ValueFunction, value_function
@@ -154,9 +154,12 @@ def _available(
             solution = value_function(problem, _LATTICE_WORK, series.pulse)
         except (TooLarge, ModelError) as refusal:
             wanted -= {"true", "kolmogorov"}
-            series.notes.append(f"The true and kolmogorov measures are left out. {refusal}")
+            series.notes.append(f"The true and kolmogorov measures are left out. {refusal.cause}")
     if not wanted:
-        raise ModelError(f"No measure is left: add half_step. {' '.join(series.notes)}")
+        raise ModelError(
+            f"No measure is left. {' '.join(series.notes)}",
+            Remedy("Add half_step to {}, since it always applies.", "measures"),
+        )
     return wanted, solution
 
 
@@ -193,5 +196,7 @@ def _doubts(levels: list[ConvergenceLevel], precision: float) -> list[str]:
     if unreliable := [level for level in levels if not level.error.reliable]:
         counts = ", ".join(str(level.steps) for level in unreliable)
         last = unreliable[-1]
-        doubts.append(f"Not reliable at {counts} steps. At {last.steps}: {last.error.warnings[0]}")
+        doubts.append(
+            Explanation(last.error.warnings[0]).after(f"Not reliable at {counts} steps. At {last.steps}:")
+        )
     return doubts

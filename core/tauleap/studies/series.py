@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.execution import OutOfTime, RunOptions, stream_key
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
+from tauleap.execution import RunOptions, stream_key
 
 T = TypeVar("T")
 _TICKS = 100  # of progress, per stage
@@ -42,10 +42,10 @@ class RunSeries:
         try:
             yield
         except BudgetExceeded as reason:
-            cause = "The time ran out; raise max_seconds." if isinstance(reason, OutOfTime) else str(reason)
+            why = Explanation(reason)
             if not self.finished:
-                raise type(reason)(f"None of the {kind} was finished. {cause}") from None
-            self.notes.append(f"Only {self.finished} of the {count} {kind} were finished. {cause}")
+                raise type(reason)(why.after(f"None of the {kind} was finished.")) from None
+            self.notes.append(why.after(f"Only {self.finished} of the {count} {kind} were finished."))
         self.finish()
 
     def finish(self) -> None:

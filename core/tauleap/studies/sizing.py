@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tauleap.error import measure_error, solve_mean_field, stability_limit
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, Remedy
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.model import Network, Observable, Problem, check_positive, check_whole, system_size
 from tauleap.results import Interval, ScalingLevel, ScalingResult, WeakErrorResult
@@ -107,7 +107,8 @@ def scaling(
     order, delta = (1.0, 0.0) if constant_density else (facts.order, facts.delta)
     if delta == math.inf:
         raise ModelError(
-            "A rate grows faster than any power, so the theorem has no step. Try constant_density."
+            "A rate grows faster than any power, so the theorem has no step.",
+            Remedy("Try {}, which needs no theorem.", "constant_density", True),
         )
     native = facts.size or 1.0
     if sizes is None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tauleap.error import check_measures, measure_error
-from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, Pulse, RunOptions, run_each
 from tauleap.model import Network, Problem
 from tauleap.results import MEASURES
@@ -62,8 +62,9 @@ class _Points:
         except (BudgetExceeded, ModelError) as stop:
             if point == 0 and isinstance(stop, ModelError):
                 raise
-            return {"done": True, "warnings": str(stop)}
-        found = {"done": True, "reliable": error.reliable, "warnings": "\n".join(error.warnings)}
+            return {"done": True, "warnings": Explanation(stop).without_options()}
+        doubts = "\n".join(Explanation(doubt).without_options() for doubt in error.warnings)
+        found = {"done": True, "reliable": error.reliable, "warnings": doubts}
         for name in ("value", *MEASURES):
             if estimate := getattr(error, name):
                 found |= {name: estimate.mean, f"{name}_half_width": estimate.half_width}
@@ -81,7 +82,7 @@ def _varied(network: Network, *values: tuple[str, float]) -> Network:
 def _axis(name: str, given: object) -> list[Any]:
     axis = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not axis:
-        raise ModelError(f"{name} is empty. Give at least one value.")
+        raise ModelError(f"{name} is empty.", "Give at least one value.")
     return axis
 
 
@@ -103,14 +104,14 @@ def refine_sweep(
         raise ModelError('values must map names to lists, as in {"k": [1, 2, 4]}.')
     for name, given in (values or {}).items():
         if name in (*axes, *columns, "tau", "done", "reliable", "warnings"):
-            raise ModelError(f"{name} is a name that the sweep's result uses. Rename it in the model.")
+            raise ModelError(f"{name} is a name that the sweep's result uses.", "Rename it in the model.")
         axes[name] = _axis(name, given)
         for value in axes[name]:
             problem.network.with_values(**{name: value})
     job = _Points(problem, axes, rule, paths, wanted, RunOptions(options.seed, max_steps=options.max_steps))
     if (points := math.prod(job.shape)) > MOST_POINTS:
         raise BudgetExceeded(
-            f"The grid has {points:,} points, and the limit is {MOST_POINTS:,}. Use fewer values."
+            f"The grid has {points:,} points, and the limit is {MOST_POINTS:,}.", "Use fewer values."
         )
 
     tables: dict[str, np.ndarray] = {name: np.full(job.shape, np.nan) for name in columns}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Any, cast
 
 from bokeh.models import CustomJS
 from bokeh.models.widgets.inputs import TextAreaInput
@@ -10,15 +10,15 @@ from bokeh.models.widgets.inputs import TextAreaInput
 import tauleap
 from tauleap.model import MOST_BYTES
 from tauleap_dashboard.controls.widgets import Form, column, row
-from tauleap_dashboard.opening import Opener
+from tauleap_dashboard.opening import AUTOMATIC_SIZE, Opener
+from tauleap_dashboard.wording import UNIT_TITLES
 from tauleap_dashboard.words import read_positive, typed
 
 OWN_MODEL = "your model"
-UNIT_TITLES = {
-    "written": "as the model says",
-    "as_counts": "numbers are counts",
-    "volume": "a volume, in litres",
-    "system_size": "a system size",
+_WITHOUT_A_SIZE: dict[str, dict[str, Any]] = {
+    "written": {},
+    "auto": AUTOMATIC_SIZE,
+    "as_counts": {"as_counts": True},
 }
 # The text is sent once the typing pauses.
 SEND_ON_PAUSE = """
@@ -46,7 +46,11 @@ class ModelControls:
         self._editor.js_on_change("value_input", CustomJS(args={"editor": self._editor}, code=SEND_ON_PAUSE))
         form.listen(self._editor, "Editor", lambda _: self._read())
         self._units = form.select(
-            "Units", "How the model's numbers become molecule counts.", UNIT_TITLES, lambda _: self._read()
+            "Units",
+            "How the model's numbers become molecule counts. "
+            "An automatic size suits most models that were written for an ODE solver.",
+            UNIT_TITLES,
+            lambda _: self._read(),
         )
         self._size = form.box(
             "Size",
@@ -68,7 +72,9 @@ class ModelControls:
         if self._opener.openings != self._shown:  # never while the visitor types
             self._shown = self._opener.openings
             self._editor.value = state.draft or experiment.model or state.setup.written.text
-            kind, size = next(iter(experiment.units.items()), ("written", True))
+            kind, size = next(iter(self._opener.units.items()), ("written", True))
+            if size == "auto":
+                kind, size = "auto", True
             self._units.value, self._size.value = kind, "" if size is True else typed(cast(float, size))
             self._size.visible = size is not True
 
@@ -81,5 +87,5 @@ class ModelControls:
         self._size.visible = kind in ("volume", "system_size")
         if self._size.visible and not self._size.value:
             return
-        size = read_positive(self._size.value) if self._size.visible else True
-        self._opener.edit(self._editor.value, {} if kind == "written" else {kind: size})
+        units = {kind: read_positive(self._size.value)} if self._size.visible else _WITHOUT_A_SIZE[kind]
+        self._opener.edit(self._editor.value, units)

@@ -8,13 +8,9 @@ from collections.abc import Callable
 from tauleap.experiment import Experiment
 from tauleap_dashboard.controls.widgets import Dial, Form, Scale, column, row
 from tauleap_dashboard.page.markup import Html, join, tag
+from tauleap_dashboard.wording import RULE_TITLES
 from tauleap_dashboard.words import read_number, read_positive, rounded, short, typed
 
-RULE_TITLES = {
-    "gillespie-petzold": "Gillespie–Petzold",
-    "exit-probability": "Exit probability",
-    "cao-gillespie-petzold": "Cao–Gillespie–Petzold",
-}
 # The position is log₁₀(τ/T), so a larger step lies to the right.
 STEPS = Scale(-5, 0, 0.05, lambda at: round(rounded(10**-at, 2)), lambda steps: -math.log10(steps))
 # A large ε restrains nothing, so "off" lies past the largest.

@@ -13,6 +13,7 @@ from bokeh.models.widgets.inputs import Select, TextInput
 from bokeh.models.widgets.sliders import Slider
 
 from tauleap import ModelError
+from tauleap.exceptions import Explanation
 from tauleap_dashboard.page import asset
 from tauleap_dashboard.state import State
 from tauleap_dashboard.words import rounded
@@ -72,7 +73,7 @@ class Form:
             try:
                 handle(new)
             except ModelError as fault:
-                self.state.complain(name, str(fault))
+                self.state.complain(name, Explanation(fault))
             else:
                 self.state.complain(name, "")
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from tauleap_dashboard.words import for_the_page, interval, typed
+from tauleap_dashboard.wording import for_the_page, offers_automatic_size
+from tauleap_dashboard.words import interval, typed
 
 
 class Html(str):
@@ -55,13 +56,19 @@ def verdict(tone: str, title: str, *sentences: str) -> Html:
     """`tone` is "good", "warn" or "plain"."""
     sign = {"good": "✓ ", "warn": "⚠ ", "plain": ""}[tone]
     return tag(
-        "div", tag("b", sign + title), " ", for_the_page(" ".join(sentences)), class_=f"verdict {tone}"
+        "div", tag("b", sign + title), " ", " ".join(map(for_the_page, sentences)), class_=f"verdict {tone}"
     )
 
 
 def problem(name: str, text: str, dismissible: bool = False) -> Html:
     dismiss = button("Dismiss", "dismiss", "Hide this message", name) if dismissible else ""
-    return tag("div", tag("div", tag("b", f"{name}: "), for_the_page(text)), dismiss, class_="problem")
+    parts = [tag("b", f"{name}: "), for_the_page(text)]
+    if offers_automatic_size(text):
+        explanation = "Read the model again, with a system size that gives sensible counts"
+        parts.append(
+            tag("p", button("Choose a size for me", "automatic_size", explanation, class_="primary"))
+        )
+    return tag("div", tag("div", *parts), dismiss, class_="problem")
 
 
 def key(label: str, colour: str, style: str = "") -> Html:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from tauleap import BudgetExceeded, ModelError
+from tauleap.exceptions import Explanation
 from tauleap.execution import RunOptions
 from tauleap_dashboard.serving.host import Host
 
@@ -128,7 +129,7 @@ class JobContext:
         except Cancelled:
             self.report = replace(self.report, phase="stopped")
         except (ModelError, BudgetExceeded, OverBudget) as fault:
-            self.report = replace(self.report, phase="failed", problem=str(fault))
+            self.report = replace(self.report, phase="failed", problem=Explanation(fault))
         except Exception as fault:
             log.exception("A run failed")
             problem = (

@@ -44,7 +44,7 @@ def _table(request: Request, result: Any) -> str:
 
 def _density(request: Request, result: Any) -> str:
     if not isinstance(result, LiveRun) or result.error.density is None:
-        raise ModelError("There is no error density here. The Live view has one for a smooth observable.")
+        raise ModelError("There is no error density here.", "The Live view has one for a smooth observable.")
     density, mesh = result.error.density, result.error.mesh
     header = ["from", "to", *map(str, density["reaction"].values)]
     return _csv([header, *([*mesh[n : n + 2], *row] for n, row in enumerate(density.values))])
@@ -54,7 +54,7 @@ def _mesh(request: Request, result: Any) -> str:
     mesh = getattr(result, "proposed_mesh", None)
     if mesh is None:
         raise ModelError(
-            "There is no mesh here. The Live and Tolerance views propose one for a smooth observable."
+            "There is no mesh here.", "The Live and Tolerance views propose one for a smooth observable."
         )
     return write_mesh(mesh)
 

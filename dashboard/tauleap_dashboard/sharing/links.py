@@ -17,6 +17,7 @@ from tauleap.model import MOST_BYTES
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.studies import COMPARISONS
+from tauleap_dashboard.wording import for_the_page
 from tauleap_dashboard.words import read_number, read_positive, typed
 
 VALUE_PREFIX = "set."  # set.c1=0.5 changes a parameter or an initial count
@@ -33,10 +34,11 @@ class Link:
     pinned: Experiment | None = None
     draft: str = ""
     problems: list[str] = field(default_factory=list)
+    refusal: str = ""  # why its model was not read
     source: str = "link"
 
     def leave_out(self, name: str, fault: Exception) -> None:
-        self.problems.append(f"The field {name!r:.40} was left out. {fault}")
+        self.problems.append(f"The field {name!r:.40} was left out. {for_the_page(fault)}")
 
 
 def write_settings(experiment: Experiment, display: Display) -> str:
@@ -44,7 +46,10 @@ def write_settings(experiment: Experiment, display: Display) -> str:
     pairs = [("network", experiment.network)] if experiment.network and not experiment.model else []
     pairs += [("observable", experiment.observable), ("rule", experiment.rule)]
     pairs += [(name, typed(getattr(experiment, name))) for name in NUMBERS]
-    pairs += [(name, typed(cast(float, amount))) for name, amount in experiment.units.items()]
+    pairs += [
+        (name, "auto" if size == "auto" else typed(cast(float, size)))
+        for name, size in experiment.units.items()
+    ]
     pairs += [(VALUE_PREFIX + name, typed(value)) for name, value in experiment.values.items()]
     for setting in fields(Display):
         value = getattr(display, setting.name)
@@ -84,7 +89,9 @@ def _read_field(link: Link, name: str, text: str) -> None:
         value = check_setting("values", {name.removeprefix(VALUE_PREFIX): read_number(text)})
         link.settings.setdefault("values", {}).update(value)
     elif name in UNITS:
-        amount = _switch(text) if name == "as_counts" else read_number(text)
+        amount = (
+            _switch(text) if name == "as_counts" else "auto" if text.lower() == "auto" else read_number(text)
+        )
         link.settings["units"] = check_setting("units", {name: amount})
     elif name in _SETTINGS:
         link.settings[name] = check_setting(name, _SETTINGS[name](text))
@@ -109,7 +116,7 @@ def _unpack(text: str) -> bytes:
     except (ValueError, zlib.error):
         data = b""
     if not unpacker.eof:
-        raise ModelError("It is damaged, cut short or too large. Copy the whole link again.")
+        raise ModelError("It is damaged, cut short or too large.", "Copy the whole link again.")
     return data
 
 

@@ -64,11 +64,17 @@ class Lines:
     """Labelled curves in one style on one figure."""
 
     def __init__(
-        self, plot: Any, look: Look, weight: float = 1.0, name: str | None = None, **style: Any
+        self,
+        plot: Any,
+        look: Look,
+        weight: float = 1.0,
+        name: str | None = None,
+        axis: str = "default",
+        **style: Any,
     ) -> None:
         self.source = ColumnDataSource({"xs": [], "ys": [], "colour": [], "label": []}, name=name)
         glyph = MultiLine(xs="xs", ys="ys", line_color="colour", line_width=weight * look.stroke, **style)
-        self.renderer = plot.add_glyph(self.source, glyph)
+        self.renderer = plot.add_glyph(self.source, glyph, y_range_name=axis)
 
     def show(self, lines: Sequence[tuple[str, str, Curve]]) -> None:
         """Each line is a label, a colour and a curve."""

@@ -3,26 +3,51 @@
 from __future__ import annotations
 
 import operator
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import ColumnDataSource, DataRange1d, LinearAxis, Range1d
 
 from tauleap.simulation import Trace
 from tauleap_dashboard.page.markup import Html, button, join, key, placeholder, tag
 from tauleap_dashboard.views import live_run, live_text
 from tauleap_dashboard.views.base import Request, View
 from tauleap_dashboard.views.curves import Curve, Lines, Span, explain_on_hover, fit_decades
+from tauleap_dashboard.views.live_columns import columns_shown
 from tauleap_dashboard.views.live_run import LiveRun
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.words import steps_of
 
-MOST_SPECIES = 8
 MOST_REACTIONS = 6
 MOST_MARKS = 600
-NO_DUAL = "This needs the dual, which does not apply here: a threshold, for one, has no gradient."
+NO_DUAL = "The error density comes from the dual."
+VARIABLES = "variables"  # the name of their axis
+
+
+class _PathLines:
+    """The paths of one method: its species on the left axis, and its variables on the right."""
+
+    def __init__(self, plot: Any, look: Look, weight: float, method: str, **style: Any) -> None:
+        self._look, self._method = look, method
+        self.species = Lines(plot, look, weight, f"{method} paths", **style)
+        self.variables = Lines(plot, look, weight, f"{method} variables", VARIABLES, **style)
+
+    def show(self, run: LiveRun, traces: Sequence[Trace], span: Span) -> None:
+        columns = columns_shown(run.setup)
+        for lines, of_variables in ((self.species, False), (self.variables, True)):
+            lines.show(
+                [
+                    (
+                        f"{column.name}, {self._method}",
+                        self._look.colour(column.colour),
+                        span.path(trace.times, trace.counts[:, column.position]),
+                    )
+                    for column in columns
+                    if column.is_variable == of_variables
+                    for trace in traces
+                ]
+            )
 
 
 class LiveView(View):
@@ -42,14 +67,20 @@ class LiveView(View):
         self._can_propose = True
         self._times = Range1d(start=1e-4, end=1)
         paths = look.time_figure(self._times, "molecules")
-        self._exacts = Lines(paths, look, 3, line_alpha=0.22, name="exact paths")
-        self._pinned_leaps = Lines(paths, look, line_dash="dotted")
-        self._leaps = Lines(paths, look, 0.8, name="leap paths")
+        # A variable, such as a volume, may be far smaller than the counts, so it has an axis of its own.
+        paths.extra_y_ranges = {VARIABLES: DataRange1d()}
+        self._variable_axis = LinearAxis(y_range_name=VARIABLES, axis_label="variables", visible=False)
+        paths.add_layout(self._variable_axis, "right")
+        look.dress_axis(self._variable_axis)
+        self._exacts = _PathLines(paths, look, 3, "exact", line_alpha=0.22)
+        self._pinned_leaps = _PathLines(paths, look, 1, "pinned", line_dash="dotted")
+        self._leaps = _PathLines(paths, look, 0.8, "leap")
         self._halved = ColumnDataSource({"x": [], "y": []}, name="halved steps")
         paths.scatter(
             "x", "y", source=self._halved, marker="x", size=5 * look.stroke, color=look.ink, line_width=1.5
         )
-        explain_on_hover(paths, "molecules", self._leaps, self._exacts)
+        explain_on_hover(paths, "molecules", self._leaps.species, self._exacts.species)
+        explain_on_hover(paths, "value", self._leaps.variables, self._exacts.variables)
 
         density = look.time_figure(
             self._times, "error density ρ", y_axis_type="log", y_range=Range1d(start=1, end=10)
@@ -112,10 +143,13 @@ class LiveView(View):
         return before is None or any(map(operator.is_not, before, sources))
 
     def _draw_paths(self, run: LiveRun) -> None:
-        species = _species_shown(run)
+        columns = columns_shown(run.setup)
+        species = [column.position for column in columns if not column.is_variable]
+        self._variable_axis.visible = len(species) < len(columns)
         if self._is_new("leaps", run.leaps):
-            self._leaps.show(self._path_lines(run, run.leaps, "leap"))
+            self._leaps.show(run, run.leaps, self._span)
             marks = [(t.times[t.halved], t.counts[t.halved, i]) for t in run.leaps for i in species]
+            marks = marks or [(np.empty(0), np.empty(0))]
             times, counts = (np.concatenate(part) for part in zip(*marks, strict=True))
             stride = len(times) // MOST_MARKS + 1
             if len(times) or len(self._halved.data["x"]):
@@ -123,32 +157,22 @@ class LiveView(View):
                     "x": np.maximum(times[::stride], self._span.start),
                     "y": counts[::stride],
                 }
-        many = len(run.setup.network.species) > MOST_SPECIES  # then the observable decides which are shown
+        many = len(columns) < run.leaps[0].counts.shape[1]  # then the observable decides which are shown
         if self._is_new("exacts", run.exacts, self._span, many and run.leaps):
-            self._exacts.show(self._path_lines(run, run.exacts or [], "exact"))
+            self._exacts.show(run, run.exacts or [], self._span)
         if self._is_new("pinned", run.pinned, self._span):
-            self._pinned_leaps.show(
-                self._path_lines(run.pinned, run.pinned.leaps[:1], "pinned") if run.pinned else []
-            )
+            self._pinned_leaps.show(run.pinned or run, run.pinned.leaps[:1] if run.pinned else [], self._span)
         soft = self.look.soft
-        keys = [key(name, self.look.colour(position)) for position, name in species.items()]
+        keys = [
+            key(f"{c.name} (right axis)" if c.is_variable else c.name, self.look.colour(c.colour))
+            for c in columns
+        ]
         keys += [
             key("leap", soft),
             key("exact" if run.exacts != [] else "exact (too many events)", soft, "broad"),
         ]
         keys += [key("halved step", self.look.ink, "cross"), *self._pin_key(run)]
         self.slots["key0"] = join(keys)
-
-    def _path_lines(self, run: LiveRun, traces: Sequence[Trace], method: str) -> list[tuple[str, str, Curve]]:
-        return [
-            (
-                f"{name}, {method}",
-                self.look.colour(position),
-                self._span.path(trace.times, trace.counts[:, position]),
-            )
-            for position, name in _species_shown(run).items()
-            for trace in traces
-        ]
 
     def _draw_density(self, run: LiveRun) -> None:
         lines, pinned = [], []
@@ -181,7 +205,9 @@ class LiveView(View):
         nothing = placeholder(
             "The density is 0 throughout: the leap makes no first-order error in this observable."
         )
-        self.slots["text1"] = Html() if positive else nothing if lines else placeholder(NO_DUAL)
+        self.slots["text1"] = (
+            Html() if positive else nothing if lines else placeholder(f"{NO_DUAL} {run.why_no_dual}")
+        )
 
     def _draw_steps(self, run: LiveRun) -> None:
         def sizes(mesh: np.ndarray) -> Curve:
@@ -207,7 +233,7 @@ class LiveView(View):
         keys = [*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)]
         self._can_propose = proposed is not None
         if not self._can_propose:
-            keys.append(tag("span", "no proposal without the dual", title=NO_DUAL))
+            keys.append(tag("span", "no proposal without the dual", title=run.why_no_dual))
         self.slots["key2"] = join(keys)
 
     def _steps_taken(self, run: LiveRun) -> Curve | None:
@@ -217,10 +243,3 @@ class LiveView(View):
 
     def _pin_key(self, run: LiveRun) -> list[Html]:
         return [key("pinned", self.look.soft, "dotted")] if run.pinned else []
-
-
-def _species_shown(run: LiveRun) -> dict[int, str]:
-    """By position in the network, which fixes the colour. Of many, those of the observable come first."""
-    named = set(re.findall(r"\w+", run.setup.experiment.observable))
-    ranked = sorted(enumerate(run.setup.network.species), key=lambda entry: entry[1] not in named)
-    return dict(sorted(ranked[:MOST_SPECIES]))

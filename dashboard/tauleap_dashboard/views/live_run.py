@@ -18,6 +18,7 @@ from tauleap.simulation import Stepping, Trace, exact_traces, leap_traces
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
+from tauleap_dashboard.views.live_columns import with_variables
 
 TRACES = 3
 QUICK_EVENTS = 1e6  # exact paths with more are drawn after the rest,
@@ -31,6 +32,7 @@ WORK_PER_SECOND = 2e8  # paths × steps × reactions: beyond any core, so only h
 class LiveRun:
     setup: Setup
     error: WeakErrorResult
+    why_no_dual: str  # empty where it applies
     leaps: list[Trace]
     exacts: list[Trace] | None = None  # None until they are known, and empty if they cost too much
     truth: float = math.nan  # E[g(X(T))] from the lattice
@@ -81,10 +83,13 @@ def _refine(request: Request, context: JobContext) -> Iterator[LiveRun]:
             leaps = leap_traces(
                 problem, stepping, RunOptions(experiment.seed, progress=context.check), TRACES
             )
+            leaps = with_variables(leaps, setup, **experiment.leap(), progress=context.check)
             known = memory.peek(_exacts_key(request)) is not None
             exacts = _exacts(request, error, context) if known or error.work.exact < QUICK_EVENTS else None
             truth = memory.peek(("truth", request.question))
-            run = LiveRun(setup, error, leaps, exacts, math.nan if truth is None else truth)
+            run = LiveRun(
+                setup, error, problem.g.why_no_dual, leaps, exacts, math.nan if truth is None else truth
+            )
         _ = error.density, error.proposed_mesh  # computed on first use, which must not be on the event loop
         yield replace(run, error=error)
 
@@ -94,13 +99,15 @@ def check_size(setup: Setup, paths: int, context: JobContext) -> None:
     if steps * reactions > MOST_CELLS:
         raise BudgetExceeded(
             f"{steps:,} steps of {reactions:,} reactions are too many for this page, which holds "
-            f"{MOST_CELLS // reactions:,}. Use a larger step size τ."
+            f"{MOST_CELLS // reactions:,}.",
+            "Use a larger step size τ.",
         )
     affordable = WORK_PER_SECOND * context.seconds_left / (steps * reactions)
     if paths > affordable and context.keywords["executor"] is None:
         raise BudgetExceeded(
             f"{paths:,} paths of {steps:,} steps would take far longer than the budget of "
-            f"{context.seconds_left:.0f} s for one run. Ask for fewer paths, or a larger step size τ."
+            f"{context.seconds_left:.0f} s for one run.",
+            "Ask for fewer paths, or a larger step size τ.",
         )
 
 
@@ -116,7 +123,8 @@ def _exacts(request: Request, error: WeakErrorResult, context: JobContext) -> li
             request.setup.experiment.seed, progress=context.check, max_steps=int(2 * MOST_EVENTS)
         )
         try:
-            return exact_traces(request.problem, options, TRACES)
+            traces = exact_traces(request.problem, options, TRACES)
+            return with_variables(traces, request.setup, progress=context.check)
         except BudgetExceeded:
             return []
 

@@ -95,22 +95,23 @@ class Look:
         for grid in plot.grid:
             grid.grid_line_color = rule
         for axis in plot.axis:
-            axis.update(
-                axis_line_color=self.soft, major_tick_line_color=self.soft, minor_tick_line_color=None
-            )
-            axis.update(
-                major_tick_in=0, major_tick_out=4, axis_label_standoff=3, axis_label_text_font_style="normal"
-            )
-            axis.update(**self.lettering("major_label_"), **self.lettering("axis_label_"))
-            axis.major_label_policy = NoOverlap()
-            if isinstance(axis, LinearAxis):
-                axis.update(formatter=CustomJSTickFormatter(code=_TICKS))
+            self.dress_axis(axis)
         for legend in plot.legend:
             legend.update(spacing=7, padding=0, margin=2, glyph_height=12, label_height=12)
             legend.update(
                 background_fill_color=self.paper, border_line_color=None, **self.lettering("label_")
             )
         return plot
+
+    def dress_axis(self, axis: Any) -> None:
+        axis.update(axis_line_color=self.soft, major_tick_line_color=self.soft, minor_tick_line_color=None)
+        axis.update(
+            major_tick_in=0, major_tick_out=4, axis_label_standoff=3, axis_label_text_font_style="normal"
+        )
+        axis.update(**self.lettering("major_label_"), **self.lettering("axis_label_"))
+        axis.major_label_policy = NoOverlap()
+        if isinstance(axis, LinearAxis):
+            axis.update(formatter=CustomJSTickFormatter(code=_TICKS))
 
     def restyle(self, plot: Any) -> Any:
         """A figure that was drawn for a notebook."""

@@ -12,12 +12,14 @@ import numpy as np
 import tauleap
 from tauleap import BudgetExceeded, ModelError
 from tauleap.estimators import AdaptationRound, Tolerance, adapt_rounds, refine_estimate
+from tauleap.exceptions import Explanation
 from tauleap.execution import RunOptions
 from tauleap.model import Problem
 from tauleap.results import AdviceResult, EstimateResult
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
+from tauleap_dashboard.wording import for_the_page
 from tauleap_dashboard.words import rounded
 
 PILOT_PATHS = 64
@@ -56,7 +58,7 @@ def compute(request: Request, context: JobContext) -> Iterator[ToleranceRun]:
         )
         yield replace(run, advice=advice)
     except (BudgetExceeded, ModelError) as fault:
-        yield replace(run, no_advice=str(fault))
+        yield replace(run, no_advice=for_the_page(fault))
 
 
 def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Iterator[ToleranceRun]:
@@ -66,7 +68,7 @@ def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Itera
         try:
             yield from adapt_rounds(problem, options, atol=run.tolerance)
         except (BudgetExceeded, ModelError) as fault:
-            yield str(fault)
+            yield Explanation(fault).without_options()
 
     answers = refine_estimate(problem, Tolerance(run.tolerance), options)
     for adapted, answer in zip_longest(rounds(), answers):

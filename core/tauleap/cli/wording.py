@@ -1,0 +1,34 @@
+"""Words the library's errors and notes for the command, where an option is a flag."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+from dataclasses import dataclass
+
+from tauleap.estimators import ESTIMATORS
+from tauleap.exceptions import Remedy, reworded
+from tauleap.experiment import Experiment, UnitKeywords
+
+_SAVED_SETTINGS = {*Experiment.__annotations__, *UnitKeywords.__annotations__}
+
+
+@dataclass(frozen=True)
+class CommandWording:
+    options: Namespace  # has an attribute for each flag of the subcommand, whether it was given or not
+
+    def __call__(self, message: object) -> str:
+        return reworded(message, self._name)
+
+    def _name(self, remedy: Remedy) -> str | None:
+        option, value = remedy.option, remedy.value
+        if remedy.function:
+            return f"tauleap {'error' if remedy.function == 'weak_error' else remedy.function}"
+        if option == "method" and "rtol" in self.options and value not in (None, "auto", *ESTIMATORS):
+            return None  # a method of `simulate`, which `estimate` does not have
+        if option in self.options:
+            flag = "--" + option.replace("_", "-")
+            return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
+        if "experiment" in self.options and option in _SAVED_SETTINGS:
+            return f"the experiment's {option}" + ("" if value is None else f" set to {str(value).lower()}")
+        return None

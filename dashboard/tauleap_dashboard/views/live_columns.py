@@ -1,0 +1,60 @@
+"""What the Paths panel draws: species, and the real-valued variables that `simulate` gives beside them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tauleap
+from tauleap.simulation import Trace
+from tauleap_dashboard.state import Setup
+
+MOST_COLUMNS = 8  # as many as have colours that are easily told apart
+MOST_TIMES = 1000  # at which variables are read: more than the panel has pixels
+
+
+class PathColumn(NamedTuple):
+    name: str
+    position: int  # among a trace's columns
+    colour: int  # its place in the palette
+    is_variable: bool
+
+
+def with_variables(traces: list[Trace], setup: Setup, **method: Any) -> list[Trace]:
+    """With a column for each variable, after the species. `method` makes `simulate` take the same paths."""
+    network, experiment = setup.network, setup.experiment
+    if not (network.reported and traces):
+        return traces
+    times = np.unique(np.concatenate([trace.times for trace in traces]))
+    times = times[np.unique(np.linspace(0, len(times) - 1, MOST_TIMES).astype(int))]
+    runs = tauleap.simulate(
+        network, experiment.t_end, paths=len(traces), times=times, seed=experiment.seed, workers=1, **method
+    )
+    table = np.stack([runs.variables[name].values for name in list(runs)[len(network.species) :]], axis=-1)
+    return [
+        replace(
+            trace, counts=np.hstack([trace.counts, values[np.searchsorted(times, trace.times, "right") - 1]])
+        )
+        for trace, values in zip(traces, table, strict=True)
+    ]
+
+
+def columns_shown(setup: Setup) -> Sequence[PathColumn]:
+    """Of many: those of the observable, those that the file plots, and then species and variables in turn."""
+    network = setup.network
+    names, species = [*network.species, *network.reported], len(network.species)
+    named = set(re.findall(r"\w+", setup.experiment.observable))
+
+    def rank(position: int) -> tuple[bool, bool, int]:
+        turn = position if position < species else position - species
+        return names[position] not in named, names[position] not in network.plotted, turn
+
+    kept = sorted(sorted(range(len(names)), key=rank)[:MOST_COLUMNS])
+    return [
+        PathColumn(names[position], position, place, position >= species)
+        for place, position in enumerate(kept)
+    ]
