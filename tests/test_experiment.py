@@ -42,6 +42,20 @@ def test_a_saved_experiment_comes_back_however_it_is_encoded(encoding):
     assert Experiment.from_json(OWN.to_json().replace("\n", "\r\n").encode(encoding)) == OWN
 
 
+def test_an_automatic_size_is_saved_as_such_and_scripted():
+    experiment = Experiment("A", 1.0, model="A => ; A\nA = 0.25", units={"system_size": "auto"}, paths=32)
+    saved = Experiment.from_json(experiment.to_json())
+    assert saved == experiment and 1e4 < saved.build().initial["A"] < 1e6
+    names = {}
+    exec(saved.script(), names)
+    assert names["error"].value == saved.run().value
+
+
+def test_half_steps_stand_in_wherever_there_is_no_dual():
+    error = Experiment("X", 1.0, model="=> X; 50\nX = 0\nat (X > 20): X = 0", paths=32).run()
+    assert error.dual is None and error.half_step is not None
+
+
 def test_a_gallery_experiment_carries_its_text():
     saved = Experiment.from_json(Experiment("X", 1.0, network="decay-1").to_json())
     assert saved.model == tauleap.load("decay-1").text
@@ -69,6 +83,8 @@ def test_the_script_gives_the_same_numbers(experiment):
         ("[" * 100_000, "not valid JSON"),
         ("[1]", "not an experiment file"),
         (changed(version=2), "Upgrade tauleap"),
+        (changed(version=None), "does not say its format version"),
+        (changed(units={"volume": "auto"}), "units must be one of"),
         (changed(stpes=3), "no setting 'stpes'"),
         (changed(steps=2.5), "steps must be a whole number"),
         (changed(paths=True), "paths must be a whole number"),

@@ -41,7 +41,8 @@ class Explanation(str):
         """A cause that has remedies of its own keeps them, before the others."""
         listed = tuple(r if isinstance(r, Remedy) else Remedy(str(r)) for r in remedies if r)
         if isinstance(cause, Explanation | ExplainedError):
-            cause, listed = cause.cause, cause.remedies + listed
+            listed = cause.remedies + listed
+            cause = cause.cause
         self = super().__new__(cls, _sentences(str(cause), listed, Remedy.as_keyword))
         self.cause, self.remedies = str(cause), listed
         return self

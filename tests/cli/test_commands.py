@@ -10,33 +10,11 @@ import pytest
 import tauleap
 import tauleap.report
 from formats.support import CHECKOUT, assert_same
-from tauleap.cli import main
 from tauleap.experiment import Experiment
 from tauleap.formats import read_mesh
 
 BINDING = CHECKOUT / "assets/models/ligand_binding.xml"
 DECAYED = 10 * math.exp(-2)
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *more, status=0):
-        assert main([*line.split(), *map(str, more)]) == status
-        return capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
-def facts(command):
-    def run(line, *more):
-        assert command(line, *more).out.strip()
-        return json.loads(command(line, *more, "--json").out, parse_constant=pytest.fail)
-
-    return run
 
 
 def test_gallery(facts, command):
@@ -134,7 +112,7 @@ def test_reproduce_passes_its_options_on(command, monkeypatch):
     )
     (path, network), keywords = reproduce.call_args
     assert (path, network.initial) == ("page.html", {"X": 7})
-    assert keywords == {"observable": "X^2", "full": True, "seed": 1, "progress": None}
+    assert keywords == {"observable": "X^2", "t_end": 1, "full": True, "seed": 1, "progress": None}
     command("reproduce")
     assert reproduce.call_args.args == ("report.html", None)
 

@@ -131,3 +131,24 @@ def test_files_are_told_apart_by_their_content():
     assert state.setup.experiment == SAVED
     opener.open_file(b"PK\x03\x04")
     assert "zip" in state.problems["File"] and state.setup.experiment == SAVED
+
+
+def test_a_file_that_is_given_an_automatic_size_opens_on_its_own_settings():
+    state, opener = opened()
+    opener.open_file(f"# default t_end: 3\n{MOLAR}".encode())
+    opener.use_automatic_size()
+    experiment = state.setup.experiment
+    assert (experiment.units, experiment.t_end, state.problems) == ({"system_size": "auto"}, 3, {})
+    assert 1e4 < state.setup.network.initial["A"] < 1e6
+    again, _ = opened(link_of(state))
+    assert (again.setup.experiment, again.setup.network.initial) == (experiment, state.setup.network.initial)
+
+
+def test_the_settings_of_a_refused_experiment_wait_for_its_model():
+    state, opener = opened()
+    opener.open_file(Experiment("A^2", 7.0, model=MOLAR, values={"k": 3}, steps=11).to_json().encode())
+    assert list(state.problems) == ["Model"]
+    opener.edit(state.draft, {"system_size": 50.0})
+    assert state.setup.experiment == Experiment(
+        "A^2", 7.0, model=MOLAR, units={"system_size": 50.0}, values={"k": 3}, steps=11
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import shlex
 from argparse import Namespace
 from dataclasses import dataclass
@@ -30,5 +31,5 @@ class CommandWording:
             flag = "--" + option.replace("_", "-")
             return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
         if "experiment" in self.options and option in _SAVED_SETTINGS:
-            return f"the experiment's {option}" + ("" if value is None else f" set to {str(value).lower()}")
+            return f"the experiment's {option}" + ("" if value is None else f" set to {json.dumps(value)}")
         return None

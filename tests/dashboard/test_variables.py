@@ -1,0 +1,54 @@
+"""Real-valued variables, and models that have no dual or lattice, in the views."""
+
+import numpy as np
+import pytest
+
+from dashboard.visiting import opened, request_of, result_of
+from tauleap_dashboard.views.live import LiveView
+from tauleap_dashboard.views.live_columns import columns_shown
+from tauleap_dashboard.views.look import Look
+
+pytestmark = pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
+
+
+def live(text):
+    state, opener = opened()
+    opener.open_file(text.encode())
+    assert state.problems == {}
+    state.change(paths=32)
+    run, view = result_of(state), LiveView(Look(), state.change)
+    view.draw(run)
+    view.follow(request_of(state))
+    return run, view
+
+
+def lines(view, name):
+    return view.figures[0].select_one({"name": name}).data
+
+
+def test_a_variable_follows_the_very_paths_that_are_drawn():
+    _, view = live("species Third\nA => ; A\nA = 300\nThird := A/3")
+    for method in ("leap", "exact"):
+        species, variables = lines(view, f"{method} paths"), lines(view, f"{method} variables")
+        assert variables["label"] == [f"Third, {method}"] * 3
+        for counts, thirds in zip(species["ys"], variables["ys"], strict=True):
+            np.testing.assert_allclose(thirds, counts / 3)
+    assert "Third (right axis)" in view.slots["key0"] and view.figures[0].right[0].visible
+
+
+def test_without_variables_there_is_no_second_axis():
+    assert not live("A => ; A\nA = 300")[1].figures[0].right[0].visible
+
+
+def test_many_species_leave_room_for_the_variables_and_the_observable():
+    chain = "".join(f"S{i} => ; S{i}\nS{i} = 20\n" for i in range(30))
+    state, opener = opened()
+    opener.open_file(f"# default observable: S29\n{chain}species Sum\nSum := S1 + S2".encode())
+    columns = columns_shown(state.setup)
+    assert {"S29", "Sum"} < {column.name for column in columns}
+    assert len({column.colour for column in columns}) == 8
+
+
+def test_the_page_gives_the_true_reason_for_a_missing_dual():
+    run, view = live("=> X; 50\nX = 0\nreset: at (X > 20): X = 0")
+    assert run.error.half_step and "reset" in view.slots["text1"] and "threshold" not in view.slots["text1"]
