@@ -99,7 +99,7 @@ def refine_estimate(
     method, g = check_choice("method", method, ["auto", *ESTIMATORS]), problem.g
     if g.is_conserved:
         value, named = float(g(g.dynamics.start[None])[0]), "lattice" if method == "auto" else method
-        note = "No reaction changes the observable, so it keeps its initial value."
+        note = "No reaction changes the observable, so it is the same on every path."
         yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[note])
     else:
         yield from _answers(EstimationContext(problem, tolerance, options), method)

@@ -109,7 +109,7 @@ class TheoryResult(Printable):
     @property
     def order(self) -> float:
         """p, the highest order of any rate."""
-        return max(self.orders)
+        return max(self.orders, default=0.0)
 
     @property
     def delta(self) -> float:
