@@ -17,6 +17,7 @@ from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
 from tauleap_dashboard.sharing.links import Link
 from tauleap_dashboard.state import Display, Setup, State
+from tauleap_dashboard.wording import for_the_page
 
 Adoption = Callable[[], None]  # puts what was read into the state, on the event loop
 AUTOMATIC_SIZE = {"system_size": "auto"}
@@ -50,7 +51,9 @@ class Opener:
             try:
                 text = decode(data)
             except ModelError:  # an archive, or else `read_content` refuses it too
-                return self._open_model(Link(_unpacked(data), display, pinned, source="file"), context.check)
+                return self._open_model(
+                    replace(_unpacked(data), display=display, pinned=pinned), context.check
+                )
             if text.lstrip().startswith("{"):
                 settings = asdict(Experiment.from_json(text))
                 return self._resolve(Link(settings, display, pinned, source="file"), context.check)
@@ -67,7 +70,8 @@ class Opener:
         def read(context: JobContext) -> Adoption:
             if refused and refused.settings["model"] == text:  # it opens on its own settings
                 settings = {**refused.settings, "units": units}
-                return self._open_model(Link(settings, display, pinned, source=refused.source), context.check)
+                link = Link(settings, display, pinned, remarks=refused.remarks, source=refused.source)
+                return self._open_model(link, context.check)
             try:
                 written = tauleap.parse(text, **units)
             except ModelError as fault:
@@ -140,6 +144,7 @@ class Opener:
         self._refused = link if link.refusal else None
         self.units = link.settings.get("units", {}) if link.refusal else setup.experiment.units
         problems = {link.source.title(): "\n".join(link.problems), "Model": link.refusal}
+        problems["Archive"] = "\n".join(for_the_page(r) for r in link.remarks if r not in setup.written.notes)
         self._state.param.update(
             setup=setup,
             display=Display(**{"log_time": setup.experiment.network in FAST_START, **link.display}),
@@ -185,11 +190,12 @@ class Opener:
         return keep_as_draft
 
 
-def _unpacked(archive: bytes) -> dict[str, Any]:
+def _unpacked(archive: bytes) -> Link:
     """An archive as settings: the text of its model, and the question that it asks of it."""
     draft = read_content(archive)
     asked = {"observable": draft.observable, "t_end": draft.t_end}
-    return {"model": draft.text, **{name: value for name, value in asked.items() if value}}
+    settings = {"model": draft.text, **{name: value for name, value in asked.items() if value}}
+    return Link(settings, remarks=[*draft.cautions, *draft.notes], source="file")
 
 
 def _source(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import tauleap
 from dashboard.browsing import PANEL_SERVE, Tab, serving
+from model_files import archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
 from tauleap_dashboard.words import count, interval
@@ -334,3 +335,16 @@ def test_a_closed_tab_is_freed_in_mid_run(browser, tmp_path):
                 break
             time.sleep(0.2)
         assert server.log.count("visit freed") == server.log.count("visit began") > 0
+
+
+def test_an_archive_in_concentrations_opens_with_one_button_and_survives_a_reload(visit):
+    tab = visit("?network=decay-1")
+    tab.drop(archive(start="0.25"), "model.omex")
+    expect(tab.slot("problems")).to_contain_text("under Units")
+    assert not re.search("system.size=|--", tab.slot("problems").inner_text())
+    tab.press("Choose a size for me")
+    tab.page.wait_for_url(re.compile("system_size=auto"))
+    for shown in (tab, visit(url=tab.page.url)):
+        expect(shown.slot("headline")).to_contain_text("Mean of B at T = 7")
+        expect(shown.field("Units")).to_have_value(re.compile("auto"))
+        assert 1e4 < max(map(max, shown.data("leap paths")["ys"])) < 1e6

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import tauleap
 from dashboard.visiting import opened
+from model_files import NET, archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
 from tauleap_dashboard.sharing.links import write_attachments, write_settings
@@ -152,3 +153,24 @@ def test_the_settings_of_a_refused_experiment_wait_for_its_model():
     assert state.setup.experiment == Experiment(
         "A^2", 7.0, model=MOLAR, units={"system_size": 50.0}, values={"k": 3}, steps=11
     )
+
+
+@pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
+@pytest.mark.parametrize("content", [NET, archive()], ids=["net", "omex"])
+def test_links_and_experiments_carry_networks_and_archives(content):
+    state, opener = opened()
+    opener.open_file(content)
+    experiment, network = state.setup.experiment, tauleap.parse(content)
+    assert (experiment.observable, experiment.t_end) == (network.observable, network.t_end)
+    assert opened(link_of(state))[0].setup.experiment == experiment
+    direct = tauleap.weak_error(network, network.observable, network.t_end, **experiment.keywords(network))
+    assert Experiment.from_json(experiment.to_json()).run().value == direct.value
+
+
+def test_a_refused_archive_keeps_its_question_and_its_warnings():
+    state, opener = opened()
+    opener.open_file(archive(start="0.25"))
+    assert state.draft.startswith("<?xml") and list(state.problems) == ["Model"]
+    opener.edit(state.draft, {"system_size": 400.0})
+    assert (state.setup.experiment.observable, state.setup.experiment.t_end) == ("B", 7)
+    assert state.setup.network.initial["A"] == 100 and "from time 2 to 9" in state.problems["Archive"]

@@ -52,3 +52,22 @@ def test_many_species_leave_room_for_the_variables_and_the_observable():
 def test_the_page_gives_the_true_reason_for_a_missing_dual():
     run, view = live("=> X; 50\nX = 0\nreset: at (X > 20): X = 0")
     assert run.error.half_step and "reset" in view.slots["text1"] and "threshold" not in view.slots["text1"]
+
+
+def test_a_rate_rule_is_drawn_without_a_dual_or_a_lattice():
+    run, view = live("# default observable: W\nA => ; A\nA = 1000; W = 0\nW' = A")
+    assert "rate rule for W" in view.slots["text1"] and run.true_error is None
+    for method in ("leap", "exact"):
+        ends = [values[-1] for values in lines(view, f"{method} variables")["ys"]]
+        # The time that one molecule lives before 1 has mean 1 − 1/e and standard deviation 0.36.
+        np.testing.assert_allclose(ends, 1000 * (1 - np.exp(-1)), atol=5 * 0.36 * 1000**0.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["=> A; 100\nA = 0\nat 0.2 after (A > 30): A = 0", "A => ; A\nA = poisson(100)"],
+    ids=["delay", "draw"],
+)
+def test_delays_and_random_starts_get_an_error_estimate(text):
+    run, view = live(text)
+    assert (run.error.dual or run.error.half_step) and len(lines(view, "exact paths")["ys"]) == 3

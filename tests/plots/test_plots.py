@@ -78,3 +78,12 @@ def test_anything_else_is_refused():
 def test_the_palette_is_light_to_import():
     code = "import sys, tauleap.plots.palette; sys.exit('holoviews' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_variables_are_drawn_apart_from_counts():
+    runs = tauleap.simulate(tauleap.parse("A => ; A\nA = 1000; V = 1\nV' = V"), 1, seed=1)
+    drawn = tauleap.plots.figures(runs)
+    assert {title: [line.label for line in figure] for title, figure in drawn.items()} == {
+        "Paths": ["A"],
+        "Paths of the variables": ["V"],
+    }

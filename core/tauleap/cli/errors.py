@@ -142,7 +142,10 @@ def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
     rows = [
         [
             *("off" if point[axis] == math.inf else f"{point[axis]:.10g}" for axis in axes),
-            *("" if math.isnan(point[name]) else repr(Interval(point[name], point[f"{name}_half_width"])) for name in estimates),
+            *(
+                "" if math.isnan(point[name]) else repr(Interval(point[name], point[f"{name}_half_width"]))
+                for name in estimates
+            ),
             f"{point['work_current']:,.0f}",
             ("yes" if point["reliable"] else "no")
             + (f" [{doubts[point['warnings']]}]" if point["warnings"] else ""),

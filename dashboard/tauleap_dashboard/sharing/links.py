@@ -34,6 +34,7 @@ class Link:
     pinned: Experiment | None = None
     draft: str = ""
     problems: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # of an archive, which its model's text does not hold
     refusal: str = ""  # why its model was not read
     source: str = "link"
 
