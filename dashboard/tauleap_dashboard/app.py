@@ -35,6 +35,7 @@ from tauleap_dashboard.views.base import CARDS
 from tauleap_dashboard.wording import for_the_page
 
 LONGEST_TITLE = 120
+UNTITLED = "model"  # the name that the library gives a model without one
 
 
 def create_app(arguments: Sequence[str] | None = None) -> pn.Template:
@@ -111,7 +112,8 @@ class Visit:
             self._options.show(getattr(controller.result, "tolerance", None))
         network, experiment = state.setup.network, state.setup.experiment
         problems = [problem(name, text, dismissible=True) for name, text in state.problems.items()]
-        title = tag("b", excerpt(network.name, LONGEST_TITLE)) if experiment.model and network.name else ""
+        has_title = experiment.model and network.name != UNTITLED
+        title = tag("b", excerpt(network.name, LONGEST_TITLE)) if has_title else ""
         about = title, *map(for_the_page, network.notes), network.description
         slots = {
             **controller.slots,

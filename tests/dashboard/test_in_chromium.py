@@ -348,3 +348,14 @@ def test_an_archive_in_concentrations_opens_with_one_button_and_survives_a_reloa
         expect(shown.slot("headline")).to_contain_text("Mean of B at T = 7")
         expect(shown.field("Units")).to_have_value(re.compile("auto"))
         assert 1e4 < max(map(max, shown.data("leap paths")["ys"])) < 1e6
+
+
+def test_a_small_variable_fills_an_axis_of_its_own(visit):
+    tab = visit("?network=decay-1")
+    with tab.running():
+        tab.drop(b"A => ; A\nA = 5000; V = 1\nV' = V")
+    expect(tab.slot("key0")).to_contain_text("V (right axis)")
+    tab.page.wait_for_function(
+        """() => [...Bokeh.documents[0].all_models].map(model => model.extra_y_ranges?.variables)
+                 .some(range => range?.start > 0.5 && range.end > 2.7 && range.end < 3)"""
+    )

@@ -72,6 +72,11 @@ class ValueControls:
     def _dial(self, written: Network, name: str) -> Dial:
         if name in written.parameters:
             label, meaning = name, f"The parameter {name}"
+            if name in written.flows:
+                label, meaning = (
+                    f"{name}(0)",
+                    f"The value of {name} at time 0, which a rate rule then changes",
+                )
             scale = _parameter_scale(written.parameters[name])
         else:
             label, meaning = f"{name}(0)", f"The number of {name} molecules at time 0"

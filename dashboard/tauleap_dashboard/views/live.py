@@ -79,6 +79,9 @@ class LiveView(View):
         paths.scatter(
             "x", "y", source=self._halved, marker="x", size=5 * look.stroke, color=look.ink, line_width=1.5
         )
+        methods = self._exacts, self._pinned_leaps, self._leaps
+        paths.y_range.renderers = [lines.species.renderer for lines in methods]
+        paths.extra_y_ranges[VARIABLES].renderers = [lines.variables.renderer for lines in methods]
         explain_on_hover(paths, "molecules", self._leaps.species, self._exacts.species)
         explain_on_hover(paths, "value", self._leaps.variables, self._exacts.variables)
 
