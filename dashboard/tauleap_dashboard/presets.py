@@ -11,9 +11,11 @@ from tauleap import BudgetExceeded, ModelError, Network
 from tauleap.error import stability_limit
 from tauleap.experiment import Experiment
 from tauleap_dashboard.state import Setup
+from tauleap_dashboard.views.live_run import MOST_CELLS
 from tauleap_dashboard.words import rounded
 
 OPENING = "dimer"
+MOST_OPENING_STEPS = 20_000  # so that a stiff model still shows something soon
 # Fine enough for the estimate to hold, coarse enough for the error to show.
 STEPS = {
     "dimer": 4000,
@@ -50,10 +52,11 @@ def gallery_name(text: str) -> str:
 
 
 def stable_steps(network: Network, t_end: float, progress: Callable[..., None]) -> int:
-    """A first number of steps for a network of the visitor's own."""
+    """A first number of steps for a network of the visitor's own, and no more than the page holds."""
+    most = min(MOST_OPENING_STEPS, max(MOST_CELLS // max(len(network.reactions), 1), 1))
     try:
         limit = stability_limit(network, t_end)
     except (ModelError, BudgetExceeded):
-        return 100  # the run itself will say what is wrong
+        return min(100, most)  # the run itself will say what is wrong
     progress()
-    return math.ceil(min(max(rounded(4 * t_end / limit, 1), 100), 20_000))
+    return math.ceil(min(max(rounded(4 * t_end / limit, 1), 100), most))

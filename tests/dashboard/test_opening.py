@@ -15,6 +15,7 @@ from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
 from tauleap_dashboard.sharing.links import write_attachments, write_settings
 from tauleap_dashboard.state import Display
+from tauleap_dashboard.views.live_run import MOST_CELLS
 
 FIXTURES = Path(__file__).with_name("fixtures")
 SAVED = Experiment.from_json((FIXTURES / "experiment-1.json").read_text())
@@ -174,3 +175,9 @@ def test_a_refused_archive_keeps_its_question_and_its_warnings():
     opener.edit(state.draft, {"system_size": 400.0})
     assert (state.setup.experiment.observable, state.setup.experiment.t_end) == ("B", 7)
     assert state.setup.network.initial["A"] == 100 and "from time 2 to 9" in state.problems["Archive"]
+
+
+def test_a_large_stiff_model_opens_on_steps_that_the_page_holds():
+    state, opener = opened()
+    opener.open_file(("A = 5\n" + "A => ; 1e4*A\n" * 200).encode())
+    assert state.setup.experiment.steps * 200 == MOST_CELLS
