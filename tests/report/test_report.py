@@ -84,7 +84,7 @@ def test_bad_requests_are_refused_before_any_work(tmp_path):
 
     with pytest.raises(ModelError, match="cannot be written"):
         reproduce(tmp_path / "missing" / "report.html", progress=never)
-    with pytest.raises(ModelError, match="needs a network"):
+    with pytest.raises(ModelError, match="give a network"):
         reproduce(tmp_path / "report.html", observable="X", progress=never)
     with pytest.raises(ModelError, match="Y"):
         reproduce(tmp_path / "report.html", load("decay-1"), "Y", progress=never)
