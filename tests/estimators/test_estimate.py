@@ -126,7 +126,7 @@ def test_a_conserved_observable_needs_no_paths():
 
 @pytest.mark.parametrize(
     "options, words",
-    [({}, "Give the tolerance"), ({"atol": 0}, "atol must"), ({"atol": 1, "method": "ode"}, "one of")],
+    [({}, "No tolerance is given"), ({"atol": 0}, "atol must"), ({"atol": 1, "method": "ode"}, "one of")],
 )
 def test_bad_arguments(options, words):
     with pytest.raises(tauleap.ModelError, match=words):
