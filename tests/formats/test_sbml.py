@@ -291,13 +291,11 @@ def test_what_does_not_touch_the_dynamics_does_not_stop_a_file(how):
 
 
 REFUSED = {
-    "rateRule": sbml(Rules=f'<rateRule variable="k">{mathml("1")}</rateRule>'),
     "algebraicRule": sbml(Rules=f"<algebraicRule>{mathml('k - 1')}</algebraicRule>"),
     "fast reaction .reaction R": sbml((3, 1), Reactions=reaction("R", ["X"], [], "X", 'fast="true"')),
-    "event E: this event delay": sbml(Events=event(more=f"<delay>{mathml('1')}</delay>")),
     "reaction R: this delay": sbml(Reactions=reaction("R", ["X"], [], "delay(X, 1)")),
     "rateOf": sbml(Reactions=reaction("R", ["X"], [], "rateOf(X)")),
-    "normal": sbml(Reactions=reaction("R", ["X"], [], "normal(1, 2)")),
+    "random draw normal": sbml(Reactions=reaction("R", ["X"], [], "normal(1, 2)")),
     "kineticLaw": sbml(Reactions='<reaction id="R"/>'),
     "no species Y": sbml(Reactions=reaction("R", ["Y"], [], "1")),
     "k has no value": sbml(Parameters='<parameter id="k"/>'),

@@ -20,7 +20,7 @@ from tauleap.kernels import tape
 from tauleap.simulation.assembler import Assembler
 
 UNARY = ["sqrt", "exp", "log", "sin", "cos", "atan", "factorial", "abs", "floor", "not"]
-BINARY = [op for op in OPERATIONS if op not in (*UNARY, "where")]
+BINARY = [op for op in OPERATIONS if op not in (*UNARY, "where") and not op.endswith(("_cdf", "_quantile"))]
 leaves = st.sampled_from([TIME, TIME, symbol("x"), symbol("y"), *map(number, [-2, 0.5, 1.7, 3])])
 formulas = st.recursive(
     leaves,

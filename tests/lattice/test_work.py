@@ -23,6 +23,6 @@ def test_the_fill_is_foreseen(name):
     chain, budget = MarkovChain(Problem.of(parse(model), "A", 1.0)), WorkBudget()
     box = Box(np.zeros(len(high)), np.array(high, float))
     generator = Window(chain, chain.dynamics.start[None], box, 0.0, budget).generator()
-    krylov = Flow(generator, 1.0, budget, forward=True, tolerance=1e-3).implicit
+    krylov = Flow(generator, 1.0, budget, forward=True, tolerance=1e-3, time=0.0).implicit
     krylov.advance(np.eye(1, krylov.matrix.shape[0])[0], 0.4, 1e-3)
     assert generator.fill / 5 < krylov.factors.nnz < 1.5 * generator.fill

@@ -125,3 +125,17 @@ def test_a_random_start_keeps_the_dual_and_is_never_called_conserved():
 def test_a_draw_that_makes_no_sense_is_refused(text, message):
     with pytest.raises(tauleap.ModelError, match=message):
         ends(text, "X", paths=32)
+
+
+@pytest.mark.parametrize(
+    ("text", "observable", "mean"),
+    [
+        ("X => ; X; X = 1000000*(1 - bernoulli(0.002))", "X", 998_000 / math.e),
+        ("X => ; 0*X; X = 0; v' = 0; v = 100*bernoulli(0.002)", "v", 0.2),
+    ],
+)
+def test_a_rare_draw_does_not_hide_behind_a_narrow_interval(text, observable, mean):
+    for seed in range(4):
+        assert_covers(
+            tauleap.estimate(tauleap.parse(text), observable, 1, atol=0.02, rtol=1e-3, seed=seed), mean
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
 from tauleap.estimators.tuning import Tuning
+from tauleap.formulas import draws_in
 from tauleap.kernels import Floats
 from tauleap.model import Observable
 
@@ -49,10 +50,10 @@ class RareEventGuard:
         grain = g.grain(probes.finals if probes else mean_field.states[-1:].round())
         few = probes.has_few_molecules if probes else False
         few = few or has_few_molecules(g.network, mean_field.states, mean_field.stiffness.times)
+        draws = bool(draws_in(*g.network.formulas()))  # a draw can open a rare branch, however many molecules
+        few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
         firings = np.maximum(mean_field.firings, probes.firings if probes else 0)
-        return cls(
-            grain, max(float(distances.max()), grain) or 1.0, few, gain > cls.tuning.linear_gain, firings
-        )
+        return cls(grain, max(float(distances.max()), grain) or 1.0, few, linear, firings)
 
     def fewest_paths(self, tolerance: float, path_work: float) -> int:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

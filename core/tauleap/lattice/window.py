@@ -35,7 +35,7 @@ class Box:
         return faces
 
 
-class _Link(NamedTuple):
+class _Column(NamedTuple):
     reaction: int
     rows: Indices
     targets: Rows
@@ -99,7 +99,7 @@ class Window:
         chain = self.chain
         possible = chain.rates(states, self.time)[0] > 0
         possible[:, chain.timed] = True
-        links = []
+        columns = []
         for j, jump in enumerate(chain.jumps):
             for i in np.flatnonzero(jump < 0):
                 possible[:, j] &= states[:, i] >= -jump[i]
@@ -109,21 +109,21 @@ class Window:
             unlisted = np.flatnonzero(found < 0)
             found[unlisted] = -2 - box.exits(landed[unlisted])
             if len(sources) == len(rows):
-                links.append(_Link(j, rows, found, 1.0))
+                columns.append(_Column(j, rows, found, 1.0))
                 continue
             branches = np.arange(len(sources)) - np.searchsorted(sources, sources)
             for branch in range(branches.max() + 1):
                 own = branches == branch
-                links.append(_Link(j, rows[sources[own]], found[own], chances[own]))
-        if len(links) * len(states) > 2 * _MOST_TABLE_ENTRIES:
+                columns.append(_Column(j, rows[sources[own]], found[own], chances[own]))
+        if len(columns) * len(states) > 2 * _MOST_TABLE_ENTRIES:
             raise too_large("An event rounds too many counts at once")
-        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(links), axis=1)
-        shares = np.zeros(targets.shape) if len(links) > len(chain.jumps) else None
-        for column, link in enumerate(links):
-            targets[link.rows, column] = link.targets
+        targets = np.repeat(np.arange(len(states), dtype=np.int32)[:, None], len(columns), axis=1)
+        shares = np.zeros(targets.shape) if len(columns) > len(chain.jumps) else None
+        for k, column in enumerate(columns):
+            targets[column.rows, k] = column.targets
             if shares is not None:
-                shares[link.rows, column] = link.chances
-        return targets, np.array([link.reaction for link in links], int), shares
+                shares[column.rows, k] = column.chances
+        return targets, np.array([column.reaction for column in columns], int), shares
 
 
 def state_limit(chain: MarkovChain, budget: WorkBudget) -> int:

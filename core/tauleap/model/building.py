@@ -25,7 +25,9 @@ _MOST_TOLD = 20
 _LONGEST_TITLE = 200
 _FREE_TRIGGER_NODES = 100_000
 _NODES_PER_TRIGGER = 50
-_SOLVER_NOISE = 1e-9  # a negative start within this share of the largest amount was left by an ODE solver
+_SOLVER_NOISE = (
+    1e-6  # of one unit, and of the largest amount: a start so near below 0 was left by an ODE solver
+)
 
 
 def build(draft: Draft, units: Units) -> Network:
@@ -57,7 +59,8 @@ def build(draft: Draft, units: Units) -> Network:
         fixed = listing(name for name in symbols.values if name in symbols.frozen)
         draft.notes.append(f"{fixed} shapes the network, so it can be changed only in the model's text.")
 
-    events = tuple(_event(switch, symbols, scales) for switch in draft.switches)
+    in_file_order = (_event(switch, symbols, scales) for switch in draft.switches)
+    events = tuple(sorted(in_file_order, key=lambda e: -start(e.priority) if e.priority else math.inf))
     flows = {name: scales.species.get(name, 1.0) * symbols.in_counts(f) for name, f in symbols.flows.items()}
     probe = _probe(draft, values, [*initial], events, flows, drawn, scales) if units.may_reshape else None
     derived = {n: _in_own_unit(n, symbol(n), symbols, scales) for n in symbols.rules if n in draft.rules}
@@ -110,7 +113,7 @@ def largest_amount(draft: Draft) -> float:
 
 def _initial_amounts(draft: Draft, symbols: Symbols) -> dict[str, float]:
     amounts = {name: symbols.start(symbols.amount(name)) for name in draft.species if name in symbols.values}
-    noise = _SOLVER_NOISE * (max(amounts.values(), default=0.0) or 1e-3)
+    noise = _SOLVER_NOISE * min(max((a for a in amounts.values() if a > 0), default=1.0), 1.0)
     if nearly_none := [name for name, a in amounts.items() if -noise <= a < 0 and name not in draft.rates]:
         draft.notes.append(f"{listing(nearly_none)} starts a rounding error below 0, and is taken as 0.")
         symbols.values |= dict.fromkeys(nearly_none, ZERO)

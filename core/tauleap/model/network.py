@@ -126,7 +126,7 @@ class Network:
     initial: Mapping[str, int]
     parameters: Mapping[str, float]
     reactions: tuple[Reaction, ...]
-    events: tuple[Event, ...] = ()  # simultaneous ones without a priority fire in this order
+    events: tuple[Event, ...] = ()  # by their priorities at time 0, and then in the order of the file
     # Names defined by a rule, in species counts, parameters and TIME. Observables may use them.
     derived: Mapping[str, Expr] = field(default_factory=dict)
     reported: tuple[str, ...] = ()  # the real-valued names that `simulate` returns beside the species

@@ -126,12 +126,18 @@ class Observable:
         return np.where(np.isfinite(change), change, 0.0)
 
     def grain(self, states: Floats) -> float:
-        """About how far one firing moves g from these states; 1 for a threshold that is out of reach."""
-        jumps = self.dynamics.jumps
-        largest = 0.0
+        """About how far one firing moves g from these states; 1 for a threshold that is out of reach.
+
+        What a rare firing or draw does to a real-valued variable is not known, so g's own size stands in.
+        """
+        dynamics, jumps, largest = self.dynamics, self.dynamics.jumps, 0.0
+        assigned = {name for event in dynamics.events for name in event.assignments}
+        unforeseen = {*dynamics.flows, *dynamics.drawn, *(assigned if dynamics.why_no_chain else ())}
+        if names(self.formula) & unforeseen - self.network.initial.keys():
+            largest = float(np.abs(self(states)).mean()) or 1.0
         for name in sorted(names(self.formula) & self.network.initial.keys())[:_MOST_SPECIES_NUDGED]:
             i = self.dynamics.index[name]
-            size = np.abs(jumps.data[jumps.indices == i]).max(initial=0)
+            size = np.abs(jumps.data[jumps.indices == i]).max(initial=name in assigned or name in unforeseen)
             largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))
         return largest if is_smooth(self.formula, self.network.initial) else max(largest, 1.0)
 

@@ -111,16 +111,13 @@ def molecules(count: float) -> str:
 def ways_to_count(counts: Mapping[str, float], scales: Scales) -> list[Remedy]:
     """The overrides that would make these counts fit."""
     amounts = [count / scales.species[name] for name, count in counts.items()]
-    ways = [
+    fit = all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts)
+    return [
+        *[Remedy("If the amounts are molecule counts, give {}.", "as_counts", True)] * fit,
+        Remedy("To keep the concentrations in a small cell, give its litres, such as {}.", "volume", 1e-15),
         AUTO_SIZE,
         _OWN_SIZE,
-        Remedy(
-            "Or keep the concentrations in so many litres with {}, such as 1e-15 for a small cell.", "volume"
-        ),
     ]
-    if all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts):
-        ways.append(Remedy("Or take the amounts as molecule counts with {}.", "as_counts", True))
-    return ways
 
 
 def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, units: Units) -> None:

@@ -19,7 +19,7 @@ _OPCODE = {name: code for code, name in enumerate(OPCODES)}
 class Assembler:
     """Gives every input, constant and instruction a register. Within a scope nothing is computed twice."""
 
-    def __init__(self, inputs: dict[str, float], reads_time: bool) -> None:
+    def __init__(self, inputs: dict[str, float], reads_time: bool = True) -> None:
         self._reads_time = reads_time
         self.registers = list(inputs.values())
         self._inputs = {name: register for register, name in enumerate(inputs)}

@@ -47,10 +47,8 @@ class Stepping:
             return times
         if steps is None and self.epsilon is None:
             raise ModelError(
-                "A leap needs to know where to step.",
-                Remedy("Give a number as {}.", "steps"),
-                Remedy("Or give a list of times as {}.", "mesh"),
-                Remedy("Or turn on a leap rule with {}.", "epsilon"),
+                "A leap needs steps (a number), mesh (a list of times) or epsilon (for a leap rule).",
+                Remedy("Start with {}.", "steps", 100),
             )
         if steps is None:
             steps = _CELLS_UNDER_A_RULE_ALONE if uses_clock(problem.network) else 1

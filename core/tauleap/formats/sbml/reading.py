@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import libsbml
 
@@ -12,6 +13,7 @@ from tauleap.formulas.terms import Formula, unsupported
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
 from tauleap.model.draft import Draft, DraftEvent, DraftReaction, Side, Species, Substance
 
+_DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 _EMPTY_SET = 291  # in the Systems Biology Ontology
 _SPOILING = (libsbml.LIBSBML_CAT_MATHML_CONSISTENCY, libsbml.LIBSBML_CAT_XML)
 _MISPLACED = (
@@ -31,6 +33,10 @@ _HARMLESS = (libsbml.MissingXMLRequiredAttribute, libsbml.InvalidUnitsValue, lib
 
 
 def read_sbml(xml: str) -> Draft:
+    if "/symbols/distrib/" in xml and _DISTRIB not in xml:  # draws, but their package is not declared
+        xml = re.sub(
+            r"<(\w+:)?sbml\s", rf'\g<0>xmlns:distrib="{_DISTRIB}" distrib:required="true" ', xml, count=1
+        )
     document = libsbml.readSBMLFromString(xml)
     _check(document)
     if document.getModel() is None:
