@@ -63,6 +63,12 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
     default = declared[0] if declared else draft.extent or _undeclared(draft, amounts, units)
     own = {name: species.unit or default for name, species in draft.species.items()}
     for name, unit in own.items():
+        if draft.species[name].has_own_size_unit:
+            raise ModelError(
+                f"{draft.species[name].where}: spatialSizeUnits other than its compartment's are not supported.",
+                "Give the concentration in the compartment's unit.",
+                Remedy("Or set the units aside with {}.", "system_size", "auto"),
+            )
         if not 0 < unit.molecules < math.inf:
             raise ModelError(
                 f"{excerpt(name)} is measured in {excerpt(unit.name)}, which is no number of molecules.",
@@ -105,16 +111,13 @@ def molecules(count: float) -> str:
 def ways_to_count(counts: Mapping[str, float], scales: Scales) -> list[Remedy]:
     """The overrides that would make these counts fit."""
     amounts = [count / scales.species[name] for name, count in counts.items()]
-    ways = [
+    fit = all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts)
+    return [
+        *[Remedy("If the amounts are molecule counts, give {}.", "as_counts", True)] * fit,
+        Remedy("To keep the concentrations in a small cell, give its litres, such as {}.", "volume", 1e-15),
         AUTO_SIZE,
         _OWN_SIZE,
-        Remedy(
-            "Or keep the concentrations in so many litres with {}, such as 1e-15 for a small cell.", "volume"
-        ),
     ]
-    if all(may_round(amount) and amount <= MOST_MOLECULES for amount in amounts):
-        ways.append(Remedy("Or take the amounts as molecule counts with {}.", "as_counts", True))
-    return ways
 
 
 def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, units: Units) -> None:
@@ -137,7 +140,8 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
                 "Correct it, unless the model is in concentrations or moles.",
                 *ways_to_count(counts, scales),
             )
-    if any(counts.values()) and not any(round(count) for count in counts.values()):
+    has_source = any(all(name not in counts for _, name in step.reactants) for step in draft.steps)
+    if any(counts.values()) and not has_source and not any(round(count) for count in counts.values()):
         raise ModelError(
             f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules.",
             "Give a larger volume or system size.",
