@@ -64,6 +64,10 @@ def test_a_product_that_piles_up_does_not_stretch_the_window():
     assert 2 <= suggest(parse("=> X; 100; X => P; X; X = 0; P = 0")).t_end <= 10
 
 
+def test_an_event_just_after_time_0_is_part_of_the_start():
+    assert 200 <= suggest(parse("X => ; X/100; X = 0; at (time > 0): X = 1000")).t_end <= 600
+
+
 def test_growth_without_end_is_shown_before_it_overflows():
     assert 2 <= suggest(parse("X => 2 X; 0.01*X; X = 10")).t_end * 0.01 <= 5
     assert suggest(parse("=> X; 0.001; X = 0")).t_end * 0.001 >= 50
@@ -74,6 +78,7 @@ def test_rate_rules():
     hint = suggest(parse("x' = y; y' = -x; x = 1; y = 0"))
     assert 3 <= hint.t_end / (2 * math.pi) <= 8 and set(hint.species) == {"x", "y"}
     assert 200 <= suggest(parse("v' = -v/100; v = 1e-9")).t_end <= 600
+    assert 3 <= suggest(parse("v' = cos(time); v = 0")).t_end / (2 * math.pi) <= 8
 
 
 def test_the_files_own_defaults_win():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,13 @@ import numpy as np
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
 from tauleap.formulas import TIME, Expr, fold, names, symbol
-from tauleap.kernels import Floats
+from tauleap.kernels import Floats, Formulas
 from tauleap.model import Network, alarms, dynamics_of, parse_observable
 from tauleap.simulation.steppers.rate_equations import RateEquations
 from tauleap.simulation.window import Course
 
-_ACCURACY = 1e-5  # a looser one damps weak oscillations, or makes some up
+_ACCURACIES = (1e-5, 1e-9)  # tried in turn; a looser one damps weak oscillations, or makes some up
+_AT_ONCE = 1e-100  # an event at time > 0 is part of the start
 _LONGEST = 1e10  # three centuries in seconds; beyond it rounding errors pass for slow change
 _FIRST_HORIZON = 100.0
 _HORIZON_GROWTH = 1000.0
@@ -26,10 +26,11 @@ _SWITCHES_SHOWN = 12  # of a long schedule of doses, the first few tell the stor
 _MOST_WORK = 4e9  # in about nanoseconds
 _STEP_WORK = 1e5
 _EVALUATION_WORK = 2e4  # Python's share
+_OPERATION_WORK = 10.0
 _FIRST_LOOK = 100  # steps
 _LOOK_GROWTH = 1.25  # so that all the looks together cost a few times the last
 _WIDEST_GAP = 1.1  # between the times kept, as a ratio, so that straight lines can join them
-_MOST_FILLED = 100  # times within one step
+_WIDEST_GAP_IN_TIME = 1.01  # for a formula of the time, which the steps of the solver do not follow
 _ROUND_TIMES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _NOTHING = {"emptyset", "empty", "nothing", "null", "nil", "none", "void", "sink", "source", "trash", "waste"}
 
@@ -98,15 +99,15 @@ class _Meter:
 
 
 class _MeteredEquations(RateEquations):
-    def __init__(self, network: Network, t_end: float, meter: _Meter) -> None:
-        super().__init__(network, t_end, _ACCURACY)
+    def __init__(self, network: Network, t_end: float, accuracy: float, meter: _Meter) -> None:
+        super().__init__(network, t_end, accuracy)
         # The stiff solver evaluates once for each variable to find a dense Jacobian, and then factors that.
-        self._work = _EVALUATION_WORK + 3 * self.compiled.size + len(network.species) ** 2 / 20
+        self._work = _EVALUATION_WORK + len(network.species) ** 2 / 20
         self._meter = meter
 
-    def rates(self, time: float, state: Floats) -> Floats:
-        self._meter.spend(self._work)
-        return super().rates(time, state)
+    def _evaluate(self, formulas: Formulas, time: float, state: Floats) -> Floats:
+        self._meter.spend(self._work + _OPERATION_WORK * len(formulas.code))
+        return super()._evaluate(formulas, time, state)
 
 
 class _Explorer:
@@ -115,6 +116,8 @@ class _Explorer:
         self._dynamics = dynamics_of(network)
         self._times, self._states = [0.0], [self._dynamics.start]
         self._meter, self._subjects = _Meter(), _subjects(network)
+        shown = [formula for formulas in self._subjects for formula in formulas.values()]
+        self._gap = _WIDEST_GAP_IN_TIME if TIME.name in names(*shown) else _WIDEST_GAP
         self._last_switch = self._find_last_switch()
 
     def search(self) -> float:
@@ -130,25 +133,41 @@ class _Explorer:
 
     def solve(self, horizon: float, until_told: bool) -> bool:
         """Adds to the solution. Returns whether a longer horizon could show more."""
-        look, known = _FIRST_LOOK, self._times[-1]
-        with suppress(BudgetExceeded, ModelError):
-            equations = _MeteredEquations(self._network, horizon, self._meter)
-            for time, state, within in equations.steps(self._pulse):
-                self._meter.spend(_STEP_WORK)
-                if not np.isfinite(state).all():
-                    return False
-                if time == 0:
-                    self._states[0] = state
-                elif time > known:
-                    between = _times_between(self._times[-1], time, bool(self._network.events))
-                    self._times += [*between, time]
-                    self._states += [*within(np.array(between)).T, state] if between else [state]
-                if until_told and len(self._times) > look:
-                    look = int(_LOOK_GROWTH * len(self._times))
-                    if self._course().is_told:
-                        return False
-            return not self._course().is_told
+        for accuracy in _ACCURACIES:
+            try:
+                return self._follow(
+                    _MeteredEquations(self._network, horizon, accuracy, self._meter), until_told
+                )
+            except BudgetExceeded:
+                break
+            except ModelError:  # a long trial step may have left the domain of a law
+                continue
         return False
+
+    def _follow(self, equations: RateEquations, until_told: bool) -> bool:
+        look, known = _FIRST_LOOK, self._times[-1]
+        for time, state, within in equations.steps(self._pulse):
+            self._meter.spend(_STEP_WORK)
+            if not np.isfinite(state).all():
+                return False
+            if within is None or time < _AT_ONCE:
+                self._states[0] = state
+            elif time > known:
+                between = self._times_before(time)
+                self._times += [*between, time]
+                self._states += [*within(np.array(between)).T, state] if between else [state]
+            if until_told and len(self._times) > look:
+                look = int(_LOOK_GROWTH * len(self._times))
+                if self._course().is_told:
+                    return False
+        return until_told and not self._course().is_told
+
+    def _times_before(self, late: float) -> list[float]:
+        """Those to keep within the step that ends here. An event may make the state jump at its end."""
+        early = self._times[-1] or min(late, 1 / _LONGEST)
+        count = int(math.log(late / early, self._gap))
+        between = np.geomspace(early, late, count + 2)[1:-1].tolist() if count else []
+        return [*between, math.nextafter(late, 0)] if self._network.events else between
 
     def solution(self) -> tuple[Floats, Floats]:
         return np.array(self._times), np.array(self._states).T
@@ -179,15 +198,6 @@ def _subjects(network: Network) -> list[dict[str, Expr]]:
     plotted = {name: formula for name, formula in telling.items() if name in network.plotted}
     variables = {name: formula for name, formula in telling.items() if name not in network.derived}
     return [*filter(None, (stated, plotted)), variables or telling]
-
-
-def _times_between(early: float, late: float, may_jump: bool) -> list[float]:
-    just_before = [math.nextafter(late, early)] if may_jump else []
-    if late < _WIDEST_GAP * early:
-        return just_before
-    first = early or late / 1000
-    count = min(int(math.log(late / first, _WIDEST_GAP)), _MOST_FILLED)
-    return [*np.geomspace(first, late, count + 2)[1:-1].tolist(), *just_before]
 
 
 def _rounded(time: float, at_most: float) -> float:

@@ -25,7 +25,7 @@ from tauleap.simulation import (
 _FEWEST_STEPS = 100
 _MOST_STEPS = 100_000  # a few hundred paths of a small network then take seconds
 _STEPS_PER_PERIOD = 200  # Euler's method widens an orbit by about a tenth in each period at this many
-_STEPS_PER_MOVE = 10  # in the time that the fastest telling variable takes to cross its range
+_STEPS_PER_MOVE = 20  # in the time that the fastest telling variable takes to cross its range
 _SAFE_SHARE = 0.5  # of the stability limit; nearer to it the leap inflates the variance
 _RIPPLE = 1e-3  # of a variable's range: the least swing that counts toward too many periods
 _PLOT_POINTS = 200
@@ -99,7 +99,7 @@ def _score(found: Exploration, curve: Floats, is_species: bool) -> float:
     """Highest for many molecules that move far, rise and fall, and have not died out by the final time."""
     size, move = np.abs(curve).max() or 1.0, _move(found, curve)
     shown = _as_plotted(found, curve)
-    score = move * float(visibility(np.ptp(shown), np.array(is_species)))
+    score = move * float(visibility(np.array(np.ptp(shown)), np.array(is_species)))
     score *= 1 + min(len(peak_times(found.times, curve)), 2) / 2
     score *= 1 + min(abs(curve[-1]) / size / CLEAR_MOVE, 1) + shown.std() / size
     score *= 1 + math.log10(1 + size) / 10 if is_species else 0.5
