@@ -110,3 +110,10 @@ def test_a_rule_with_a_closed_form_keeps_the_dual():
 def test_a_rule_that_is_no_number_is_named(method):
     with pytest.raises(tauleap.ModelError, match=r"rate rule for v .* v/X is 0/0"):
         tauleap.simulate(tauleap.parse("=> X; 1; X = 0; v' = v/X; v = 0"), 1, method=method, steps=5)
+
+
+def test_a_model_without_reactions_has_no_leap_error():
+    error = tauleap.weak_error(
+        tauleap.parse("x' = -x; x = 2"), "x", 1, steps=4, measures=["half_step"], seed=1
+    )
+    assert (error.value.mean, error.half_step.mean) == pytest.approx((2 / math.e, 0), abs=1e-6)

@@ -18,6 +18,7 @@ from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
 from tauleap.error.reliability import sampling_warnings, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
+from tauleap.exceptions import Explanation
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES
 from tauleap.lattice import ValueFunction, value_function
@@ -175,7 +176,7 @@ def refine_weak_error(
                 doubts = audit.warnings(level, options.held_at(done, paths), thorough=done == paths)
             doubts += sampling_warnings(sample)
             if "dual" in wanted and not stepper.gives_dual:
-                doubts.append(f"{g.why_no_dual} Use the half_step measure.")
+                doubts.append(Explanation(g.why_no_dual, "Use the half_step measure."))
             start = solution if "true" in wanted else None
             yield _result(stepper, sample, densities, start, doubts, grain, options.seed, last=done == paths)
 

@@ -19,6 +19,7 @@ class GuardTuning(Tuning):
     linear_gain: float = 1000.0  # of the control variate; above it, the noise follows the linearised dynamics
     paths_if_linear: int = 32  # the law is then nearly normal
     paths_if_nonlinear: int = 256  # enough to show a skewed law
+    paths_if_drawn: int = 20_000  # a model's own draw may have a rare outcome that no rate gives away
     firings_to_see: int = 30  # of each reaction, so that its share of the variance is known
     lookout_work: float = 1e9  # a reaction that fires less than once in this much is not looked for
     overdraft: float = 4  # times that work, which ends every search
@@ -34,6 +35,7 @@ class RareEventGuard:
     few_molecules: bool
     linear: bool
     firings: Floats  # expected, of each reaction, per path
+    draws: bool
     tuning = GuardTuning()
 
     @classmethod
@@ -53,7 +55,7 @@ class RareEventGuard:
         draws = bool(draws_in(*g.network.formulas()))  # a draw can open a rare branch, however many molecules
         few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
         firings = np.maximum(mean_field.firings, probes.firings if probes else 0)
-        return cls(grain, max(float(distances.max()), grain) or 1.0, few, linear, firings)
+        return cls(grain, max(float(distances.max()), grain) or 1.0, few, linear, firings, draws)
 
     def fewest_paths(self, tolerance: float, path_work: float) -> int:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.
@@ -64,6 +66,8 @@ class RareEventGuard:
         wanted = self.tuning.firings_to_see / self.firings[self.firings * affordable > 1].min(
             initial=math.inf
         )
+        if self.draws:
+            wanted = max(wanted, min(self.tuning.paths_if_drawn, affordable))
         if self.few_molecules and not self.linear:
             wanted = max(wanted, self.tuning.branch_margin * self.span / max(tolerance, 1e-300))
         return math.ceil(min(wanted, self.tuning.overdraft * affordable))

@@ -226,6 +226,8 @@ def advance(
     tree = path_state.tree
     clock = program.variables
     plain = updates.small and not (program.timed or len(program.events.results) or len(path_state.journal))
+    if extras is not None:
+        plain = False  # a sprint knows the counts alone, and not what a path drew at its start
     cursor.logged = 0
     for _ in range(plan.fuel):
         if cursor.age == 0 and not open_path(program, plan, path_state, extras):

@@ -51,6 +51,6 @@ class TooLarge(BudgetExceeded):
 def too_large(cause: str) -> TooLarge:
     return TooLarge(
         f"{cause}: this network is too large for the lattice.",
-        "Use `estimate`, which samples paths.",
+        Remedy("Use {}, which samples paths.", "tauleap.estimate"),
         Remedy("For large counts of a few species, a logarithmic grid may do: {}.", "grid", 40),
     )

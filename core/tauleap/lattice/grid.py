@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, Remedy
 from tauleap.formulas import gradient, names, polynomial_degree
 from tauleap.kernels import WIDTH, Floats, Indices, stencils
 from tauleap.lattice.backward import ValueSpline, solve_backward
@@ -63,7 +63,7 @@ def solve_on_grid(chain: MarkovChain, points: int, budget: WorkBudget) -> tuple[
         raise ModelError(
             "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
             "such as a threshold.",
-            "Use `estimate`.",
+            Remedy("Use {}.", "tauleap.estimate"),
         )
     lows, tops, end = _ranges(chain, budget)
     origin = chain.dynamics.start[None], np.zeros(1)

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
-from tauleap.exceptions import ModelError, ModelWarning
+from tauleap.exceptions import ModelError, ModelWarning, Remedy
 from tauleap.execution import Progress, progress_of
 from tauleap.kernels import Floats
 from tauleap.lattice.budget import MAX_STATES, MAX_WORK, WorkBudget
@@ -43,7 +43,9 @@ class _Solution:
         """Solved again if the chain needs a species that was ignored."""
         if isinstance(self.solved, GridValues):
             raise ModelError(
-                "A logarithmic grid gives u(x, t) but no law.", "Leave out `grid`, or use `simulate`."
+                "A logarithmic grid gives u(x, t) but no law.",
+                Remedy("Leave out {}.", "grid"),
+                Remedy("Or use {}.", "tauleap.simulate"),
             )
         needs_more = chain.jumps[:, self.chain.ignored].any()
         return final_law(chain, WorkBudget()) if needs_more else self.solved

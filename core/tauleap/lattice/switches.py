@@ -38,7 +38,7 @@ class Outcomes(NamedTuple):
 def cannot_follow(cause: str) -> ModelError:
     return ModelError(
         f"The lattice cannot follow this model: {cause}.",
-        Remedy("Sample it with `estimate`, such as with {}.", "method", "ssa"),
+        Remedy("Use {}, which can sample paths.", "tauleap.estimate"),
     )
 
 

@@ -62,7 +62,8 @@ class Dynamics:
             if name not in changing and name not in network.flows
         }
         flows = dict(zip(network.flows, self.bind(list(network.flows.values())), strict=True))
-        for name in [name for name in flows if name not in changing]:
+        # Without species, the flows are all the state that there is.
+        for name in [name for name in flows if name not in changing and network.initial]:
             if solution := closed_form(name, flows[name], network.parameters[name]):
                 self._constants[name] = solution
                 del flows[name]

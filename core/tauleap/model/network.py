@@ -6,7 +6,7 @@ import html
 import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from numbers import Real
 from typing import NoReturn, TypeVar, cast
@@ -137,6 +137,7 @@ class Network:
     t_end: float = 1.0
     # The parameters and initial counts that follow others, as formulas of those at time 0.
     definitions: Mapping[str, Expr] = field(default_factory=dict)
+    _: KW_ONLY
     stated: tuple[str, ...] = ()  # which of "observable" and "t_end" the file itself gives
     plotted: tuple[str, ...] = ()  # the names that the file's author chose to show
     # Rate rules: the derivatives by time of some parameters. A species with a rate rule is one of these.
@@ -291,7 +292,7 @@ class Network:
     @cached_property
     def _pickled(self) -> bytes:
         # With the nodes first, leaves upward, pickle never recurses into a deep formula.
-        return pickle.dumps((walk(self.formulas()), [getattr(self, f.name) for f in fields(self)]))
+        return pickle.dumps((walk(self.formulas()), {f.name: getattr(self, f.name) for f in fields(self)}))
 
     def _sections(self) -> dict[str, list[str]]:
         def values(mapping: Mapping[str, float], style: str) -> list[str]:
@@ -336,7 +337,7 @@ class Network:
 @lru_cache(maxsize=64)
 def _restore(pickled: bytes) -> Network:
     """Every task of a run hands its worker the same object, so all that is cached for it is built once."""
-    return Network(*pickle.loads(pickled)[1])
+    return Network(**pickle.loads(pickled)[1])
 
 
 def _is_finite(value: Real) -> bool:

@@ -139,7 +139,10 @@ def simulate(
     )
     if isinstance(times, str) and times == "jumps":
         if method != "ssa" or dt is not None:
-            raise ModelError('times="jumps" records exact paths: use method="ssa", and no dt.')
+            raise ModelError(
+                "Every jump can be recorded only on exact paths, and with no dt.",
+                Remedy("Use {}.", "method", "ssa"),
+            )
         return _every_jump(Problem(network, t_end, np.array([t_end])), paths, options)
     problem = Problem(network, t_end, _output_times(t_end, times, dt))
     return sample_paths(problem, method, Stepping(steps, mesh, epsilon, rule), paths, options)

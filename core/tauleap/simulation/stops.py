@@ -16,6 +16,7 @@ from tauleap.simulation.compiler import Compiled
 from tauleap.simulation.scheduling import MOST_WAITING
 
 _SHOWN = 8
+_LARGE_VOLUME = 1e12  # molecules; a model that starts with more needs no explosion to overflow
 _SHORTER_RUN = Remedy("Shorten the run with {}.", "t_end")
 
 
@@ -93,6 +94,10 @@ def _overflow(compiled: Compiled, state: Floats) -> BudgetExceeded:
             Remedy("Or solve the rate equations, with {}.", "method", "ode"),
         )
     passed = f"A count passed 2^53, the largest that is held exactly, {place}."
+    if max(compiled.network.initial.values()) > _LARGE_VOLUME:
+        return BudgetExceeded(
+            f"{passed} The counts start near that: the model describes a large volume.", AUTO_SIZE
+        )
     if not can_grow(compiled):
         return BudgetExceeded(
             f"{passed} The reactions cannot make so many, so the step is unstable.",

@@ -24,7 +24,7 @@ _COMPARISON_STEPS = 20_000
 def build_with_auto_size(draft: Draft) -> tuple[Network, list[str]]:
     """The network, and the cautions that came with it."""
     declared = [species.unit for species in draft.species.values() if species.unit]
-    in_items = bool(declared) and all(unit.name == "item" or unit.molecules == 1 for unit in declared)
+    in_items = bool(declared) and all(unit.molecules == 1 for unit in declared)
     if in_items:
         with suppress(ModelError):
             return _build(
