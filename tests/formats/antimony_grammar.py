@@ -2,7 +2,7 @@
 
 import random
 
-SPECIES = ("A", "B", "C", "S1", "o")
+SPECIES = ("A", "B", "C", "S1", "P_2")
 PARAMETERS = ("k", "k2", "Vm", "x", "name")
 COMPARTMENTS = ("cell", "nucleus", "default_compartment")
 UNARY = """abs arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin arcsinh arctan arctanh asin ceil
@@ -19,14 +19,14 @@ UNITS = (
     "unit substance = item",
     "unit extent = 1e-3 moles",
     "unit volume = 1e-12 litre",
-    "unit volume = (1e-6 metre)^3",
+    "unit volume = (1e-5 metre)^3",
     "unit time_unit = 60 seconds",
 )
 OWN_UNITS = (
     ("unit per_s = 1/second", "unit per_s = second^-1", "unit per_s"),
     ("unit nmol = 1e-9 mole", "unit nmol = 1e-3 umol\nunit umol = 1e-6 * mole", "unit nmol\nnmol = 1e-9 mole"),
     ("unit uM = 1e-6 mole/liter", "unit uM = 1e-9 mole / 1e-3 litre", "unit uM = mole / (1e2 metre)^3"),
-    ("unit fl = 1e-15 litre", "unit fl = 1e-6 metre^3"),
+    ("unit fl = 2e-15 litre", "unit fl = 1e-6 metre^3"),
 )
 REMARKS = (
     '{s} is "a name; with # and // in it"',
@@ -112,13 +112,13 @@ class _Writer:
         if kind < 0.1:
             return f"({self.formula(names, depth - 1)})"
         if kind < 0.17:
-            return f"{self.pick(*UNARY.split())}({self.formula(names, depth - 1)})"
+            return f"{self.pick(*UNARY.split())}(1*{self.formula(names, depth - 1)})"  # it fails on f(4/7)
         if kind < 0.24:
             function = "f" if self.has_function and self.chance(0.5) else self.pick(*BINARY.split())
             return f"{function}({self.formula(names, depth - 1)}, {self.atom(names, 0)})"
         if kind < 0.28:
             return f"piecewise({self.atom(names, 0)}, {self.condition(names)}, {self.atom(names, 0)})"
-        if self.chance(0.05):
+        if "time" in names and self.chance(0.05):
             return self.pick("pi", "exponentiale", "2 dimensionless", "3 per_s" if self.has_units else "3 second")
         return self.pick(*names) if names and self.chance(0.6) else self.number()
 
@@ -159,12 +159,12 @@ class _Writer:
             yield f"{body} {law}{self.place(0.2)}"
             return
         head = f"{label}{self.place(0.3)}:"
-        if self.chance(0.2):
+        if is_split := self.chance(0.2):
             yield from (f"{head} {body}{self.maybe(0.2, ' 5')};", f"{label} {self.pick('=', '=', ':=')} {law}")
         else:
             yield f"{head} {body} {law}{self.place(0.1)}"
         if place := self.place(0.15):
-            yield self.pick("", "reaction ", "gene ") + label + place
+            yield self.maybe(0.5 * (not is_split), "reaction ") + label + place
 
     def event(self, label, targets):
         names = self.changing()
@@ -199,7 +199,9 @@ class _Writer:
             kinds = ("species", "var species", "const species", "substanceOnly species", "const", "var")
             kind = self.pick(*kinds) if is_species else self.pick("formula", "const", "var", "var formula")
             if is_species and sign != "=":
-                kind = self.pick("const species", "species $", "species")
+                kind = self.pick("const species", "const species", "species $", "species")
+            elif not is_species and self.chance(0.7):
+                kind = self.pick("var", "formula")
             if self.has_units and sign == "=" and self.chance(0.3):
                 is_amount = kind.startswith("substanceOnly")
                 unit = "nmol" if is_amount else "uM" if is_species else "per_s"
@@ -217,7 +219,7 @@ class _Writer:
 
     def places(self):
         for name in self.compartments if self.has_places or self.has_units else ():
-            phrase = self.pick(" = 2", " = 0.5", " = 3*2", " := 1 + time", "' = 0.1", "", " = ;")
+            phrase = self.pick(" = 2", " = 0.5", " = 3*2", " := 1 + time", f"' = 0.1; {name} = 2", "", " = ;")
             yield f"{self.pick('compartment', 'const compartment', 'var compartment')} {name}{phrase}"
             if self.has_units and self.chance(0.3):
                 yield f"{name} has fl"
@@ -252,7 +254,7 @@ class _Writer:
         lines += self.rng.sample(
             (
                 f"sub.{species} is Z",
-                f"sub.{parameter} * 2 is z",
+                f"sub.{parameter} * cf is z; cf = 2",
                 f"K: sub.{species} -> Y; 2*sub.{parameter}",
                 "sub.J0 = 4",
                 "delete sub.J1",

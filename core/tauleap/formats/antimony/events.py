@@ -50,6 +50,8 @@ def _assignments(scope: Scope, switch: DraftEvent) -> None:
         name = scope.name("the name that the event sets")
         if name in switch.assignments:
             raise tokens.fault(f"the event sets {excerpt(name)} twice. Keep one of the two.")
+        if name not in scope.draft.species and scope.traits_of(name).fixed:
+            scope.traits[name].fixed, scope.freed[name] = False, tokens.where
         if not tokens.accept("="):
             raise tokens.fault(
                 f"the event goes on here, so {excerpt(name)} must be followed by = and a value. "

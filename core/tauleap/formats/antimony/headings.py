@@ -13,7 +13,7 @@ _OPENERS = (*DECLARATIONS, "unit")
 _KEYWORDS = ("in", "has", "is", "at")
 # In a statement's shape, n is a name and 0 a number.
 _STATEMENT = re.compile(
-    r"(\$ )?n (in n|has( [-(]| n| 0| [*/^)])+)"  # a compartment or a unit
+    r"(\$ )?n (in n|has(?!.* n n)( [-n0*/^()])+)"  # a compartment or a unit
     r"|(n (in n )?: )?at .+ [:,]"  # an event that goes on in the next line, or sets nothing
 )
 _JOINING = re.compile(r"n is n|(n : )?(- - )?n( - - n)*( - -)?")  # two names made one, or a DNA strand
@@ -26,8 +26,7 @@ def _shape(statement: Sequence[Token]) -> str:
 
 def is_heading(statement: Sequence[Token], line: Sequence[Token]) -> bool:
     """Both run up to an arrow, an = or their end. The first also stops at a semicolon."""
-    shape = _shape(statement)
-    if statement[-1].kind in BREAKS and _STATEMENT.fullmatch(shape) and "n n" not in shape:
+    if statement[-1].kind in BREAKS and _STATEMENT.fullmatch(_shape(statement)):
         return False
     ahead = statement if statement[0].text in _OPENERS else line
     if ahead[-1].kind not in ("\n", END) and any(t.kind in ("name", "number") for t in ahead):

@@ -78,13 +78,14 @@ class _PlainText:
         tokens, pieces, line = Tokens(text), [], 1
         while True:
             pieces.append(self._spelled(_statement(tokens)))
+            goes_on = tokens.last.kind == ","  # an empty line after it would end an event
             if tokens.at_end:
                 break
             if tokens.take().kind == ";":
                 pieces.append(";")
             else:
-                pieces.append("\n" * (tokens.next.line - line))
-                line = tokens.next.line
+                pieces.append("\n" * (1 if goes_on else tokens.next.line - line))
+                line += len(pieces[-1])
         self.text = "".join(pieces) + "\n"
 
     def _spelled(self, statement: list[Token]) -> str:

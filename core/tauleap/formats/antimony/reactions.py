@@ -71,7 +71,7 @@ def _side(scope: Scope) -> Side:
         return side
     while True:
         if not (tokens.accept("∅") or (tokens.peek(1).kind not in ("name", "$") and tokens.accept("0"))):
-            side.append((_count(scope), scope.name("a species", is_species=True)))
+            side.append((_count(scope), scope.add_species(scope.name("a species"))))
         if not tokens.accept("+"):
             return side
 

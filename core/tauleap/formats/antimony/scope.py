@@ -27,6 +27,7 @@ class Scope:
         self.unlabelled: dict[str, DraftReaction] = {}  # by the names that libAntimony gives them
         self.members: dict[str, list[str]] = {}  # of each reaction and interaction
         self.declared: dict[str, set[str]] = defaultdict(set)  # the names that follow each keyword
+        self.freed: dict[str, str] = {}  # constants that an event made variable, and where
         self._serials = count()
 
     def formula(self) -> Formula:
@@ -91,7 +92,7 @@ class Scope:
             self.traits[name] = Species(self.tokens.where)
         return self.traits[name]
 
-    def name(self, wanted: str, is_species: bool = False) -> str:
+    def name(self, wanted: str) -> str:
         fixed = self.tokens.accept("$")
         name = self.tokens.expect("name", wanted)
         if name == "time":
@@ -101,9 +102,11 @@ class Scope:
         self.mention(name)
         if fixed:
             self._fix(name)
-        if is_species and name not in self.draft.species:
-            self.draft.species[name] = self.traits_of(name)
-            check_size(len(self.draft.species), 0)
+        return name
+
+    def add_species(self, name: str) -> str:
+        self.draft.species[name] = self.traits_of(name)
+        check_size(len(self.draft.species), 0)
         return name
 
     def place(self, name: str) -> None:

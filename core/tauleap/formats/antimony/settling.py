@@ -19,8 +19,13 @@ def settle(scope: Scope) -> None:
     _fill_default_compartment(scope)
     _make_rules_of_parts(scope)
     conversion = scope.traits_of("model").conversion
-    for species in draft.species.values():
+    for name, species in draft.species.items():
         species.conversion = species.conversion or conversion
+        if name in scope.freed and not species.fixed:
+            draft.cautions.append(
+                f"{scope.freed[name]}: this event makes {excerpt(name)} variable, so reactions change it. "
+                f"To prevent that, write ${excerpt(name)} in them."
+            )
     for name in (*draft.species, *draft.compartments):
         if name in draft.values and is_blank(draft.values[name]):
             del draft.values[name]

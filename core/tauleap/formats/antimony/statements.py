@@ -162,6 +162,8 @@ class Statements(Scope):
         elif texts[2:] == ["conversionFactor", "="]:
             for _ in ahead:
                 tokens.take()
+            if texts[0] != "model":
+                self.add_species(texts[0])
             self.traits_of(texts[0]).conversion = None if tokens.at_break else self.formula()
         elif is_idle_attribute([*ahead, value]):
             self.skip_statement()

@@ -19,10 +19,12 @@ def read_declaration(scope: Scope) -> None:
         words.add(tokens.take().text)
     is_species = bool(words & {"species", "substanceOnly"})
     while True:
-        name = scope.name("a name", is_species)
+        name = scope.name("a name")
         traits = scope.traits_of(name)
+        read_clauses(scope, name)
         traits.fixed = "const" in words or (traits.fixed and "var" not in words)
         if is_species:
+            scope.add_species(name)
             if traits.is_amount and "substanceOnly" not in words:
                 scope.draft.cautions.append(
                     f"{tokens.where}: {excerpt(name)} is declared again, and is no longer substanceOnly."
@@ -32,8 +34,6 @@ def read_declaration(scope: Scope) -> None:
             scope.draft.compartments[name] = 1.0
         for word in words:
             scope.declared[word].add(name)
-        read_clauses(scope, name)
-        traits.fixed |= is_species and (name in scope.draft.rules or name in scope.draft.rates)
         if not scope.comma():
             return
 
@@ -79,6 +79,8 @@ def set_value(scope: Scope, name: str, formula: Formula | None, sign: str) -> No
     if (sign == ":=" and name in draft.rates) or (sign != ":=" and name in draft.rules):
         other = "a value (=)" if sign == "=" else "a rate rule ('=)"
         raise ModelError(f"{where}: {excerpt(name)} has both {other} and a rule (:=).", "Keep one.")
+    if sign != "=" and name not in draft.species:
+        scope.traits_of(name).fixed = True  # should it turn out to be a species
     earlier = table.get(name) or (draft.values.pop(name, None) if sign == ":=" else None)
     if (
         earlier
