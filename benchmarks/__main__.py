@@ -13,6 +13,7 @@ USUAL = (
     "reliability",
     "lattice",
     "loading",
+    "agreement",
     "dashboard",
     "classroom",
 )

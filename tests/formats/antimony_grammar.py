@@ -24,7 +24,11 @@ UNITS = (
 )
 OWN_UNITS = (
     ("unit per_s = 1/second", "unit per_s = second^-1", "unit per_s"),
-    ("unit nmol = 1e-9 mole", "unit nmol = 1e-3 umol\nunit umol = 1e-6 * mole", "unit nmol\nnmol = 1e-9 mole"),
+    (
+        "unit nmol = 1e-9 mole",
+        "unit nmol = 1e-3 umol\nunit umol = 1e-6 * mole",
+        "unit nmol\nnmol = 1e-9 mole",
+    ),
     ("unit uM = 1e-6 mole/liter", "unit uM = 1e-9 mole / 1e-3 litre", "unit uM = mole / (1e2 metre)^3"),
     ("unit fl = 2e-15 litre", "unit fl = 1e-6 metre^3"),
 )
@@ -119,7 +123,9 @@ class _Writer:
         if kind < 0.28:
             return f"piecewise({self.atom(names, 0)}, {self.condition(names)}, {self.atom(names, 0)})"
         if "time" in names and self.chance(0.05):
-            return self.pick("pi", "exponentiale", "2 dimensionless", "3 per_s" if self.has_units else "3 second")
+            return self.pick(
+                "pi", "exponentiale", "2 dimensionless", "3 per_s" if self.has_units else "3 second"
+            )
         return self.pick(*names) if names and self.chance(0.6) else self.number()
 
     def formula(self, names, depth=2):
@@ -132,7 +138,14 @@ class _Writer:
     def condition(self, names, depth=1):
         if depth and self.chance(0.3):
             first, second = self.condition(names, 0), self.condition(names, 0)
-            forms = ("{} && {}", "({}) || ({})", "!({}) && {}", "xor({}, {})", "implies({}, {})", "or({}, {})")
+            forms = (
+                "{} && {}",
+                "({}) || ({})",
+                "!({}) && {}",
+                "xor({}, {})",
+                "implies({}, {})",
+                "or({}, {})",
+            )
             return self.pick(*forms).format(first, second)
         signs = [self.pick("<", "<=", ">", ">=", "==", "!=", "<>") for _ in range(self.pick(1, 1, 1, 2))]
         return self.formula(names, 0) + "".join(f" {sign} {self.atom(names, 0)}" for sign in signs)
@@ -145,13 +158,25 @@ class _Writer:
         return f"{self.pick(*DRAWS[arity].split())}({', '.join(['0.5', '0.75', '1', '2'][:arity])})"
 
     def side(self):
-        counts = ("", "", "", "", "2 ", "3", "1.5 ", "0 ", "" if self.remarks else "-1 ")  # a layout hangs on -1
+        counts = (
+            "",
+            "",
+            "",
+            "",
+            "2 ",
+            "3",
+            "1.5 ",
+            "0 ",
+            "" if self.remarks else "-1 ",
+        )  # a layout hangs on -1
         chosen = self.rng.choices(self.species, k=self.pick(0, 1, 1, 2))
         return " + ".join(self.pick(*counts) + self.maybe(0.1, "$") + name for name in chosen)
 
     def reaction(self, label):
         law = self.formula(self.changing()) + self.maybe(0.04, f"*${self.pick(*self.species)}")
-        left = f"{self.species[0]} + {self.maybe(0.1, 'n ')}{self.species[1]}" if label == "J0" else self.side()
+        left = (
+            f"{self.species[0]} + {self.maybe(0.1, 'n ')}{self.species[1]}" if label == "J0" else self.side()
+        )
         body = f"{left} {self.pick('->', '=>')} {self.side()};"
         if label == "J0" and " n " in left:
             yield self.pick("n = 2", "n = 1 + 2", "n := 2*3")
@@ -160,7 +185,10 @@ class _Writer:
             return
         head = f"{label}{self.place(0.3)}:"
         if is_split := self.chance(0.2):
-            yield from (f"{head} {body}{self.maybe(0.2, ' 5')};", f"{label} {self.pick('=', '=', ':=')} {law}")
+            yield from (
+                f"{head} {body}{self.maybe(0.2, ' 5')};",
+                f"{label} {self.pick('=', '=', ':=')} {law}",
+            )
         else:
             yield f"{head} {body} {law}{self.place(0.1)}"
         if place := self.place(0.15):

@@ -4,6 +4,7 @@ The two drafts are compared by meaning, with every formula evaluated at the same
 """
 
 import faulthandler
+import tarfile
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -19,6 +20,14 @@ from tauleap.formulas import CONSTANTS, Lowering, as_quantiles, evaluate, names,
 POINTS = 6
 MOST_SECONDS = 30
 DEFAULT = "default_compartment"
+
+
+def sbml_files(archive):
+    """The name and the text of each."""
+    with tarfile.open(archive) as files:
+        for member in files:
+            if member.name.endswith(".xml"):
+                yield member.name, files.extractfile(member).read().decode()
 
 
 def _sbml_of(text):
@@ -142,7 +151,12 @@ class _Meaning:
         for name, species in draft.species.items():
             yield from self._species(name, species)
         counts = {count.terms[0] for step in draft.steps for count, _ in step.reactants + step.products}
-        elsewhere = {*draft.species, *draft.rules, *(counts - draft.rates.keys()), "" if self.has_default else DEFAULT}
+        elsewhere = {
+            *draft.species,
+            *draft.rules,
+            *(counts - draft.rates.keys()),
+            "" if self.has_default else DEFAULT,
+        }
         for name, formula in draft.values.items():
             if name not in elsewhere and not np.isnan(value := self.at_points(formula)).all():
                 yield f"value of {name}", value

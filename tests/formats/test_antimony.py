@@ -1,11 +1,13 @@
 """Antimony as people type and save it."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 from formats.support import assert_same, quiet, rates
 from tauleap import ModelError, ModelWarning, load, parse
-from tauleap.formulas import evaluate
+from tauleap.formulas import Tokens, evaluate
 from tauleap.model import gallery
 
 antimony = pytest.importorskip("antimony", reason="libAntimony has no build for this platform")
@@ -173,6 +175,17 @@ def test_any_word_may_be_a_name(name):
         ("X => ; X > 1 && X < 5 || X == 9", "brackets"),
         ("X => ; 2 volume; volume = 3", "reads as a unit"),
         ("r := X; r = 1", "both a value"),
+        ("r' = 1; r := X", "both a rate rule"),
+        ("X <- 3", "left to right"),
+        ("X => Y - Z; 1", "Join species"),
+        ("k = 10k", r"10\*k"),
+        ("k = 2 pi", r"2\*pi"),
+        ("function f(a) 2 a end", r"2\*a"),
+        ("unit a = 2 b; unit b = 3 a", "defined by itself"),
+        ("J: X => ; J*X; J = 2", "also given a value"),
+        ("E: at time > 1: X = 1; E = 2", "also names a reaction or event"),
+        ("at time > 1: X = 1, X = 2", "sets X twice"),
+        ("at time > 1: X => ; 1", "the event goes on here"),
         ("2. X => ; X", "may number the line"),
         ("X(0) = 3", "not a statement"),
         ("=> x; 1", "Did you mean X"),
@@ -219,6 +232,14 @@ def test_a_model_that_cannot_run_is_refused(text, message):
         ("X => ; γ*X; γ = 1; X = 1".encode("cp1253"), "Windows-1252"),
         ("=> X; k; k = 2*time; X = 0", "computed once"),
         ("X => ; X", "No initial value"),
+        ("X => ; k*X; k = 1; X = 5; k := 2", "set again"),
+        ("J: X => ; X; X = 5; J = 2*X", "sets its rate law"),
+        ("X => ; k*X; X = 5; k = 2 per_week", "per_week reads as a unit"),
+        ("X => ; k*X; X = 5; k = 0.1 second^-1", "the number too"),
+        ("X => ; X; X = 5; X has nM", "nM is not defined"),
+        ("X => ; X; X = 5; k = 0\nat time > 1: X = 1,\n\nk = 0", "ends the event"),
+        ("const X; at time > 1: X = 1\nX => ; X; X = 5", "makes X variable"),
+        ("substanceOnly species X; species X = 5; X => ; X", "no longer substanceOnly"),
         ("X => ; X; X = 20.4", "20.4 to 20"),
         ("X => ; X; X = 1; constraint X < 5", "not checked"),
         ("A ⇌ B; A; A = 1; B = 0", "no backward term"),
@@ -298,3 +319,43 @@ def test_modules_are_put_together_with_their_names_kept():
 def test_a_fault_in_a_module_has_its_line():
     with pytest.raises(ModelError, match="Line 5"):
         parse("model a()\n=> X; 1\nend\nmodel b()\nA: missing()\nend")
+
+
+def test_statements_outside_a_model_are_named_as_the_cause():
+    with pytest.raises(ModelError, match="Move them inside"):
+        parse("model a()\nX => ; X\nend\nX = 3")
+
+
+@pytest.mark.parametrize(
+    ("text", "title"),
+    [
+        ("model m\n{}\nend", "m"),
+        ('model *m()\n{}\nX is "sugar"\nend\nm is "Smith – “the \\"first\\"”"', 'Smith – “the "first"”'),
+        ('model m\nmodel is "Title"\n{}\nend', "Title"),
+        ('{}\nmodel is "Title"', "Title"),
+        ('{}\nX is "sugar"', "model"),
+        ('model a\n{}\nend\na is "Part"\nmodel b\nA: a()\nend', "b"),
+        ('model a\n{}\nend\na is "Part"\nmodel b\nA: a()\nend\nb is "Whole"', "Whole"),
+    ],
+)
+def test_the_name_is_the_models_own_title(text, title):
+    assert parse(text.format("X => ; X; X = 1")).name == title
+
+
+def test_the_models_notes_describe_it_and_set_its_defaults():
+    network = parse("X => ; X; X = 1\nmodel notes ```\n<p>A decay.</p><p>default t_end: 4</p>\n```")
+    assert (network.description, network.t_end) == ("A decay.", 4)
+
+
+def test_a_label_that_libantimony_would_give_loses_no_reaction():
+    network = quiet("c = 2; A => ; 3 in c\n_J0: B => ; 5\nA = 1; B = 1")
+    assert (rates(network).tolist(), network.initial) == ([3, 5], {"A": 2, "B": 1})
+
+
+@pytest.mark.parametrize("statement", ["unit a;", 'A is "\\"', "A < 1;", "x' = ;", "-"])
+def test_a_long_line_is_read_once(statement, monkeypatch):
+    peeks, peek = [], Tokens.peek
+    monkeypatch.setattr(Tokens, "peek", lambda self, distance: peeks.append(0) or peek(self, distance))
+    with contextlib.suppress(ModelError):
+        quiet(statement * 1000)
+    assert len(peeks) < 20_000

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from tauleap.formats.antimony.words import DECLARATIONS
@@ -24,11 +24,11 @@ def _shape(statement: Sequence[Token]) -> str:
     return " ".join(t.text if t.text in _KEYWORDS else short.get(t.kind, t.kind) for t in statement[:-1])
 
 
-def is_heading(statement: Sequence[Token], line: Sequence[Token]) -> bool:
-    """Both run up to an arrow, an = or their end. The first also stops at a semicolon."""
+def is_heading(statement: Sequence[Token], line: Callable[[], Sequence[Token]]) -> bool:
+    """The first statement and the whole line, each as far as an arrow, an = or its end."""
     if statement[-1].kind in BREAKS and _STATEMENT.fullmatch(_shape(statement)):
         return False
-    ahead = statement if statement[0].text in _OPENERS else line
+    ahead = statement if statement[0].text in _OPENERS else line()
     if ahead[-1].kind not in ("\n", END) and any(t.kind in ("name", "number") for t in ahead):
         return False
     if any(t.kind == "string" and "\n" in t.text for t in ahead):

@@ -42,7 +42,9 @@ class Scope:
             if isinstance(term, str):
                 self.mention(term)
             elif isinstance(term, Call) and term.function in TRUNCATED_DRAWS:
-                law = term.function if term.function in self.draft.functions else TRUNCATED_DRAWS[term.function]
+                law = (
+                    term.function if term.function in self.draft.functions else TRUNCATED_DRAWS[term.function]
+                )
                 formula.terms[index] = term._replace(function=law)
         return formula
 
@@ -56,7 +58,7 @@ class Scope:
         if tokens.peek(1).kind == "^" and float(tokens.last.text) != 1 and name != "dimensionless":
             measure = excerpt(f"{tokens.last.text} {name}")
             self.draft.cautions.append(
-                f"{tokens.where}: the power after {measure} applies to the number too, as in ({measure})^2."
+                f"{tokens.where}: the power applies to all of “{measure}”, the number too, as in libAntimony."
             )
         return True
 

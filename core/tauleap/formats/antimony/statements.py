@@ -93,9 +93,9 @@ class Statements(Scope):
             self.outside.add(kind)
 
     def _is_heading(self, ahead: list[Token]) -> bool:
-        if self.model or "definition" in self.outside or is_interaction(ahead):
+        if self.model or "definition" in self.outside or is_interaction(ahead) or _is_constraint(ahead):
             return False
-        return is_heading(ahead, self._ahead(("\n", END)))
+        return is_heading(ahead, lambda: self._ahead(("\n", END)))
 
     def _heading(self, ahead: list[Token]) -> None:
         tokens = self.tokens
@@ -222,7 +222,7 @@ class Statements(Scope):
 
 
 def _is_constraint(ahead: list[Token]) -> bool:
-    """With its keyword, or bare, as in 0 <= J. But A <- B and A > B; k are mistyped reactions."""
+    """With its keyword, or bare, as in 0 <= J. But A <- B and A > B; k are slips of the pen."""
     if ahead[-1].kind not in BREAKS:
         return False
     if ahead[0].text == "constraint":
@@ -230,7 +230,7 @@ def _is_constraint(ahead: list[Token]) -> bool:
     kinds = [token.kind for token in ahead[ahead[0].kind == "-" :]]
     if kinds[0] not in ("name", "number") or kinds[1] not in _COMPARISONS or kinds[1] == "==":
         return False
-    if kinds[:4] == ["name", "<", "-", "name"]:
+    if kinds[:3] == ["name", "<", "-"] and ahead[2].joined:
         return False
     return kinds[:4] not in (["name", sign, "name", ";"] for sign in _COMPARISONS)
 
