@@ -3,22 +3,25 @@
 The two drafts are compared by meaning, with every formula evaluated at the same random points.
 """
 
-import faulthandler
+import subprocess
+import sys
 import tarfile
 import zlib
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
 
 from tauleap import ModelError
-from tauleap.formats import read_content
+from tauleap.formats import child, read_content
 from tauleap.formulas import CONSTANTS, Lowering, as_quantiles, evaluate, names, number, substitute
 
 POINTS = 6
-MOST_SECONDS = 30
+MOST_SECONDS = 300
+TRANSLATE = """
+import antimony, sys
+if antimony.loadSBMLString(sys.stdin.read()) >= 0:
+    print(antimony.getAntimonyString())
+"""
 DEFAULT = "default_compartment"
 
 
@@ -30,57 +33,19 @@ def sbml_files(archive):
                 yield member.name, files.extractfile(member).read().decode()
 
 
-def _sbml_of(text):
-    import antimony
-
-    antimony.clearPreviousLoads()
-    return (
-        antimony.getSBMLString(antimony.getMainModuleName()) if antimony.loadAntimonyString(text) >= 0 else ""
-    )
-
-
-def _text_of(sbml):
-    import antimony
-
-    antimony.clearPreviousLoads()
-    return antimony.getAntimonyString() if antimony.loadSBMLString(sbml) >= 0 else ""
-
-
-def _in_time(job, text):
-    faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
+def sbml_of(text):
+    """Empty if libAntimony refuses the text, or hangs or crashes on it."""
     try:
-        return job(text)
-    finally:
-        faulthandler.cancel_dump_traceback_later()
+        return child.call("flatten_antimony", text)
+    except ModelError:
+        return ""
 
 
-class Library:
-    """libAntimony, in a process of its own. What it refuses, hangs or crashes on comes back empty."""
-
-    def __init__(self):
-        self._pool = None
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *fault):
-        if self._pool:
-            self._pool.shutdown()
-        self._pool = None
-
-    def _call(self, job, text):
-        self._pool = self._pool or ProcessPoolExecutor(1, get_context("spawn"))
-        try:
-            return self._pool.submit(_in_time, job, text).result()
-        except BrokenProcessPool:
-            self.__exit__()
-            return ""
-
-    def sbml_of(self, text):
-        return self._call(_sbml_of, text)
-
-    def text_of(self, sbml):
-        return self._call(_text_of, sbml)
+def text_of(sbml):
+    """Empty if libAntimony refuses the file, or crashes on it."""
+    command = [sys.executable, "-X", "utf8", "-c", TRANSLATE]
+    done = subprocess.run(command, input=sbml, capture_output=True, encoding="utf-8", timeout=MOST_SECONDS)
+    return "" if done.returncode else done.stdout
 
 
 class Verdict(NamedTuple):

@@ -185,7 +185,6 @@ def test_any_word_may_be_a_name(name):
         ("J: X => ; J*X; J = 2", "also given a value"),
         ("E: at time > 1: X = 1; E = 2", "also names a reaction or event"),
         ("at time > 1: X = 1, X = 2", "sets X twice"),
-        ("at time > 1: X => ; 1", "the event goes on here"),
         ("2. X => ; X", "may number the line"),
         ("X(0) = 3", "not a statement"),
         ("=> x; 1", "Did you mean X"),
@@ -210,6 +209,7 @@ def test_a_fault_is_named_with_its_line(line, message):
     ("text", "message"),
     [
         ("", "no reactions"),
+        ("at time > 1:\nX => ; 1", "Line 2: the event goes on here"),
         ("0 = k - 1\nX => ; X; X = 1", "algebraicRule"),
         ("X => ; a; a = b; b = a; X = 1", "itself"),
         ("X => ; a; a := b; b := a; X = 1", "itself"),
@@ -319,6 +319,11 @@ def test_modules_are_put_together_with_their_names_kept():
 def test_a_fault_in_a_module_has_its_line():
     with pytest.raises(ModelError, match="Line 5"):
         parse("model a()\n=> X; 1\nend\nmodel b()\nA: missing()\nend")
+
+
+def test_a_drawing_never_stops_a_text_with_submodels():
+    part = "model a()\nA => ; x*A; A = 1; x = 1; A.fontStyle = normal; species.size = {1, 2}\nend\n"
+    assert rates(parse(part + "model b()\nsub: a(); sub.x = 2; sub.A.x = 3\nend")) == [2]
 
 
 def test_statements_outside_a_model_are_named_as_the_cause():

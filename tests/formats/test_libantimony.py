@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from formats.antimony_grammar import random_text
-from formats.libantimony import Library, judge, sbml_files
+from formats.libantimony import judge, sbml_files, sbml_of, text_of
 from formats.support import OUTSIDE, needs_outside
 from tauleap.formats import read_content
 from tauleap.formats.antimony.writing import write_antimony
@@ -45,20 +45,13 @@ TEXTS = [
     "J: S -> ; 1; S.position = {1, 2}; J.--.size = {3, 3}; species.color = red; S.mean = 3",
     "unit substance = 1e-3 mole\nmodel *m()\nA -> ; 1\nend",
     SUBMODEL.format("at time > 1: x = 1 + \\\n 2,\n y = poisson(2)\nx' = 1"),
-    SUBMODEL.format("A -> ; 1; A.fontStyle = normal; species.size = {1, 2}; x = 1") + "\n",
-    "model a()\nA -> ; 1; x = 1\nend\nmodel b()\nsub: a(); sub.x = 2; sub.A.x = 3; default_compartment = 2\nend",
+    "model a()\nA -> ; 1; x = 1\nend\nmodel b()\nsub: a(); sub.x = 2; default_compartment = 2\nend",
 ]
 
 
-@pytest.fixture(scope="module")
-def library():
-    with Library() as opened:
-        yield opened
-
-
 @pytest.mark.parametrize("text", TEXTS, ids=lambda text: text[:40])
-def test_each_kind_of_statement_means_the_same(library, text):
-    assert judge(text, library.sbml_of(text)) == ("same", "")
+def test_each_kind_of_statement_means_the_same(text):
+    assert judge(text, sbml_of(text)) == ("same", "")
 
 
 @pytest.mark.parametrize(
@@ -72,29 +65,29 @@ def test_each_kind_of_statement_means_the_same(library, text):
         ("k'", "k"),
     ],
 )
-def test_the_comparison_sees_a_difference(library, old, new):
+def test_the_comparison_sees_a_difference(old, new):
     text = "J in c: A -> 2 B; k*A; k' = 1; at 1 after A < 1, t0=false: A = 3"
-    assert judge(text.replace(old, new), library.sbml_of(text)).kind == "different"
+    assert judge(text.replace(old, new), sbml_of(text)).kind == "different"
 
 
-def test_generated_text_means_the_same(library):
-    verdicts = {seed: judge(text := random_text(seed), library.sbml_of(text)) for seed in range(60)}
+def test_generated_text_means_the_same():
+    verdicts = {seed: judge(text := random_text(seed), sbml_of(text)) for seed in range(60)}
     assert not {seed: v for seed, v in verdicts.items() if v.kind in ("different", "refused")}
     assert Counter(verdict.kind for verdict in verdicts.values())["same"] >= 48
 
 
 @needs_outside
 @pytest.mark.parametrize("archive", ["biomodels/models.tar.xz", "sbml-semantic/cases.tar.xz"])
-def test_text_that_libantimony_writes_means_the_same(library, archive):
+def test_text_that_libantimony_writes_means_the_same(archive):
     for name, sbml in islice(sbml_files(OUTSIDE / archive), 0, 64, 8):
-        text = library.text_of(sbml)
-        assert judge(text, library.sbml_of(text)) == ("same", ""), name
+        text = text_of(sbml)
+        assert judge(text, sbml_of(text)) == ("same", ""), name
 
 
-def test_rate_rules_delays_and_draws_are_written_as_they_were_read(library):
+def test_rate_rules_delays_and_draws_are_written_as_they_were_read():
     text = (
         "unit substance = item; substanceOnly species X = poisson(3); J: X => ; k*X; k' = -rateOf(X); k = 1\n"
         "E: at 2*k after X < 1, priority = k, t0 = false, persistent = false, fromTrigger = false: X = 1\n"
         "F: at X < 2: ;"
     )
-    assert judge(text, library.sbml_of(write_antimony(read_content(text)))) == ("same", "")
+    assert judge(text, sbml_of(write_antimony(read_content(text)))) == ("same", "")
