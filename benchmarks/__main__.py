@@ -14,6 +14,8 @@ USUAL = (
     "lattice",
     "loading",
     "agreement",
+    "suggestions",
+    "networks",
     "dashboard",
     "classroom",
 )

@@ -45,7 +45,8 @@ TEXTS = [
     "J: S -> ; 1; S.position = {1, 2}; J.--.size = {3, 3}; species.color = red; S.mean = 3",
     "unit substance = 1e-3 mole\nmodel *m()\nA -> ; 1\nend",
     SUBMODEL.format("at time > 1: x = 1 + \\\n 2,\n y = poisson(2)\nx' = 1"),
-    "model a()\nA -> ; 1; x = 1\nend\nmodel b()\nsub: a(); sub.x = 2; default_compartment = 2\nend",
+    "model a()\nA -> ; 1; x = 1\nend\nmodel b()\nsub: a(); sub.x = 2\nend",
+    "default_compartment = 2; A -> C; A; A is B",
 ]
 
 
