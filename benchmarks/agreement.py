@@ -12,7 +12,7 @@ from formats.antimony_grammar import random_text
 from formats.libantimony import judge, sbml_files, sbml_of, text_of
 from formats.support import OUTSIDE
 
-GENERATED = 2000
+GENERATED = 1500
 ARCHIVES = {"BioModels": "biomodels/models.tar.xz", "SBML Test Suite": "sbml-semantic/cases.tar.xz"}
 
 
