@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 
 import tauleap
 from dashboard.visiting import opened
+from model_files import NET, archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
 from tauleap_dashboard.sharing.links import write_attachments, write_settings
 from tauleap_dashboard.state import Display
+from tauleap_dashboard.views.live_run import MOST_CELLS
 
 FIXTURES = Path(__file__).with_name("fixtures")
 SAVED = Experiment.from_json((FIXTURES / "experiment-1.json").read_text())
@@ -131,3 +133,51 @@ def test_files_are_told_apart_by_their_content():
     assert state.setup.experiment == SAVED
     opener.open_file(b"PK\x03\x04")
     assert "zip" in state.problems["File"] and state.setup.experiment == SAVED
+
+
+def test_a_file_that_is_given_an_automatic_size_opens_on_its_own_settings():
+    state, opener = opened()
+    opener.open_file(f"# default t_end: 3\n{MOLAR}".encode())
+    opener.use_automatic_size()
+    experiment = state.setup.experiment
+    assert (experiment.units, experiment.t_end, state.problems) == ({"system_size": "auto"}, 3, {})
+    assert 1e4 < state.setup.network.initial["A"] < 1e6
+    again, _ = opened(link_of(state))
+    assert (again.setup.experiment, again.setup.network.initial) == (experiment, state.setup.network.initial)
+
+
+def test_the_settings_of_a_refused_experiment_wait_for_its_model():
+    state, opener = opened()
+    opener.open_file(Experiment("A^2", 7.0, model=MOLAR, values={"k": 3}, steps=11).to_json().encode())
+    assert list(state.problems) == ["Model"]
+    opener.edit(state.draft, {"system_size": 50.0})
+    assert state.setup.experiment == Experiment(
+        "A^2", 7.0, model=MOLAR, units={"system_size": 50.0}, values={"k": 3}, steps=11
+    )
+
+
+@pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
+@pytest.mark.parametrize("content", [NET, archive()], ids=["net", "omex"])
+def test_links_and_experiments_carry_networks_and_archives(content):
+    state, opener = opened()
+    opener.open_file(content)
+    experiment, network = state.setup.experiment, tauleap.parse(content)
+    assert (experiment.observable, experiment.t_end) == (network.observable, network.t_end)
+    assert opened(link_of(state))[0].setup.experiment == experiment
+    direct = tauleap.weak_error(network, network.observable, network.t_end, **experiment.keywords(network))
+    assert Experiment.from_json(experiment.to_json()).run().value == direct.value
+
+
+def test_a_refused_archive_keeps_its_question_and_its_warnings():
+    state, opener = opened()
+    opener.open_file(archive(start="0.25"))
+    assert state.draft.startswith("<?xml") and list(state.problems) == ["Model"]
+    opener.edit(state.draft, {"system_size": 400.0})
+    assert (state.setup.experiment.observable, state.setup.experiment.t_end) == ("B", 7)
+    assert state.setup.network.initial["A"] == 100 and "from time 2 to 9" in state.problems["Archive"]
+
+
+def test_a_large_stiff_model_opens_on_steps_that_the_page_holds():
+    state, opener = opened()
+    opener.open_file(("A = 5\n" + "A => ; 1e4*A\n" * 200).encode())
+    assert state.setup.experiment.steps * 200 == MOST_CELLS
