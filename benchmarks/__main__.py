@@ -13,6 +13,7 @@ USUAL = (
     "reliability",
     "lattice",
     "loading",
+    "census",
     "agreement",
     "suggestions",
     "networks",

@@ -128,6 +128,13 @@ def test_functions_agree_with_bngsim(function, bngsim_run):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
+@pytest.mark.parametrize("amount", [100, 0.5])
+def test_a_repeated_reactant_counts_molecules_at_any_system_size(amount):
+    net = parse(network("1,1 3 k").replace("K*3+10", str(amount)), system_size=1000)
+    count = 1000 * amount
+    assert list(rates(net)) == pytest.approx([2 * count * (count - 1) / 1000], rel=1e-12)
+
+
 def test_names_are_readable_unique_and_free():
     patterns = [
         *("@EC::L(r)", "@CP::L(r)", "@CP::$A(s~0,t~x)", "A(s~1,t~x)@CP"),

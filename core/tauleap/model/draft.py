@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from tauleap.formulas.terms import Formula
 
+# In a formula, the amount that one molecule is: 1, unless the amounts are not counts.
+ONE_MOLECULE = "<one molecule>"
+
 
 class Substance(NamedTuple):
     name: str

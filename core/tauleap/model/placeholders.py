@@ -6,10 +6,18 @@ from tauleap.exceptions import listing
 from tauleap.model.draft import Draft
 from tauleap.model.symbols import Symbols
 
-_NOTHING = {
-    *("emptyset", "empty", "es", "nothing", "null", "nil", "none", "void", "dummy", "phi", "φ"),
-    *("source", "src", "sink", "trash", "waste", "pool", "env", "environment", "sourcesink"),
-}
+_NOTHING = {"emptyset", "empty", "nothing", "null", "nil", "none", "void", "source", "sink", "trash", "waste"}
+# These may well be real species, such as an enzyme's complex ES.
+_PERHAPS_NOTHING = {"es", "dummy", "phi", "φ", "src", "pool", "env", "environment", "sourcesink"}
+
+
+def _plain(name: str) -> str:
+    return name.casefold().replace("_", "")
+
+
+def says_nothing(name: str) -> bool:
+    """Whether the name alone shows that a species is a source or a sink."""
+    return _plain(name) in _NOTHING
 
 
 def free_placeholders(draft: Draft, symbols: Symbols) -> None:
@@ -19,7 +27,7 @@ def free_placeholders(draft: Draft, symbols: Symbols) -> None:
     placeholders = [
         name
         for name, species in draft.species.items()
-        if (species.is_nothing or (name.casefold().replace("_", "") in _NOTHING and name not in in_company))
+        if (species.is_nothing or (_plain(name) in _NOTHING | _PERHAPS_NOTHING and name not in in_company))
         and name in consumed
         and not (species.fixed or symbols.is_used(name) or name in symbols.rules)
         and (species.is_nothing or symbols.start(symbols.amount(name)) <= 1)

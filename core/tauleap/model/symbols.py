@@ -21,7 +21,7 @@ from tauleap.formulas import (
     substitute,
     symbol,
 )
-from tauleap.model.draft import Draft
+from tauleap.model.draft import ONE_MOLECULE, Draft
 from tauleap.model.initial_values import InitialValues, circular
 from tauleap.model.slopes import SlopeRules
 from tauleap.model.units import Scales
@@ -111,6 +111,8 @@ class Symbols:
         """Fixes the meaning of every name, in counts. Call it after the last `constant`."""
         meaning = self._in_counts
         meaning |= {name: number(self.start(symbol(name))) for name in self.frozen}
+        if ONE_MOLECULE in self.rules:
+            meaning[ONE_MOLECULE] = number(1 / max(scales.species.values()))
         open_rules = {name: rule for name, rule in self.rules.items() if name not in meaning}
         species = {name: self.size(name) for name in self.draft.species if name in self.values}
         needs = {name: names(formula) for name, formula in (open_rules | species).items()}
@@ -155,6 +157,8 @@ class Symbols:
         for name, value in list(self.values.items()):
             if value.op == "number" and math.isnan(value.value):
                 del self.values[name]
+        if ONE_MOLECULE in uses:
+            self.rules[ONE_MOLECULE] = ZERO  # until `adopt` knows the scale
         self._fill_species()
         self._fill_compartments()
         for name, where in uses.items():

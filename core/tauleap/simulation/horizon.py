@@ -13,7 +13,7 @@ from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
 from tauleap.formulas import TIME, Expr, fold, names, symbol
 from tauleap.kernels import Floats, Formulas
-from tauleap.model import Network, alarms, dynamics_of, parse_observable
+from tauleap.model import Network, alarms, dynamics_of, parse_observable, says_nothing
 from tauleap.simulation.steppers.rate_equations import RateEquations
 from tauleap.simulation.window import Course
 
@@ -32,7 +32,6 @@ _LOOK_GROWTH = 1.25  # so that all the looks together cost a few times the last
 _WIDEST_GAP = 1.1  # between the times kept, as a ratio, so that straight lines can join them
 _WIDEST_GAP_IN_TIME = 1.01  # for a formula of the time, which the steps of the solver do not follow
 _ROUND_TIMES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
-_NOTHING = {"emptyset", "empty", "nothing", "null", "nil", "none", "void", "sink", "source", "trash", "waste"}
 
 
 class Exploration(NamedTuple):
@@ -40,6 +39,7 @@ class Exploration(NamedTuple):
     times: Floats  # uneven, from 0 to t_end; they end sooner only if the equations could not be solved so far
     states: Floats  # (species, time)
     variables: Floats  # (variable, time): the species, and then the rest of the rate equations' state
+    peak: float  # the largest count in all that was solved, within the window or after it
 
 
 def explore(network: Network, pulse: Pulse = tuple) -> Exploration:
@@ -56,12 +56,13 @@ def explore(network: Network, pulse: Pulse = tuple) -> Exploration:
         else:
             t_end = explorer.search()
     times, states = explorer.solution()
+    peak = float(states[: len(network.species)].max(initial=0))
     if times[-1] > t_end:
         inside = int(np.searchsorted(times, t_end))
         share = (t_end - times[inside - 1]) / (times[inside] - times[inside - 1])
         last = states[:, inside - 1] + share * (states[:, inside] - states[:, inside - 1])
         times, states = np.append(times[:inside], t_end), np.column_stack([states[:, :inside], last])
-    return Exploration(t_end, times, states[: len(network.species)], states)
+    return Exploration(t_end, times, states[: len(network.species)], states, peak)
 
 
 def telling_formulas(network: Network) -> dict[str, Expr]:
@@ -70,11 +71,7 @@ def telling_formulas(network: Network) -> dict[str, Expr]:
     changed = {TIME.name, *dynamics.flows}
     changed |= {name for reaction in network.reactions for name in reaction.change}
     changed |= {name for event in network.events for name in event.assignments}
-    every = [
-        name
-        for name in (*network.species, *network.reported)
-        if name.casefold().replace("_", "") not in _NOTHING
-    ]
+    every = [name for name in (*network.species, *network.reported) if not says_nothing(name)]
     formulas = dynamics.bind([network.derived.get(name, symbol(name)) for name in every])
     varies = fold(formulas, lambda node, args: node.name in changed or any(args))
     return {name: formula for name, formula, kept in zip(every, formulas, varies, strict=True) if kept}

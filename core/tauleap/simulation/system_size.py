@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ _AIM = 1e5  # molecules: noise of about 0.3% shows in a plot, and exact paths ca
 _SENSIBLE = (10.0, 1e9)  # the largest count; below it whole numbers are likely concentrations
 _PROBE = 1e9  # molecules at which rounding plays no part, with room to grow below 2^53
 _MOST_PROBES = 4
+_OVERFLOWING, _SHRINKING = 1e15, 1e6  # a probe whose counts pass the first is made smaller by the second
 _OTHER_STORY = 0.2  # a change of this share of the largest amount is more than rounding should make
 _COMPARISON_STEPS = 20_000
 
@@ -66,33 +69,48 @@ def _largest(network: Network, course: Exploration) -> float:
     return float(course.states[rows].max(initial=0) or course.states.max(initial=0))
 
 
-def _choose_size(draft: Draft) -> tuple[float, str]:
-    size = _PROBE / (largest_amount(draft) or 1.0)
+class _Trial(NamedTuple):
+    size: float
+    network: Network
+    course: Exploration
+    most: float
+
+
+def _probe(draft: Draft) -> _Trial:
+    """The rate equations at a size that neither rounds their amounts away nor lets them overflow."""
+    size, trials = _PROBE / (largest_amount(draft) or 1.0), []
     for _ in range(_MOST_PROBES):
-        probe_size, probe = size, _build(draft, Units(system_size=size))[0]
-        most = _largest(probe, course := explore(probe))
-        if not most or _PROBE / 1e3 < most < _PROBE * 1e5:
+        network = _build(draft, Units(system_size=size))[0]
+        course = explore(network)
+        trials.append(trial := _Trial(size, network, course, _largest(network, course)))
+        if course.peak > _OVERFLOWING:
+            size /= _SHRINKING
+        elif trial.most > _PROBE / 1e3:
+            return trial
+        elif trial.most and trials[0].course.peak <= _OVERFLOWING:
+            size *= _PROBE / trial.most
+        else:
             break
-        size *= _PROBE / most
-    most = most or _PROBE
-    size = float(f"{probe_size * _AIM / most:.1g}")
-    purpose = "so that the largest amount reached is near 100,000 molecules"
-    lost = {name: n for name, n in probe.initial.items() if n and not round(n * size / probe_size)}
-    if lost and _matters(probe.with_values(**dict.fromkeys(lost, 0)), course, most):
-        needed = min(probe_size / min(lost.values()), probe_size * _SENSIBLE[1] / most)
-        return _rounded_up(
-            needed
-        ), f"so that {listing(lost)}, which sets the model off, starts with a molecule"
-    return size, purpose
+    return trials[0]  # nothing happens, or the growth has no bound and only its beginning can be shown
 
 
-def _matters(without: Network, course: Exploration, most: float) -> bool:
-    """Whether the rate equations go elsewhere without the smallest starts, as an epidemic without a first case."""
-    peaks = np.zeros(len(without.species))
+def _choose_size(draft: Draft) -> tuple[float, str]:
+    trial = _probe(draft)
+    size = float(f"{trial.size * _AIM / (trial.most or _PROBE):.1g}")
+    lost = {name: n for name, n in trial.network.initial.items() if n and not round(n * size / trial.size)}
+    if lost and _matters(lost, trial):
+        needed = trial.size * min(1 / min(lost.values()), _SENSIBLE[1] / trial.most)
+        return _rounded_up(needed), f"so that {listing(lost)}, which sets the model off, is not rounded to 0"
+    return size, "so that the largest amount reached is near 100,000 molecules"
+
+
+def _matters(lost: Iterable[str], trial: _Trial) -> bool:
+    """Whether the rate equations go elsewhere without these starts, as an epidemic without a first case."""
+    without = RateEquations(trial.network.with_values(**dict.fromkeys(lost, 0)), trial.course.t_end, 1e-5)
     with suppress(BudgetExceeded, ModelError):
-        for _, state, _ in RateEquations(without, course.t_end, 1e-5).steps(tuple, _COMPARISON_STEPS):
-            peaks = np.maximum(peaks, state[: len(peaks)])
-        return bool((course.states.max(axis=1) - peaks).max() > _OTHER_STORY * most)
+        states = np.array([state for _, state, _ in without.steps(tuple, _COMPARISON_STEPS)])
+        ranges = np.ptp(states[:, : len(trial.course.states)], axis=0)
+        return bool(np.abs(np.ptp(trial.course.states, axis=1) - ranges).max() > _OTHER_STORY * trial.most)
     return True
 
 

@@ -10,11 +10,10 @@ from functools import cache
 
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formulas import AVOGADRO, TIME, Call, Formula, Tokens, read_formula
+from tauleap.model import ONE_MOLECULE
 
 Terms = list[float | str | Call]
 
-# The amount that one molecule is. It is 1, unless a system size says that the amounts are not counts.
-ONE_MOLECULE = "<one molecule>"
 _CONSTANTS: dict[str, float | str] = {
     "time": TIME.name,
     "_pi": math.pi,
@@ -36,7 +35,6 @@ _BUILT_IN = {
     "<Hill>": ("k K n S", "k * S^n / (K^n + S^n)"),
     # The total quasi-steady state, in the form that loses no digits.
     "<MM>": ("k K S E", "2*k*S*E / (S + E + K + sqrt((S - E)^2 + K*(K + 2*S + 2*E)))"),
-    ONE_MOLECULE: ("", "1"),
 }
 _UNSUPPORTED = re.compile(r"\b(tfun|TFUN|mratio|erfc?|tgamma)\s*\(")
 _NAMED_LAW = re.compile(r"(?:(\S+)\*)?(Sat|MM|Hill|Ele)\s+([\w.].*)")
@@ -119,7 +117,7 @@ def _counts(reactants: Sequence[str], fixed: Collection[str]) -> list[Terms]:
     for name in reactants:
         factor: Terms = [name]
         if seen[name]:
-            factor += [float(seen[name]), Call(ONE_MOLECULE, 0, own=True), Call("times", 2), Call("minus", 2)]
+            factor += [float(seen[name]), ONE_MOLECULE, Call("times", 2), Call("minus", 2)]
             if name in fixed:  # its amount need not be whole
                 factor += [0.0, Call("max", 2)]
         factors.append(factor)
