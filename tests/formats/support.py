@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tauleap import parse
+from tauleap.formulas import symbol
 from tauleap.model import Dynamics
 
 CHECKOUT = Path(__file__).parents[2]
@@ -80,7 +81,7 @@ def behaviour(network):
     shift = np.array([name in network.initial for name in dynamics.variables]) * np.arange(
         2, len(dynamics.start) + 2
     )
-    formulas = [network.derived[name] for name in network.reported]
+    formulas = [network.derived.get(name) or symbol(name) for name in network.reported]
     formulas += [f for event in network.events for f in (event.trigger, *event.assignments.values())]
     states = dynamics.start + np.outer([0, 1, 7], shift)
     values = dynamics.at([*dynamics.rates, *dynamics.bind(formulas)], states, np.array([0.0, 1.5, 4000.0]))

@@ -223,7 +223,7 @@ def adapt_rounds(
     """`adapt`, round by round."""
     if (steps is None) == (atol is None):
         raise ModelError(
-            "A mesh is adapted to one goal, and not both." if steps is not None else "The mesh has no goal.",
+            "A mesh needs one goal: a number of steps or a tolerance, not both.",
             Remedy("Give {} for the number of steps to spend.", "steps"),
             Remedy("Or give {} for the bias to stay under.", "atol"),
         )

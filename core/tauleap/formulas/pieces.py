@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 
 from tauleap.formulas.bounds import moment_of
 from tauleap.formulas.expression import TIME, Expr, apply, fold, rewrite, walk
@@ -56,7 +55,7 @@ class Pieces:
 
     def __init__(self, formulas: Sequence[Expr]) -> None:
         self._formulas, self._crowded = formulas, crowded_parts(formulas)
-        self._halves = cache(halves)
+        self._halves: dict[Expr, tuple[float, Expr, Expr] | None] = {}
         self._known: dict[tuple[Expr, ...], tuple[Expr, ...]] = {}
 
     def near(self, time: float) -> tuple[Expr, ...]:
@@ -68,6 +67,9 @@ class Pieces:
         return self._known[pieces]
 
     def _piece(self, part: Expr, time: float) -> Expr:
-        while found := self._halves(part):
+        while True:
+            if part not in self._halves:
+                self._halves[part] = halves(part)
+            if (found := self._halves[part]) is None:
+                return part
             part = found[1] if time < found[0] else found[2]
-        return part

@@ -62,7 +62,7 @@ class _Points:
         except (BudgetExceeded, ModelError) as stop:
             if point == 0 and isinstance(stop, ModelError):
                 raise
-            return {"done": True, "warnings": Explanation(stop).without_options()}
+            return {"done": True, "warnings": str(stop)}
         doubts = "\n".join(Explanation(doubt).without_options() for doubt in error.warnings)
         found = {"done": True, "reliable": error.reliable, "warnings": doubts}
         for name in ("value", *MEASURES):
