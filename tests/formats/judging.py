@@ -59,7 +59,11 @@ def semantic_cases():
         header, *rows = filter(None, csv.reader(files[f"{number}-results.csv"].decode().splitlines()))
         times, *columns = np.array(rows, float).T
         species = re.findall(r'<species [^>]*?\bid="(\w+)"', files[name].decode())
-        listed = set(settings["amount"].replace(",", " ").split()) & set(species)
+        listed = [
+            n
+            for n in settings["amount"].replace(",", " ").split()
+            if n in species or n.split("__")[-1] in species
+        ]
         amounts = {
             n.strip(): column for n, column in zip(header[1:], columns, strict=True) if n.strip() in listed
         }

@@ -45,7 +45,7 @@ class SignProbe:
         """`changes` are the formulas that move parameters, and `unit` is the molecules in one of amount."""
         self._values, self._counts = values, counts
         self._changing = {name for name, _ in changes}
-        self._most_count = max([unit, *(values[name] for name in counts)]) * 10**_DECADES
+        self._most_count = max([1.0, unit, *(values[name] for name in counts)]) * 10**_DECADES
         self.signed = {name for name, value in values.items() if value < 0}
         while True:
             shapes = signs_and_sizes([formula for _, formula in changes], self.signed)
