@@ -135,4 +135,4 @@ def test_a_network_that_conserves_its_molecules_is_not_said_to_grow(keywords):
 
 def test_an_empty_start_takes_a_tiny_system_size():
     with pytest.warns(tauleap.ModelWarning, match="backward"):
-        assert tauleap.parse("=> X; 1e9 - X; X = 0", system_size=1e-6).initial == {"X": 0}
+        assert tauleap.parse("=> X; 1e8 - X; X = 0", system_size=1e-6).initial == {"X": 0}
