@@ -1,9 +1,10 @@
 """The leap's error: its four measures, its density, the work that this predicts, and whether to believe it."""
 
-from tauleap.error.audit import DualAudit
+from tauleap.error.audit import AUDIT_PENDING, DualAudit
 from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidistributed
 from tauleap.error.dual import Dual
-from tauleap.error.mean_field import MeanFieldSolution, solve_mean_field, stability_limit
+from tauleap.error.limit import stability_limit
+from tauleap.error.mean_field import MeanFieldSolution, solve_mean_field
 from tauleap.error.measures import check_measures, measure_error, refine_weak_error, weak_error
 from tauleap.error.moments import GUARD_PATHS, Moments
 from tauleap.error.partners import ExactPartner, HalfStepPartner
@@ -11,12 +12,14 @@ from tauleap.error.probes import StepProbes, has_few_molecules
 from tauleap.error.reliability import instability, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, extend, grow
 from tauleap.error.schedule import clock_steps
-from tauleap.error.stability import STABILITY_LIMIT, Stiffness, jacobian_of
+from tauleap.error.spectrum import jacobian_of
+from tauleap.error.stability import STABILITY_LIMIT, Stiffness, stiffness_along
 
 __all__ = [
-    "GUARD_PATHS", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual", "DualAudit", "ErrorDensity",
+    "AUDIT_PENDING", "GUARD_PATHS", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual", "DualAudit",
+    "ErrorDensity",
     "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample",
     "StepDensity", "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend",
     "grow", "has_few_molecules", "instability", "jacobian_of", "measure_error", "refine_weak_error",
-    "solve_mean_field", "stability_limit", "step_warnings", "weak_error",
+    "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along", "weak_error",
 ]  # fmt: skip

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.execution import RunOptions, Stream, stream_key
 from tauleap.formulas import is_smooth
 from tauleap.kernels import LANES
+from tauleap.model import pruned
 from tauleap.results import Interval
 from tauleap.simulation import Leap
 
@@ -25,6 +27,11 @@ _LARGEST_AUDIT = 5e7  # bytes of history for one pack
 _RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
 _FEWEST_CELLS = 64  # a coarser audit would meet errors that the run does not have
 _CLEAR = 1.25  # half-widths from a threshold at which the verdict stands
+_BLIND = 2.0  # times the allowed miss: an audit that cannot rule out so much has no verdict
+_WORTH_PRUNING = 0.5  # of the reactions, which the observable depends on at most
+_HARDLY_HALVED = 1.01  # steps per cell, under which the reactions that are left out did not shape the steps
+
+AUDIT_PENDING = "The estimate has not passed its audit yet."
 
 
 def _movement(columns: Columns) -> Columns:
@@ -52,9 +59,8 @@ class DualAudit:
     sample: Sample | None = None
     coarsening: int = 1
 
-    @cached_property
-    def _grain(self) -> float:
-        return self.stepper.problem.g.grain(self.probes.finals)
+    def __post_init__(self) -> None:
+        self._grain = self.stepper.problem.g.grain(self.probes.finals)
 
     @cached_property
     def _has_first_order_miss(self) -> bool:
@@ -66,6 +72,7 @@ class DualAudit:
     def examine(self, level: float, options: RunOptions, thorough: bool) -> None:
         """One pack; if thorough, more until the verdict is clear or a fixed amount of work is spent."""
         if self.sample is None:
+            self._prune()
             if self.steps * self.stepper.row_bytes > _LARGEST_AUDIT and self.coarsening == 1:
                 self._coarsen()
             if self.steps / self.coarsening * self.stepper.row_bytes > 4 * _LARGEST_AUDIT:
@@ -75,9 +82,7 @@ class DualAudit:
             return
         if self.coarsening == 1 and not self._is_clear(level) and self._coarsen():
             self._extend(LANES, options)
-        while self.sample and not self._is_clear(level) and self.sample.work < _AUDIT_WORK:
-            affordable = self.sample.moments.count * min(3.0, _AUDIT_WORK / self.sample.work - 1)
-            self._extend(LANES * math.ceil(affordable / LANES), options)
+        self._extend_until(lambda: self._is_clear(level), _AUDIT_WORK, options)
 
     @property
     def miss(self) -> Interval:
@@ -99,15 +104,26 @@ class DualAudit:
             return Interval(0.0, math.inf)
         return Interval(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
 
-    def warnings(self, level: float, options: RunOptions, thorough: bool) -> list[str]:
+    def warnings(self, run: Sample, level: float, options: RunOptions, thorough: bool) -> list[str]:
+        """Empty only if the dual of this run was checked, and passed."""
         self.examine(level, options, thorough)
         if self.sample is None:
+            return [
+                "The estimate was not audited: coupled paths of so many steps and reactions would not fit in "
+                "memory. Compare the means at two steps, or shorten the run."
+            ]
+        noise = run.moments.estimate("value", self._grain).half_width
+
+        def has_verdict() -> bool:
+            return self._is_off(level) or self._rules_out_a_miss(level, noise)
+
+        if thorough:  # a verdict is worth as much work as the run itself
+            self._extend_until(has_verdict, _AUDIT_WORK + run.work, options)
+        if not has_verdict():
+            return [self._no_verdict() if thorough else AUDIT_PENDING]
+        if not self._is_off(level):
             return []
-        miss = self.miss
-        low, high = self._allowed(level)
-        if low <= miss.mean <= high or abs(miss.mean) < _CLEAR * miss.half_width:
-            return []
-        size = float(f"{abs(miss.mean) / self.coarsening:.2g}")
+        size = float(f"{abs(self.miss.mean) / self.coarsening:.2g}")
         cause = "Use a smaller step."
         if self.probes.has_few_molecules:
             cause = (
@@ -115,6 +131,27 @@ class DualAudit:
                 "where the dual is crude: use the half_step or kolmogorov measure."
             )
         return [f"The dual is off: paths at half the step show that it misses by about {size:,g}. {cause}"]
+
+    def _no_verdict(self) -> str:
+        reach = float(f"{(abs(self.miss.mean) + self.miss.half_width) / self.coarsening:.2g}")
+        if not math.isfinite(reach):
+            return "The audit has no verdict: on its paths the dual grew without bound. Use a smaller step."
+        return (
+            f"The audit has no verdict: its paths are too noisy to rule out that the dual misses by {reach:,g}. "
+            "Use more paths, which gives the audit more too."
+        )
+
+    def _is_off(self, level: float) -> bool:
+        miss, (low, high) = self.miss, self._allowed(level)
+        return not low <= miss.mean <= high and math.inf > abs(miss.mean) >= _CLEAR * miss.half_width
+
+    def _rules_out_a_miss(self, level: float, noise: float) -> bool:
+        """One that is large beside the dual, and that the sampling error of the run's mean would not drown."""
+        miss, (low, high) = self.miss, self._allowed(level)
+        drowned = noise * self.coarsening
+        return min(
+            _BLIND * low, -drowned
+        ) <= miss.mean - miss.half_width and miss.mean + miss.half_width <= max(_BLIND * high, drowned)
 
     def _allowed(self, level: float) -> tuple[float, float]:
         assert self.sample
@@ -127,9 +164,19 @@ class DualAudit:
         miss = self.miss
         return not any(abs(miss.mean - end) < _CLEAR * miss.half_width for end in self._allowed(level))
 
+    def _prune(self) -> None:
+        """Leave out the reactions that cannot act on the observable."""
+        stepper = self.stepper
+        if stepper.compiled.rule or self.steps > _HARDLY_HALVED * stepper.cells:
+            return
+        part = pruned(stepper.problem)
+        if len(part.network.reactions) < _WORTH_PRUNING * len(stepper.problem.network.reactions):
+            self.stepper = replace(stepper, problem=part, compiled=type(stepper.compiled).of(part.network))
+
     def _coarsen(self) -> bool:
         """On a very fine mesh only a miss of first order is left, and a coarser one shows that far more cheaply."""
-        largest = max(float((self.probes.steps * self.probes.radii).max()), 1e-12)
+        speeds = np.maximum(self.probes.speeds, self.probes.radii)
+        largest = max(float((self.probes.steps * speeds).max()), 1e-12)
         factor = int(min(_RESOLVED / largest, self.steps / _FEWEST_CELLS))
         if self.stepper.compiled.dynamics.timed:
             wanted = self.probes.clock_steps
@@ -142,6 +189,11 @@ class DualAudit:
         self.stepper = replace(self.stepper, mesh=mesh, rule_share=self.stepper.rule_share * factor)
         self.coarsening, self.sample = factor, None
         return True
+
+    def _extend_until(self, is_enough: Callable[[], bool], work: float, options: RunOptions) -> None:
+        while self.sample and not is_enough() and self.sample.work < work:
+            affordable = self.sample.moments.count * min(3.0, work / self.sample.work - 1)
+            self._extend(LANES * math.ceil(affordable / LANES), options)
 
     def _extend(self, paths: int, options: RunOptions) -> None:
         key, dual = stream_key(options.seed, Stream.AUDIT, self.coarsening), Dual(control=True)

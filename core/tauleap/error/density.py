@@ -11,7 +11,7 @@ from tauleap.error.stability import Stiffness
 from tauleap.kernels import DENSITY, LEVEL, Floats
 from tauleap.simulation import MOST_CELLS
 
-SAFE_STEP = 1.0  # step × spectral radius: half the stability limit, past which the leap overshoots and rings
+SAFE_STEP = 1.0  # step × effective rate: half the stability limit, past which the leap overshoots and rings
 _GROWTH = 0.5  # a step is at most this much longer than its neighbour, as a share
 
 
@@ -74,6 +74,12 @@ class StepDensity:
 
     def steps_within(self, mesh: Floats) -> Floats:
         return np.diff(np.interp(mesh, self.points, self._reached))
+
+    def first(self, steps: int) -> StepDensity:
+        """Up to the time by which so many steps are taken."""
+        end = float(np.interp(steps, self._reached, self.points))
+        points = np.append(self.points[self.points < end], end)
+        return StepDensity(points, self.on(points))
 
     def on(self, points: Floats) -> Floats:
         """The rates between finer points."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.error.sampling import Findings, Observer, new_cells
-from tauleap.error.stability import jacobian_of
+from tauleap.error.spectrum import jacobian_of
 from tauleap.kernels import LANES, Floats, by_path, dual, lane_zeros, leap
 from tauleap.lattice import ValueFunction
 from tauleap.simulation import LeapRun

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.error.stability import STABILITY_LIMIT, Stiffness, jacobian_of
+from tauleap.error.spectrum import jacobian_of
+from tauleap.error.stability import Stiffness, stiffness_along
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
 from tauleap.kernels import Floats
@@ -26,6 +26,8 @@ class MeanFieldSolution(NamedTuple):
     stiffness: Stiffness
     states: Floats  # (time, variable), at the stiffness's times
     firings: Floats  # of each reaction, per path
+    reached: float  # the time up to which the equations were solved; after it the last state is held
+    ringing: Stiffness  # the part of the stiffness that lightly damped oscillations cause
 
 
 def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> MeanFieldSolution:
@@ -35,25 +37,28 @@ def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> Me
     with suppress(BudgetExceeded, ModelError):
         steps = equations.steps(pulse, _MOST_ODE_STEPS if len(network.species) <= _LARGEST_ODE else 0)
         visited.extend((time, state) for time, state, _ in steps)
-    visited.append((t_end, visited[-1][1]))
+    reached = min(float(visited[-1][0]), t_end)
     pulse()
     jacobian = jacobian_of(network)
     kept = np.unique(
         np.linspace(0, len(visited) - 1, min(len(visited), jacobian.most_states)).round().astype(int)
     )
-    times, states = (np.array(column)[kept] for column in zip(*visited, strict=True))
+    times, states = (np.array(column)[[*kept, -1]] for column in zip(*visited, strict=True))
+    times[-1] = t_end
     states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
     rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    return MeanFieldSolution(Stiffness(times, jacobian.radius(states, times)), states, firings)
+    stiffness, ringing = stiffness_along(network, states[:-1], times[:-1])
+    # An oscillation that was not followed to the end is taken to go on.
+    lasting = ringing.radii[times[:-1] >= reached / 2].max() if reached < t_end else ringing.radii[-1]
+    stiffness, ringing = (
+        Stiffness(times, np.append(each.radii, max(each.radii[-1], lasting))) for each in (stiffness, ringing)
+    )
+    return MeanFieldSolution(stiffness, states, firings, reached, ringing)
 
 
-@lru_cache(maxsize=64)
+known_mean_field = lru_cache(maxsize=16)(solve_mean_field)
+
+
 def mean_stiffness(network: Network, t_end: float) -> Stiffness:
-    return solve_mean_field(network, t_end).stiffness
-
-
-def stability_limit(network: Network, t_end: float) -> float:
-    """The longest uniform step that is stable all along the solution of the rate equations; may be infinite."""
-    largest = mean_stiffness(network, float(t_end)).radii.max()
-    return STABILITY_LIMIT / float(largest) if largest > 0 else math.inf
+    return known_mean_field(network, t_end).stiffness

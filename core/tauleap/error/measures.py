@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.error.audit import DualAudit
+from tauleap.error.audit import AUDIT_PENDING, DualAudit
 from tauleap.error.density import ErrorDensity, proposed_mesh
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import Kolmogorov
@@ -170,10 +170,12 @@ def refine_weak_error(
                 measure: ErrorDensity.of(stepper.mesh, sums, done) for measure, sums in sample.cells.items()
             }
             doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
-            # On a fine mesh the audit would double the wait for the first interim result.
-            if audit and not doubts and (done == paths or done > LANES or taken <= _QUICK_AUDIT):
-                level = densities["dual"].level if stepper.gives_dual else 0.0
-                doubts = audit.warnings(level, options.held_at(done, paths), thorough=done == paths)
+            if audit and not doubts:
+                doubts = [AUDIT_PENDING]
+                # On a fine mesh the audit would double the wait for the first interim result.
+                if done == paths or done > LANES or taken <= _QUICK_AUDIT:
+                    level = densities["dual"].level if stepper.gives_dual else 0.0
+                    doubts = audit.warnings(sample, level, options.held_at(done, paths), done == paths)
             doubts += sampling_warnings(sample)
             if "dual" in wanted and not stepper.gives_dual:
                 doubts.append(Explanation(g.why_no_dual, "Use the half_step measure."))
@@ -222,7 +224,9 @@ def _result(
         found["dual"] = Interval(found["dual"].mean, math.inf)
     counts = moments.mean("steps"), moments.mean("events")
     stiffness = sample.probes.stiffness
-    if doubts and densities:  # paths that went astray may have missed the stiffest states
+    if (
+        set(doubts) - {AUDIT_PENDING} and densities
+    ):  # paths that went astray may have missed the stiffest states
         stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end))
     return WeakErrorResult(
         problem.g.text,

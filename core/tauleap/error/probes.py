@@ -7,15 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from tauleap.error.density import StepDensity
+from tauleap.error.mean_field import known_mean_field
 from tauleap.error.sampling import Findings, Observer
 from tauleap.error.schedule import clock_steps
-from tauleap.error.stability import Stiffness, jacobian_of
+from tauleap.error.spectrum import jacobian_of
+from tauleap.error.stability import Spectra, Stiffness
 from tauleap.kernels import LANES, Floats, leap
 from tauleap.model import Network, dynamics_of
 from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
 FEW = 100  # molecules
+TELLING_RANK = 3 * LANES // 4  # a step is past the stability limit if it is so on a quarter of the paths
 
 
 class StepProbes(Observer):
@@ -66,14 +69,36 @@ class StepProbes(Observer):
         return self._sample[2]
 
     @cached_property
+    def _spectra(self) -> Spectra:
+        return Spectra(self.network, self.states, self.times)
+
+    @property
+    def speeds(self) -> Floats:
+        """The largest modulus of an eigenvalue, whether its mode grows or fades."""
+        return self._spectra.speeds
+
+    @cached_property
+    def local_radii(self) -> Floats:
+        """2 over the longest step that is stable at each state, but for lightly damped oscillations."""
+        return self._spectra.rates
+
+    @cached_property
     def radii(self) -> Floats:
-        return jacobian_of(self.network).radius(self.states, self.times)
+        """The same with them. So few states cannot follow an oscillation, so the rate equations do."""
+        if not self._spectra.rings:
+            return self.local_radii
+        ringing = known_mean_field(self.network, self.t_end).ringing
+        return np.maximum(self.local_radii, np.interp(self.times, *ringing))
 
     @property
     def stiffness(self) -> Stiffness:
         """Of the stiffest lane."""
+        return self.ranked(self.radii, LANES - 1)
+
+    def ranked(self, radii: Floats, rank: int) -> Stiffness:
+        """At each time, of the lane that has this rank from the least stiff."""
         times = np.maximum.accumulate(self.times.reshape(-1, LANES).mean(axis=1))
-        return Stiffness(times, self.radii.reshape(-1, LANES).max(axis=1))
+        return Stiffness(times, np.sort(radii.reshape(-1, LANES), axis=1)[:, rank])
 
     @cached_property
     def clock_steps(self) -> StepDensity:

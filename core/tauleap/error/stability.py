@@ -1,25 +1,40 @@
-"""How long a step the explicit leap can take: τ times the Jacobian's spectral radius must stay under 2."""
+"""How long a step the explicit leap can take: τ ≤ 2|Re λ|/|λ|² for each eigenvalue λ with Re λ < 0.
+
+The limit is kept as an effective rate, 2/τ, which for a real eigenvalue is |λ|.
+"""
 
 from __future__ import annotations
 
-from functools import lru_cache
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tauleap.error.spectrum import Modes, jacobian_of
 from tauleap.kernels import Floats
-from tauleap.model import Network, dynamics_of, rate_gradients
+from tauleap.model import Network
 
 STABILITY_LIMIT = 2.0
-_POWER_STEPS = 16  # to find the leading direction, and as many again to measure its growth
-_ENTRIES_AT_ONCE = 400_000
+_WELL_DAMPED = 0.5  # |Re λ|/|λ|, above which a mode is judged at each moment, and below which over time
+_SWINGING = 0.5  # Im λ/|λ|, above which a mode is an oscillation
+_HARMLESS_INFLATION = math.log(1.35)  # of an oscillation; the audit allows the dual the same factor
+_NEUTRAL = 1e-6  # Re λ/|λ| that may be rounding or the solver's error
+_MODES_WORK = 1.5e6  # for eigenvalues, which a slider can wait for...
+_FEWEST_STATES = 6  # ...though they are found at no fewer states than these
+_WORK_PER_STATE = 1e4  # more, along a solution: a tenth of what the solver spent on that state
 
 
 class Stiffness(NamedTuple):
-    """The spectral radius over time."""
+    """The effective rate over time: 2 over the longest stable step."""
 
     times: Floats
     radii: Floats
+
+    @property
+    def limit(self) -> float:
+        """The longest uniform step that is stable throughout."""
+        largest = float(self.radii.max())
+        return STABILITY_LIMIT / largest if largest > 0 else math.inf
 
     def between(self, points: Floats) -> Floats:
         """The larger value at the ends of each interval."""
@@ -31,49 +46,77 @@ class Stiffness(NamedTuple):
         return Stiffness(times, np.maximum(np.interp(times, *self), np.interp(times, *other)))
 
 
-class Jacobian:
-    """J = Σ_j ν_j ∇a_jᵀ, kept as its sparse factors."""
+class Spectra:
+    """What the eigenvalues say at each of some states.
 
-    def __init__(self, network: Network) -> None:
-        from scipy.sparse import csr_array
+    Where they are dear, they are found at a few states, and the others follow the spectral radius.
+    """
 
-        self.dynamics = dynamics = dynamics_of(network)
-        gradients = rate_gradients(dynamics)
-        self._formulas = [slope for row in gradients for slope in row.values()]
-        self._columns = np.array([dynamics.index[name] for row in gradients for name in row], int)
-        entries = len(self._formulas)
-        starts = np.cumsum([0, *map(len, gradients)])
-        self._row_sums = csr_array((np.ones(entries), np.arange(entries), starts), (len(gradients), entries))
-        self._spread = (dynamics.jumps.T @ self._row_sums).tocsr()
-        self._gains = dynamics.jumps.maximum(0).T.tocsr()
-        self._losses = (-dynamics.jumps).maximum(0).T.tocsr()
-        self.most_states = max(_ENTRIES_AT_ONCE // max(entries, len(dynamics.variables)), 16)
+    def __init__(self, network: Network, states: Floats, times: Floats, work: float = 0.0) -> None:
+        jacobian, self._times = jacobian_of(network), times
+        affordable = max((_MODES_WORK + work) / max(jacobian.modes_work, 1.0), _FEWEST_STATES)
+        self._kept = np.linspace(0, len(times) - 1, int(min(affordable, len(times)))).round().astype(int)
+        self._modes = jacobian.modes(states[self._kept], times[self._kept])
+        thinned = len(self._kept) < len(times)
+        self.speeds = jacobian.radius(states, times) if thinned else np.abs(self._modes).max(axis=1)
 
-    def along(self, states: Floats, times: Floats, shifts: Floats) -> Floats:
-        """∇a_j·shift, as (state, reaction)."""
-        return (
-            self._row_sums @ (self.dynamics.at(self._formulas, states, times) * shifts[:, self._columns]).T
-        ).T
+    @property
+    def rates(self) -> Floats:
+        """The effective rate at each state by itself. Light damping is left to `ringing`."""
+        sizes, damping = np.abs(self._modes), -self._modes.real
+        rates = sizes**2 / np.maximum(np.maximum(damping, _WELL_DAMPED * sizes), 1e-300)
+        return self._everywhere(np.where(damping > -_NEUTRAL * sizes, rates, 0.0).max(axis=1))
 
-    def flows(self, states: Floats, times: Floats) -> tuple[Floats, ...]:
-        """Molecules gained and lost per unit time, each as (variable, state)."""
-        rates = np.nan_to_num(self.dynamics.at(self.dynamics.rates, states, times).T)
-        return self._gains @ rates, self._losses @ rates
+    @property
+    def rings(self) -> bool:
+        """Whether a lightly damped oscillation is seen, which `rates` understates."""
+        return bool((np.abs(self._modes.real) < _WELL_DAMPED * self._modes.imag).any())
 
-    def radius(self, states: Floats, times: Floats) -> Floats:
-        """By power iteration. A species that has run out still counts: the dual is unstable on it."""
-        slopes = self.dynamics.at(self._formulas, states, times).T
-        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
-        vector = np.cos(np.arange(1.0, states.shape[1] + 1))[:, None]  # in no special direction
-        growth = np.zeros(len(states))
-        with np.errstate(divide="ignore"):
-            for step in range(2 * _POWER_STEPS):
-                vector = self._spread @ (slopes * vector[self._columns])
-                size = np.abs(vector).max(axis=0)
-                vector /= np.maximum(size, 1e-300)
-                if step >= _POWER_STEPS:
-                    growth += np.log(size)
-        return np.exp(growth / _POWER_STEPS)
+    @property
+    def ringing(self) -> Floats:
+        """The effective rate of the oscillations. The states must follow one solution in time."""
+        rates, times = np.zeros(len(self._kept)), self._times[self._kept]
+        if self.rings:
+            spans = np.diff(np.concatenate([times[:1], (times[:-1] + times[1:]) / 2, times[-1:]]))
+            for mode in self._modes.T[_swings(self._modes).any(axis=0)]:
+                rates = np.maximum(rates, _ringing(mode, spans))
+        return np.interp(self._times, times, rates) if len(times) < len(self._times) else rates
+
+    def _everywhere(self, rates: Floats) -> Floats:
+        if len(rates) == len(self.speeds):
+            return rates
+        shares = np.minimum(rates / np.maximum(self.speeds[self._kept], 1e-300), 1 / _WELL_DAMPED)
+        return self.speeds * np.interp(np.arange(len(self.speeds)), self._kept, shares)
 
 
-jacobian_of = lru_cache(maxsize=64)(Jacobian)
+def stiffness_along(network: Network, states: Floats, times: Floats) -> tuple[Stiffness, Stiffness]:
+    """Of one solution of the rate equations: in all, and from its oscillations alone."""
+    spectra = Spectra(network, states, times, _WORK_PER_STATE * len(times))
+    ringing = spectra.ringing
+    return Stiffness(times, np.maximum(spectra.rates, ringing)), Stiffness(times, ringing)
+
+
+def _swings(modes: Modes) -> np.ndarray:
+    return modes.imag > _SWINGING * np.abs(modes)
+
+
+def _ringing(mode: Modes, spans: Floats) -> Floats:
+    """A leap inflates an oscillation by exp(τ ∫|λ|² dt / 2), while it is damped by exp(∫ Re λ dt).
+
+    The first must be outweighed by the second, or be harmless, over each stretch in which the mode swings,
+    over its halves, its quarters and so on. An oscillation that only ever grows sets no limit.
+    """
+    at = np.flatnonzero(_swings(mode))
+    starts = np.maximum.accumulate(np.where(np.diff(at, prepend=-2) > 1, at, 0))
+    sizes, damping, spans = np.abs(mode[at]), -mode[at].real, spans[at]
+    rates = np.zeros(len(mode))
+    for level in range(1, int((at - starts).max()).bit_length() + 2):
+        window = starts + ((at - starts) >> level)
+        inflation, phase, damped, ever_damped = (
+            np.bincount(window, values)[window]
+            for values in (sizes**2 * spans, sizes * spans, damping * spans, damping > -_NEUTRAL * sizes)
+        )
+        # Where the oscillation is slower than is usual in its window, it needs fewer steps.
+        needed = np.minimum(inflation, sizes * phase) / np.maximum(np.abs(damped), _HARMLESS_INFLATION)
+        rates[at] = np.maximum(rates[at], needed * (ever_damped > 0))
+    return rates

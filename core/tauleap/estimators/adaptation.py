@@ -185,6 +185,12 @@ class MeshAdapter:
                     bias.mean + miss.mean, bias.half_width + min(miss.half_width, abs(bias.mean) / 2)
                 )
                 if abs(bias.mean) + bias.half_width <= atol:
+                    if audit.sample is None:
+                        warnings.warn(
+                            f"The dual puts the bias at {bias}, but the mesh is too large to audit that.",
+                            ModelWarning,
+                            stacklevel=2,
+                        )
                     yield AdaptationRound(mesh, bias)
                     return
             yield AdaptationRound(mesh, bias)

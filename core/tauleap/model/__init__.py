@@ -16,6 +16,7 @@ from tauleap.model.network import Network, system_size
 from tauleap.model.observables import Observable, parse_observable
 from tauleap.model.placeholders import says_nothing
 from tauleap.model.problem import Problem
+from tauleap.model.pruning import pruned
 from tauleap.model.randomness import KEY, fraction, path_uniform, rounded, stays_whole
 from tauleap.model.signs import signs_and_sizes
 from tauleap.model.units import AUTO_SIZE, Units, molecules
@@ -27,7 +28,7 @@ __all__ = [
     "bounding_normal", "bridge_polynomial", "build", "check_choice", "check_length", "check_network",
     "check_positive", "check_size", "check_times", "check_whole", "dynamics_of", "event_map",
     "events_on_state", "extended_factor", "fraction", "gallery", "gathered", "is_whole", "largest_amount",
-    "molecules", "parse_observable", "path_uniform", "product", "random_names", "random_rounding",
+    "molecules", "parse_observable", "path_uniform", "product", "pruned", "random_names", "random_rounding",
     "rate_gradients", "rounded", "says_nothing", "signs_and_sizes", "solve_for_time", "stays_whole",
     "system_size", "unsolved_switches", "watch",
 ]  # fmt: skip

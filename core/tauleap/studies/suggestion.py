@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tauleap.error import STABILITY_LIMIT, jacobian_of
+from tauleap.error import jacobian_of, stiffness_along
 from tauleap.kernels import Floats
 from tauleap.model import Network, check_network
 from tauleap.results import Suggestion
@@ -125,8 +125,7 @@ def _steps_to_be_stable(network: Network, found: Exploration) -> float:
     kept = np.unique(np.linspace(0, len(found.times) - 1, jacobian.most_states).round().astype(int))
     states = found.variables[:, kept].T
     states[:, : len(network.species)] = states[:, : len(network.species)].clip(0)
-    radii = jacobian.radius(states, found.times[kept])
-    return float(radii[np.isfinite(radii)].max(initial=0)) * found.t_end / STABILITY_LIMIT
+    return found.t_end / stiffness_along(network, states, found.times[kept])[0].limit
 
 
 def _round_up(steps: float) -> int:

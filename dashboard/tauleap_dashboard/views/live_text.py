@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from tauleap.error import AUDIT_PENDING
 from tauleap.results import WeakErrorResult, resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.views.base import Rows
@@ -60,6 +61,10 @@ def _direction(mean: float, half_width: float) -> str:
 
 def _verdict(error: WeakErrorResult, finished: bool) -> Html:
     estimate = error.dual or error.half_step
+    if error.warnings[:1] == [AUDIT_PENDING] and len(error.warnings) == 1:
+        return verdict(
+            "plain", "The error estimate is being checked", "Paths at half the step are auditing it."
+        )
     if not error.reliable or estimate is None:
         return verdict("warn", "Do not trust the error estimate", *error.warnings)
     bias, noise = abs(estimate.mean), error.value.half_width
