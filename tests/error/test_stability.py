@@ -60,10 +60,10 @@ def test_a_step_that_inflates_an_oscillation_is_marked_and_a_stable_mesh_is_prop
 def test_the_limit_holds_where_paths_go_and_the_rate_equations_do_not():
     network = tauleap.load("schlogl")
     limit = stability_limit(network, 5)
-    x = tauleap.simulate(network, 5, paths=400, times=[5], seed=1).X.values
+    x = tauleap.simulate(network, 5, paths=160, seed=1).X.values
     slopes = 0.015 * (2 * x - 1) - 1e-4 / 6 * (3 * x**2 - 6 * x + 2) - 3.5
-    # It is the worst over time of a quartile of 16 paths, so between the true quartile and the extreme.
-    assert 2 / -slopes.min() < limit < 2 / -np.quantile(slopes, 0.25)
+    # The stiffest state in a sample of 16 paths lies in the far tail of those that exact paths visit.
+    assert 2 / -slopes.min() < limit < 2 / -np.quantile(slopes, 0.02)
 
 
 def test_the_rate_equations_say_how_far_they_were_solved():

@@ -9,7 +9,7 @@ import numpy as np
 
 from tauleap.error.density import SAFE_STEP, StepDensity
 from tauleap.error.mean_field import mean_stiffness
-from tauleap.error.probes import TELLING_RANK, StepProbes
+from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import LeapSampler
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import Stiffness
@@ -39,7 +39,7 @@ def _run_stiffness(network: Network, t_end: float) -> Stiffness:
         for _ in range(_MOST_TRIES):
             probes = _visit(network, t_end, found)
             if (probes.steps * probes.local_radii).max() <= SAFE_STEP:
-                return expected.at_least(probes.ranked(probes.local_radii, TELLING_RANK))
+                return expected.at_least(probes.stiffest(probes.local_radii))
             found = found.at_least(probes.stiffness)
     return expected  # paths that were themselves unstable say nothing of where true ones go
 

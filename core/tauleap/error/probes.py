@@ -18,7 +18,6 @@ from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
 FEW = 100  # molecules
-TELLING_RANK = 3 * LANES // 4  # a step is past the stability limit if it is so on a quarter of the paths
 
 
 class StepProbes(Observer):
@@ -93,12 +92,11 @@ class StepProbes(Observer):
     @property
     def stiffness(self) -> Stiffness:
         """Of the stiffest lane."""
-        return self.ranked(self.radii, LANES - 1)
+        return self.stiffest(self.radii)
 
-    def ranked(self, radii: Floats, rank: int) -> Stiffness:
-        """At each time, of the lane that has this rank from the least stiff."""
+    def stiffest(self, radii: Floats) -> Stiffness:
         times = np.maximum.accumulate(self.times.reshape(-1, LANES).mean(axis=1))
-        return Stiffness(times, np.sort(radii.reshape(-1, LANES), axis=1)[:, rank])
+        return Stiffness(times, radii.reshape(-1, LANES).max(axis=1))
 
     @cached_property
     def clock_steps(self) -> StepDensity:

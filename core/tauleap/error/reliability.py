@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tauleap.error.probes import TELLING_RANK, StepProbes
+from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Sample
 from tauleap.error.stability import STABILITY_LIMIT
 from tauleap.exceptions import listing
@@ -20,7 +20,7 @@ _FULL_SWEEP = 4.5  # steps that the clock asks for while a rate goes once from n
 
 def instability(probes: StepProbes) -> list[str]:
     products = (probes.steps * probes.radii).reshape(-1, LANES)
-    typical = np.argsort(products, axis=1)[:, TELLING_RANK] + LANES * np.arange(len(products))
+    typical = np.argsort(products, axis=1)[:, 3 * LANES // 4] + LANES * np.arange(len(products))
     return [
         f"The step is past the stability limit: at time {probes.times[k]:.3g} it is "
         f"{probes.steps[k]:.3g}, and the limit is {STABILITY_LIMIT / probes.radii[k]:.3g}. "

@@ -23,7 +23,7 @@ _SETTLED = 1e-3  # residual over modulus, under which one of those is believed
 _SAME_RADIUS = 0.9  # the power iteration is no more accurate than this
 
 
-class _Block(NamedTuple):
+class _Component(NamedTuple):
     """Species that all act on each other. The eigenvalues of J are those of its blocks."""
 
     species: Indices
@@ -103,7 +103,7 @@ class Jacobian:
         return np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
     @cached_property
-    def _blocks(self) -> list[_Block]:
+    def _blocks(self) -> list[_Component]:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
@@ -130,7 +130,7 @@ class Jacobian:
                 basis = directions[:, sizes > 1e-10 * sizes[0]]
                 read = basis[np.searchsorted(species, self._columns[entries])]
                 weights = (jumps.T @ basis)[:, :, None] * read[:, None, :]
-            blocks.append(_Block(species, entries, weights))
+            blocks.append(_Component(species, entries, weights))
         return blocks
 
     def _radius(self, slopes: Floats, within: Floats) -> Floats:
@@ -145,7 +145,7 @@ class Jacobian:
                     growth += np.log(size)
         return np.exp(growth / _POWER_STEPS)
 
-    def _outermost(self, block: _Block, slopes: Floats) -> Modes:
+    def _outermost(self, block: _Component, slopes: Floats) -> Modes:
         """Those that Arnoldi's iteration settles on. If the largest is not among them, it is taken to be real."""
         within = np.zeros(len(self.dynamics.variables))
         within[block.species] = 1
