@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 from tauleap.error import MeanFieldSolution, solve_mean_field
+from tauleap.estimators.equations.allowance import Allowance
+from tauleap.estimators.equations.series import Series
+from tauleap.estimators.equations.trajectory import value_at
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import Explanation, ModelError, Remedy
-from tauleap.execution import MORE_TIME, RunOptions
+from tauleap.execution import MORE_TIME, OutOfTime, RunOptions
 from tauleap.model import Problem, check_positive
 from tauleap.results import EstimateResult
 
@@ -47,21 +51,41 @@ class EstimationContext:
     options: RunOptions
     done: int = 0  # of WHOLE
     pilot: LeapPilot | None = None  # once it has run, any estimator may predict its work from it
+    allowance: Allowance = field(default_factory=Allowance)  # of the equations that are being solved
     tuning = Tuning()
 
     def options_for(self, work: float = math.inf) -> RunOptions:
-        held = self.options.held_at(self.done, WHOLE)
-        return replace(held, deadline=math.inf) if work <= self.tuning.grace_work else held
+        held, tuning = self.options.held_at(self.done, WHOLE), self.tuning
+        return replace(held, deadline=held.deadline + tuning.grace_seconds) if work <= tuning.grace_work else held
+
+    def affordable(self, share: float = 1.0) -> float:
+        """The work that fits in this share of the time allowed. It does not read the clock."""
+        return max(share * self.tuning.work_per_second * self.options.max_seconds, self.tuning.grace_work)
 
     @cached_property
     def mean_field(self) -> MeanFieldSolution:
         return solve_mean_field(self.problem.network, self.problem.t_end, self.options_for(0).report)
 
+    @cached_property
+    def series(self) -> Series:
+        return Series(self.problem, self.mean_field, self.tolerance.at, self.allowance)
+
     def no_answer(self, method: str, trouble: str) -> EstimateResult:
-        note, text = Explanation(trouble).after("There is no answer yet."), self.problem.g.text
-        return EstimateResult(
-            text, math.nan, 0.0, math.inf, False, method, self.options.seed, warnings=[note]
-        )
+        """The value of the rate equations, if they can be solved, with no bound on its error."""
+        value, why = self._by_rate_equations, Explanation(trouble)
+        outcome = "this is the value of the rate equations, whose error is unknown"
+        outcome = outcome if math.isfinite(value) else "there is no answer, not even by the rate equations"
+        note = Explanation(f"{why.cause.rstrip('.')}, so {outcome}.", *why.remedies)
+        return EstimateResult(self.problem.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note])
+
+    @cached_property
+    def _by_rate_equations(self) -> float:
+        with suppress(OutOfTime):
+            if self.series.trajectories:
+                return self.series.trajectories[-1].value
+            if self.mean_field.reached >= self.problem.t_end:
+                return value_at(self.problem, self.mean_field.states[-1])
+        return math.nan
 
 
 class Estimator(ABC):
@@ -93,9 +117,14 @@ class Estimator(ABC):
 class Solver(Estimator):
     """It samples nothing. Its work shows only as it goes, so it is offered what a rival would cost."""
 
+    @property
+    def least_work(self) -> float:
+        """A guess, by which the solvers take their turns."""
+        return 0.0
+
     @abstractmethod
-    def attempt(self, work: float) -> bool:
-        """Whether it met the tolerance with no more than this."""
+    def attempt(self, work: float, even_if_wide: bool = False) -> bool:
+        """Whether it met the tolerance with no more than this. `even_if_wide` asks it to keep a worse answer."""
 
 
 class SamplingEstimator(Estimator):

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from tauleap.estimators.base import Solver
 from tauleap.estimators.tuning import Tuning
@@ -16,7 +19,11 @@ from tauleap.results import EstimateResult, ExactResult
 @dataclass(frozen=True)
 class LatticeTuning(Tuning):
     most_work: float = 3e10  # about half a minute, for an attempt that may come to nothing
-    work_per_second: float = 0.5e9  # of max_seconds: half is kept for sampling
+    time_share: float = 0.4  # of max_seconds: the rest is kept for sampling
+    state_work: float = 1e3  # for each likely state, in a small problem...
+    least_state_work: float = 30  # ...and in the luckiest
+    most_species: int = 100  # that change, past which the states are not even guessed
+    deviations: float = 8  # that the likely counts of a species span
     least_work: float = 1e6  # with less it cannot even list its states
     many_firings: float = 1e5  # so busy a network has too many states for a small attempt...
     least_work_if_busy: float = 9e7  # ...such as one under this
@@ -34,15 +41,26 @@ class LatticeEstimator(Solver):
     def _chain(self) -> MarkovChain:
         return MarkovChain(self.problem)
 
-    def applies(self) -> bool:
-        with suppress(BudgetExceeded, ModelError):
-            return bool(self._chain)
-        return False
+    @cached_property
+    def _states(self) -> float:
+        """A low guess. Conserved sums fix some species, and those are taken to be the most abundant."""
+        dynamics = self.problem.g.dynamics
+        if min(dynamics.jumps.shape) > self.tuning.most_species:
+            return math.inf
+        species = np.unique(dynamics.jumps.indices)
+        widths = 1 + self.tuning.deviations * np.sqrt(self.context.mean_field.states[:, species].max(axis=0))
+        free = np.linalg.matrix_rank(dynamics.jumps.toarray()) if len(species) else 0
+        return math.prod(np.sort(widths)[:free].tolist())
 
-    def attempt(self, work: float) -> bool:
+    @property
+    def least_work(self) -> float:
+        return self._states * self.tuning.state_work
+
+    def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         context, tuning = self.context, self.tuning
-        affordable = max(tuning.work_per_second * context.options.max_seconds, tuning.grace_work)
-        work = min(work, tuning.most_work, affordable)
+        work = min(work, tuning.most_work, context.affordable(tuning.time_share))
+        if work < self._states * tuning.least_state_work:
+            return False
         busy = context.mean_field.firings.sum() > tuning.many_firings
         if work < max(
             tuning.least_work_if_busy if busy else tuning.least_work, tuning.retry_growth * self._tried

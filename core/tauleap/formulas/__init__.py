@@ -1,7 +1,7 @@
 """Formulas as graphs: reading and printing them, their derivatives and their bounds."""
 
 from tauleap.formulas.bounds import UNTIL, ceilings, moment_of, stay_constant
-from tauleap.formulas.calculus import dependents, forward_difference, gradient, is_smooth
+from tauleap.formulas.calculus import dependents, forward_difference, gradient, is_smooth, partial_derivatives
 from tauleap.formulas.degrees import polynomial_degree
 from tauleap.formulas.draws import DISTRIBUTIONS, as_quantiles, draws_in, quantile
 from tauleap.formulas.expression import (
@@ -36,7 +36,7 @@ __all__ = [
     "MOST_MOLECULES", "ONE", "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering",
     "Pieces", "Token", "Tokens", "apply", "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine",
     "crowded_parts", "dependents", "draws_in", "evaluate", "fold", "forward_difference", "gradient", "halves",
-    "infix", "is_smooth", "moment_of", "names", "number", "polynomial_degree", "quantile", "read_formula",
-    "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of", "unsupported", "walk",
-    "why_not_finite",
+    "infix", "is_smooth", "moment_of", "names", "number", "partial_derivatives", "polynomial_degree",
+    "quantile", "read_formula", "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of",
+    "unsupported", "walk", "why_not_finite",
 ]  # fmt: skip

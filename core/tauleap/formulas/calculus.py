@@ -79,6 +79,23 @@ def gradient(formula: Expr, variables: Collection[str]) -> dict[str, Expr]:
     return {name: slope for name, slope in sorted(found.items()) if not slope.equals(0)}
 
 
+def partial_derivatives(formula: Expr, variables: Collection[str], degree: int) -> dict[tuple[str, ...], Expr]:
+    """Those up to this degree that are not identically 0, by their variables in sorted order."""
+    found = latest = {tuple[str, ...](): formula}
+    for _ in range(degree):
+        latest = {
+            (*taken, name): slope
+            for taken, derivative in latest.items()
+            for name, slope in gradient(derivative, _from(variables, taken)).items()
+        }
+        found = found | latest
+    return found
+
+
+def _from(variables: Collection[str], taken: tuple[str, ...]) -> Collection[str]:
+    return {name for name in variables if name >= taken[-1]} if taken else variables
+
+
 def forward_difference(formula: Expr, name: str) -> Expr:
     return substitute([formula], {name: symbol(name) + 1})[0] - formula
 

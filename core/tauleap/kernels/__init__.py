@@ -1,6 +1,6 @@
 """The inner loops, compiled by numba: arrays in, arrays out."""
 
-from tauleap.kernels import coupled, direct, dual, hybrid, leap, schedule, single, spline, tape
+from tauleap.kernels import coupled, direct, drift, dual, hybrid, leap, schedule, single, spline, tape
 from tauleap.kernels.arrays import Floats, Indices, Key, Rows, by_path, lane_zeros, packs_for
 from tauleap.kernels.dual import DENSITY, LEVEL, Slopes
 from tauleap.kernels.extras import Extras
@@ -24,6 +24,6 @@ __all__ = [
     "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STAGE_ROWS", "STATE_WORDS", "WIDTH", "BridgeState",
     "Extras", "Floats", "Flows", "Formulas", "Indices", "Key", "Lookups", "Outputs", "Pending", "Program",
     "Record", "Rows", "Slopes", "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled",
-    "direct", "distinct", "dual", "find", "flood", "hybrid", "key_of_path", "lane_zeros", "leap", "next_stop",
-    "packs_for", "read_outputs", "schedule", "single", "spline", "stencils", "tape",
+    "direct", "distinct", "drift", "dual", "find", "flood", "hybrid", "key_of_path", "lane_zeros", "leap",
+    "next_stop", "packs_for", "read_outputs", "schedule", "single", "spline", "stencils", "tape",
 ]  # fmt: skip

@@ -1,5 +1,6 @@
 """Paths of a network: the tape compiler, the steppers, the leap rules and `simulate`."""
 
+from tauleap.simulation.assembler import Assembler
 from tauleap.simulation.compiler import Compiled
 from tauleap.simulation.horizon import Exploration, curves_of, explore, telling_formulas
 from tauleap.simulation.leap_run import LeapRun, new_history
@@ -11,7 +12,7 @@ from tauleap.simulation.steppers.base import BLOCK_BYTES, WORK_BETWEEN_PAUSES, S
 from tauleap.simulation.steppers.bridge import BridgeLeap
 from tauleap.simulation.steppers.direct_packs import DirectInPacks
 from tauleap.simulation.steppers.leap import Leap
-from tauleap.simulation.steppers.rate_equations import RateEquations
+from tauleap.simulation.steppers.rate_equations import CompiledForEquations, RateEquations
 from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
 from tauleap.simulation.stops import run_to_end, warn_blocked
 from tauleap.simulation.traces import Trace, exact_traces, leap_traces
@@ -19,8 +20,9 @@ from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, pe
 
 __all__ = [
     "BLOCK_BYTES", "CLEAR_MOVE", "DEFAULT_RULE", "METHODS", "MOST_CELLS", "MOST_PERIODS", "RULES", "STEPPERS",
-    "UNSEEN_START", "WORK_BETWEEN_PAUSES", "BridgeLeap", "Compiled", "DirectInPacks", "Exploration", "Leap",
-    "LeapRun", "RateEquations", "Stepper", "Stepping", "Trace", "check_paths", "curves_of", "exact_traces",
-    "explore", "leap_traces", "load", "new_history", "parse", "peak_times", "run_to_end", "sample_paths",
-    "select_stepper", "simulate", "telling_formulas", "visibility", "warn_blocked",
+    "UNSEEN_START", "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled", "CompiledForEquations",
+    "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations", "Stepper", "Stepping", "Trace",
+    "check_paths", "curves_of", "exact_traces", "explore", "leap_traces", "load", "new_history", "parse",
+    "peak_times", "run_to_end", "sample_paths", "select_stepper", "simulate", "telling_formulas",
+    "visibility", "warn_blocked",
 ]  # fmt: skip

@@ -12,7 +12,7 @@ import numpy as np
 from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
 from tauleap.formulas import ONE, Expr, draws_in, polynomial_degree
-from tauleap.kernels import Floats, key_of_path, next_stop, schedule, tape
+from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
 from tauleap.model import Network, signs_and_sizes
 from tauleap.simulation.compiler import CompiledForReals
 from tauleap.simulation.steppers.base import PathBlock, Stepper
@@ -44,6 +44,11 @@ class CompiledForEquations(CompiledForReals):
                 rates[j] = laws[j]
         return laws, rates
 
+    @property
+    def rates_and_flows(self) -> tuple[list[Expr], dict[int, Expr]]:
+        """As the equations have them: extended to real counts."""
+        return self._rates, self._flows()
+
 
 class RateEquations:
     """`key` seeds the model's own random draws. At 0, each gives its median."""
@@ -55,15 +60,18 @@ class RateEquations:
         self._registers[program.variables + tape.KEY] = key
         self._extras = compiled.new_extras(1)
         self._t_end, self._accuracy = t_end, accuracy
-        self._reaction_of_entry = np.repeat(np.arange(len(network.reactions)), np.diff(program.jumps.starts))
         least_count = max(1.0, _LEAST_SHARE * max(network.initial.values(), default=0))
         # The solver sees only the species and the flows, which come first.
         self._least = np.append(np.full(program.species, least_count), compiled.least_flows())
         self._saw_negative = False
+        self.restarts: list[float] = []  # the solver starts afresh wherever a rate or the state jumps
 
-    def steps(self, pulse: Pulse, most: int = MOST_STEPS) -> Iterator[tuple[float, Floats, Within | None]]:
+    def steps(
+        self, pulse: Pulse, most: int = MOST_STEPS, start: tuple[float, Floats] | None = None
+    ) -> Iterator[tuple[float, Floats, Within | None]]:
         """After each step: the time, the state once events have fired, and the solution within the step."""
-        time, state = 0.0, self._settle(0.0, self._start())
+        time, state = start or (0.0, self._start())
+        state = self._settle(time, state)
         yield time, state, None
         solver = None
         for _ in range(most):
@@ -71,7 +79,7 @@ class RateEquations:
             solver = solver or self._solver(time, state)
             self._take_step(solver)
             within = partial(_joined, solver.dense_output(), state[len(solver.y) :])
-            time, state = solver.t, np.append(solver.y, state[len(solver.y) :])
+            time, state = solver.t, np.concatenate([solver.y, state[len(solver.y) :]])
             if len(self._program.events.results):
                 if self._fire(time, state)[1]:
                     time = self._first_firing(solver.t_old, time, within)
@@ -125,20 +133,22 @@ class RateEquations:
         from scipy.integrate import LSODA, RK23
 
         program, moving = self._program, state[: len(self._least)]
+        self.restarts.append(time)
         self._place(time, state)
         stop = next_stop(program, self._registers, self._t_end)
         last = np.nextafter(stop, time)  # a rate that switches at the stop keeps its old value until then
-        jumps, flows = program.jumps, self.compiled.flows[0]
+        add_drift = partial(drift.drift, *program.rates, *program.jumps, self._registers)
+        flows = self.compiled.flows[0]
 
-        def drift(t: float, x: Floats) -> np.ndarray:
-            rates = self.rates(min(t, last), x)
-            if not ((rates >= 0) & (rates < np.inf)).all():
+        def slopes_at(t: float, x: Floats) -> Floats:
+            self._place(min(t, last), x)
+            slopes = np.zeros(len(x))
+            if worst := add_drift(slopes):
                 self._saw_negative = True  # no fault, unless the solver keeps this state
-                if not np.isfinite(rates).all():
+                if worst == drift.NOT_FINITE:
                     self._stop(tape.BAD_RATE)
-            slopes = np.bincount(jumps.columns, jumps.values * rates[self._reaction_of_entry], len(x))
             if len(flows.results):
-                slopes = np.append(slopes[: program.species], self._evaluate(flows, min(t, last), x))
+                slopes[program.species :] = self._evaluate(flows, min(t, last), x)
                 if not np.isfinite(slopes).all():
                     self._stop(tape.BAD_FLOW)
             return slopes
@@ -146,9 +156,9 @@ class RateEquations:
         clocked = program.timed or len(program.events.results) or len(flows.results)
         longest = self._t_end / (_STEPS_UNDER_A_CLOCK if clocked else 1)
         if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
-            return RK23(drift, time, moving, stop, first_step=stop - time)
+            return RK23(slopes_at, time, moving, stop, first_step=stop - time)
         atol = self._accuracy * self._least
-        return LSODA(drift, time, moving, stop, rtol=self._accuracy, atol=atol, max_step=longest)
+        return LSODA(slopes_at, time, moving, stop, rtol=self._accuracy, atol=atol, max_step=longest)
 
     def _take_step(self, solver: OdeSolver) -> None:
         failed = solver.step()

@@ -1,0 +1,101 @@
+"""What the estimators that solve differential equations share."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from tauleap.estimators.base import Solver
+from tauleap.estimators.equations.allowance import Unaffordable
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, Remedy
+from tauleap.execution import OutOfTime
+from tauleap.results import EstimateResult
+from tauleap.simulation import warn_blocked
+
+_OTHER_METHODS = Remedy("Leave the choice to {}, which can sample paths.", "method", "auto")
+
+
+class BoundedValue(NamedTuple):
+    mean: float
+    bound: float
+    obstacle: str  # what makes up most of the bound, as a clause
+
+
+class EquationSolver(Solver):
+    _found: BoundedValue | None = None
+    _failed = False
+
+    @property
+    @abstractmethod
+    def why_not(self) -> str:
+        """What it cannot follow in this model, as a clause; empty if nothing."""
+
+    @abstractmethod
+    def _solve(self, even_if_wide: bool) -> BoundedValue | None:
+        """None if the tolerance is out of its reach, unless a wide answer is wanted too."""
+
+    def applies(self) -> bool:
+        return not self.why_not
+
+    def attempt(self, work: float, even_if_wide: bool = False) -> bool:
+        if not (self._failed or self._found) and work >= self.least_work:
+            try:
+                self._run(min(work, self.context.affordable(self.tuning.solver_share)), even_if_wide)
+            except OutOfTime:
+                raise
+            except Unaffordable:
+                pass
+            except (BudgetExceeded, ModelError):
+                self._failed = True
+        return self._is_within_tolerance
+
+    def begin(self) -> None:
+        if self.why_not:
+            raise ModelError(f"The method {self.method} does not apply to this model: {self.why_not}.", _OTHER_METHODS)
+        try:
+            if not self._found:
+                self._run(math.inf, even_if_wide=True)
+        except ModelError as fault:
+            raise ModelError(fault, _OTHER_METHODS) from None
+
+    def _run(self, work: float, even_if_wide: bool) -> None:
+        allowance = self.context.allowance
+        allowance.left, allowance.pulse = work, self.context.options_for().report
+        allowance.pulse()
+        with np.errstate(all="ignore"):
+            self._found = self._solve(even_if_wide)
+
+    @property
+    def _is_within_tolerance(self) -> bool:
+        return self._found is not None and self._found.bound <= self.context.tolerance.at(self._found.mean)
+
+    def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue | None:
+        """With the risk of another branch, which no order of the equations shows."""
+        series = self.context.series
+        if not (found.bound <= self.context.tolerance.at(found.mean) or even_if_wide):
+            return None
+        if not found.bound < series.span:  # the series says nothing, so its first term stands alone
+            value = series.trajectory.value
+            bound = abs(found.mean - value) + found.bound + series.span
+            return BoundedValue(value, math.inf if math.isnan(bound) else bound, found.obstacle)
+        branches = "noise may take some paths over a threshold or to another outcome"
+        obstacle = branches if series.risk > found.bound else found.obstacle
+        return BoundedValue(found.mean, found.bound + series.risk, obstacle)
+
+    def answer(self, trouble: str = "") -> EstimateResult:
+        context, converged = self.context, self._is_within_tolerance
+        if self._found is None:
+            return context.no_answer(self.method, trouble)
+        mean, bound, obstacle = self._found
+        notes: list[str] = []
+        if not converged:
+            lead = Explanation(trouble) if trouble else Explanation("The tolerance is not met.", _OTHER_METHODS)
+            joint = ", and" if trouble else ":"
+            notes.append(Explanation(f"{lead.cause.rstrip('.')}{joint} {obstacle}.", *lead.remedies))
+        for trajectory in context.series.trajectories[-1:]:
+            notes += warn_blocked(self.problem.network, trajectory.blocked, aloud=False)
+        text, seed = self.problem.g.text, context.options.seed
+        return EstimateResult(text, mean, max(bound, 1e-300), 0.0, converged, self.method, seed, warnings=notes)

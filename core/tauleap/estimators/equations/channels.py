@@ -1,0 +1,102 @@
+"""The rate equations of what an observable depends on, with their first two derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tauleap.estimators.influence import influence_on
+from tauleap.formulas import Expr, names, partial_derivatives, polynomial_degree
+from tauleap.kernels import Floats
+from tauleap.model import Dynamics, Observable, random_names
+from tauleap.simulation import CompiledForEquations
+
+
+class SmoothFormulas:
+    """Formulas, with their slopes and curvatures in some of the variables. Those are numbered from 0."""
+
+    def __init__(self, dynamics: Dynamics, formulas: Sequence[Expr], variables: Sequence[str]) -> None:
+        self.dynamics, self.formulas, self.variables = dynamics, formulas, variables
+        self.columns = np.array([dynamics.index[name] for name in variables], int)
+        self._number = {name: i for i, name in enumerate(variables)}
+
+    @cached_property
+    def _derivatives(self) -> list[tuple[Expr, int, list[int]]]:
+        return [
+            (derivative, row, [self._number[name] for name in taken])
+            for row, formula in enumerate(self.formulas)
+            for taken, derivative in partial_derivatives(
+                formula, names(formula) & self._number.keys(), 2
+            ).items()
+        ]
+
+    @cached_property
+    def degrees(self) -> list[float]:
+        return [polynomial_degree(formula, self._number) for formula in self.formulas]
+
+    @property
+    def are_quadratic(self) -> bool:
+        return max(self.degrees, default=0) <= 2
+
+    @cached_property
+    def bent(self) -> dict[int, list[int]]:
+        """For each variable, the formulas that are more than quadratic in it."""
+        found: dict[int, list[int]] = {}
+        for row, formula in enumerate(self.formulas):
+            if self.degrees[row] > 2:
+                for name in sorted(names(formula) & self._number.keys()):
+                    if polynomial_degree(formula, [name]) > 2:
+                        found.setdefault(self._number[name], []).append(row)
+        return found
+
+    def values(self, states: Floats, times: Floats) -> Floats:
+        """As (..., formula)."""
+        return self.dynamics.at(self.formulas, states, times)
+
+    def slopes(self, states: Floats, times: Floats) -> Floats:
+        """As (state, formula, variable)."""
+        values, rows, (by,) = self._of_degree(1, states, times)
+        table = np.zeros((len(states), len(self.formulas), len(self.variables)))
+        table[:, rows, by] = values
+        return table
+
+    def curvatures(self, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+        """The second derivatives as (..., entry), and each entry's formula and pair of variables."""
+        return self._of_degree(2, states, times)
+
+    def _of_degree(self, degree: int, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+        chosen = [each for each in self._derivatives if len(each[2]) == degree]
+        values = self.dynamics.at([each[0] for each in chosen], states, times)
+        rows = np.array([each[1] for each in chosen], int)
+        by = np.array([each[2] for each in chosen], int).reshape(-1, degree).T
+        return np.where(np.isfinite(values), values, 0.0), rows, by
+
+
+class Channels:
+    """dx/dt = Σ_j ν_j a_j, where a channel j is a reaction or a rate rule. Only reactions make noise."""
+
+    def __init__(self, g: Observable) -> None:
+        self.g, self.dynamics = g, g.dynamics
+        dynamics, influence = g.dynamics, influence_on(g)
+        random = set(dynamics.variables) if dynamics.flows else random_names(dynamics)
+        self.variables = [name for name in dynamics.variables if name in influence.variables & random]
+        self.is_count = np.array([name in g.network.initial for name in self.variables], bool)
+        self.reactions = influence.reactions
+
+        rates, flows = CompiledForEquations.of(g.network).rates_and_flows
+        flows = {i: slope for i, slope in flows.items() if dynamics.variables[i] in influence.variables}
+        self.rates = self.smooth([*(rates[j] for j in self.reactions), *flows.values()])
+        self.observable = self.smooth([g.formula])
+        self.columns = self.rates.columns
+        of_reactions = dynamics.jumps[list(self.reactions)][:, self.columns].toarray()
+        self.jumps: Floats = np.vstack([of_reactions, np.equal.outer(list(flows), self.columns)])
+
+    def smooth(self, formulas: Sequence[Expr]) -> SmoothFormulas:
+        return SmoothFormulas(self.dynamics, formulas, self.variables)
+
+    def diffusion(self, rates: Floats) -> Floats:
+        """B = Σ_j a_j ν_j ν_jᵀ, for rates as (state, channel)."""
+        jumps = self.jumps[: len(self.reactions)]
+        return (jumps.T * np.maximum(rates[:, None, : len(jumps)], 0)) @ jumps

@@ -1,0 +1,53 @@
+"""The chance that noise carries a path over a threshold that the rate equations stay clear of, or back."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tauleap.estimators.equations.branches import chance_of
+from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.linear_noise import LinearNoise
+from tauleap.formulas import COMPARISONS, Expr, dependents, names
+from tauleap.kernels import Floats
+
+_TRIES = 1000  # at crossing during the run; the chance falls so fast with distance that this matters little
+
+
+def crossing_chance(noise: LinearNoise) -> float:
+    """Of a threshold in g, in a trigger, or in a law. One of a single count in a law is left to the quadrature."""
+    channels, dynamics = noise.channels, noise.channels.dynamics
+    counted = set(channels.variables)
+    triggers = [event.trigger for event in dynamics.events if counted & event.assignments.keys()]
+    flows = [slope for name, slope in dynamics.flows.items() if name in counted]
+    in_laws = _margins(channels, [*(dynamics.laws[j] for j in channels.reactions), *flows])
+    along = _margins(channels, triggers) + [each for each in in_laws if len(names(each) & counted) > 1]
+    at_end = _margins(channels, [channels.g.formula])
+    end = noise.final_state, noise.mesh[-1:], noise.final_covariance[None]
+    return max(
+        chance_of(_least_rarity(channels, along, noise.states, noise.times, noise.covariances), _TRIES),
+        chance_of(_least_rarity(channels, at_end, *end), 1),
+    )
+
+
+def _margins(channels: Channels, formulas: list[Expr]) -> list[Expr]:
+    nodes = {node: None for formula in formulas for node in dependents(formula, channels.variables)}
+    return [node.args[0] - node.args[1] for node in nodes if node.op in COMPARISONS]
+
+
+def _least_rarity(
+    channels: Channels, margins: list[Expr], states: Floats, times: Floats, covariances: Floats
+) -> float:
+    """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer."""
+    if not margins:
+        return math.inf
+    smooth = channels.smooth(margins)
+    values, slopes = smooth.values(states, times), smooth.slopes(states, times)
+    variances = np.maximum(np.einsum("kmi,kil,kml->km", slopes, covariances, slopes), 0)
+    crosses = (values[1:] * values[:-1] < 0) & (variances[1:] + variances[:-1] > 0)
+    means, own = states[:, channels.columns], np.einsum("kii->ki", covariances)
+    burst = np.where(channels.is_count, np.maximum(own / np.maximum(means, 1e-300), 1), 0)
+    jumps = (np.abs(slopes) * burst[:, None]).max(axis=2, initial=0)
+    rarities = values**2 / (2 * variances + 2 * jumps * np.abs(values) / 3)  # Bernstein's inequality
+    return 0.0 if crosses.any() else float(np.nan_to_num(rarities, nan=0.0).min())

@@ -1,0 +1,53 @@
+"""The system-size expansion: the rate equations, corrected for noise. It wins where counts are large.
+
+Stiffness costs it next to nothing. The last term that it adds is also the bound on all that follow.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from tauleap.estimators.by_equations import BoundedValue, EquationSolver
+from tauleap.estimators.equations.allowance import Unaffordable
+from tauleap.estimators.tuning import Tuning
+
+_STRONG_NOISE = "the noise is too strong for the system-size expansion to be more exact"
+
+
+@dataclass(frozen=True)
+class ExpansionTuning(Tuning):
+    first_share: float = 0.7  # of the tolerance that the first order may take, so that branches have room
+    safety: float = 1.5  # on the second order, which is computed on a coarse mesh
+    slowest_shrinking: float = 0.9  # from order to order, as the bound on the rest supposes at worst
+    beyond_safety: float = 2  # on what a parabola misses of a law, since the law of the count is a guess
+
+
+class ExpansionEstimator(EquationSolver):
+    method = "expansion"
+    tuning = ExpansionTuning()
+
+    @property
+    def why_not(self) -> str:
+        return self.context.series.why_not
+
+    @property
+    def least_work(self) -> float:
+        return self.context.series.least_work
+
+    def _solve(self, even_if_wide: bool) -> BoundedValue | None:
+        series, tuning = self.context.series, self.tuning
+        noise = series.noise
+        mean, rest = series.trajectory.value + noise.shift, noise.size
+        numerical = series.solver_error + series.mesh_error
+        beside = numerical + tuning.beyond_safety * noise.beyond
+        could_help = beside < series.target or even_if_wide
+        if rest + beside > tuning.first_share * series.target and beside < rest < series.span and could_help:
+            with suppress(Unaffordable) if even_if_wide or rest + beside <= series.target else suppress():
+                second = series.second_order
+                shrinking = min(second.size / noise.size, tuning.slowest_shrinking)
+                mean += second.shift
+                rest = tuning.safety * second.size / (1 - shrinking) + noise.size_at_resets
+        unsolved = "the equations cannot be solved so accurately"
+        found = BoundedValue(mean, rest + beside, unsolved if 2 * numerical > rest + beside else _STRONG_NOISE)
+        return self._with_branches(found, even_if_wide)
