@@ -1,6 +1,20 @@
 """The inner loops, compiled by numba: arrays in, arrays out."""
 
-from tauleap.kernels import coupled, direct, dual, hybrid, leap, schedule, single, spline, tape
+from tauleap.kernels import (
+    coupled,
+    direct,
+    dual,
+    hybrid,
+    implicit,
+    implicit_dual,
+    implicit_readout,
+    leap,
+    newton,
+    schedule,
+    single,
+    spline,
+    tape,
+)
 from tauleap.kernels.arrays import Floats, Indices, Key, Rows, by_path, lane_zeros, packs_for
 from tauleap.kernels.dual import DENSITY, LEVEL, Slopes
 from tauleap.kernels.extras import Extras
@@ -13,7 +27,9 @@ from tauleap.kernels.pending import DEEPEST, Pending
 from tauleap.kernels.powers import add_powers
 from tauleap.kernels.readout import BridgeState, Outputs, read_outputs
 from tauleap.kernels.record import Record
+from tauleap.kernels.rounding import Channels, Rounding
 from tauleap.kernels.single import Updates
+from tauleap.kernels.sparse_lu import Elimination
 from tauleap.kernels.sprint import Sprint
 from tauleap.kernels.stencil import WIDTH, stencils
 from tauleap.kernels.stopping import next_stop
@@ -21,9 +37,57 @@ from tauleap.kernels.table import distinct, find, flood
 from tauleap.kernels.tape import OPCODES, Formulas, Program, Sparse
 
 __all__ = [
-    "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STAGE_ROWS", "STATE_WORDS", "WIDTH", "BridgeState",
-    "Extras", "Floats", "Flows", "Formulas", "Indices", "Key", "Lookups", "Outputs", "Pending", "Program",
-    "Record", "Rows", "Slopes", "Sparse", "Sprint", "Updates", "add_powers", "by_path", "clock", "coupled",
-    "direct", "distinct", "dual", "find", "flood", "hybrid", "key_of_path", "lane_zeros", "leap", "next_stop",
-    "packs_for", "read_outputs", "schedule", "single", "spline", "stencils", "tape",
+    "DEEPEST",
+    "DENSITY",
+    "LANES",
+    "LEVEL",
+    "OPCODES",
+    "STAGE_ROWS",
+    "STATE_WORDS",
+    "WIDTH",
+    "BridgeState",
+    "Channels",
+    "Elimination",
+    "Extras",
+    "Floats",
+    "Flows",
+    "Formulas",
+    "Indices",
+    "Key",
+    "Lookups",
+    "Outputs",
+    "Pending",
+    "Program",
+    "Record",
+    "Rounding",
+    "Rows",
+    "Slopes",
+    "Sparse",
+    "Sprint",
+    "Updates",
+    "add_powers",
+    "by_path",
+    "clock",
+    "coupled",
+    "direct",
+    "distinct",
+    "dual",
+    "find",
+    "flood",
+    "hybrid",
+    "implicit",
+    "implicit_dual",
+    "implicit_readout",
+    "key_of_path",
+    "lane_zeros",
+    "leap",
+    "newton",
+    "next_stop",
+    "packs_for",
+    "read_outputs",
+    "schedule",
+    "single",
+    "spline",
+    "stencils",
+    "tape",
 ]  # fmt: skip

@@ -50,7 +50,7 @@ class DualState(NamedTuple):
 
 
 @inline
-def _from_others(weight: Pack) -> Pack:
+def from_others(weight: Pack) -> Pack:
     """The mean of other lanes: it is independent of this lane's noise, so their product has mean 0.
 
     No two lanes borrow from each other, which keeps the lanes' results uncorrelated.
@@ -91,7 +91,7 @@ def _add_density(program: Program, slopes: Slopes, history: LeapHistory, row: in
             wobble = fma(slope, load(sweep.scratch, load(pattern.columns, entry)), wobble)
         weight = load(sweep.weights, j)
         error_rate = live * weight * (load(sweep.later_rates, j) - result(program.rates, sweep.registers, j))
-        noise_rate = live * wobble * _from_others(weight)
+        noise_rate = live * wobble * from_others(weight)
         error = load(history.tau, row) * error_rate - load(history.tried, row) * noise_rate
         sweep.cells[cell, j, DENSITY] += 0.5 * total(error_rate - noise_rate)
         sweep.cells[cell, j, LEVEL] += 0.5 * total(error)
@@ -108,7 +108,7 @@ def _add_control(program: Program, slopes: Slopes, history: LeapHistory, row: in
     _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
     for j in range(len(sweep.weights)):
         weight = row_times(program.jumps, j, sweep.psi, spread(0.0))
-        control += _from_others(weight) * load(history.noise, (row, j))
+        control += from_others(weight) * load(history.noise, (row, j))
         store(sweep.pull, j, weight * load(history.tau, row) - load(sweep.pull, j))
     _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
     store(sweep.paths, place, control)
@@ -138,7 +138,7 @@ def _undo_step(program: Program, slopes: Slopes, history: LeapHistory, row: int,
 
 
 @inline
-def _undo_events(program: Program, slopes: Slopes, sweep: DualState, adjoint: Array) -> None:
+def undo_events(program: Program, slopes: Slopes, sweep: DualState, adjoint: Array) -> None:
     """adjoint ← (∂H/∂x)ᵀ adjoint, for the map H of one round of events."""
     run(slopes.of_events, sweep.registers)
     for k in range(len(program.assigned)):
@@ -174,7 +174,7 @@ def sweep_back(program: Program, slopes: Slopes, history: LeapHistory, rows: int
         elif kind != LEFTOVER:
             for adjoint in (sweep.phi, sweep.psi):
                 if kind == EVENT and len(adjoint):
-                    _undo_events(program, slopes, sweep, adjoint)
+                    undo_events(program, slopes, sweep, adjoint)
                 for i in range(len(adjoint) if kind == END else 0):
                     store(adjoint, i, load(sweep.seeds, (history.labels[row, 1], i)))
         _keep_rates(program, sweep)

@@ -47,8 +47,8 @@ from tauleap.kernels.tape import (
 # Kinds of row. LEFTOVER rows hold the pieces that were still pending at the final time.
 STEP, EVENT, LEFTOVER, END = range(4)
 STEPS, EVENTS, HALVINGS = range(3)
-_ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has reached it
-_FLOW_WORK_BETWEEN_PAUSES = 3e6  # operations of the flows' formulas
+ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has reached it
+FLOW_WORK_BETWEEN_PAUSES = 3e6  # operations of the flows' formulas
 
 CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds")])
 
@@ -75,6 +75,7 @@ class LeapHistory(NamedTuple):
     lengths: Array  # (row, reaction, lane): Δλ = a τ
     counts: Array  # ΔY
     noise: Array  # ΔY − Δλ of fresh draws, before any halving; its mean is exactly 0
+    own: Array  # (row, entry, lane): whatever else a stepper with a kernel of its own writes down
 
 
 class LeapState(NamedTuple):
@@ -100,15 +101,15 @@ def _step_length(program: Program, plan: LeapPlan, state: LeapState, span: Pack)
         if some(top > 0.0):
             rate = result(program.rates, state.registers, j)
             tau = where((top > 0.0) & (rate > 0.0), minimum(tau, top / rate), tau)
-    return where(tau >= span * (1.0 - _ROUNDING), span, tau)
+    return where(tau >= span * (1.0 - ROUNDING), span, tau)
 
 
 @inline
-def _read_pending(pending: Pending, rng: Array, j: int, length: Pack) -> Pack:
+def read_pending(pending: Pending, rng: Array, j: int, length: Pack) -> Pack:
     """The whole top piece where the step reaches its end, else a binomial share of it."""
     top = load(pending.lengths, (0, j))
     held = load(pending.counts, (0, j))
-    whole = length >= top * (1.0 - _ROUNDING)
+    whole = length >= top * (1.0 - ROUNDING)
     share = binomial(rng, held, where(whole, 1.0, length / top))
     store(pending.lengths, (0, j), top - length)
     store(pending.counts, (0, j), held - share)
@@ -135,7 +136,7 @@ def _draw(
             count = poisson(state.rng, fresh)
         store(history.noise, (row, j), count - fresh)
         if some(held & (length > 0.0)):
-            count += _read_pending(state.pending, state.rng, j, length)
+            count += read_pending(state.pending, state.rng, j, length)
         store(history.lengths, (row, j), length)
         store(history.counts, (row, j), count)
     return tape.PAUSED
@@ -177,28 +178,47 @@ def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) 
 
 
 @inline
-def _tally(state: LeapState, counter: int, amount: Pack) -> None:
+def tally(state: LeapState, counter: int, amount: Pack) -> None:
     place = (state.cursor.pack, counter)
     store(state.tallies, place, load(state.tallies, place) + amount)
 
 
 @inline
+def has_bad_rate(program: Program, registers: Array) -> bool:
+    """Computes the rates."""
+    run(program.rates, registers)
+    for j in range(len(program.rates.results)):
+        rate = result(program.rates, registers, j)
+        if some(~((rate >= 0.0) & (rate < math.inf))):
+            return True
+    return False
+
+
+@inline
+def before_switch(program: Program, registers: Array, stop: Pack, tau: Pack) -> tuple[Pack, Pack]:
+    """The stop and the step, brought forward to any switch that has no alarm."""
+    if len(program.watch.results):
+        time = load(registers, program.variables)
+        reach = where(tau == stop - time, stop, time + tau)
+        switch = next_switch(program, registers, reach)
+        stop, tau = where(switch < reach, switch, stop), where(switch < reach, switch - time, tau)
+    return stop, tau
+
+
+@inline
+def end_of_step(time: Pack, tau: Pack, stop: Pack) -> Pack:
+    return where(tau == stop - time, stop, minimum(time + tau, stop))
+
+
+@inline
 def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory) -> int:
     row = state.cursor.rows
-    run(program.rates, state.registers)
-    for j in range(len(program.rates.results)):
-        rate = result(program.rates, state.registers, j)
-        if some(~((rate >= 0.0) & (rate < math.inf))):
-            return tape.BAD_RATE
-
+    if has_bad_rate(program, state.registers):
+        return tape.BAD_RATE
     time = load(state.registers, program.variables)
     cell_end = plan.mesh[state.cursor.cell + 1]
     stop = next_alarm(program, state.registers, spread(cell_end))
-    tau = _step_length(program, plan, state, stop - time)
-    if len(program.watch.results):
-        reach = where(tau == stop - time, stop, time + tau)
-        switch = next_switch(program, state.registers, reach)
-        stop, tau = where(switch < reach, switch, stop), where(switch < reach, switch - time, tau)
+    stop, tau = before_switch(program, state.registers, stop, _step_length(program, plan, state, stop - time))
     store(history.tried, row, tau)
     if _draw(program, plan, state, record, history, tau) == tape.OVERFLOW:
         return tape.OVERFLOW
@@ -209,19 +229,19 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
         if not _halve(plan, state, history, negative):
             return tape.TOO_MANY_HALVINGS
         tau = where(negative, 0.5 * tau, tau)
-        _tally(state, HALVINGS, where(negative, 1.0, 0.0))
+        tally(state, HALVINGS, where(negative, 1.0, 0.0))
     if some(too_large):
         return tape.OVERFLOW
 
-    time = where(tau == stop - time, stop, minimum(time + tau, stop))
+    time = end_of_step(time, tau, stop)
     store(state.registers, program.variables, time)
     store(history.until, row, time)
     store(history.tau, row, tau)
     fired = spread(0.0)
     for j in range(len(program.rates.results)):
         fired += load(history.counts, (row, j))
-    _tally(state, EVENTS, fired)
-    _tally(state, STEPS, where(tau > 0.0, 1.0, 0.0))
+    tally(state, EVENTS, fired)
+    tally(state, STEPS, where(tau > 0.0, 1.0, 0.0))
     if not some(time < cell_end):
         state.cursor.cell += 1
     return tape.PAUSED
@@ -241,6 +261,83 @@ def _unload(pending: Pending, history: LeapHistory, row: int) -> bool:
     return found
 
 
+@inline
+def open_row(
+    program: Program,
+    plan: LeapPlan,
+    state: LeapState,
+    record: Record,
+    history: LeapHistory,
+    extras: Extras | None,
+) -> int:
+    """Label the next row, and do what it stands for unless that is a step. Gives a status."""
+    cursor, row, clock = state.cursor, state.cursor.rows, program.variables
+    if cursor.age == 0:
+        reset(program, state.registers)
+        seed_pack(state.rng, plan.key, plan.first_pack + cursor.pack)
+        paths = load(LANE_NUMBERS, 0) + LANES * (plan.first_pack + cursor.pack)
+        store(state.registers, clock + tape.KEY, path_key(plan.key, paths))
+        if extras is not None:
+            draw_starts(extras, state.registers, clock)
+            if not plan.allows_negative and has_bad_count(program, state.registers):
+                return tape.BAD_START
+        if len(record.starts):
+            rewind(record, cursor.pack)
+    for i in range(program.variables + 1):
+        store(history.state, (row, i), load(state.registers, i))
+    history.labels[row, 1] = cursor.pack
+    history.labels[row, 2] = cursor.cell
+
+    fired = fire_events(program, state.registers) if len(program.events.results) else spread(0.0) > 0.0
+    if some(fired):
+        history.labels[row, 0] = EVENT
+        if extras is not None:
+            status = settle_lanes(extras, state.registers, clock, fired)
+            if status != tape.PAUSED:
+                return status
+        cursor.event_rounds += 1
+        if cursor.event_rounds > tape.MOST_EVENT_ROUNDS:
+            return tape.ENDLESS_EVENTS
+        if not plan.allows_negative and has_bad_count(program, state.registers):
+            return tape.BAD_EVENT
+        for j in range(len(program.rates.results)):
+            store(history.lengths, (row, j), 0.0)
+            store(history.counts, (row, j), 0.0)
+    elif cursor.cell < len(plan.mesh) - 1:
+        history.labels[row, 0] = STEP
+        cursor.event_rounds = 0
+        if cursor.age >= plan.max_steps:
+            return tape.OUT_OF_STEPS
+    else:
+        history.labels[row, 0] = LEFTOVER if _unload(state.pending, history, row) else END
+    return tape.PAUSED
+
+
+@inline
+def follow_flows(extras: Extras, state: LeapState, history: LeapHistory) -> tuple[int, int]:
+    """Over the step just taken. Gives a status, and the operations spent."""
+    row = state.cursor.rows
+    since, until = load(history.state, (row, history.state.shape[1] - 1)), load(history.until, row)
+    status, steps = flow_lanes(extras, history.state[row], state.registers, since, until)
+    return status, steps * (len(extras.flows.slopes.code) + 10)
+
+
+@inline
+def close_row(state: LeapState, history: LeapHistory) -> bool:
+    """False if all packs are through, or the history is full or unlikely to hold another pack."""
+    cursor = state.cursor
+    cursor.rows += 1
+    cursor.age += 1
+    if history.labels[cursor.rows - 1, 0] != END:
+        return cursor.rows < len(history.labels)
+    for i in range(state.finals.shape[1]):
+        store(state.finals, (cursor.pack, i), load(state.registers, i))
+    cursor.longest = max(cursor.longest, cursor.age)
+    cursor.pack += 1
+    cursor.cell = cursor.age = cursor.event_rounds = 0
+    return cursor.pack < len(state.finals) and cursor.rows + 1.5 * cursor.longest <= len(history.labels)
+
+
 @kernel
 def advance(
     program: Program,
@@ -251,70 +348,16 @@ def advance(
     extras: Extras | None,
 ) -> int:
     """Walk pack after pack until the history is full, or unlikely to hold another pack."""
-    cursor = state.cursor
-    cursor.rows = 0
-    clock, flow_work = program.variables, 0
-    while cursor.rows < len(history.labels) and flow_work < _FLOW_WORK_BETWEEN_PAUSES:
-        row = cursor.rows
-        if cursor.age == 0:
-            reset(program, state.registers)
-            seed_pack(state.rng, plan.key, plan.first_pack + cursor.pack)
-            paths = load(LANE_NUMBERS, 0) + LANES * (plan.first_pack + cursor.pack)
-            store(state.registers, clock + tape.KEY, path_key(plan.key, paths))
-            if extras is not None:
-                draw_starts(extras, state.registers, clock)
-                if not plan.allows_negative and has_bad_count(program, state.registers):
-                    return tape.BAD_START
-            if len(record.starts):
-                rewind(record, cursor.pack)
-        for i in range(program.variables + 1):
-            store(history.state, (row, i), load(state.registers, i))
-        history.labels[row, 1] = cursor.pack
-        history.labels[row, 2] = cursor.cell
-
-        fired = fire_events(program, state.registers) if len(program.events.results) else spread(0.0) > 0.0
-        if some(fired):
-            kind = EVENT
-            if extras is not None:
-                status = settle_lanes(extras, state.registers, clock, fired)
-                if status != tape.PAUSED:
-                    return status
-            cursor.event_rounds += 1
-            if cursor.event_rounds > tape.MOST_EVENT_ROUNDS:
-                return tape.ENDLESS_EVENTS
-            if not plan.allows_negative and has_bad_count(program, state.registers):
-                return tape.BAD_EVENT
-            for j in range(len(program.rates.results)):
-                store(history.lengths, (row, j), 0.0)
-                store(history.counts, (row, j), 0.0)
-        elif cursor.cell < len(plan.mesh) - 1:
-            kind = STEP
-            cursor.event_rounds = 0
-            if cursor.age >= plan.max_steps:
-                return tape.OUT_OF_STEPS
+    state.cursor.rows = flow_work = 0
+    while flow_work < FLOW_WORK_BETWEEN_PAUSES:
+        status = open_row(program, plan, state, record, history, extras)
+        if status == tape.PAUSED and history.labels[state.cursor.rows, 0] == STEP:
             status = _step(program, plan, state, record, history)
-            if status != tape.PAUSED:
-                return status
-            if extras is not None:
-                since, until = load(history.state, (row, clock)), load(history.until, row)
-                status, steps = flow_lanes(extras, history.state[row], state.registers, since, until)
-                if status != tape.PAUSED:
-                    return status
-                flow_work += steps * (len(extras.flows.slopes.code) + 10)
-        else:
-            kind = LEFTOVER if _unload(state.pending, history, row) else END
-        history.labels[row, 0] = kind
-        cursor.rows += 1
-        cursor.age += 1
-
-        if kind == END:
-            for i in range(program.variables):
-                store(state.finals, (cursor.pack, i), load(state.registers, i))
-            cursor.longest = max(cursor.longest, cursor.age)
-            cursor.pack += 1
-            cursor.cell = cursor.age = cursor.event_rounds = 0
-            if cursor.pack == len(state.finals):
-                return tape.FINISHED
-            if cursor.rows + 1.5 * cursor.longest > len(history.labels):
-                break
-    return tape.PAUSED
+            if extras is not None and status == tape.PAUSED:
+                status, work = follow_flows(extras, state, history)
+                flow_work += work
+        if status != tape.PAUSED:
+            return status
+        if not close_row(state, history):
+            break
+    return tape.FINISHED if state.cursor.pack == len(state.finals) else tape.PAUSED

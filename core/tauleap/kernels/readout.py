@@ -79,6 +79,23 @@ def _cross(program: Program, plan: LeapPlan, bridge: BridgeState, fraction: Pack
     return stuck
 
 
+@inline
+def due_within(plan: LeapPlan, history: LeapHistory, row: int, bridge: BridgeState, outputs: Outputs) -> bool:
+    """Whether an output falls in this row's step, whose start is then shown. A pack's end fills what is left."""
+    kind, pack = history.labels[row, 0], history.labels[row, 1]
+    if pack != bridge.pack[0]:
+        bridge.pack[0] = pack
+        seed_pack(bridge.rng, bridge.key, plan.first_pack + pack)
+        open_outputs(outputs)
+    while kind == END and some(load(outputs.due, 0) < math.inf):
+        write_outputs(outputs, pack, history.state[row], load(outputs.due, 0) < math.inf)
+    if kind != STEP or not some(load(outputs.due, 0) < load(history.until, row)):
+        return False
+    for i in range(len(bridge.shown)):
+        store(bridge.shown, i, load(history.state, (row, i)))
+    return True
+
+
 @kernel
 def read_outputs(
     program: Program,
@@ -90,19 +107,8 @@ def read_outputs(
     extras: Extras | None,
 ) -> None:
     for row in range(rows):
-        kind = history.labels[row, 0]
-        pack = history.labels[row, 1]
-        if pack != bridge.pack[0]:
-            bridge.pack[0] = pack
-            seed_pack(bridge.rng, bridge.key, plan.first_pack + pack)
-            open_outputs(outputs)
-        until = load(history.until, row)
-        if kind == END:
-            while some(load(outputs.due, 0) < math.inf):
-                write_outputs(outputs, pack, history.state[row], load(outputs.due, 0) < math.inf)
-        elif kind == STEP and some(load(outputs.due, 0) < until):
-            for i in range(program.variables):
-                store(bridge.shown, i, load(history.state, (row, i)))
+        if due_within(plan, history, row, bridge, outputs):
+            pack, until = history.labels[row, 1], load(history.until, row)
             for j in range(len(bridge.unread)):
                 store(bridge.unread, j, load(history.counts, (row, j)))
             reached = flowed = load(history.state, (row, program.variables))

@@ -36,6 +36,7 @@ def new_history(stepper: Leap, packs: int, whole_packs: bool) -> leap.LeapHistor
     rows = max(int(rows), 4)
     reactions = len(stepper.compiled.network.reactions)
     shapes = [(rows, stepper.compiled.program.variables + 1), *[(rows,)] * 3, *[(rows, reactions)] * 3]
+    shapes.append((rows, stepper.own_entries))
     sizes = [math.prod(shape) for shape in shapes]
     parts = np.split(_borrow(sum(sizes)), np.cumsum(sizes))
     arrays = (part.reshape(*shape, LANES) for part, shape in zip(parts, shapes, strict=False))
@@ -85,6 +86,7 @@ class LeapRun:
             lane_zeros(len(packs), 3),
         )
         self.extras = stepper.compiled.new_extras(LANES)
+        self.workspace = stepper.new_workspace()
         self.rows_walked = 0
         self._checkpoints: list[list[np.ndarray]] = []
 

@@ -8,6 +8,7 @@ from tauleap.simulation.steppers.bridge import BridgeLeap
 from tauleap.simulation.steppers.direct_packs import DirectInPacks
 from tauleap.simulation.steppers.direct_tree import DirectWithTree
 from tauleap.simulation.steppers.hybrid import Hybrid
+from tauleap.simulation.steppers.implicit import ImplicitLeap
 from tauleap.simulation.steppers.langevin import Langevin
 from tauleap.simulation.steppers.naive_clip import ClippedLeap
 from tauleap.simulation.steppers.naive_negative import NegativeLeap
@@ -21,6 +22,7 @@ STEPPERS: list[type[Stepper]] = [
     Hybrid,
     OdeStepper,
     BridgeLeap,
+    ImplicitLeap,
     Langevin,
     NegativeLeap,
     ClippedLeap,

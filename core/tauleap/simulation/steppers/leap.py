@@ -14,6 +14,7 @@ from tauleap.kernels import (
     BridgeState,
     Floats,
     Key,
+    Outputs,
     by_path,
     dual,
     lane_zeros,
@@ -31,6 +32,9 @@ from tauleap.simulation.stepping import Stepping
 @dataclass(frozen=True)
 class Leap(Stepper):
     """One with a kernel of its own overrides `advance`, and `sweep_back` if it has a dual."""
+
+    dual_compiler: ClassVar[type[CompiledWithSlopes]] = CompiledWithSlopes
+    is_explicit: ClassVar[bool] = True  # so it has a stability limit, and holds the rates through a step
 
     # Switches of the explicit kernel: see LeapPlan.
     normal_draws: ClassVar[bool] = False
@@ -53,7 +57,7 @@ class Leap(Stepper):
         """`dual` prepares for the dual, if both this stepper and the observable have one."""
         stepping = stepping or Stepping()
         mesh, (rule, setting) = stepping.mesh_for(problem), stepping.rule_and_setting()
-        compiler = CompiledWithSlopes if dual and cls.has_dual and not problem.g.why_no_dual else cls.compiler
+        compiler = cls.dual_compiler if dual and cls.has_dual and not problem.g.why_no_dual else cls.compiler
         return cls(problem, compiler.of(problem.network, rule), max_steps, mesh, setting)
 
     @property
@@ -61,15 +65,21 @@ class Leap(Stepper):
         return isinstance(self.compiled, CompiledWithSlopes)
 
     def with_dual(self) -> Self:
-        return replace(self, compiled=CompiledWithSlopes.of(self.problem.network, self.compiled.rule))
+        return replace(self, compiled=self.dual_compiler.of(self.problem.network, self.compiled.rule))
 
     @property
     def cells(self) -> int:
         return len(self.mesh) - 1
 
     @property
+    def own_entries(self) -> int:
+        """What its kernel adds to each row of the history."""
+        return 0
+
+    @property
     def row_bytes(self) -> int:
-        return 8 * LANES * (self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions))
+        shared = self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions)
+        return 8 * LANES * (shared + self.own_entries)
 
     @property
     def step_work(self) -> float:
@@ -91,6 +101,10 @@ class Leap(Stepper):
         switches = self.normal_draws, self.allows_negative, self.clips, self.redraws
         return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, first_pack, *switches)
 
+    def new_workspace(self) -> object:
+        """Scratch arrays for one run, if its kernel needs any."""
+        return None
+
     def advance(self, run: LeapRun) -> int:
         """Fill the run's history with the next stretch, and give the kernel's status."""
         return leap.advance(self.compiled.program, run.plan, run.state, run.record, run.history, run.extras)
@@ -98,6 +112,10 @@ class Leap(Stepper):
     def sweep_back(self, history: leap.LeapHistory, rows: int, state: dual.DualState) -> None:
         """Carry the dual backward over one stretch."""
         raise NotImplementedError
+
+    def read_outputs(self, run: LeapRun, bridge: BridgeState, outputs: Outputs) -> None:
+        """Fill the outputs that fall within the latest stretch."""
+        read_outputs(run.program, run.plan, run.history, run.rows, bridge, outputs, run.extras)
 
     def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         packs, program = range(first_path // LANES, packs_for(first_path + paths)), self.compiled.program
@@ -110,8 +128,8 @@ class Leap(Stepper):
             lane_zeros(program.variables),
             *(lane_zeros(len(program.rates.results)) for _ in range(2)),
         )
-        for rows in run.stretches():
-            read_outputs(program, run.plan, run.history, rows, bridge, outputs, run.extras)
+        for _ in run.stretches():
+            self.read_outputs(run, bridge, outputs)
         tallies = by_path(run.state.tallies)[:paths].sum(axis=0)
         return PathBlock(
             outputs.states[:, :paths], tallies, self.compiled.blocked(run.state.registers), run.work

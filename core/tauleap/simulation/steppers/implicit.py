@@ -1,0 +1,89 @@
+"""The implicit leap (Rathinam, Petzold, Cao and Gillespie 2003). It wins on stiff networks.
+
+It has no stability limit, so its steps need only follow the slow reactions. The price is that it damps the
+fluctuations of whatever is faster than a step.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+from tauleap.exceptions import ModelError, Remedy
+from tauleap.execution import MAX_STEPS
+from tauleap.kernels import LANES, BridgeState, Outputs, dual, implicit, implicit_dual, implicit_readout, leap
+from tauleap.model import Problem
+from tauleap.simulation.implicit_compiler import CompiledImplicit, CompiledImplicitWithSlopes
+from tauleap.simulation.leap_run import LeapRun
+from tauleap.simulation.steppers.base import WORK_BETWEEN_PAUSES
+from tauleap.simulation.steppers.leap import Leap
+from tauleap.simulation.stepping import Stepping
+
+
+@dataclass(frozen=True)
+class ImplicitLeap(Leap):
+    method = "implicit"
+    compiler = CompiledImplicit
+    dual_compiler = CompiledImplicitWithSlopes
+    has_dual = True
+    is_explicit = False
+
+    compiled: CompiledImplicit
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        stepping: Stepping | None = None,
+        max_steps: int = MAX_STEPS,
+        dual: bool = False,
+    ) -> Self:
+        stepping = stepping or Stepping()
+        if stepping.epsilon is not None or (stepping.steps is None and stepping.mesh is None):
+            raise ModelError(
+                "The implicit leap needs steps or a mesh, and takes no leap rule: a rule would hold its steps "
+                "to the fast reactions.",
+                Remedy("Give a number as {}, and no ε.", "steps"),
+                Remedy("Or let {} find a mesh.", "tauleap.adapt"),
+            )
+        return super().of(problem, stepping, max_steps, dual)
+
+    @property
+    def own_entries(self) -> int:
+        return implicit.FIRED * self.compiled.program.species + len(self.compiled.system.channels.reversible)
+
+    @property
+    def step_work(self) -> float:
+        """Of about four iterations and two factorisations."""
+        system = self.compiled.system
+        formulas = len(system.rates.code) + len(system.slopes.code) + len(system.pattern.columns)
+        matrix = len(system.assembly.columns) + 3 * len(system.elimination.columns)
+        return 60 + 2 * super().step_work + 2 * formulas + matrix + 0.5 * self.compiled.products
+
+    def new_workspace(self) -> implicit.ImplicitWork:
+        return self.compiled.new_work()
+
+    def advance(self, run: LeapRun) -> int:
+        rows = int(WORK_BETWEEN_PAUSES / (LANES * self.step_work)) + 1
+        parts = run.plan, run.state, run.record, run.history, run.extras
+        return implicit.advance(run.program, self.compiled.system, run.workspace, *parts, rows)
+
+    def read_outputs(self, run: LeapRun, bridge: BridgeState, outputs: Outputs) -> None:
+        assert isinstance(run.workspace, implicit.ImplicitWork)
+        channels, rounding = self.compiled.system.channels, run.workspace.rounding
+        implicit_readout.read_outputs(
+            channels, rounding, run.plan, run.history, run.rows, bridge, outputs, run.extras
+        )
+
+    def sweep_back(self, history: leap.LeapHistory, rows: int, state: dual.DualState) -> None:
+        compiled = self.compiled
+        assert isinstance(compiled, CompiledImplicitWithSlopes)
+        implicit_dual.sweep_back(
+            compiled.program,
+            compiled.slopes,
+            compiled.system,
+            compiled.new_newton_state(),
+            history,
+            rows,
+            state,
+        )
