@@ -60,11 +60,12 @@ class Moments:
 
         That covers what a small sample has missed of a skewed law, and fades as the sample grows.
         """
-        return self.variance(name) + GUARD_PATHS * max(self.reach(name), surprise) ** 2 / self.count
+        far = max(self.reach(name), surprise)
+        return self.variance(name) + GUARD_PATHS * far * far / self.count  # a power would raise at overflow
 
     def rests_on_few(self, name: str) -> bool:
         """Whether all the variation, if there is any, could come from a handful of paths."""
-        return self.variance(name) <= min(10 / self.count, 0.1) * self.reach(name) ** 2
+        return self.variance(name) <= min(10 / self.count, 0.1) * self.reach(name) * self.reach(name)
 
     def estimate(self, name: str, surprise: float = 0.0) -> Interval:
         """Student's interval. Where hardly any path differs from the rest, the variance is guarded."""

@@ -23,6 +23,7 @@ from tauleap.results import EstimateResult
 
 WHOLE = 1000  # progress is in thousandths
 TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
+WIDER_TOLERANCE = "A wider tolerance takes less work."
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,11 @@ class EstimationContext:
 
     def options_for(self, work: float = math.inf) -> RunOptions:
         held, tuning = self.options.held_at(self.done, WHOLE), self.tuning
-        return replace(held, deadline=held.deadline + tuning.grace_seconds) if work <= tuning.grace_work else held
+        return (
+            replace(held, deadline=held.deadline + tuning.grace_seconds)
+            if work <= tuning.grace_work
+            else held
+        )
 
     def affordable(self, share: float = 1.0) -> float:
         """The work that fits in this share of the time allowed. It does not read the clock."""
@@ -76,7 +81,9 @@ class EstimationContext:
         outcome = "this is the value of the rate equations, whose error is unknown"
         outcome = outcome if math.isfinite(value) else "there is no answer, not even by the rate equations"
         note = Explanation(f"{why.cause.rstrip('.')}, so {outcome}.", *why.remedies)
-        return EstimateResult(self.problem.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note])
+        return EstimateResult(
+            self.problem.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note]
+        )
 
     @cached_property
     def _by_rate_equations(self) -> float:
@@ -92,6 +99,8 @@ class Estimator(ABC):
     """One way to an answer. A subclass is either a Solver or a SamplingEstimator."""
 
     method: ClassVar[str]  # what `method=` calls it, and the result names
+    is_exact: ClassVar[bool] = False  # so a fault on one of its paths is the model's own
+    trouble = Explanation()  # why `answers` ended short of the tolerance
     tuning = Tuning()
 
     def __init__(self, context: EstimationContext) -> None:

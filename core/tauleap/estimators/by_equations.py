@@ -41,7 +41,7 @@ class EquationSolver(Solver):
         return not self.why_not
 
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
-        if not (self._failed or self._found) and work >= self.least_work:
+        if not (self._failed or self._is_within_tolerance) and work >= self.least_work:
             try:
                 self._run(min(work, self.context.affordable(self.tuning.solver_share)), even_if_wide)
             except OutOfTime:
@@ -54,7 +54,9 @@ class EquationSolver(Solver):
 
     def begin(self) -> None:
         if self.why_not:
-            raise ModelError(f"The method {self.method} does not apply to this model: {self.why_not}.", _OTHER_METHODS)
+            raise ModelError(
+                f"The method {self.method} does not apply to this model: {self.why_not}.", _OTHER_METHODS
+            )
         try:
             if not self._found:
                 self._run(math.inf, even_if_wide=True)
@@ -66,7 +68,7 @@ class EquationSolver(Solver):
         allowance.left, allowance.pulse = work, self.context.options_for().report
         allowance.pulse()
         with np.errstate(all="ignore"):
-            self._found = self._solve(even_if_wide)
+            self._found = self._solve(even_if_wide) or self._found
 
     @property
     def _is_within_tolerance(self) -> bool:
@@ -92,10 +94,14 @@ class EquationSolver(Solver):
         mean, bound, obstacle = self._found
         notes: list[str] = []
         if not converged:
-            lead = Explanation(trouble) if trouble else Explanation("The tolerance is not met.", _OTHER_METHODS)
+            lead = (
+                Explanation(trouble) if trouble else Explanation("The tolerance is not met.", _OTHER_METHODS)
+            )
             joint = ", and" if trouble else ":"
             notes.append(Explanation(f"{lead.cause.rstrip('.')}{joint} {obstacle}.", *lead.remedies))
         for trajectory in context.series.trajectories[-1:]:
             notes += warn_blocked(self.problem.network, trajectory.blocked, aloud=False)
         text, seed = self.problem.g.text, context.options.seed
-        return EstimateResult(text, mean, max(bound, 1e-300), 0.0, converged, self.method, seed, warnings=notes)
+        return EstimateResult(
+            text, mean, max(bound, 1e-300), 0.0, converged, self.method, seed, warnings=notes
+        )

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 
-from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, Tolerance
-from tauleap.estimators.selection import ESTIMATORS, select_estimator
-from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
+from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, Estimator, Tolerance
+from tauleap.estimators.selection import ESTIMATORS, Selection
+from tauleap.exceptions import Explanation, ModelError
+from tauleap.execution import MORE_TIME, Executor, OutOfTime, Progress, RunOptions
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import EstimateResult
+
+_TOO_DEAR = Explanation("A path takes too many steps for the time allowed.", MORE_TIME)
 
 
 def estimate(
@@ -102,17 +106,38 @@ def refine_estimate(
         note = "No reaction changes the observable, so it is the same on every path."
         yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[note])
     else:
-        yield from _answers(EstimationContext(problem, tolerance, options), method)
+        context = EstimationContext(problem, tolerance, options)
+        yield from _by_any(context) if method == "auto" else _by_one(ESTIMATORS[method](context))
     options.finish(WHOLE)
 
 
-def _answers(context: EstimationContext, method: str) -> Iterator[EstimateResult]:
-    candidates = [kind(context) for name, kind in ESTIMATORS.items() if method in ("auto", name)]
+def _by_one(estimator: Estimator) -> Iterator[EstimateResult]:
     try:
-        chosen = select_estimator(candidates) if method == "auto" else candidates[0]
-        chosen.begin()
+        estimator.begin()
     except OutOfTime:
-        so_far = (each.answer(TIME_RAN_OUT) for each in reversed(candidates))
-        yield next((found for found in so_far if found.levels), context.no_answer(method, TIME_RAN_OUT))
+        yield estimator.answer(TIME_RAN_OUT)
     else:
-        yield from chosen.answers()
+        yield from estimator.answers()
+
+
+def _by_any(context: EstimationContext) -> Iterator[EstimateResult]:
+    """One estimator after another, until one converges. If none does, the narrowest answer is the last."""
+    candidates = [kind(context) for kind in ESTIMATORS.values()]
+    selection, trouble = Selection(context, candidates), _TOO_DEAR
+    try:
+        for chosen in selection.choices():
+            with selection.unless_it_fails(chosen):
+                for answer in chosen.answers():
+                    yield answer
+                if answer.converged:
+                    return
+                trouble = chosen.trouble or trouble
+    except OutOfTime:
+        trouble = TIME_RAN_OUT
+    else:
+        trouble = Explanation(selection.stop.cause, "Shorten the run.") if selection.stop else trouble
+    so_far = [each.answer(trouble) for each in candidates if each not in selection.overruled]
+    best = min(so_far, key=lambda each: each.half_width if math.isfinite(each.half_width) else math.inf)
+    if not math.isfinite(best.half_width) and isinstance(selection.stop, ModelError):
+        raise selection.stop
+    yield best if math.isfinite(best.half_width) else context.no_answer("ode", trouble)

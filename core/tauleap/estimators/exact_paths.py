@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from tauleap.error import Moments, Sample, extend
+from tauleap.error import Moments, Sample, grow
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
@@ -21,10 +21,12 @@ _VALUE_WORK = 20  # of evaluating g and the moments, for one path
 @dataclass(frozen=True)
 class ExactPathsTuning(MultilevelTuning):
     pilot_paths: int = 256  # where they are quick; they show a skewed law
+    pilot_share: float = 0.1  # of the time allowed; a dearer pilot takes one pack
 
 
 class ExactPathsEstimator(MultilevelMonteCarlo):
     method = "ssa"
+    is_exact = True
     tuning = ExactPathsTuning()
 
     @cached_property
@@ -37,7 +39,7 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
 
     @property
     def pilot_work(self) -> float:
-        return self.tuning.first_paths * self.path_work
+        return LANES * self.path_work
 
     @property
     def _is_quick(self) -> bool:
@@ -49,9 +51,12 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
     def run_pilot(self) -> None:
         context, job = self.context, _ExactValues(self._stepper, self.context.options.seed)
         paths = self.tuning.pilot_paths if self._is_quick else self.tuning.first_paths
-        sample = extend(None, job, paths, context.options_for(paths * self.path_work), LANES * self.path_work)
-        guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
-        self._restart_with(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
+        paths = paths if paths * self.path_work <= context.affordable(self.tuning.pilot_share) else LANES
+        for sample in grow(
+            None, job, paths, context.options_for(paths * self.path_work), LANES * self.path_work
+        ):
+            guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
+            self._restart_with(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
 
     def predicted_work(self) -> float:
         if self.terms:

@@ -5,7 +5,6 @@ Stiffness costs it next to nothing. The last term that it adds is also the bound
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 from tauleap.estimators.by_equations import BoundedValue, EquationSolver
@@ -43,11 +42,17 @@ class ExpansionEstimator(EquationSolver):
         beside = numerical + tuning.beyond_safety * noise.beyond
         could_help = beside < series.target or even_if_wide
         if rest + beside > tuning.first_share * series.target and beside < rest < series.span and could_help:
-            with suppress(Unaffordable) if even_if_wide or rest + beside <= series.target else suppress():
+            try:
                 second = series.second_order
+            except Unaffordable:
+                if not (even_if_wide or rest + beside <= series.target):
+                    raise
+            else:
                 shrinking = min(second.size / noise.size, tuning.slowest_shrinking)
                 mean += second.shift
                 rest = tuning.safety * second.size / (1 - shrinking) + noise.size_at_resets
         unsolved = "the equations cannot be solved so accurately"
-        found = BoundedValue(mean, rest + beside, unsolved if 2 * numerical > rest + beside else _STRONG_NOISE)
+        found = BoundedValue(
+            mean, rest + beside, unsolved if 2 * numerical > rest + beside else _STRONG_NOISE
+        )
         return self._with_branches(found, even_if_wide)

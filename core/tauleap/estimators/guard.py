@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
+from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.formulas import draws_in
 from tauleap.kernels import Floats
@@ -22,7 +23,8 @@ class GuardTuning(Tuning):
     paths_if_drawn: int = 20_000  # a model's own draw may have a rare outcome that no rate gives away
     firings_to_see: int = 30  # of each reaction, so that its share of the variance is known
     lookout_work: float = 1e9  # a reaction that fires less than once in this much is not looked for
-    overdraft: float = 4  # times that work, which ends every search
+    overdraft: float = 4  # times that work, which ends every search...
+    time_share: float = 0.15  # ...as does this share of the time allowed, for each level
     branch_margin: float = 4  # n paths miss a chance of 3/n, at 95%; this leaves some room beside it
 
 
@@ -34,7 +36,7 @@ class RareEventGuard:
     span: float  # what a rare branch might do to g
     few_molecules: bool
     linear: bool
-    firings: Floats  # expected, of each reaction, per path
+    firings: Floats  # expected, per path, of each reaction that can influence g
     draws: bool
     tuning = GuardTuning()
 
@@ -54,10 +56,11 @@ class RareEventGuard:
         few = few or has_few_molecules(g.network, mean_field.states, mean_field.stiffness.times)
         draws = bool(draws_in(*g.network.formulas()))  # a draw can open a rare branch, however many molecules
         few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
-        firings = np.maximum(mean_field.firings, probes.firings if probes else 0)
+        firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)
+        firings[telling] = np.maximum(mean_field.firings, probes.firings if probes else 0)[telling]
         return cls(grain, max(float(distances.max()), grain) or 1.0, few, linear, firings, draws)
 
-    def fewest_paths(self, tolerance: float, path_work: float) -> int:
+    def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.
 
         Pairs need as many: the two paths of one may part ways, as when only one epidemic dies out.
@@ -68,14 +71,19 @@ class RareEventGuard:
         )
         if self.draws:
             wanted = max(wanted, min(self.tuning.paths_if_drawn, affordable))
-        if self.few_molecules and not self.linear:
-            wanted = max(wanted, self.tuning.branch_margin * self.span / max(tolerance, 1e-300))
-        return math.ceil(min(wanted, self.tuning.overdraft * affordable))
+        return float(max(wanted, self.paths_for_a_branch(tolerance)))
 
-    def fewest_first_paths(self, tolerance: float, path_work: float) -> int:
-        """The first term must also show the shape of g's law."""
-        least = self.tuning.paths_if_linear if self.linear else self.tuning.paths_if_nonlinear
-        return max(self.fewest_paths(tolerance, path_work), least)
+    def paths_for_a_branch(self, tolerance: float) -> float:
+        may_branch = self.few_molecules and not self.linear
+        return self.tuning.branch_margin * self.span / max(tolerance, 1e-300) if may_branch else 0.0
+
+    def fewest_paths(self, tolerance: float, path_work: float, all_work: float, first: bool) -> int:
+        """Those wanted, as far as they fit in `all_work`. The first term must also show the shape of g's law."""
+        tuning = self.tuning
+        least = tuning.paths_if_linear if self.linear else tuning.paths_if_nonlinear
+        wanted = max(self.wanted_paths(tolerance, path_work), least if first else 0)
+        searched = tuning.overdraft * max(tuning.lookout_work / path_work, tuning.paths_if_nonlinear)
+        return math.ceil(min(wanted, searched, tuning.time_share * all_work / path_work))
 
     def unseen(self, paths: int) -> list[int]:
         """The reactions that can fire, but probably did in none of so many paths."""

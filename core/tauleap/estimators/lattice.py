@@ -22,7 +22,7 @@ class LatticeTuning(Tuning):
     time_share: float = 0.4  # of max_seconds: the rest is kept for sampling
     state_work: float = 1e3  # for each likely state, in a small problem...
     least_state_work: float = 30  # ...and in the luckiest
-    most_species: int = 100  # that change, past which the states are not even guessed
+    most_species: int = 300  # that change, past which the states are not even guessed
     deviations: float = 8  # that the likely counts of a species span
     least_work: float = 1e6  # with less it cannot even list its states
     many_firings: float = 1e5  # so busy a network has too many states for a small attempt...
@@ -54,16 +54,21 @@ class LatticeEstimator(Solver):
 
     @property
     def least_work(self) -> float:
-        return self._states * self.tuning.state_work
+        """Last of all where it has failed once, or where many firings make each state dear."""
+        return math.inf if self._tried or self._is_busy else self._states * self.tuning.state_work
+
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self.context.mean_field.firings.sum() > self.tuning.many_firings)
 
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         context, tuning = self.context, self.tuning
         work = min(work, tuning.most_work, context.affordable(tuning.time_share))
         if work < self._states * tuning.least_state_work:
             return False
-        busy = context.mean_field.firings.sum() > tuning.many_firings
         if work < max(
-            tuning.least_work_if_busy if busy else tuning.least_work, tuning.retry_growth * self._tried
+            tuning.least_work_if_busy if self._is_busy else tuning.least_work,
+            tuning.retry_growth * self._tried,
         ):
             return False
         self._tried = work

@@ -48,7 +48,10 @@ class MomentsEstimator(EquationSolver):
         super().__init__(context)
         g = self.problem.g
         influence = influence_on(g)
-        self._reactions, self._size = influence.reactions, len(influence.variables & set(g.dynamics.variables))
+        self._reactions, self._size = (
+            influence.reactions,
+            len(influence.variables & set(g.dynamics.variables)),
+        )
         self._laws = [g.dynamics.laws[j] for j in self._reactions]
         self._degrees = [polynomial_degree(law, g.dynamics.index) for law in self._laws]
         self._degree_of_g = polynomial_degree(g.formula, g.dynamics.index)
@@ -67,7 +70,9 @@ class MomentsEstimator(EquationSolver):
             return "a rate or the observable is no polynomial of low degree"
         signs = signs_and_sizes(self._laws)
         may_fall_below_0 = any(signed and d <= 1 for (signed, _), d in zip(signs, self._degrees, strict=True))
-        if any(dynamics.guards[j] is not ONE for j in self._reactions) or (may_fall_below_0 and not dynamics.timed):
+        if any(dynamics.guards[j] is not ONE for j in self._reactions) or (
+            may_fall_below_0 and not dynamics.timed
+        ):
             return "a rate can turn negative, or stays positive without its reactants"
         if len(self._orders) < (1 if self._is_exact else 3):
             return "it has too many moments"
@@ -100,7 +105,11 @@ class MomentsEstimator(EquationSolver):
                 before, last = (abs(b[0] - a[0]) for a, b in pairwise(solutions[-3:]))
                 error = sum(error for _, error in solutions[-3:])
                 shrinks = last <= tuning.slowest_shrinking * before + error
-                rest = max(tuning.safety * last, tuning.fluke_share * before) if shrinks else tuning.unverified * last
+                rest = (
+                    max(tuning.safety * last, tuning.fluke_share * before)
+                    if shrinks
+                    else tuning.unverified * last
+                )
                 found = BoundedValue(solutions[-1][0], rest + error, unsettled)
                 if found.bound <= series.target / 2 or not shrinks:
                     break
@@ -116,7 +125,9 @@ class MomentsEstimator(EquationSolver):
                 mean = equations.mean_of(self.problem.g.formula, int(self._degree_of_g), final)
                 self._values[order, accuracy] = mean
             values.append(self._values[order, accuracy])
-            error = abs(values[-1] - values[-2]) + accuracy * max(abs(values[-1]), 1) if values[1:] else math.inf
+            error = (
+                abs(values[-1] - values[-2]) + accuracy * max(abs(values[-1]), 1) if values[1:] else math.inf
+            )
             if error <= self.tuning.small_share * self.context.tolerance.at(values[-1]):
                 break
         return values[-1], error
@@ -125,7 +136,10 @@ class MomentsEstimator(EquationSolver):
         from scipy.integrate import LSODA
 
         context, tuning, t_end = self.context, self.tuning, self.problem.t_end
-        states, timed = context.mean_field.states[:, equations.channels.columns], self.problem.g.dynamics.timed
+        states, timed = (
+            context.mean_field.states[:, equations.channels.columns],
+            self.problem.g.dynamics.timed,
+        )
         spreads = np.sqrt(1 + states.max(axis=0))
         least = np.array([spreads[list(index)].prod() if index[1:] else 1.0 for index in equations.indices])
         breaks = context.series.trajectory.breaks if timed else np.array([0, t_end])
@@ -133,7 +147,9 @@ class MomentsEstimator(EquationSolver):
         work = tuning.step_work + tuning.term_work * equations.terms + len(least) ** 3 / 100
         steps_left, cumulants = tuning.more_steps * (len(states) + 100), equations.start()
         for start, stop in pairwise(breaks):
-            last = np.nextafter(stop, start)  # a rate that switches at the stop keeps its old value until then
+            last = np.nextafter(
+                stop, start
+            )  # a rate that switches at the stop keeps its old value until then
             solver = LSODA(
                 lambda t, y, last=last: equations.slope(min(t, last), y),
                 start,

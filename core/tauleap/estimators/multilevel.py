@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.error import GUARD_PATHS, grow
-from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, SamplingEstimator
+from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, WIDER_TOLERANCE, EstimationContext, SamplingEstimator
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
@@ -31,6 +31,7 @@ class MultilevelTuning(Tuning):
     plan_step: float = 1.03  # a plan is raised by this much at a time...
     plan_rounds: int = 400  # ...so often at most; the next plan makes up the rest
     constant_margin: float = 4  # spans over the tolerance: the paths that it takes where all agree
+    endless: float = 1e6  # times the paths so far, past which a figure tells a user nothing
 
 
 class MultilevelMonteCarlo(SamplingEstimator):
@@ -41,6 +42,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
     def __init__(self, context: EstimationContext) -> None:
         super().__init__(context)
         self.terms: list[LevelSampler] = []
+        self._is_searching = True  # for rare branches
 
     def _restart_with(self, first: LevelSampler) -> None:
         self.terms = [first]
@@ -96,7 +98,8 @@ class MultilevelMonteCarlo(SamplingEstimator):
                 context.done = max(context.done, int(WHOLE * self.work / (self.work + self.work_left + 1)))
                 yield self.answer(last=False)
         except BudgetExceeded as stop:
-            yield self.answer(TIME_RAN_OUT if isinstance(stop, OutOfTime) else Explanation(stop))
+            self.trouble = TIME_RAN_OUT if isinstance(stop, OutOfTime) else Explanation(stop)
+            yield self.answer(self.trouble)
         else:
             yield self.answer()
 
@@ -105,9 +108,15 @@ class MultilevelMonteCarlo(SamplingEstimator):
             return self.context.no_answer(self.method, trouble)
         network, first = self.problem.network, self.terms[0]
         notes: list[str] = []
+        if trouble:  # a search that was cut short is told of below, and does not widen the interval
+            self._is_searching = first.wary = False
         if trouble and not self.converged:
-            wider = Explanation(trouble, "A wider tolerance takes less work.")
-            notes.append(wider.after("The interval is wider than asked for."))
+            why = Explanation(trouble)
+            notes.append(
+                Explanation(
+                    f"{why.cause.rstrip('.')}, and {self._obstacle()}.", *why.remedies, WIDER_TOLERANCE
+                )
+            )
         if not first.moments.variance("value"):
             notes.append(
                 f"All {first.paths:,} paths gave the same value. The interval allows for rarer ones that do not."
@@ -116,11 +125,26 @@ class MultilevelMonteCarlo(SamplingEstimator):
             notes.append(
                 f"Too rare to have fired in any path, so its effect is not covered: {listing(unseen)}."
             )
+        paths = min(term.paths for term in self.sampled)
+        if last and paths < first.guard.paths_for_a_branch(self.target) and first.moments.variance("value"):
+            notes.append(
+                f"Some species is scarce. An outcome rarer than 1 in {paths // GUARD_PATHS:,} paths may not have been "
+                "met, and is not covered."
+            )
         blocked = {j for term in self.sampled if term.sample for j in term.sample.blocked}
         notes += self._remarks() + warn_blocked(network, blocked, aloud=last)
         interval = self.mean, self.bias, self.sampling, self.converged
         levels, seed = tuple(term.summary() for term in self.sampled), self.context.options.seed
         return EstimateResult(self.problem.g.text, *interval, self.method, seed, self._mesh(), levels, notes)
+
+    def _obstacle(self) -> str:
+        if not self._is_complete() or self.bias > self.sampling:
+            return "the bound on the bias is still too large"
+        more = (self.sampling / max(self.target - min(self.bias, self.target / 2), 1e-100)) ** 2
+        if more > self.tuning.endless or not self.terms[0].moments.variance("value"):
+            return "the sampling error is still too large"
+        rounded = float(f"{max(more, 1.1):.2g}")
+        return f"the paths vary so much that this tolerance needs about {rounded:,g} times as many"
 
     def _remarks(self) -> list[str]:
         return []
@@ -133,7 +157,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         target = max(self.context.tolerance.at(pilot.moments.mean("value")), 1e-100)
         if_constant = self.tuning.constant_margin * pilot.guard.span / target
         needed = variance * (self.tuning.z / target) ** 2 if variance else if_constant
-        return max(needed, pilot.guard.fewest_first_paths(target, path_work))
+        return max(needed, pilot.guard.fewest_paths(target, path_work, self.context.affordable(), first=True))
 
     def _sample_more(self) -> None:
         """One piece of work, after which the state can be shown."""
@@ -159,12 +183,16 @@ class MultilevelMonteCarlo(SamplingEstimator):
             first.wary = first.paths < self._fewest_paths()
 
     def _fewest_paths(self) -> int:
-        first = self.terms[0]
-        return first.guard.fewest_first_paths(self.target, first.path_work)
+        return self._least_of(self.terms[0])
+
+    def _least_of(self, term: LevelSampler) -> int:
+        all_work, first = self.context.affordable(), term is self.terms[0]
+        return (
+            term.guard.fewest_paths(self.target, term.path_work, all_work, first) if self._is_searching else 0
+        )
 
     def _least(self) -> list[float]:
-        pairs = (term.guard.fewest_paths(self.target, term.path_work) for term in self.terms[1:])
-        return [self._fewest_paths(), *pairs]
+        return [self._least_of(term) for term in self.terms]
 
     def _lacks_paths(self) -> bool:
         return any(term.paths < least for term, least in zip(self.terms, self._least(), strict=True))

@@ -79,7 +79,9 @@ def gradient(formula: Expr, variables: Collection[str]) -> dict[str, Expr]:
     return {name: slope for name, slope in sorted(found.items()) if not slope.equals(0)}
 
 
-def partial_derivatives(formula: Expr, variables: Collection[str], degree: int) -> dict[tuple[str, ...], Expr]:
+def partial_derivatives(
+    formula: Expr, variables: Collection[str], degree: int
+) -> dict[tuple[str, ...], Expr]:
     """Those up to this degree that are not identically 0, by their variables in sorted order."""
     found = latest = {tuple[str, ...](): formula}
     for _ in range(degree):

@@ -72,7 +72,9 @@ def telling_excursions(noise: LinearNoise, pulse: Pulse) -> list[Excursion]:
 def _are_alike(noise: LinearNoise, one: Excursion, other: Excursion) -> bool:
     covariance, i, k = noise.covariances[one.cell], one.variable, other.variable
     together = covariance[i, k] * (1 if one.side == other.side else -1)
-    return one.cell == other.cell and together > _SAME_DIRECTION * np.sqrt(covariance[i, i] * covariance[k, k])
+    return one.cell == other.cell and together > _SAME_DIRECTION * np.sqrt(
+        covariance[i, i] * covariance[k, k]
+    )
 
 
 class _Trial(NamedTuple):
@@ -112,7 +114,9 @@ def _try(excursion: Excursion, noise: LinearNoise, rarity: float, span: float, p
     cell, side, variable, tries, _ = excursion
     channels, trajectory = noise.channels, noise.trajectory
     move = displaced(noise, slice(cell, cell + 1), rarity)[0, side, variable]
-    distance = max(abs(move[variable]) / math.sqrt(max(noise.covariances[cell, variable, variable], 1e-300)), 1e-30)
+    distance = max(
+        abs(move[variable]) / math.sqrt(max(noise.covariances[cell, variable, variable], 1e-300)), 1e-30
+    )
     state = noise.states[cell].copy()
     state[channels.columns] += move
     start, most = (float(noise.times[cell]), state), _MORE_STEPS * trajectory.steps + 500

@@ -50,7 +50,9 @@ class _Expansion:
         terms = [
             (row, tuple(sorted(number[name] for name in taken)), derivative)
             for row, formula in enumerate(formulas)
-            for taken, derivative in partial_derivatives(formula, names(formula) & number.keys(), degree).items()
+            for taken, derivative in partial_derivatives(
+                formula, names(formula) & number.keys(), degree
+            ).items()
         ]
         self.monomials = sorted({monomial for _, monomial, _ in terms}, key=lambda each: (len(each), each))
         column = {monomial: k for k, monomial in enumerate(self.monomials)}

@@ -48,7 +48,11 @@ class Series:
     tuning = SeriesTuning()
 
     def __init__(
-        self, problem: Problem, mean_field: MeanFieldSolution, target: Callable[[float], float], allowance: Allowance
+        self,
+        problem: Problem,
+        mean_field: MeanFieldSolution,
+        target: Callable[[float], float],
+        allowance: Allowance,
     ) -> None:
         self.problem, self._mean_field, self._target, self._allowance = problem, mean_field, target, allowance
         self.trajectories: list[Trajectory] = []
@@ -74,7 +78,11 @@ class Series:
     def least_work(self) -> float:
         size = len(influence_on(self.problem.g).variables)
         cells = 3 * self.tuning.fewest_cells
-        return self._steps_expected * step_work(self.problem) + cells * self._cell_work(size) + self.tuning.quick_work
+        return (
+            self._steps_expected * step_work(self.problem)
+            + cells * self._cell_work(size)
+            + self.tuning.quick_work
+        )
 
     @property
     def target(self) -> float:
@@ -101,7 +109,9 @@ class Series:
         """What another branch might do to g."""
         g = self.problem.g
         values = g.dynamics.at([g.formula], self.trajectory.states, g.time)[:, 0]
-        return max(float(np.abs(values[np.isfinite(values)]).max()), g.grain(self.trajectory.states[-1:].round()))
+        return max(
+            float(np.abs(values[np.isfinite(values)]).max()), g.grain(self.trajectory.states[-1:].round())
+        )
 
     @cached_property
     def noise(self) -> LinearNoise:
@@ -114,11 +124,15 @@ class Series:
             if cells * size**2 > tuning.most_entries:
                 break
             self._allowance.spend(cells * self._cell_work(size) + (0 if halvings else self._deriving_work))
-            self._noises.append(LinearNoise(self.channels, trajectory, first * 2**halvings, self._allowance.pulse))
+            self._noises.append(
+                LinearNoise(self.channels, trajectory, first * 2**halvings, self._allowance.pulse)
+            )
             if halvings and not self._mesh_matters():
                 break
         if len(self._noises) < 2:
-            raise BudgetExceeded("The covariances along this run would not fit in memory.", "Shorten the run.")
+            raise BudgetExceeded(
+                "The covariances along this run would not fit in memory.", "Shorten the run."
+            )
         return self._noises[-1]
 
     @property
@@ -131,7 +145,9 @@ class Series:
         """On the coarser mesh, which is enough for a term that is mostly a bound."""
         noise, size = self._noises[-2], len(self.channels.variables)
         fits = len(noise.times) * size**3 <= self.tuning.most_entries
-        work = len(noise.times) * (self.tuning.cell_work + 300 * size**3 + 15 * size**4 + 100 * size * self._nodes)
+        work = len(noise.times) * (
+            self.tuning.cell_work + 300 * size**3 + 15 * size**4 + 100 * size * self._nodes
+        )
         self._allowance.spend(work + self._deriving_work if fits else math.inf)
         return second_order(noise, self._allowance.pulse)
 
@@ -172,7 +188,10 @@ class Series:
     def _mesh_matters(self) -> bool:
         """Not where the expansion has plainly failed, with a shift beyond all that g does."""
         coarse, fine = self._noises[-2:]
-        return self.mesh_error > self.tuning.small_share * self.target and min(coarse.size, fine.size) < self.span
+        return (
+            self.mesh_error > self.tuning.small_share * self.target
+            and min(coarse.size, fine.size) < self.span
+        )
 
     def _solve(self, accuracy: float) -> Trajectory:
         allowance, work = self._allowance, step_work(self.problem)
@@ -195,7 +214,9 @@ class Series:
         missed = needed.steps_within(trajectory.times)
         if missed.max() > self.tuning.unseen_sweep:
             time = trajectory.times[missed.argmax()]
-            raise ModelError(f"A rate rises and falls near time {time:.3g} too briefly for the equations' solver.")
+            raise ModelError(
+                f"A rate rises and falls near time {time:.3g} too briefly for the equations' solver."
+            )
 
     def _check_events(self) -> None:
         dynamics, noisy = self.problem.g.dynamics, set(self.channels.variables)
@@ -204,7 +225,11 @@ class Series:
         fired = [
             event.name
             for event, rose in zip(dynamics.events, rises, strict=True)
-            if rose and names(event.trigger) & noisy and event.assignments.keys() & influence_on(self.problem.g).variables
+            if rose
+            and names(event.trigger) & noisy
+            and event.assignments.keys() & influence_on(self.problem.g).variables
         ]
         if fired:
-            raise ModelError(f"The moment of event {listing(fired)} depends on the path, which equations cannot follow.")
+            raise ModelError(
+                f"The moment of event {listing(fired)} depends on the path, which equations cannot follow."
+            )
