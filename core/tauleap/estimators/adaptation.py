@@ -121,7 +121,9 @@ class MeshAdapter:
         sample = extend(None, job, 2 * LANES, self.options, stepper.path_work * LANES)
         assert sample.probes
         moments = sample.moments
-        noisy = not dual or moments.variance("dual") > (tuning.noisy_dual * moments.mean("dual")) ** 2
+        noisy = not dual or math.sqrt(moments.variance("dual")) > tuning.noisy_dual * abs(
+            moments.mean("dual")
+        )
         if noisy and (packs := min(int(tuning.survey_work / sample.work), tuning.most_packs)):
             extend(sample, job, packs * LANES, self.options)
         self._stiffness.append(sample.probes.stiffness)

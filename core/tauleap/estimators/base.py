@@ -13,7 +13,7 @@ from typing import ClassVar
 from tauleap.error import MeanFieldSolution, solve_mean_field
 from tauleap.estimators.equations.allowance import Allowance
 from tauleap.estimators.equations.series import Series
-from tauleap.estimators.equations.trajectory import value_at
+from tauleap.estimators.equations.trajectory import values_at
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import Explanation, ModelError, Remedy
@@ -91,7 +91,7 @@ class EstimationContext:
             if self.series.trajectories:
                 return self.series.trajectories[-1].value
             if self.mean_field.reached >= self.problem.t_end:
-                return value_at(self.problem, self.mean_field.states[-1])
+                return float(values_at(self.problem, self.mean_field.states[-1]))
         return math.nan
 
 

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tauleap.estimators.base import Solver
 from tauleap.estimators.equations.allowance import Unaffordable
+from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, Remedy
 from tauleap.execution import OutOfTime
 from tauleap.results import EstimateResult
 from tauleap.simulation import warn_blocked
 
 _OTHER_METHODS = Remedy("Leave the choice to {}, which can sample paths.", "method", "auto")
+
+
+@dataclass(frozen=True)
+class EquationTuning(Tuning):
+    time_share: float = 0.7  # of max_seconds, the most that equations may take before paths have a turn
+    spare_safety: float = 10  # the tails of a scarce count's law are guessed no better than this
 
 
 class BoundedValue(NamedTuple):
@@ -25,6 +33,7 @@ class BoundedValue(NamedTuple):
 
 
 class EquationSolver(Solver):
+    tuning = EquationTuning()
     _found: BoundedValue | None = None
     _failed = False
 
@@ -43,7 +52,7 @@ class EquationSolver(Solver):
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         if not (self._failed or self._is_within_tolerance) and work >= self.least_work:
             try:
-                self._run(min(work, self.context.affordable(self.tuning.solver_share)), even_if_wide)
+                self._run(min(work, self.context.affordable(self.tuning.time_share)), even_if_wide)
             except OutOfTime:
                 raise
             except Unaffordable:
@@ -85,7 +94,9 @@ class EquationSolver(Solver):
             return BoundedValue(value, math.inf if math.isnan(bound) else bound, found.obstacle)
         branches = "noise may take some paths over a threshold or to another outcome"
         obstacle = branches if series.risk > found.bound else found.obstacle
-        return BoundedValue(found.mean, found.bound + series.risk, obstacle)
+        # The bound is no theorem, so it is widened as far as the tolerance has room.
+        bound, room = found.bound + series.risk, self.context.tolerance.at(found.mean)
+        return BoundedValue(found.mean, max(bound, min(self.tuning.spare_safety * bound, room)), obstacle)
 
     def answer(self, trouble: str = "") -> EstimateResult:
         context, converged = self.context, self._is_within_tolerance

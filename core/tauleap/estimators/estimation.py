@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, Estimator, Tolerance
+from tauleap.estimators.influence import influence_on
 from tauleap.estimators.selection import ESTIMATORS, Selection
 from tauleap.exceptions import Explanation, ModelError
 from tauleap.execution import MORE_TIME, Executor, OutOfTime, Progress, RunOptions
@@ -101,7 +102,7 @@ def refine_estimate(
 ) -> Iterator[EstimateResult]:
     """`estimate`, as the interval closes."""
     method, g = check_choice("method", method, ["auto", *ESTIMATORS]), problem.g
-    if g.is_conserved:
+    if g.is_conserved or not influence_on(g).variables:
         value, named = float(g(g.dynamics.start[None])[0]), "lattice" if method == "auto" else method
         note = "No reaction changes the observable, so it is the same on every path."
         yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[note])

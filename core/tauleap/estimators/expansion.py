@@ -7,17 +7,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tauleap.estimators.by_equations import BoundedValue, EquationSolver
+from tauleap.estimators.by_equations import BoundedValue, EquationSolver, EquationTuning
 from tauleap.estimators.equations.allowance import Unaffordable
-from tauleap.estimators.tuning import Tuning
 
 _STRONG_NOISE = "the noise is too strong for the system-size expansion to be more exact"
 
 
 @dataclass(frozen=True)
-class ExpansionTuning(Tuning):
+class ExpansionTuning(EquationTuning):
     first_share: float = 0.7  # of the tolerance that the first order may take, so that branches have room
-    safety: float = 1.5  # on the second order, which is computed on a coarse mesh
+    safety: float = 1.5  # on the second order, as a bound on all that follow it...
+    quickening: float = (
+        10  # ...or less, if they shrink at most so many times more slowly than the first two...
+    )
+    least_share: float = (
+        0.3  # ...but this much covers its coarse mesh, and the fourth derivatives that it lacks
+    )
     slowest_shrinking: float = 0.9  # from order to order, as the bound on the rest supposes at worst
     beyond_safety: float = 2  # on what a parabola misses of a law, since the law of the count is a guess
 
@@ -50,7 +55,10 @@ class ExpansionEstimator(EquationSolver):
             else:
                 shrinking = min(second.size / noise.size, tuning.slowest_shrinking)
                 mean += second.shift
-                rest = tuning.safety * second.size / (1 - shrinking) + noise.size_at_resets
+                share = min(
+                    tuning.least_share + tuning.quickening * shrinking, tuning.safety / (1 - shrinking)
+                )
+                rest = share * second.size + noise.size_at_resets
         unsolved = "the equations cannot be solved so accurately"
         found = BoundedValue(
             mean, rest + beside, unsolved if 2 * numerical > rest + beside else _STRONG_NOISE

@@ -6,8 +6,10 @@ from collections import defaultdict
 from functools import lru_cache
 from typing import NamedTuple
 
-from tauleap.formulas import names
-from tauleap.model import Observable
+from tauleap.formulas import ZERO, names, substitute
+from tauleap.model import Dynamics, Observable
+
+_MOST_REACTIONS = 2000  # in a larger network, all are taken to fire: finding out would take too long
 
 
 class Influence(NamedTuple):
@@ -17,12 +19,13 @@ class Influence(NamedTuple):
 
 @lru_cache(maxsize=8)
 def influence_on(g: Observable) -> Influence:
-    """What changes the variables that g reads, what that reads in turn, and so on."""
+    """What changes the variables that g reads, what that reads in turn, and so on. What never fires is left out."""
     dynamics, reactions = g.dynamics, g.network.reactions
-    reads: dict[str, set[str]] = defaultdict(set)
-    for reaction, rate in zip(reactions, dynamics.rates, strict=True):
-        read = names(rate)
-        for name in reaction.change:
+    live = _live_reactions(dynamics)
+    reads: dict[str, set[str]] = defaultdict(set)  # by each variable that can change
+    for j in live:
+        read = names(dynamics.rates[j])
+        for name in reactions[j].change:
             reads[name] |= read
     for name, slope in dynamics.flows.items():
         reads[name] |= names(slope)
@@ -30,10 +33,28 @@ def influence_on(g: Observable) -> Influence:
         read = names(*event.formulas())
         for name in event.assignments:
             reads[name] |= read
-    found: set[str] = set()
-    new = names(g.formula)
+    changing, found = {*reads, *dynamics.drawn}, set[str]()
+    new = names(g.formula) & changing
     while new:
         found |= new
-        new = {other for name in new for other in reads[name]} - found
-    changing = tuple(j for j, reaction in enumerate(reactions) if not found.isdisjoint(reaction.change))
-    return Influence(frozenset(found), changing)
+        new = {other for name in new for other in reads[name] & changing} - found
+    return Influence(frozenset(found), tuple(j for j in live if not found.isdisjoint(reactions[j].change)))
+
+
+def _live_reactions(dynamics: Dynamics) -> list[int]:
+    """Those that can ever fire. The others need a species that is absent, and that nothing can make."""
+    network, reactions = dynamics.network, range(len(dynamics.rates))
+    if len(reactions) > _MOST_REACTIONS:
+        return list(reactions)
+    assigned = {*dynamics.drawn, *(name for event in dynamics.events for name in event.assignments)}
+    absent = {name: ZERO for name, count in network.initial.items() if not count and name not in assigned}
+    waiting = {j: names(dynamics.rates[j]) for j in reactions}
+    untried = list(reactions)
+    while untried:
+        made = set()
+        for j in untried:
+            if not substitute([dynamics.rates[j]], absent)[0].equals(0):
+                del waiting[j]
+                made |= {name for name in network.reactions[j].change if absent.pop(name, None)}
+        untried = [j for j, read in waiting.items() if read & made]
+    return [j for j in reactions if j not in waiting]

@@ -13,10 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from tauleap.estimators.base import EstimationContext
-from tauleap.estimators.by_equations import BoundedValue, EquationSolver
+from tauleap.estimators.by_equations import BoundedValue, EquationSolver, EquationTuning
 from tauleap.estimators.equations.cumulants import CumulantEquations, unknowns
 from tauleap.estimators.influence import influence_on
-from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded
 from tauleap.formulas import ONE, polynomial_degree
 from tauleap.kernels import Floats
@@ -24,7 +23,7 @@ from tauleap.model import signs_and_sizes
 
 
 @dataclass(frozen=True)
-class MomentsTuning(Tuning):
+class MomentsTuning(EquationTuning):
     most_unknowns: int = 500  # the stiff solver's Jacobian is dense
     highest_order: int = 6  # the terms of a cumulant's equation grow faster than exponentially with it
     highest_degree: int = 4  # of a rate, for the same reason
@@ -50,11 +49,11 @@ class MomentsEstimator(EquationSolver):
         influence = influence_on(g)
         self._reactions, self._size = (
             influence.reactions,
-            len(influence.variables & set(g.dynamics.variables)),
+            len(influence.variables),
         )
         self._laws = [g.dynamics.laws[j] for j in self._reactions]
-        self._degrees = [polynomial_degree(law, g.dynamics.index) for law in self._laws]
-        self._degree_of_g = polynomial_degree(g.formula, g.dynamics.index)
+        self._degrees = [polynomial_degree(law, influence.variables) for law in self._laws]
+        self._degree_of_g = polynomial_degree(g.formula, influence.variables)
         self._values: dict[tuple[int, float], float] = {}  # by order and accuracy
 
     @cached_property

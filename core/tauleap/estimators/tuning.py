@@ -17,4 +17,3 @@ class Tuning:
     grace_work: float = 2e8  # an opening piece this small is done even if the time is up...
     grace_seconds: float = 0.35  # ...but not later than this
     work_per_second: float = 1e9  # of max_seconds, in deciding what can be afforded
-    solver_share: float = 0.6  # of that work, the most that equations may take before paths have a turn

@@ -16,6 +16,7 @@ _NEVER_NEGATIVE = {"exp", "abs", "lt", "le", "eq", "and", "or", "not"}
 _LARGEST_SIZE = 20_000
 _PROBES = 2048  # enough to meet a corner in which three or four names are extreme at once
 _DECADES = 3.0  # that a value is taken to move from its start
+_GROWTH_DECADES = 6.0  # that a count may rise, as a tumour does toward its carrying capacity
 
 
 def signs_and_sizes(formulas: Sequence[Expr], signed: Collection[str] = ()) -> list[tuple[bool, int]]:
@@ -45,7 +46,7 @@ class SignProbe:
         """`changes` are the formulas that move parameters, and `unit` is the molecules in one of amount."""
         self._values, self._counts = values, counts
         self._changing = {name for name, _ in changes}
-        self._most_count = max([1.0, unit, *(values[name] for name in counts)]) * 10**_DECADES
+        self._most_count = max([1.0, unit, *(values[name] for name in counts)]) * 10**_GROWTH_DECADES
         self.signed = {name for name, value in values.items() if value < 0}
         while True:
             shapes = signs_and_sizes([formula for _, formula in changes], self.signed)

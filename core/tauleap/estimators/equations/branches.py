@@ -1,132 +1,103 @@
 """How much the paths that leave for another branch can move the mean. No order of an expansion shows them.
 
-An epidemic may die out, or a switch may flip. Wherever noise could feed on itself, the rate equations are
-started again from a state that is far out, to see whether g ends up somewhere else.
+An epidemic may die out, or a switch may flip. The rate equations are started again from an excursion that might
+do so, to see whether g then does something that the linear noise does not foresee.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.equations.counts import bursts
-from tauleap.estimators.equations.feedback import displaced, loop_gains
+from tauleap.estimators.equations.excursions import Excursion
+from tauleap.estimators.equations.feedback import displaced
 from tauleap.estimators.equations.linear_noise import LinearNoise
-from tauleap.estimators.equations.trajectory import final_value
+from tauleap.estimators.equations.trajectory import values_at
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import OutOfTime, Pulse
+from tauleap.simulation import RateEquations
 
-_SCREENED_RARITY = 18  # six standard deviations
-_TELLING_GAIN = 0.5  # below it, a branch is at least twice as far out as that
-_EARLY_GAIN = 0.2  # an excursion is tried from here, while the linear noise still describes it
 _RARITIES = (64, 45, 32, 22, 16, 11, 8, 4, 2)  # past the first, chances are too small to count
+_LEAST_RUNAWAY = 8  # rarity, so that a path that has run away is well past its barrier
 _SMOOTH_POWERS = 0.8, 4.5  # of the distance: an effect that grows like one between these is no jump
 _DUAL_ERROR = 0.02  # of the linear effect, from the mesh
-_SOFTENING = 3  # the barrier of a cubic potential is a third as high as its parabola suggests
 _ACCURACY = 1e-5
-_SAME_DIRECTION = 0.99  # correlation at which two variables' excursions count as one
-_MORE_STEPS = 2  # than the solution itself took, after which an excursion's is given up
-
-
-def chance_of(rarity: float, tries: float) -> float:
-    """A generous bound on the chance of an excursion whose rarity, by the linear noise, is this."""
-    return min(tries * math.exp(-rarity / _SOFTENING), 1.0)
-
-
-class Excursion(NamedTuple):
-    cell: int
-    side: int  # 0 for down, 1 for up
-    variable: int
-    tries: float  # how many independent chances a path has of making it
-    most_chance: float  # a species that is mostly absent goes up only where it has a molecule at all
-
-    def chance(self, rarity: float) -> float:
-        return min(chance_of(rarity, self.tries), self.most_chance)
-
-
-def telling_excursions(noise: LinearNoise, pulse: Pulse) -> list[Excursion]:
-    """One at the start of each stretch of time in which a variable's gain grows telling, and one at its peak."""
-    gains = np.abs(np.nan_to_num(loop_gains(noise, _SCREENED_RARITY, pulse), nan=np.inf))
-    variances = np.einsum("kii->ki", noise.covariances)
-    renewals = np.einsum("kii->ki", noise.diffusions) / np.where(variances > 0, 2 * variances, np.inf)
-    renewals *= np.diff(noise.mesh)[:, None]
-    present = bursts(noise.states[:, noise.channels.columns], variances, noise.channels.is_count)
-    found: list[Excursion] = []
-    for side, variable in zip(*np.nonzero(gains.max(axis=0) > _TELLING_GAIN), strict=True):
-        gain = gains[:, side, variable]
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], gain > _EARLY_GAIN, [0]])))
-        for first, end in edges.reshape(-1, 2):
-            peak = first + int(gain[first:end].argmax())
-            renewed, held = renewals[first:end, variable], present[first:end, variable]
-            most_chance = min(float(held.max() + renewed @ held), 1.0) if side else 1.0
-            for cell in sorted({first, peak}) if gain[peak] > _TELLING_GAIN else ():
-                new = Excursion(int(cell), int(side), int(variable), 1 + float(renewed.sum()), most_chance)
-                if not any(_are_alike(noise, new, old) for old in found):
-                    found.append(new)
-    return found
-
-
-def _are_alike(noise: LinearNoise, one: Excursion, other: Excursion) -> bool:
-    covariance, i, k = noise.covariances[one.cell], one.variable, other.variable
-    together = covariance[i, k] * (1 if one.side == other.side else -1)
-    return one.cell == other.cell and together > _SAME_DIRECTION * np.sqrt(
-        covariance[i, i] * covariance[k, k]
-    )
+_MORE_STEPS = 2  # times those of the solution itself, after which an excursion's is given up...
+_SPARE_STEPS = 500  # ...with these to spare
 
 
 class _Trial(NamedTuple):
     distance: float  # of the excursion, in standard deviations
-    residual: float  # the size of what it does to g, less the linear part; NaN if that is unknown
+    residual: float  # the size of what it does to g at the end, less the linear part; NaN if that is unknown
     unforeseen: float  # the same, less what the curvature and the dual's own error account for
+    widest: float  # the largest residual at any time
 
 
 def risk_of(
     excursion: Excursion, noise: LinearNoise, negligible: float, span: float, before_each: Callable[[], Pulse]
 ) -> float:
-    """A bound on what its branch does to the mean.
+    """A bound on what its branch does to the mean. `span` stands in for an effect that cannot be computed."""
 
-    Ever smaller excursions are tried. Where the effect on g jumps between two, a branch lies between them,
-    and it counts with the chance of the smaller. `span` stands in for an effect that cannot be computed.
-    """
-    risk, larger = 0.0, _try(excursion, noise, _RARITIES[0], span, before_each())
-    for rarity in _RARITIES[1:]:
-        rest = larger.unforeseen * excursion.most_chance
-        if rest <= negligible:
-            break
-        smaller = _try(excursion, noise, rarity, span, before_each())
-        if _grows_smoothly(smaller, larger, noise.size):
+    @cache
+    def trial(rarity: float) -> _Trial:
+        return _try(excursion, noise, rarity, before_each()) or _Trial(1.0, math.nan, span, span)
+
+    # A path that has run away can linger, where the equations would return. So it counts at its widest.
+    lingering = excursion.runaway * trial(_RARITIES[0]).widest
+    if lingering > negligible:
+        beyond = [rarity for rarity in _RARITIES if rarity >= max(excursion.barrier, _LEAST_RUNAWAY)]
+        lingering = excursion.runaway * trial(min(beyond, default=_RARITIES[0])).widest
+    return lingering + _of_jumps(excursion, trial, noise.size, negligible)
+
+
+def _of_jumps(
+    excursion: Excursion, trial: Callable[[float], _Trial], size: float, negligible: float
+) -> float:
+    """Where the effect jumps between two excursions a branch lies between them, and has the smaller one's chance."""
+    risk = 0.0
+    for rarer, commoner in pairwise(_RARITIES):
+        larger = trial(rarer)
+        if (rest := larger.unforeseen * excursion.most_chance) <= negligible:
+            return risk + rest
+        smaller = trial(commoner)
+        if _grows_smoothly(smaller, larger, size):
             return risk
-        risk += max(larger.unforeseen - smaller.unforeseen, 0) * excursion.chance(rarity)
-        larger = smaller
-    return risk + larger.unforeseen * excursion.most_chance
+        risk += max(larger.unforeseen - smaller.unforeseen, 0) * excursion.chance(commoner)
+    return risk + smaller.unforeseen * excursion.most_chance
 
 
 def _grows_smoothly(smaller: _Trial, larger: _Trial, size: float) -> bool:
     """Like a low power of the distance, and by no more than the expansion's own curvature could give."""
-    least, most = (smaller.residual * (larger.distance / smaller.distance) ** p for p in _SMOOTH_POWERS)
-    return least < larger.residual < most and smaller.unforeseen <= smaller.distance**2 * size
+    least, most = smaller.residual * np.power(larger.distance / smaller.distance, _SMOOTH_POWERS)
+    return bool(least < larger.residual < most and smaller.unforeseen <= smaller.distance**2 * size)
 
 
-def _try(excursion: Excursion, noise: LinearNoise, rarity: float, span: float, pulse: Pulse) -> _Trial:
-    cell, side, variable, tries, _ = excursion
-    channels, trajectory = noise.channels, noise.trajectory
-    move = displaced(noise, slice(cell, cell + 1), rarity)[0, side, variable]
-    distance = max(
-        abs(move[variable]) / math.sqrt(max(noise.covariances[cell, variable, variable], 1e-300)), 1e-30
-    )
-    state = noise.states[cell].copy()
+def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) -> _Trial | None:
+    cell, i, channels, problem = excursion.cell, excursion.variable, noise.channels, noise.trajectory.problem
+    move = displaced(noise, slice(cell, cell + 1), rarity)[0, excursion.side, i]
+    distance = np.clip(abs(move[i]) / np.sqrt(noise.covariances[cell, i, i] + 1e-300), 1e-30, 1e30)
+    state = noise.trajectory.before(noise.times[cell : cell + 1])[0]
     state[channels.columns] += move
-    start, most = (float(noise.times[cell]), state), _MORE_STEPS * trajectory.steps + 500
+    times = np.append(noise.times[cell + 1 :], problem.t_end)
+    equations, most = (
+        RateEquations(problem.network, problem.t_end, _ACCURACY),
+        _MORE_STEPS * noise.trajectory.steps,
+    )
     try:
-        value = final_value(trajectory.problem, start, _ACCURACY, pulse, most)
+        moved, _ = equations.at(times, pulse, most + _SPARE_STEPS, start=(float(noise.times[cell]), state))
     except OutOfTime:
         raise
     except (BudgetExceeded, ModelError):
-        value = math.nan
-    linear = float(noise.duals[cell] @ move)
-    residual = abs(value - trajectory.value - linear)
-    foreseen = distance**2 * noise.size / tries + _DUAL_ERROR * abs(linear)
-    return _Trial(distance, residual, max(residual - foreseen, 0) if math.isfinite(residual) else span)
+        return None
+    usual = np.vstack([noise.states[cell + 1 :], noise.final_state])
+    linear = (channels.observable.slopes(usual, times)[:, 0] * noise.linear_response(cell, move)).sum(axis=1)
+    residuals = np.abs(values_at(problem, moved.T) - values_at(problem, usual) - linear)
+    beside_mesh = np.maximum(residuals - _DUAL_ERROR * np.abs(linear), 0)
+    unforeseen = max(beside_mesh[-1] - distance**2 * noise.size / excursion.tries, 0)
+    trial = _Trial(float(distance), float(residuals[-1]), float(unforeseen), float(beside_mesh.max()))
+    return trial if np.isfinite(residuals).all() else None

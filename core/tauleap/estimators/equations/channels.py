@@ -99,4 +99,4 @@ class Channels:
     def diffusion(self, rates: Floats) -> Floats:
         """B = Σ_j a_j ν_j ν_jᵀ, for rates as (state, channel)."""
         jumps = self.jumps[: len(self.reactions)]
-        return (jumps.T * np.maximum(rates[:, None, : len(jumps)], 0)) @ jumps
+        return (jumps.T * rates[:, None, : len(jumps)]) @ jumps

@@ -25,9 +25,11 @@ class LinearNoise:
     def __init__(self, channels: Channels, trajectory: Trajectory, cells: int, pulse: Pulse) -> None:
         self.channels, self.trajectory, self.mesh = channels, trajectory, trajectory.mesh(cells)
         self.times = times = (self.mesh[:-1] + self.mesh[1:]) / 2
-        self.states = states = self._as_counts(trajectory.before(times))
+        solved = trajectory.before(times)
+        self.states = states = self._as_counts(solved)
         self.rates, self.slopes = channels.rates.values(states, times), channels.rates.slopes(states, times)
-        self.diffusions = channels.diffusion(self.rates)
+        self.firing = np.maximum(channels.rates.values(self._as_counts(solved, 0.0), times), 0)  # 0 stays 0
+        self.diffusions = channels.diffusion(self.firing)
         self.jacobians = channels.jumps.T @ self.slopes
         half = propagators(self.jacobians, self.diffusions, np.diff(self.mesh) / 2, pulse)
         self._half_carry = half.carry
@@ -44,14 +46,25 @@ class LinearNoise:
         parts = np.append(self.weights * of_rates.whole, [of_g.whole.item(), *self._shifts_at_resets])
         self.shift = float(parts.sum())  # of E g, from its value by the rate equations
         self.size = float(np.abs(parts).sum())  # of the shift, were no part to cancel another
+        self.shift_of_g = float(of_g.whole.item())  # the part that comes from g's own curvature
         self.size_at_resets = float(np.abs(self._shifts_at_resets).sum())
         # How far the laws and g are from parabolas, weighed in the same way.
         self.beyond = float((np.abs(self.weights) * of_rates.beyond).sum() + of_g.beyond.item())
         self.rate_shifts = of_rates.whole
 
-    def _as_counts(self, states: Floats) -> Floats:
+    def linear_response(self, cell: int, move: Floats) -> Floats:
+        """What a move in the middle of this cell has become in the middle of each later one, and at the end."""
+        moves = []
+        for later in range(cell + 1, len(self.mesh)):
+            move = self._half_carry[later - 1] @ move
+            move = self.resets[later].slopes @ move if later in self.resets else move
+            move = self._half_carry[later] @ move if later < len(self.times) else move
+            moves.append(move)
+        return np.array(moves)
+
+    def _as_counts(self, states: Floats, least: float = _LEAST_COUNT) -> Floats:
         states, counts = states.copy(), self.channels.columns[self.channels.is_count]
-        states[:, counts] = np.maximum(states[:, counts], _LEAST_COUNT)
+        states[:, counts] = np.maximum(states[:, counts], least)
         return states
 
     def _spread_forward(self, carry: Floats, spread: Floats) -> None:
@@ -69,14 +82,12 @@ class LinearNoise:
         self.final_covariance = covariance
 
     def _weigh_backward(self, dual: Floats) -> None:
-        """`duals` has φ in the middle of each cell, and `weights` has ∫ φ·ν_j dt over it."""
-        self.duals = np.empty(self.carry.shape[:2])
-        gathered = np.empty_like(self.duals)
+        """`weights` has ∫ φ·ν_j dt over each cell."""
+        gathered = np.empty(self.carry.shape[:2])
         self._shifts_at_resets: list[float] = []
         for cell in reversed(range(len(self.carry) + 1)):
             if cell < len(self.carry):
                 gathered[cell] = dual @ self.gather[cell]
-                self.duals[cell] = dual @ self._half_carry[cell]
                 dual = dual @ self.carry[cell]
             if reset := self.resets.get(cell):
                 self._shifts_at_resets += list(dual * reset.shift(self._before_resets[cell]))

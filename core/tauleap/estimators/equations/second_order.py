@@ -96,7 +96,7 @@ def _third_source(
     source = np.empty((len(noise.times), size, size**2))
     for cell, covariance in enumerate(noise.covariances):
         pulse()
-        linear = jumps.T * noise.rates[cell, :reactions] / 3 + covariance @ noise.slopes[cell, :reactions].T
+        linear = jumps.T * noise.firing[cell, :reactions] / 3 + covariance @ noise.slopes[cell, :reactions].T
         products = with_first[cell, :, :, None] * with_second[cell, :, None]
         products = (products + products.swapaxes(1, 2)).reshape(-1, size**2)
         source[cell] = linear @ squares + bent_jumps[cell] @ products

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,12 +12,13 @@ import numpy as np
 
 from tauleap.error import MeanFieldSolution, clock_steps
 from tauleap.estimators.equations.allowance import Allowance, Unaffordable
-from tauleap.estimators.equations.branches import Excursion, risk_of, telling_excursions
+from tauleap.estimators.equations.branches import risk_of
 from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.excursions import Excursion, telling_excursions
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
 from tauleap.estimators.equations.thresholds import crossing_chance
-from tauleap.estimators.equations.trajectory import Trajectory, step_work, value_at
+from tauleap.estimators.equations.trajectory import Trajectory, step_work, values_at
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, listing
@@ -101,17 +103,15 @@ class Series:
     @property
     def solver_error(self) -> float:
         *earlier, last = self.trajectories
-        looser = earlier[-1].value if earlier else value_at(self.problem, self._mean_field.states[-1])
+        looser = earlier[-1].value if earlier else float(values_at(self.problem, self._mean_field.states[-1]))
         return abs(last.value - looser) + last.accuracy * max(abs(last.value), 1.0)
 
     @cached_property
     def span(self) -> float:
-        """What another branch might do to g."""
-        g = self.problem.g
-        values = g.dynamics.at([g.formula], self.trajectory.states, g.time)[:, 0]
-        return max(
-            float(np.abs(values[np.isfinite(values)]).max()), g.grain(self.trajectory.states[-1:].round())
-        )
+        """What another branch might do to g: as much as its largest value, which for a spread is the noise's."""
+        g, states = self.problem.g, self.trajectory.states
+        values = np.append(self.trajectory.values, 4 * self._noises[0].shift_of_g)
+        return max(float(np.abs(values[np.isfinite(values)]).max()), g.grain(states[-1:].round()))
 
     @cached_property
     def noise(self) -> LinearNoise:
@@ -155,14 +155,14 @@ class Series:
     def risk(self) -> float:
         """A bound on what other branches do to the mean."""
         noise, negligible = self.noise, self.tuning.negligible_share * self.target
-        risk = self.span * crossing_chance(noise)
+        crossing, by_stretch = self.span * crossing_chance(noise), defaultdict[object, float](float)
         for excursion in self._excursions:
-            if risk >= self.span:
+            if crossing + sum(by_stretch.values()) >= self.span:
                 break
             if excursion not in self._risks:
                 self._risks[excursion] = risk_of(excursion, noise, negligible, self.span, self._pay_for_trial)
-            risk += self._risks[excursion]
-        return risk
+            by_stretch[excursion.stretch] = max(by_stretch[excursion.stretch], self._risks[excursion])
+        return crossing + sum(by_stretch.values())
 
     @cached_property
     def _excursions(self) -> list[Excursion]:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from tauleap.estimators.equations.branches import chance_of
 from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.excursions import chance_of
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.formulas import COMPARISONS, Expr, dependents, names
 from tauleap.kernels import Floats

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 
 from tauleap.execution import Pulse
@@ -22,12 +20,17 @@ def step_work(problem: Problem) -> float:
 class Trajectory:
     def __init__(self, problem: Problem, accuracy: float, pulse: Pulse, most_steps: int) -> None:
         equations = RateEquations(problem.network, problem.t_end, accuracy)
-        times, states, self._within = zip(*equations.steps(pulse, most_steps), strict=True)
+        steps = [
+            (time, state, within and within.keep())
+            for time, state, within in equations.steps(pulse, most_steps)
+        ]
+        times, states, self._within = zip(*steps, strict=True)
         self.problem, self.accuracy = problem, accuracy
         self.times, self.states = np.array(times), np.array(states)  # the states once events have fired
         self.breaks = np.union1d(equations.restarts, [problem.t_end])  # between them all is smooth
         self.steps, self.blocked = len(times) - 1, equations.blocked
-        self.value = value_at(problem, self.states[-1])
+        self.values = values_at(problem, self.states)
+        self.value = float(self.values[-1])
 
     def before(self, times: Floats) -> Floats:
         """The states (time, variable), before any event at that very time."""
@@ -46,14 +49,6 @@ class Trajectory:
         return np.union1d(mesh, t_end - (t_end - mesh[-2]) / 2.0 ** np.arange(1, _FINAL_HALVINGS + 1))
 
 
-def final_value(
-    problem: Problem, start: tuple[float, Floats], accuracy: float, pulse: Pulse, most_steps: int
-) -> float:
-    """g at the end of the rate equations from this time and state."""
-    steps = RateEquations(problem.network, problem.t_end, accuracy).steps(pulse, most_steps, start)
-    return value_at(problem, deque(steps, maxlen=1)[0][1])
-
-
-def value_at(problem: Problem, state: Floats) -> float:
+def values_at(problem: Problem, states: Floats) -> Floats:
     """g, which may be NaN or infinite."""
-    return float(problem.g.dynamics.at([problem.g.formula], state, problem.t_end)[0])
+    return problem.g.dynamics.at([problem.g.formula], states, problem.t_end)[..., 0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -13,7 +13,7 @@ from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
 from tauleap.formulas import ONE, Expr, draws_in, polynomial_degree
 from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
-from tauleap.model import Network, signs_and_sizes
+from tauleap.model import Network, events_on_state, signs_and_sizes
 from tauleap.simulation.compiler import CompiledForReals
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stops import can_grow, why_stopped
@@ -28,7 +28,20 @@ _STEP_WORK = 5e4  # the solver's steps are taken in Python
 _LEAST_SHARE = 1e-7  # of the largest start; a smaller count needs no relative accuracy
 _LONGEST_MASS_ACTION = 100  # nodes; a longer law is not looked into
 
-Within = Callable[[float | Floats], Floats]  # the states (variable, time) within a step
+
+class Within:
+    """The states (variable, time) within the solver's latest step. Call it, or `keep` it, before the next."""
+
+    def __init__(self, solver: OdeSolver, still: Floats) -> None:
+        self._solver, self._still = solver, still
+        self._moving: Callable[[float | Floats], Floats] | None = None
+
+    def keep(self) -> Callable[[float | Floats], Floats]:
+        self._moving = self._moving or self._solver.dense_output()
+        return partial(_joined, self._moving, self._still)
+
+    def __call__(self, times: float | Floats) -> Floats:
+        return self.keep()(times)
 
 
 class CompiledForEquations(CompiledForReals):
@@ -43,6 +56,11 @@ class CompiledForEquations(CompiledForReals):
             if is_plain and polynomial_degree(laws[j], species) < math.inf:
                 rates[j] = laws[j]
         return laws, rates
+
+    @cached_property
+    def may_step_over(self) -> bool:
+        """Whether a long step could miss something. The solver stops by itself where the clock sets off an event."""
+        return bool(self.dynamics.timed or self.dynamics.flows or events_on_state(self.dynamics))
 
     @property
     def rates_and_flows(self) -> tuple[list[Expr], dict[int, Expr]]:
@@ -78,7 +96,7 @@ class RateEquations:
             pulse()
             solver = solver or self._solver(time, state)
             self._take_step(solver)
-            within = partial(_joined, solver.dense_output(), state[len(solver.y) :])
+            within = Within(solver, state[len(solver.y) :])
             time, state = solver.t, np.concatenate([solver.y, state[len(solver.y) :]])
             if len(self._program.events.results):
                 if self._fire(time, state)[1]:
@@ -102,11 +120,13 @@ class RateEquations:
             Remedy("Or use exact paths, {}, whose whole counts cannot change without end.", "method", "ssa"),
         )
 
-    def at(self, times: Floats, pulse: Pulse) -> tuple[Floats, int]:
+    def at(
+        self, times: Floats, pulse: Pulse, most: int = MOST_STEPS, start: tuple[float, Floats] | None = None
+    ) -> tuple[Floats, int]:
         """The states (variable, time), and the number of steps taken."""
         states = np.empty((self._program.variables, len(times)))
         filled, steps = 0, -1
-        for time, state, within in self.steps(pulse):
+        for time, state, within in self.steps(pulse, most, start):
             before, through = np.searchsorted(times, time), np.searchsorted(times, time, side="right")
             if within and before > filled:
                 states[:, filled:before] = within(times[filled:before])
@@ -153,8 +173,7 @@ class RateEquations:
                     self._stop(tape.BAD_FLOW)
             return slopes
 
-        clocked = program.timed or len(program.events.results) or len(flows.results)
-        longest = self._t_end / (_STEPS_UNDER_A_CLOCK if clocked else 1)
+        longest = self._t_end / (_STEPS_UNDER_A_CLOCK if self.compiled.may_step_over else 1)
         if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
             return RK23(slopes_at, time, moving, stop, first_step=stop - time)
         atol = self._accuracy * self._least
@@ -219,7 +238,7 @@ class RateEquations:
         raise why_stopped(status, self.compiled, self._registers, 0)
 
 
-def _joined(moving: Within, still: Floats, times: float | Floats) -> Floats:
+def _joined(moving: Callable[[float | Floats], Floats], still: Floats, times: float | Floats) -> Floats:
     return np.concatenate([moving(times), np.multiply.outer(still, np.ones_like(times))])
 
 
