@@ -19,6 +19,7 @@ class Stream(IntEnum):
     EXACT = 4
     LEVEL = 5
     ADVICE = 6
+    DAMPING = 20
 
 
 def stream_key(seed: int, *stream: int) -> Key:

@@ -31,7 +31,7 @@ def _cross(channels: Channels, work: Rounding, bridge: BridgeState, fraction: Pa
             in_proportion |= load(work.counts, load(jumps.columns, entry)) < 0.0
         share = binomial(bridge.rng, absolute(unread), where(in_proportion, 0.0, fraction))
         store(work.real, c, where(in_proportion, fraction * unread, where(unread < 0.0, -share, share)))
-        store(work.traffic, c, absolute(fraction * unread))
+        store(work.traffic, c, where(in_proportion & (fraction > 0.0), absolute(unread), 0.0))
     stuck = round_firings(channels, work, bridge.rng, bridge.shown)
     for c in range(len(work.real)):
         store(bridge.unread, c, load(bridge.unread, c) - where(stuck, 0.0, load(work.whole, c)))

@@ -25,10 +25,9 @@ from tauleap.kernels.sparse_lu import Elimination, factor, solve
 from tauleap.kernels.tape import Formulas, Sparse, result, row_times, run
 
 _MOST_ITERATIONS = 40  # far from its root, a quadratic law only halves the distance in each
-_TOLERANCE = 1e-6  # of the last correction, in molecules and as a share of the count
+_TOLERANCE = 1e-5  # of the last correction, in molecules and as a share of the count
 _PATIENCE = 16  # iterations, after which a kink or the rounding of huge fluxes must be in the way...
 _LOOSE_TOLERANCE = 1e-2  # ...and so many molecules will do
-_GOOD_CONTRACTION = 0.05  # while the corrections shrink by this factor, the old LU factors are kept
 _DEEPEST_FALL = 0.1  # of a count in one iteration: a saturated law does not show how soon it will drop
 
 
@@ -42,6 +41,7 @@ class ImplicitSystem(NamedTuple):
     assembly: Sparse  # from the slopes to the entries of J
     elimination: Elimination
     channels: Channels
+    contraction: float  # while the corrections shrink by this factor, the old LU factors are kept
 
 
 class NewtonState(NamedTuple):
@@ -165,7 +165,7 @@ def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, star
         going = (size > 1.0) & (size < math.inf)
         if not some(going) or iteration == _MOST_ITERATIONS - 1:
             break
-        refactor = some(going & (size > _GOOD_CONTRACTION * before))
+        refactor = some(going & (size > system.contraction * before))
         for i in range(len(state.y)):
             y = load(state.y, i)
             moved = y + load(state.correction, i)

@@ -7,7 +7,7 @@ from tauleap.simulation.leap_run import LeapRun, new_history
 from tauleap.simulation.loading import load, parse
 from tauleap.simulation.rules import DEFAULT_RULE, RULES
 from tauleap.simulation.sampling import sample_paths, simulate
-from tauleap.simulation.steppers import METHODS, STEPPERS, select_stepper
+from tauleap.simulation.steppers import LEAPS, METHODS, STEPPERS, select_leap, select_stepper
 from tauleap.simulation.steppers.base import BLOCK_BYTES, WORK_BETWEEN_PAUSES, Stepper
 from tauleap.simulation.steppers.bridge import BridgeLeap
 from tauleap.simulation.steppers.direct_packs import DirectInPacks
@@ -19,10 +19,10 @@ from tauleap.simulation.traces import Trace, exact_traces, leap_traces
 from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, peak_times, visibility
 
 __all__ = [
-    "BLOCK_BYTES", "CLEAR_MOVE", "DEFAULT_RULE", "METHODS", "MOST_CELLS", "MOST_PERIODS", "RULES", "STEPPERS",
-    "UNSEEN_START", "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled", "CompiledForEquations",
-    "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations", "Stepper", "Stepping", "Trace",
-    "check_paths", "curves_of", "exact_traces", "explore", "leap_traces", "load", "new_history", "parse",
-    "peak_times", "run_to_end", "sample_paths", "select_stepper", "simulate", "telling_formulas",
-    "visibility", "warn_blocked",
+    "BLOCK_BYTES", "CLEAR_MOVE", "DEFAULT_RULE", "LEAPS", "METHODS", "MOST_CELLS", "MOST_PERIODS", "RULES",
+    "STEPPERS", "UNSEEN_START", "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled",
+    "CompiledForEquations", "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations", "Stepper",
+    "Stepping", "Trace", "check_paths", "curves_of", "exact_traces", "explore", "leap_traces", "load",
+    "new_history", "parse", "peak_times", "run_to_end", "sample_paths", "select_leap", "select_stepper",
+    "simulate", "telling_formulas", "visibility", "warn_blocked",
 ]  # fmt: skip

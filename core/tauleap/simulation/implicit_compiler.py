@@ -14,6 +14,9 @@ from tauleap.simulation.compiler import Compiled, CompiledWithSlopes
 from tauleap.simulation.elimination import plan_elimination
 
 _JUMPING = ("lt", "le", "eq", "and", "or", "not", "floor")
+# Newton's method puts up with slower progress where new factors cost as much as several iterations.
+_DEAR_FACTORS = 5
+_QUICK_CONTRACTION, _SLOW_CONTRACTION = 0.05, 0.4
 
 
 class CompiledImplicit(Compiled):
@@ -45,8 +48,10 @@ class CompiledImplicit(Compiled):
         rows = np.repeat(np.arange(len(real)), np.diff(plan.starts)).tolist()
         assembly = sparse([terms[i].get(k, {}) for i, k in zip(rows, plan.columns.tolist(), strict=True)])
         pattern = sparse([dict.fromkeys(row, 1.0) for row in gradients])
+        dear = self.products > _DEAR_FACTORS * (len(plan.columns) + len(slopes.code) + len(rates.code))
+        contraction = _SLOW_CONTRACTION if dear else _QUICK_CONTRACTION
         self.system = newton.ImplicitSystem(
-            rates, slopes, pattern, inputs, assembly, plan, _channels(jumps, len(real))
+            rates, slopes, pattern, inputs, assembly, plan, _channels(jumps, len(real)), contraction
         )
 
     def new_newton_state(self) -> newton.NewtonState:
@@ -75,7 +80,8 @@ class CompiledImplicit(Compiled):
             whole=lane_zeros(channels),
             counts=lane_zeros(species),
             marks=lane_zeros(channels),
-            stack=np.zeros(len(self.system.channels.jumps.columns) + 1, np.int64),
+            stack=np.zeros(len(self.system.channels.jumps.columns) + species + 1, np.int64),
+            parents=np.zeros(species, np.int64),
             species_seen=np.zeros(species, bool),
             channels_seen=np.zeros(channels, bool),
         )

@@ -10,6 +10,7 @@ from tauleap.simulation.steppers.direct_tree import DirectWithTree
 from tauleap.simulation.steppers.hybrid import Hybrid
 from tauleap.simulation.steppers.implicit import ImplicitLeap
 from tauleap.simulation.steppers.langevin import Langevin
+from tauleap.simulation.steppers.leap import Leap
 from tauleap.simulation.steppers.naive_clip import ClippedLeap
 from tauleap.simulation.steppers.naive_negative import NegativeLeap
 from tauleap.simulation.steppers.naive_redraw import RedrawnLeap
@@ -29,6 +30,12 @@ STEPPERS: list[type[Stepper]] = [
     RedrawnLeap,
 ]
 METHODS = tuple(dict.fromkeys(kind.method for kind in STEPPERS))
+# The leaps whose error can be measured and whose mesh can be adapted.
+LEAPS = {kind.method: kind for kind in STEPPERS if issubclass(kind, Leap) and kind.has_dual}
+
+
+def select_leap(method: str) -> type[Leap]:
+    return LEAPS[check_choice("method", method, LEAPS)]
 
 
 def select_stepper(method: str, network: Network, paths: int = LANES) -> type[Stepper]:

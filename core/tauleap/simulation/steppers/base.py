@@ -13,6 +13,7 @@ from tauleap.execution import MAX_STEPS, Pulse, RunOptions, Stream, run_blocks
 from tauleap.kernels import LANES, Floats, Outputs, lane_zeros, packs_for
 from tauleap.model import Network, Problem
 from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.damping import Damping
 from tauleap.simulation.stepping import Stepping
 
 BLOCK_BYTES = 8e6  # of output, so that the blocks in flight stay small beside the result
@@ -79,6 +80,10 @@ class Stepper(ABC):
     def remarks(self, steps: float, events: float) -> list[str]:
         """On a run that took this many per path."""
         return []
+
+    def damping(self, seed: int, pulse: Pulse) -> Damping | None:
+        """The fluctuations that its paths lack, if they lack any."""
+        return None
 
     def _new_outputs(self, paths: int) -> Outputs:
         times = self.problem.times

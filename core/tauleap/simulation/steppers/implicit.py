@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from tauleap.exceptions import ModelError, Remedy
-from tauleap.execution import MAX_STEPS
+from tauleap.execution import MAX_STEPS, Pulse
 from tauleap.kernels import LANES, BridgeState, Outputs, dual, implicit, implicit_dual, implicit_readout, leap
 from tauleap.model import Problem
+from tauleap.simulation.damping import Damping, find_damping
 from tauleap.simulation.implicit_compiler import CompiledImplicit, CompiledImplicitWithSlopes
 from tauleap.simulation.leap_run import LeapRun
 from tauleap.simulation.steppers.base import WORK_BETWEEN_PAUSES
@@ -59,6 +60,9 @@ class ImplicitLeap(Leap):
         formulas = len(system.rates.code) + len(system.slopes.code) + len(system.pattern.columns)
         matrix = len(system.assembly.columns) + 3 * len(system.elimination.columns)
         return 60 + 2 * super().step_work + 2 * formulas + matrix + 0.5 * self.compiled.products
+
+    def damping(self, seed: int, pulse: Pulse) -> Damping | None:
+        return find_damping(self, seed, pulse)
 
     def new_workspace(self) -> implicit.ImplicitWork:
         return self.compiled.new_work()
