@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from tauleap.error import weak_error
 from tauleap.exceptions import ModelError
@@ -16,7 +16,7 @@ from tauleap.execution import MAX_STEPS, Executor, Progress
 from tauleap.formats import decode
 from tauleap.model import Network, Problem, gallery
 from tauleap.results import WeakErrorResult
-from tauleap.simulation import DEFAULT_RULE, RULES, load, parse
+from tauleap.simulation import DEFAULT_RULE, LEAPS, RULES, load, parse
 
 FORMAT = "tauleap-experiment"
 VERSION = 1
@@ -39,6 +39,7 @@ class ErrorKeywords(LeapKeywords):
     paths: int
     seed: int
     measures: list[str]
+    method: NotRequired[str]
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class Experiment:
         How many paths to average over.
     seed : int
         Makes the result repeatable.
+    method : str
+        "leap", or "implicit" for a stiff network. The dashboard does not run the implicit leap.
 
     Examples
     --------
@@ -93,6 +96,7 @@ class Experiment:
     rule: str = DEFAULT_RULE
     paths: int = 1000
     seed: int = 1
+    method: str = field(default="leap", kw_only=True)
 
     def text(self) -> str:
         """The model as it is written."""
@@ -134,7 +138,13 @@ class Experiment:
     def keywords(self, network: Network) -> ErrorKeywords:
         """The keywords of `weak_error`. The half step stands in where there is no dual."""
         measure = "half_step" if Problem.of(network, self.observable, self.t_end).g.why_no_dual else "dual"
-        return {**self.leap(), "paths": self.paths, "seed": self.seed, "measures": [measure]}
+        keywords: ErrorKeywords = {
+            **self.leap(),
+            "paths": self.paths,
+            "seed": self.seed,
+            "measures": [measure],
+        }
+        return keywords if self.method == "leap" else {**keywords, "method": self.method}
 
     def run(
         self,
@@ -242,6 +252,8 @@ class Experiment:
         True
         """
         settings = asdict(replace(self, model=self.text()))
+        if self.method == "leap":  # earlier releases refuse a setting that they do not know
+            del settings["method"]
         return json.dumps({"format": FORMAT, "version": VERSION, **settings}, indent=2) + "\n"
 
     @classmethod
@@ -362,4 +374,5 @@ _CHECKS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "rule": (lambda value: _provided(value in list(RULES), value), "one of " + ", ".join(RULES)),
     "paths": _whole(2),
     "seed": _whole(0),
+    "method": (lambda value: _provided(value in list(LEAPS), value), "one of " + ", ".join(LEAPS)),
 }

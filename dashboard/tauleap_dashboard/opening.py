@@ -15,7 +15,7 @@ from tauleap.experiment import Experiment
 from tauleap.formats import decode, read_content, read_mesh
 from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
-from tauleap_dashboard.sharing.links import Link
+from tauleap_dashboard.sharing.links import Link, read_experiment
 from tauleap_dashboard.state import Display, Setup, State
 from tauleap_dashboard.wording import for_the_page
 
@@ -55,7 +55,7 @@ class Opener:
                     replace(_unpacked(data), display=display, pinned=pinned), context.check
                 )
             if text.lstrip().startswith("{"):
-                settings = asdict(Experiment.from_json(text))
+                settings = asdict(read_experiment(text))
                 return self._resolve(Link(settings, display, pinned, source="file"), context.check)
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()

@@ -14,7 +14,7 @@ from tauleap.cli.output import CommandOutput, attributes, csv_lines
 from tauleap.exceptions import ModelError
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap.results import MEASURES, Interval, Table, WeakErrorResult
+from tauleap.results import MEASURES, Interval, Table, WeakErrorResult, leap_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def error(context: CommandContext) -> CommandOutput:
     """Estimate how far a leap's mean is from the exact one."""
-    problem, keywords = context.problem(), context.given("rule paths max_steps measures")
+    problem, keywords = context.problem(), context.given("method rule paths max_steps measures")
     if not (leap := context.leap()):
         raise ModelError("There is no leap to judge.", "Give --steps N, --mesh FILE or --epsilon EPS.")
     return _error_report(context, tauleap.weak_error(**problem, **leap, **keywords, **context.running()))
@@ -46,7 +46,7 @@ def _error_report(context: CommandContext, result: WeakErrorResult) -> CommandOu
         by_reaction = density is not None and dict(
             zip(density["reaction"].values, density.values.T, strict=True)
         )
-        meshes = attributes(result, "halvings mesh proposed_mesh")
+        meshes = attributes(result, "method halvings mesh proposed_mesh")
         return {**found, "t_end": result.mesh[-1], **meshes, "density": by_reaction or None}
 
     if context.options.output and result.proposed_mesh is None:
@@ -77,7 +77,7 @@ def exact(context: CommandContext) -> CommandOutput:
 def adapt(context: CommandContext) -> CommandOutput:
     """Find the best mesh for a number of steps, or for a bias."""
     problem = context.problem()
-    mesh = tauleap.adapt(**problem, **context.given("steps atol"), **context.running())
+    mesh = tauleap.adapt(**problem, **context.given("method steps atol"), **context.running())
     steps, seed = np.diff(mesh), mesh.seed
     rows = [
         (f"{mesh[i]:.6g}", f"{steps[i]:.3g}")
@@ -114,7 +114,7 @@ def advise(context: CommandContext) -> CommandOutput:
 def sweep(context: CommandContext) -> CommandOutput:
     """Estimate the error and work over a grid of steps, ε and values."""
     problem = context.problem()
-    keywords = context.leap() | context.given("rule paths max_steps measures")
+    keywords = context.leap() | context.given("method rule paths max_steps measures")
     values = dict(context.options.vary or ())
     result = tauleap.sweep(**problem, values=values, **keywords, **context.running())
     points = _points(result)
@@ -152,8 +152,8 @@ def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
         ]
         for point in points
     ]
-    title = "E[{observable}] at T = {t_end:g} by the leap: {paths:,} paths, seed {seed}".format(
-        **result.attrs
+    title = "E[{observable}] at T = {t_end:g} by the {leap}: {paths:,} paths, seed {seed}".format(
+        leap=leap_name(result.attrs["method"]), **result.attrs
     )
     header = [*axes, *estimates, "steps taken", "reliable"]
     return Table(title, header, rows, [f"[{n}] {text}" for text, n in doubts.items()])

@@ -13,7 +13,7 @@ from tauleap.estimators import ESTIMATORS
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats import FORMATS
 from tauleap.results import MEASURES
-from tauleap.simulation import DEFAULT_RULE, METHODS, RULES
+from tauleap.simulation import DEFAULT_RULE, LEAPS, METHODS, RULES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -107,6 +107,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--steps": _one(_whole, "N", "the number of steps"),
     "--mesh": _one(str, "FILE", "a CSV file of the steps' times, from 0 to T"),
     "--epsilon": _one(_or_word("off", None), "EPS", "shorten steps by the leap rule, with this ε"),
+    "--method": _choice(list(LEAPS), "leap"),
     "--rule": _choice(list(RULES), DEFAULT_RULE),
     "--paths": _one(_whole, "N", "the number of paths"),
     "--measures": _several(str, "NAME", f"any of {', '.join(MEASURES)} (default: dual)"),
@@ -168,9 +169,9 @@ def build_parser() -> argparse.ArgumentParser:
         "the paths as CSV",
         method=_choice(METHODS, "leap if it is given steps, a mesh or ε, else ssa"),
     )
-    add(errors.error, f"{_PROBLEM} {_LEAP} --measures {_RUNNING}", "the proposed mesh as CSV")
+    add(errors.error, f"{_PROBLEM} --method {_LEAP} --measures {_RUNNING}", "the proposed mesh as CSV")
     add(errors.exact, f"{_PROBLEM} --grid --max-states --max-work", "the observable's law as CSV")
-    add(errors.adapt, f"{_PROBLEM} --steps --atol {_RUNNING}", "the mesh as CSV")
+    add(errors.adapt, f"{_PROBLEM} --method --steps --atol {_RUNNING}", "the mesh as CSV")
     add(
         errors.estimate,
         f"{_PROBLEM} --atol --rtol --method {_RUNNING}",
@@ -178,7 +179,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add(
         errors.sweep,
-        f"{_PROBLEM} --steps --epsilon --vary --rule --paths --max-steps --measures {_RUNNING}",
+        f"{_PROBLEM} --method --steps --epsilon --vary --rule --paths --max-steps --measures {_RUNNING}",
         "the table as CSV",
         steps=_several(_whole, "N", "the numbers of steps"),
         epsilon=_several(_or_word("off", None), "EPS", "the values of ε; 'off' is no leap rule"),
@@ -188,12 +189,12 @@ def build_parser() -> argparse.ArgumentParser:
     add(studies.theory, _MODEL)
     add(
         studies.convergence,
-        f"{_PROBLEM} --steps --mesh --epsilon --rule --measures --precision --max-paths {_RUNNING}",
+        f"{_PROBLEM} --method --steps --mesh --epsilon --rule --measures --precision --max-paths {_RUNNING}",
         steps=_several(_whole, "N", "the numbers of steps"),
         measures=_several(str, "NAME", f"any of {', '.join(MEASURES)} (default: all)"),
     )
     add(studies.distribution, f"{_PROBLEM} --steps --mesh --epsilon --rule --paths --methods {_RUNNING}")
-    add(studies.scaling, f"{_PROBLEM} --sizes --constant-density --paths {_RUNNING}")
+    add(studies.scaling, f"{_PROBLEM} --method --sizes --constant-density --paths {_RUNNING}")
     add(
         studies.reproduce,
         f"{_PROBLEM} --full --seed --workers --scheduler",

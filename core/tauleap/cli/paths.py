@@ -10,7 +10,7 @@ import numpy as np
 import tauleap
 from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, csv_lines
-from tauleap.exceptions import ModelError, excerpt
+from tauleap.exceptions import Explanation, ModelError, excerpt
 from tauleap.model import Network
 from tauleap.results import Table
 
@@ -36,6 +36,12 @@ def simulate(context: CommandContext) -> CommandOutput:
             raise ModelError("--times takes either numbers or the word jumps.")
         keywords["times"] = "jumps"
     runs = tauleap.simulate(network, problem["t_end"], **keywords, **context.running())
+    told = {Explanation(note).without_options() for note in context.notes}
+    context.notes += [
+        line
+        for line in runs.attrs["warnings"].splitlines()
+        if line not in told and runs.attrs["method"] == "implicit"
+    ]
     return CommandOutput(
         lambda: _summary(network, runs, context.telling_species),
         lambda: {

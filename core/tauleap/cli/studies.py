@@ -28,7 +28,7 @@ def theory(context: CommandContext) -> CommandOutput:
 
 def convergence(context: CommandContext) -> CommandOutput:
     """Measure the leap's error at several step sizes, and fit its order."""
-    keywords = context.given("steps mesh epsilon rule measures precision max_paths")
+    keywords = context.given("method steps mesh epsilon rule measures precision max_paths")
     result = tauleap.convergence(**context.problem(), **keywords, **context.running())
     levels = [
         attributes(level, "steps step efficiency settled")
@@ -48,7 +48,7 @@ def distribution(context: CommandContext) -> CommandOutput:
 
 def scaling(context: CommandContext) -> CommandOutput:
     """Measure the error and work as the system grows."""
-    keywords = context.given("sizes constant_density paths")
+    keywords = context.given("method sizes constant_density paths")
     result = tauleap.scaling(**context.problem(), **keywords, **context.running())
     facts = attributes(result, "observable t_end order delta h measure predicted slopes seed")
     return _report(context, result, facts | {"sizes": [size._asdict() for size in result.sizes]})

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from tauleap.estimators import ESTIMATORS
 from tauleap.exceptions import Remedy, reworded
 from tauleap.experiment import Experiment, UnitKeywords
+from tauleap.simulation import LEAPS
 
 _SAVED_SETTINGS = {*Experiment.__annotations__, *UnitKeywords.__annotations__}
 
@@ -27,6 +28,13 @@ class CommandWording:
             return f"tauleap {'error' if remedy.function == 'weak_error' else remedy.function}"
         if option == "method" and "rtol" in self.options and value not in (None, "auto", *ESTIMATORS):
             return None  # a method of `simulate`, which `estimate` does not have
+        if (
+            option == "method"
+            and "times" not in self.options
+            and "rtol" not in self.options
+            and value not in (None, *LEAPS)
+        ):
+            return None  # nor do the commands that judge a leap
         if option in self.options:
             flag = "--" + option.replace("_", "-")
             return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"

@@ -3,6 +3,7 @@
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
 from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidistributed
 from tauleap.error.dual import Dual
+from tauleap.error.kolmogorov import NO_KOLMOGOROV
 from tauleap.error.limit import stability_limit
 from tauleap.error.mean_field import MeanFieldSolution, solve_mean_field
 from tauleap.error.measures import check_measures, measure_error, refine_weak_error, weak_error
@@ -16,10 +17,10 @@ from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import STABILITY_LIMIT, Stiffness, stiffness_along
 
 __all__ = [
-    "AUDIT_PENDING", "GUARD_PATHS", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual", "DualAudit",
-    "ErrorDensity",
-    "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample",
-    "StepDensity", "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend",
-    "grow", "has_few_molecules", "instability", "jacobian_of", "measure_error", "refine_weak_error",
-    "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along", "weak_error",
+    "AUDIT_PENDING", "GUARD_PATHS", "NO_KOLMOGOROV", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual",
+    "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution",
+    "Moments", "Observer", "Sample", "StepDensity", "StepProbes", "Stiffness", "check_measures",
+    "clock_steps", "equidistributed", "extend", "grow", "has_few_molecules", "instability", "jacobian_of",
+    "measure_error", "refine_weak_error", "solve_mean_field", "stability_limit", "step_warnings",
+    "stiffness_along", "weak_error",
 ]  # fmt: skip

@@ -13,6 +13,9 @@ from tauleap.lattice import ValueFunction
 from tauleap.simulation import LeapRun
 
 _ROWS_AT_ONCE = 2048
+NO_KOLMOGOROV = (
+    "The kolmogorov measure cannot judge the implicit leap: it needs steps in which no rate changes much."
+)
 
 
 @dataclass

@@ -25,8 +25,13 @@ _PACK_WORK = 1e7  # a stiffer network's paths are followed only as far as this p
 _MOST_TRIES = 3  # each on a mesh that is stable where the last one's paths went
 
 
-def stability_limit(network: Network, t_end: float) -> float:
-    """The longest uniform step that is stable on the rate equations and on a pack of paths; may be infinite."""
+def stability_limit(network: Network, t_end: float, explicit: bool = True) -> float:
+    """The longest uniform step that is stable on the rate equations and on a pack of paths; may be infinite.
+
+    For an implicit leap it is the longest that does not wipe out an oscillation.
+    """
+    if not explicit:
+        return mean_stiffness(network, float(t_end), explicit).limit
     return _run_stiffness(network, float(t_end)).limit
 
 

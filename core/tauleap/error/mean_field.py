@@ -60,5 +60,7 @@ def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> Me
 known_mean_field = lru_cache(maxsize=16)(solve_mean_field)
 
 
-def mean_stiffness(network: Network, t_end: float) -> Stiffness:
-    return known_mean_field(network, t_end).stiffness
+def mean_stiffness(network: Network, t_end: float, explicit: bool = True) -> Stiffness:
+    """Only oscillations limit the step of an implicit leap."""
+    solution = known_mean_field(network, t_end)
+    return solution.stiffness if explicit else solution.ringing

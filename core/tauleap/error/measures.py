@@ -12,19 +12,19 @@ from numpy.typing import ArrayLike
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
 from tauleap.error.density import ErrorDensity, proposed_mesh
 from tauleap.error.dual import Dual
-from tauleap.error.kolmogorov import Kolmogorov
+from tauleap.error.kolmogorov import NO_KOLMOGOROV, Kolmogorov
 from tauleap.error.mean_field import mean_stiffness
 from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
-from tauleap.error.reliability import sampling_warnings, step_warnings
+from tauleap.error.reliability import damping_warnings, sampling_warnings, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
-from tauleap.exceptions import Explanation
+from tauleap.exceptions import Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES
 from tauleap.lattice import ValueFunction, value_function
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import MEASURES, Interval, WeakErrorResult, Work
-from tauleap.simulation import DEFAULT_RULE, BridgeLeap, Leap, Stepping, check_paths, warn_blocked
+from tauleap.simulation import DEFAULT_RULE, Leap, Stepping, check_paths, select_leap, warn_blocked
 
 _QUICK_AUDIT = 1000  # steps
 
@@ -34,6 +34,7 @@ def weak_error(
     observable: str,
     t_end: float,
     *,
+    method: str = "leap",
     steps: int | None = None,
     mesh: ArrayLike | None = None,
     epsilon: float | None = None,
@@ -60,6 +61,8 @@ def weak_error(
         A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
     t_end : float
         The final time T, at which g is read.
+    method : str
+        "leap", or "implicit" for a stiff network. See `simulate`.
     steps : int, optional
         The number of equal steps from 0 to T.
     mesh : array_like, optional
@@ -112,7 +115,10 @@ def weak_error(
       observable, so no threshold, and no event that the counts trigger.
     - "half_step" repeats each path at half the step. It works for any observable, at a few times the cost.
     - "kolmogorov" and "true" solve the master equation, so they need a network with few states. Use them to
-      check the other two.
+      check the other two. "kolmogorov" does not apply to the implicit leap.
+
+    The implicit leap damps fast fluctuations, and only "true" can see the bias that this causes. Where that
+    bias matters, the result is not `reliable`, and a warning gives its rough size.
 
     Examples
     --------
@@ -124,13 +130,18 @@ def weak_error(
     """
     problem, stepping = Problem.of(network, observable, t_end), Stepping(steps, mesh, epsilon, rule)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps)
-    return measure_error(problem, stepping, paths, measures, options)
+    return measure_error(problem, stepping, paths, measures, options, method)
 
 
 def measure_error(
-    problem: Problem, stepping: Stepping, paths: int, measures: Iterable[str], options: RunOptions
+    problem: Problem,
+    stepping: Stepping,
+    paths: int,
+    measures: Iterable[str],
+    options: RunOptions,
+    method: str = "leap",
 ) -> WeakErrorResult:
-    (result,) = refine_weak_error(problem, stepping, paths, measures, options, interim=False)
+    (result,) = refine_weak_error(problem, stepping, paths, measures, options, method=method, interim=False)
     return result
 
 
@@ -141,13 +152,14 @@ def refine_weak_error(
     measures: Iterable[str],
     options: RunOptions,
     *,
+    method: str = "leap",
     interim: bool = True,
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
 ) -> Iterator[WeakErrorResult]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
-    wanted, g = check_measures(measures), problem.g
-    stepper = BridgeLeap.of(problem, stepping, options.max_steps, dual="dual" in wanted)
+    wanted, g = check_measures(measures, method), problem.g
+    stepper = select_leap(method).of(problem, stepping, options.max_steps, dual="dual" in wanted)
     paths = check_paths(paths, stepper.cells, least=2)
     if solution is None and wanted & {"true", "kolmogorov"}:
         solution = value_function(problem, progress=lambda *_: options.report(0, paths))
@@ -157,12 +169,13 @@ def refine_weak_error(
     observers += [Kolmogorov(solution)] if solution and "kolmogorov" in wanted else []
     job = LeapSampler(stepper, stream_key(options.seed, Stream.PATHS), observers, _measured, keep_samples)
 
-    audit, grain = None, None
+    audit, grain, damping = None, None, None
     for sample in grow(None, job, paths, options):
         done, taken = sample.moments.count, sample.moments.mean("steps")
         assert sample.probes
         if grain is None:
             grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
+            damping = stepper.damping(options.seed, options.held_at(done, paths).report)
             if not g.why_no_dual and wanted - {"true"}:
                 audit = DualAudit(stepper, sample.probes, taken)
         if interim or done == paths:
@@ -170,6 +183,7 @@ def refine_weak_error(
                 measure: ErrorDensity.of(stepper.mesh, sums, done) for measure, sums in sample.cells.items()
             }
             doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
+            doubts += damping_warnings(damping, g, sample)
             if audit and not doubts:
                 doubts = [AUDIT_PENDING]
                 # On a fine mesh the audit would double the wait for the first interim result.
@@ -183,9 +197,12 @@ def refine_weak_error(
             yield _result(stepper, sample, densities, start, doubts, grain, options.seed, last=done == paths)
 
 
-def check_measures(measures: object) -> set[str]:
+def check_measures(measures: object, method: str = "leap") -> set[str]:
     listed = measures if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
-    return {check_choice("A measure", name, MEASURES) for name in listed}
+    wanted = {check_choice("A measure", name, MEASURES) for name in listed}
+    if "kolmogorov" in wanted and not select_leap(method).is_explicit:
+        raise ModelError(NO_KOLMOGOROV, "Use the true measure, which solves the same lattice.")
+    return wanted
 
 
 def _measured(columns: Columns) -> Columns:
@@ -227,7 +244,7 @@ def _result(
     if (
         set(doubts) - {AUDIT_PENDING} and densities
     ):  # paths that went astray may have missed the stiffest states
-        stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end))
+        stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end, stepper.is_explicit))
     return WeakErrorResult(
         problem.g.text,
         found["value"],
@@ -242,6 +259,7 @@ def _result(
         mesh=stepper.mesh,
         paths=moments.count,
         seed=seed,
+        method=stepper.method,
         halvings=moments.mean("halvings"),
         _reactions=tuple(reaction.name for reaction in problem.network.reactions),
         _densities={measure: density.by_reaction for measure, density in densities.items()},

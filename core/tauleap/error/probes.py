@@ -25,6 +25,7 @@ class StepProbes(Observer):
 
     def open(self, run: LeapRun, live: Floats) -> None:
         self.network, self.t_end = run.stepper.problem.network, run.stepper.problem.t_end
+        self.is_explicit = run.stepper.is_explicit
         self.parts: list[tuple[Floats, Floats]] = []
         self.firings: Floats | float = 0.0  # expected, of each reaction, per path
 
@@ -83,11 +84,15 @@ class StepProbes(Observer):
 
     @cached_property
     def radii(self) -> Floats:
-        """The same with them. So few states cannot follow an oscillation, so the rate equations do."""
+        """The same with them. So few states cannot follow an oscillation, so the rate equations do.
+
+        The implicit leap is limited by oscillations alone: it damps them as much as the explicit one inflates them.
+        """
+        local = self.local_radii if self.is_explicit else np.zeros(len(self.times))
         if not self._spectra.rings:
-            return self.local_radii
+            return local
         ringing = known_mean_field(self.network, self.t_end).ringing
-        return np.maximum(self.local_radii, np.interp(self.times, *ringing))
+        return np.maximum(local, np.interp(self.times, *ringing))
 
     @property
     def stiffness(self) -> Stiffness:

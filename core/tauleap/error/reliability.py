@@ -11,20 +11,24 @@ from tauleap.error.sampling import Sample
 from tauleap.error.stability import STABILITY_LIMIT
 from tauleap.exceptions import listing
 from tauleap.kernels import LANES
-from tauleap.simulation import Leap
+from tauleap.model import Observable
+from tauleap.simulation import Damping, Leap
 
 _FEW_FIRINGS = 10  # in all paths together: too few to know what a reaction does
 _MOST_HALVED = 0.2  # halvings per step; the expansion of the error leaves them out
+_SHARE_OF_ERROR = 0.25  # an unseen bias below this share of the measured one changes no conclusion
 _FULL_SWEEP = 4.5  # steps that the clock asks for while a rate goes once from nothing to its largest value
 
 
 def instability(probes: StepProbes) -> list[str]:
     products = (probes.steps * probes.radii).reshape(-1, LANES)
     typical = np.argsort(products, axis=1)[:, 3 * LANES // 4] + LANES * np.arange(len(products))
+    fault = "is past the stability limit" if probes.is_explicit else "damps an oscillation away"
     return [
-        f"The step is past the stability limit: at time {probes.times[k]:.3g} it is "
+        f"The step {fault}: at time {probes.times[k]:.3g} it is "
         f"{probes.steps[k]:.3g}, and the limit is {STABILITY_LIMIT / probes.radii[k]:.3g}. "
-        "The estimate can then be off by any factor. Use a smaller step or ε there."
+        "The estimate can then be off by any factor. Use a smaller step"
+        + (" or ε there." if probes.is_explicit else " there.")
         for k in typical[products.ravel()[typical] > STABILITY_LIMIT * 1.001][:1]
     ]
 
@@ -36,9 +40,10 @@ def step_warnings(stepper: Leap, sample: Sample) -> list[str]:
     found = instability(probes)
     halved = sample.moments.mean("halvings") / sample.moments.mean("steps")
     if halved > _MOST_HALVED:
+        solvable = "" if stepper.is_explicit else " and the equations solvable"
         found.append(
-            f"Steps were halved {halved:.0%} as often as they were taken, to keep counts from going negative, "
-            "and the estimate does not model that. Use a smaller step, or exact paths."
+            f"Steps were halved {halved:.0%} as often as they were taken, to keep counts from going negative"
+            f"{solvable}, and the estimate does not model that. Use a smaller step, or exact paths."
         )
     if stepper.compiled.dynamics.timed:
         needed = probes.clock_steps.steps_within(stepper.mesh)
@@ -48,6 +53,17 @@ def step_warnings(stepper: Leap, sample: Sample) -> list[str]:
                 "where neither the leap nor its estimate can see it. Use a smaller step there."
             )
     return found
+
+
+def damping_warnings(damping: Damping | None, g: Observable, sample: Sample) -> list[str]:
+    """Where an implicit leap has a bias that no measure but "true" can see."""
+    if damping is None:
+        return []
+    errors = [sample.moments.estimate(name) for name in ("dual", "half_step") if name in sample.moments.names]
+    matters = min(
+        (_SHARE_OF_ERROR * abs(error.mean) + error.half_width for error in errors), default=math.inf
+    )
+    return damping.on_mean(g.formula, g.text, matters)
 
 
 def sampling_warnings(sample: Sample) -> list[str]:

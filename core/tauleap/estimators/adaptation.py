@@ -33,7 +33,7 @@ from tauleap.execution import Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import Network, Problem, check_positive, check_whole
 from tauleap.results import AdaptedMesh, Interval
-from tauleap.simulation import MOST_CELLS, BridgeLeap, Leap, Stepping
+from tauleap.simulation import MOST_CELLS, BridgeLeap, Leap, Stepping, select_leap
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,17 @@ class PilotRun:
 class MeshAdapter:
     tuning = AdaptationTuning()
 
-    def __init__(self, problem: Problem, options: RunOptions, mean_field: MeanFieldSolution) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: RunOptions,
+        mean_field: MeanFieldSolution,
+        leap: type[Leap] = BridgeLeap,
+    ) -> None:
+        self._leap = leap
         self.problem, self.options, self.mean_field = problem, options, mean_field
         self._clock = clock_steps(problem.g.dynamics, mean_field.states, problem.t_end)
-        self._stiffness: list[Stiffness] = [self.mean_field.stiffness]
+        self._stiffness: list[Stiffness] = [mean_field.stiffness if leap.is_explicit else mean_field.ringing]
         self._surveys = 0
 
     def stable(self, product: float = SAFE_STEP) -> StepDensity:
@@ -112,7 +119,7 @@ class MeshAdapter:
 
     def survey(self, mesh: Floats, quiet: bool = False) -> PilotRun:
         """Two packs, and more within a fixed amount of work if the density is still noisy."""
-        stepper, tuning = BridgeLeap.of(self.problem, Stepping(mesh=mesh), dual=True), self.tuning
+        stepper, tuning = self._leap.of(self.problem, Stepping(mesh=mesh), dual=True), self.tuning
         dual = [Dual(control=True, drift_only=quiet, density=True)] if stepper.gives_dual else []
         self._surveys += 1
         job = LeapSampler(
@@ -132,8 +139,9 @@ class MeshAdapter:
         """Exactly that many steps: in proportion to 1/√ρ, but none past the stability limit."""
         needed, tuning = self.stable(1.0).graded().steps, self.tuning
         if needed / tuning.boldest > steps:
+            goal = "be stable on" if self._leap.is_explicit else "follow the oscillations of"
             raise ModelError(
-                f"{steps:,} steps cannot be stable on this network: it needs at least "
+                f"{steps:,} steps cannot {goal} this network: it needs at least "
                 f"{math.ceil(tuning.advised_margin * needed / tuning.boldest):,}.",
                 "Ask for more steps.",
                 Remedy("Or give {} in their place, and they are chosen for you.", "atol"),
@@ -168,6 +176,7 @@ class MeshAdapter:
             yield AdaptationRound(mesh, survey.sample.moments.estimate("dual"))
             trial_steps = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.opening_cells)
             mesh = self.mesh_for(survey.density, trial_steps if left else steps)
+        self._warn_of_damping(mesh)
         yield AdaptationRound(mesh, None)
 
     def rounds_for_bias(self, atol: float) -> Iterator[AdaptationRound]:
@@ -191,6 +200,7 @@ class MeshAdapter:
                             ModelWarning,
                             stacklevel=2,
                         )
+                    self._warn_of_damping(mesh, (1 - tuning.aim) * atol)
                     yield AdaptationRound(mesh, bias)
                     return
             yield AdaptationRound(mesh, bias)
@@ -204,9 +214,18 @@ class MeshAdapter:
             )
             rough = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.coarsest_survey)
             mesh = self.mesh_for(density, rough if done < tuning.rounds - 2 else steps)
+        self._warn_of_damping(mesh, (1 - tuning.aim) * atol)
         warnings.warn(
             f"The bias could not be shown to be under {atol:g}: it is {bias}.", ModelWarning, stacklevel=2
         )
+
+    def _warn_of_damping(self, mesh: Floats, matters: float = math.inf) -> None:
+        if self._leap.is_explicit:
+            return
+        stepper, g = self._leap.of(self.problem, Stepping(mesh=mesh)), self.problem.g
+        damping = stepper.damping(self.options.seed, self.options.report)
+        for doubt in damping.on_mean(g.formula, g.text, matters) if damping else []:
+            warnings.warn(doubt, ModelWarning, stacklevel=2)
 
 
 _FOR_FEWER_STEPS = (
@@ -224,9 +243,14 @@ def _affordable(steps: float, purpose: str, *remedies: str | Remedy) -> int:
 
 
 def adapt_rounds(
-    problem: Problem, options: RunOptions, steps: int | None = None, atol: float | None = None
+    problem: Problem,
+    options: RunOptions,
+    steps: int | None = None,
+    atol: float | None = None,
+    method: str = "leap",
 ) -> Iterator[AdaptationRound]:
     """`adapt`, round by round."""
+    leap = select_leap(method)
     if (steps is None) == (atol is None):
         raise ModelError(
             "A mesh needs one goal: a number of steps or a tolerance, not both.",
@@ -243,7 +267,7 @@ def adapt_rounds(
         )
     total = MeshAdapter.tuning.rounds + 1
     held = options.held_at(0, total)
-    adapter = MeshAdapter(problem, held, solve_mean_field(problem.network, problem.t_end, held.report))
+    adapter = MeshAdapter(problem, held, solve_mean_field(problem.network, problem.t_end, held.report), leap)
     rounds = adapter.rounds_for_bias(goal) if steps is None else adapter.rounds_for_steps(int(goal))
     for done, found in enumerate(rounds, 1):
         adapter.options = options.held_at(min(done, total - 1), total)
@@ -256,6 +280,7 @@ def adapt(
     observable: str,
     t_end: float,
     *,
+    method: str = "leap",
     steps: int | None = None,
     atol: float | None = None,
     seed: int | None = None,
@@ -277,6 +302,9 @@ def adapt(
         A formula g of the species, such as "X1 + X2" or "X^2". It must be smooth, so no threshold.
     t_end : float
         The final time T, at which g is read.
+    method : str
+        The leap that will use the mesh: "leap", or "implicit" for a stiff network. A `ModelWarning` says
+        where the implicit leap's damping adds a bias that the mesh does not control.
     steps : int, optional
         The number of steps to spend.
     atol : float, optional
@@ -316,4 +344,6 @@ def adapt(
     """
     problem = Problem.of(network, observable, t_end)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds)
-    return AdaptedMesh(deque(adapt_rounds(problem, options, steps, atol), maxlen=1)[0].mesh, options.seed)
+    return AdaptedMesh(
+        deque(adapt_rounds(problem, options, steps, atol, method), maxlen=1)[0].mesh, options.seed
+    )

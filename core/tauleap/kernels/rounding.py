@@ -14,7 +14,20 @@ from typing import NamedTuple
 
 from tauleap.kernels.generator import uniform
 from tauleap.kernels.jit import inline, routine
-from tauleap.kernels.lanes import LANES, Array, Mask, Pack, floor, load, maximum, minimum, some, spread, store, where
+from tauleap.kernels.lanes import (
+    LANES,
+    Array,
+    Mask,
+    Pack,
+    floor,
+    load,
+    maximum,
+    minimum,
+    some,
+    spread,
+    store,
+    where,
+)
 from tauleap.kernels.tape import Sparse, row_times
 
 _SCARCE = 4.0  # molecules; independent rounding errors seldom add up to more

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import holoviews as hv
 
 _MARKERS = {"dual": "circle", "half_step": "square", "kolmogorov": "diamond", "true": "x"}
-_METHODS = ("leap", "ssa", "langevin", "naive-negative", "naive-clip", "naive-redraw")
+_METHODS = ("leap", "ssa", "langevin", "naive-negative", "naive-clip", "naive-redraw", "implicit")
 _LOG = {"logx": True, "logy": True}
 
 

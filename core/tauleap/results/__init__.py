@@ -11,11 +11,11 @@ from tauleap.results.scaling import ScalingLevel, ScalingResult
 from tauleap.results.suggestion import Suggestion
 from tauleap.results.tables import Printable, Table
 from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
-from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, resolution_notes
+from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, leap_name, resolution_notes
 
 __all__ = [
     "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
     "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
     "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult", "Suggestion",
-    "Table", "TheoryResult", "WeakErrorResult", "Work", "interval_text", "resolution_notes",
+    "Table", "TheoryResult", "WeakErrorResult", "Work", "interval_text", "leap_name", "resolution_notes",
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tauleap.results.intervals import Interval
 from tauleap.results.slopes import fitted_slope
 from tauleap.results.tables import Printable, Table
-from tauleap.results.weak_error import MEASURES, WeakErrorResult
+from tauleap.results.weak_error import MEASURES, WeakErrorResult, leap_name
 
 
 class ConvergenceLevel(NamedTuple):
@@ -98,7 +98,8 @@ class ConvergenceResult(Printable):
         ]
         slopes = [f"{s.mean:.2f} ± {s.half_width:.2f}" if s else "" for s in self.slopes.values()]
         rows.append(["slope", "", *slopes, *[""] * len(indices)])
-        title = f"The leap's error in E[{self.observable}] as the step shrinks, seed {self.seed}"
+        leap = leap_name(self.levels[0].error.method)
+        title = f"The {leap}'s error in E[{self.observable}] as the step shrinks, seed {self.seed}"
         return Table(title, ["steps", "paths", *self.measures, *indices], rows, self.notes)
 
 

@@ -66,6 +66,8 @@ class WeakErrorResult(Printable):
         How often a path halved a step to keep its counts from going negative.
     seed : int
         Pass it again to repeat the run.
+    method : str
+        "leap" or "implicit".
     """
 
     observable: str
@@ -86,6 +88,7 @@ class WeakErrorResult(Printable):
     _densities: dict[str, Floats]  # by measure, as (cell, reaction)
     _propose_mesh: Callable[[], Floats] | None
     samples: dict[str, Floats] = field(default_factory=dict)
+    method: str = "leap"
 
     @cached_property
     def density(self) -> xr.DataArray | None:
@@ -123,8 +126,13 @@ class WeakErrorResult(Printable):
         }
         rows += [(name, f"{steps:,.0f}") for name, steps in works.items() if steps is not None]
         rows += [("exact events", f"{self.work.exact:,.0f}"), ("reliable", "yes" if self.reliable else "no")]
-        title = f"E[{self.observable}] at T = {self.mesh[-1]:g} by the leap: {self.paths:,} paths, seed {self.seed}"
+        asked = f"E[{self.observable}] at T = {self.mesh[-1]:g}"
+        title = f"{asked} by the {leap_name(self.method)}: {self.paths:,} paths, seed {self.seed}"
         return Table(title, (), rows, [*self.warnings, *resolution_notes(self)])
+
+
+def leap_name(method: str) -> str:
+    return "leap" if method == "leap" else f"{method} leap"
 
 
 def resolution_notes(error: WeakErrorResult) -> list[str]:

@@ -2,6 +2,7 @@
 
 from tauleap.simulation.assembler import Assembler
 from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.damping import Damping
 from tauleap.simulation.horizon import Exploration, curves_of, explore, telling_formulas
 from tauleap.simulation.leap_run import LeapRun, new_history
 from tauleap.simulation.loading import load, parse
@@ -21,8 +22,8 @@ from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, pe
 __all__ = [
     "BLOCK_BYTES", "CLEAR_MOVE", "DEFAULT_RULE", "LEAPS", "METHODS", "MOST_CELLS", "MOST_PERIODS", "RULES",
     "STEPPERS", "UNSEEN_START", "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled",
-    "CompiledForEquations", "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations", "Stepper",
-    "Stepping", "Trace", "check_paths", "curves_of", "exact_traces", "explore", "leap_traces", "load",
-    "new_history", "parse", "peak_times", "run_to_end", "sample_paths", "select_leap", "select_stepper",
-    "simulate", "telling_formulas", "visibility", "warn_blocked",
+    "CompiledForEquations", "Damping", "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations",
+    "Stepper", "Stepping", "Trace", "check_paths", "curves_of", "exact_traces", "explore", "leap_traces",
+    "load", "new_history", "parse", "peak_times", "run_to_end", "sample_paths", "select_leap",
+    "select_stepper", "simulate", "telling_formulas", "visibility", "warn_blocked",
 ]  # fmt: skip

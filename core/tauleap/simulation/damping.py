@@ -33,6 +33,7 @@ _ROUNDING_VARIANCE = 0.25  # the most that rounding gives back, which is all tha
 _FEWEST_SHAKES, _MOST_SHAKES = 8, 32  # samples of the lost noise at each point; many where they cost little
 _MOST_BATCHES = 3  # of 16 points along the path
 _AFFORDABLE_WORK = 3e4  # of a step, over all batches
+_LARGEST_SPECTRUM = 64  # species; a larger network's eigenvalues would cost more than its paths
 _NOISE_FLOOR = 1e-9  # of a value: what the rounding of floats can leave in a second difference
 _REMEDIES = (
     Remedy("For a mean, use {}.", "tauleap.estimate"),
@@ -49,6 +50,7 @@ class Damping:
     finals: Floats  # (path, variable), of one pack
     lost: Floats  # (sample, variable): the fluctuations that are missing
     shifts: Floats  # (variable,): exact minus approximate, for each mean
+    lost_period: float  # of an oscillation that is damped away; 0 if none is
 
     def effect_on(self, formula: Expr) -> tuple[float, float, float]:
         """How far its mean is off, the variance that it lacks, and the variance that it should have."""
@@ -75,6 +77,17 @@ class Damping:
                 f"out too {'low' if shift > 0 else 'high'} by roughly {_rough(shift)}, which neither the dual "
                 "nor the half step can see.",
                 *_REMEDIES,
+            )
+        ]
+
+    def on_oscillation(self) -> list[str]:
+        if not self.lost_period:
+            return []
+        return [
+            Explanation(
+                f"The implicit leap damps an oscillation with a period of about {self.lost_period:.2g} far more "
+                "than the network does, so its swings and its spread come out too small.",
+                "Use shorter steps.",
             )
         ]
 
@@ -124,12 +137,23 @@ class _Linearisation:
         self._registers[: states.shape[1] + 1] = np.column_stack([states, times]).T
         self._state.y[:] = states.T[: compiled.program.species]
         self.resolve(np.zeros(LANES), lane_zeros(0, compiled.program.species))
-        system = compiled.system
-        assembly, slopes = system.assembly, self._state.slopes
-        sums = np.cumsum(np.vstack([np.zeros(LANES), assembly.values[:, None] * slopes[assembly.columns]]), 0)
-        diagonal = system.elimination.diagonal
-        relaxation = sums[assembly.starts[diagonal]] - sums[assembly.starts[diagonal + 1]]
-        self.fastest = relaxation.max(axis=0, initial=0)
+        assembly, plan = compiled.system.assembly, compiled.system.elimination
+        self._entries = np.zeros((len(plan.columns), LANES))  # of J
+        terms = assembly.values[:, None] * self._state.slopes[assembly.columns]
+        np.add.at(self._entries, np.repeat(np.arange(len(plan.columns)), np.diff(assembly.starts)), terms)
+        self.fastest = (-self._entries[plan.diagonal]).max(axis=0, initial=0)
+
+    def least_damped_swing(self) -> np.ndarray:
+        """The eigenvalue of that oscillation in each lane, or 0."""
+        plan, species = self._compiled.system.elimination, self._compiled.program.species
+        if not 1 < species <= _LARGEST_SPECTRUM:
+            return np.zeros(LANES, complex)
+        matrices = np.zeros((LANES, species, species))
+        matrices[:, np.repeat(np.arange(species), np.diff(plan.starts)), plan.columns] = self._entries.T
+        modes = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))
+        swinging = modes.imag > np.abs(modes.real)
+        least = np.where(swinging, modes.real, -np.inf).argmax(axis=1)
+        return (modes * swinging)[np.arange(LANES), least]
 
     def resolve(self, tau: Floats, vectors: Floats) -> Floats:
         """(I − τ J)⁻¹ times each of the vectors (vector, species, lane)."""
@@ -152,8 +176,8 @@ class _Linearisation:
         return np.nan_to_num(noise - self.resolve(tau / 2, noise), posinf=0, neginf=0)
 
 
-def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping | None:
-    """From the first pack of paths. None if no step is long enough to damp anything unseen."""
+def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
+    """From the first pack of paths."""
     compiled, problem, mesh = stepper.compiled, stepper.problem, stepper.mesh
     network, species = problem.network, compiled.program.species
     batches = int(np.clip(_AFFORDABLE_WORK / stepper.step_work, 1, _MOST_BATCHES))
@@ -167,25 +191,39 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping | No
 
     parts = [slice(first, first + LANES) for first in range(0, len(times), LANES)]
     points = [_Linearisation(compiled, typical[part], times[part]) for part in parts]
+    spans, shifts = np.diff(times, prepend=0), np.zeros(len(compiled.dynamics.variables))
+    period = _lost_period(np.concatenate([point.least_damped_swing() for point in points]), steps, spans)
     if not (np.concatenate([point.fastest for point in points]) * steps > _STIFF).any():
-        return None
+        return Damping(network, problem.t_end, paths[:, -1], np.zeros((LANES, len(shifts))), shifts, period)
     random = np.random.default_rng(stream_key(seed, Stream.DAMPING))
     samples = _MOST_SHAKES if stepper.step_work < _AFFORDABLE_WORK else _FEWEST_SHAKES
-    spans, shifts = np.diff(times, prepend=0), np.zeros(len(compiled.dynamics.variables))
     for part, point in zip(parts, points, strict=True) if _curved_laws(network) else ():
         lost = _padded(point.lost_noise(steps[part], samples, random, pulse).swapaxes(1, 2), len(shifts))
         drifts = _drifts(network, typical[part], times[part], lost)
         for lane in np.flatnonzero(spans[part]):
             pulse()
             pushed = (shifts + spans[part][lane] * drifts[lane])[None, :species, None].repeat(LANES, axis=2)
-            shifts[:species] = np.nan_to_num(point.resolve(spans[part], pushed)[0, :, lane], posinf=0, neginf=0)
+            shifts[:species] = np.nan_to_num(
+                point.resolve(spans[part], pushed)[0, :, lane], posinf=0, neginf=0
+            )
 
     finals = paths[:, -1]
     last = _Linearisation(compiled, finals, np.full(LANES, problem.t_end))
     lost = last.lost_noise(np.full(LANES, steps[-1]), samples, random, pulse).swapaxes(1, 2)
     lost = _padded(lost.reshape(-1, species), len(shifts))
     lost *= np.sqrt(1 - _ROUNDING_VARIANCE / np.maximum((lost**2).mean(axis=0), _ROUNDING_VARIANCE))
-    return Damping(network, problem.t_end, finals, lost, shifts)
+    return Damping(network, problem.t_end, finals, lost, shifts, period)
+
+
+def _lost_period(modes: np.ndarray, steps: Floats, spans: Floats) -> float:
+    """An oscillation is lost if the steps halve it at least, and damp it more than the network does."""
+    natural = -modes.real @ spans
+    added = np.log(np.abs(1 - steps * modes)) / steps @ spans - natural
+    return (
+        2 * math.pi / float(np.median(modes.imag[modes.imag > 0]))
+        if added > max(natural, math.log(2))
+        else 0.0
+    )
 
 
 def _padded(shakes: Floats, variables: int) -> Floats:

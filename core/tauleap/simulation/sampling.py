@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.exceptions import BudgetExceeded, ModelError, Remedy
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, ModelWarning, Remedy
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
 from tauleap.formulas import symbol
 from tauleap.kernels import Floats
@@ -112,6 +114,9 @@ def simulate(
     - "ssa" is Gillespie's exact method. It simulates every firing, so use it while that is affordable.
     - "leap" is the Poisson-bridge tau-leap, whose counts stay whole and non-negative. Use it where counts
       are large, and ask `weak_error` how wrong it is.
+    - "implicit" is a leap for stiff networks, whose steps need not follow the fast reactions. It takes `steps`
+      or `mesh`, but no `epsilon`. It damps fast fluctuations: `attrs["warnings"]` names the species whose
+      spread is too narrow, and a `ModelWarning` says where their means are off too.
     - "langevin" is the leap with normal noise. Its counts are real numbers, and may dip below 0.
     - "ode" solves the rate equations, which have no noise. Only a model's own random draws differ by path.
     - "naive-negative", "naive-clip" and "naive-redraw" are for teaching. They let a count go negative, set
@@ -149,8 +154,14 @@ def simulate(
 
 
 def sample_paths(
-    problem: Problem, method: str, stepping: Stepping, paths: int, options: RunOptions
+    problem: Problem,
+    method: str,
+    stepping: Stepping,
+    paths: int,
+    options: RunOptions,
+    tell: Callable[[list[str]], None] | None = None,
 ) -> xr.Dataset:
+    """`tell` gets what damping does to the problem's observables, in place of a warning about the species."""
     network, times = problem.network, problem.times
     _check_size(network, paths * len(times))
     stepper = select_stepper(method, network, paths).of(problem, stepping, options.max_steps)
@@ -166,7 +177,22 @@ def sample_paths(
         tallies += block.tallies
         blocked |= block.blocked
         done = rows.stop
-    return _dataset(stepper, [*counts, *others], times, options.seed, paths, tallies, blocked)
+    damping, cautions = stepper.damping(options.seed, options.held_at(paths, paths).report), []
+    if damping and tell:
+        g = problem.g
+        tell(
+            damping.on_oscillation()
+            + damping.on_mean(g.formula, g.text)
+            + damping.on_spread(g.formula, g.text)
+        )
+    elif damping:
+        cautions = damping.on_oscillation() + damping.on_species_means()
+        for caution in cautions:
+            warnings.warn(caution, ModelWarning, stacklevel=3)
+        cautions = [
+            Explanation(caution).without_options() for caution in cautions
+        ] + damping.on_species_spreads()
+    return _dataset(stepper, [*counts, *others], times, options.seed, paths, tallies, blocked, cautions)
 
 
 def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset:
@@ -228,6 +254,7 @@ def _dataset(
     paths: int,
     tallies: Floats,
     blocked: set[int],
+    cautions: Sequence[str] = (),
 ) -> xr.Dataset:
     import xarray as xr
 
@@ -235,7 +262,9 @@ def _dataset(
     steps, events, halvings = (tallies / paths).tolist()
     attrs = {"method": stepper.method, "seed": seed, "t_end": stepper.problem.t_end}
     attrs |= {"steps": steps, "events": events, "halvings": halvings}
-    attrs["warnings"] = "\n".join(warn_blocked(network, blocked) + stepper.remarks(steps, events))
+    attrs["warnings"] = "\n".join(
+        [*warn_blocked(network, blocked), *stepper.remarks(steps, events), *cautions]
+    )
     variables = dict(zip(network.species, states, strict=False))
     if network.reported:
         formulas = dynamics.bind([network.derived.get(name) or symbol(name) for name in network.reported])

@@ -108,7 +108,7 @@ def distribution(
     chosen = sorted(dict.fromkeys(chosen), key=lambda method: method == "ssa")  # the costly one last
     paths = None if paths is None else check_whole("paths", paths, least=2)
     observing, name = _reporting(network, problem.g.at_any_time)
-    paths_of_g, stepping = Problem(observing, t_end, problem.times), Stepping(steps, mesh, epsilon, rule)
+    paths_of_g, stepping = replace(problem, network=observing), Stepping(steps, mesh, epsilon, rule)
     samples: dict[str, Floats] = {}
     lattice = None
     with series.within_budget(len(chosen), "methods"):
@@ -127,7 +127,8 @@ def distribution(
                 )
                 continue
             count = paths or int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
-            values = sample_paths(paths_of_g, method, stepping, count, series.next_run())[name].values[:, 0]
+            runs = sample_paths(paths_of_g, method, stepping, count, series.next_run(), series.notes.extend)
+            values = runs[name].values[:, 0]
             if not np.isfinite(values).all():
                 raise ModelError(
                     f"The observable is not a finite number where a {method} path ended.",

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.error import Moments, check_measures, refine_weak_error, stability_limit
+from tauleap.error import NO_KOLMOGOROV, Moments, check_measures, refine_weak_error, stability_limit
 from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.kernels import Floats
 from tauleap.lattice import GridValues, TooLarge, ValueFunction, value_function
 from tauleap.model import Network, Problem, check_positive, check_whole
 from tauleap.results import MEASURES, ConvergenceLevel, ConvergenceResult, WeakErrorResult
-from tauleap.simulation import DEFAULT_RULE, Stepping
+from tauleap.simulation import DEFAULT_RULE, Stepping, select_leap
 from tauleap.studies.bootstrap import bootstrap_ratio
 from tauleap.studies.series import RunSeries, list_of
 
@@ -31,6 +31,7 @@ def convergence(
     observable: str | None = None,
     t_end: float | None = None,
     *,
+    method: str = "leap",
     steps: Sequence[int] | None = None,
     mesh: ArrayLike | None = None,
     epsilon: float | None = None,
@@ -57,6 +58,8 @@ def convergence(
         A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
     t_end : float, optional
         The final time T, at which g is read. By default the network's own.
+    method : str
+        "leap", or "implicit" for a stiff network. See `simulate`.
     steps : list of int, optional
         The numbers of steps. By default a few doublings, from the first that is safely stable.
     mesh : array_like, optional
@@ -104,15 +107,18 @@ def convergence(
     """
     problem = Problem.with_defaults(network, observable, t_end)
     series = RunSeries(RunOptions.of(seed, workers, executor, progress, max_seconds))
+    explicit = select_leap(method).is_explicit
     precision = check_positive("precision", precision)
     max_paths = None if max_paths is None else check_whole("max_paths", max_paths, least=2)
     shape = Stepping(1 if mesh is None else None, mesh).mesh_for(problem)
     if steps is None:
-        steps = usual_steps(problem) if mesh is None else [(len(shape) - 1) * 2**k for k in range(4)]
+        steps = (
+            usual_steps(problem, explicit) if mesh is None else [(len(shape) - 1) * 2**k for k in range(4)]
+        )
     counts = sorted({check_whole("Each of steps", count) for count in list_of("steps", steps)})
     levels: list[ConvergenceLevel] = []
     with series.within_budget(len(counts), "step sizes"):
-        wanted, solution = _available(problem, measures, series)
+        wanted, solution = _available(problem, measures, explicit, series)
         interpolated = solution and isinstance(solution.table, GridValues) and "kolmogorov" in wanted
         path_steps = _PATH_STEPS / (3 if interpolated else 1)
         for count in counts:
@@ -120,7 +126,7 @@ def convergence(
             most = max_paths or int(np.clip(path_steps / count, _FEWEST_PATHS, _MOST_PATHS))
             stepping, options = Stepping(None, cells, epsilon, rule), series.next_run()
             for error in refine_weak_error(
-                problem, stepping, most, wanted, options, keep_samples=True, solution=solution
+                problem, stepping, most, wanted, options, method=method, keep_samples=True, solution=solution
             ):
                 if error.paths >= _FEWEST_PATHS and _settled(error, precision):
                     break
@@ -134,20 +140,23 @@ def _shares(mesh: Floats) -> Floats:
     return np.linspace(0, 1, len(mesh))
 
 
-def usual_steps(problem: Problem) -> list[int]:
+def usual_steps(problem: Problem, explicit: bool = True) -> list[int]:
     """Doublings from the first power of 2 that is safely stable."""
-    stable = problem.t_end / stability_limit(problem.network, problem.t_end)
-    first = math.ceil(math.log2(max(2 * stable, min(8 * stable, 32), 4)))
+    stable = problem.t_end / stability_limit(problem.network, problem.t_end, explicit)
+    first = math.ceil(math.log2(max(2 * stable, min(8 * stable, 32), 4 if explicit else 16)))
     return [2 ** (first + k) for k in range(5 if first < 9 else 4)]
 
 
 def _available(
-    problem: Problem, measures: Iterable[str], series: RunSeries
+    problem: Problem, measures: Iterable[str], explicit: bool, series: RunSeries
 ) -> tuple[set[str], ValueFunction | None]:
     wanted = check_measures(list_of("measures", measures))
     if (reason := problem.g.why_no_dual) and "dual" in wanted:
         wanted.remove("dual")
         series.notes.append(reason)
+    if not explicit and "kolmogorov" in wanted:
+        wanted.remove("kolmogorov")
+        series.notes.append(NO_KOLMOGOROV)
     solution = None
     if wanted & {"true", "kolmogorov"}:
         try:

@@ -13,7 +13,7 @@ from tauleap.exceptions import ModelError, Remedy
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.model import Network, Observable, Problem, check_positive, check_whole, system_size
 from tauleap.results import Interval, ScalingLevel, ScalingResult, WeakErrorResult
-from tauleap.simulation import Stepping, sample_paths
+from tauleap.simulation import Stepping, sample_paths, select_leap
 from tauleap.studies.a_priori import theory
 from tauleap.studies.series import RunSeries, list_of
 from tauleap.studies.sizes import in_units, resized
@@ -32,6 +32,7 @@ def scaling(
     observable: str | None = None,
     t_end: float | None = None,
     *,
+    method: str = "leap",
     sizes: Sequence[float] | None = None,
     h: float | None = None,
     constant_density: bool = False,
@@ -56,6 +57,8 @@ def scaling(
         A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
     t_end : float, optional
         The final time T, at which g is read. By default the network's own.
+    method : str
+        "leap", or "implicit" for a stiff network. See `simulate`.
     sizes : list of float, optional
         The values of γ. By default five, over up to four decades.
     h : float, optional
@@ -100,7 +103,7 @@ def scaling(
     """
     problem = Problem.with_defaults(network, observable, t_end)
     series = RunSeries(RunOptions.of(seed, workers, executor, progress, max_seconds))
-    t_end, facts = problem.t_end, theory(network)
+    t_end, facts, explicit = problem.t_end, theory(network), select_leap(method).is_explicit
     if not facts.size and not constant_density:
         constant_density = True
         series.notes.append("The network starts empty, so γ is its volume, and the density is constant.")
@@ -116,10 +119,10 @@ def scaling(
     factors = sorted({check_positive("Each of sizes", size) / native for size in list_of("sizes", sizes)})
     smallest = resized(network, factors[0], constant_density)
     if h is None:
-        steps = max(_FEWEST_STEPS, math.ceil(4 * t_end / stability_limit(smallest, t_end)))
+        steps = max(_FEWEST_STEPS, math.ceil(4 * t_end / stability_limit(smallest, t_end, explicit)))
         h = t_end / steps * (system_size(smallest) or factors[0]) ** delta
     h, paths = check_positive("h", h), None if paths is None else check_whole("paths", paths, least=2)
-    runs = _SizeSeries(problem.g, constant_density, paths, series)
+    runs = _SizeSeries(problem.g, method, constant_density, paths, series)
     with series.within_budget(len(factors), "sizes"):
         for factor in factors:
             runs.add_size(factor, h, delta)
@@ -138,8 +141,11 @@ def _usual_sizes(network: Network, delta: float) -> list[float]:
 
 
 class _SizeSeries:
-    def __init__(self, g: Observable, constant_density: bool, paths: int | None, series: RunSeries) -> None:
+    def __init__(
+        self, g: Observable, method: str, constant_density: bool, paths: int | None, series: RunSeries
+    ) -> None:
         self.g, self.constant_density, self.paths, self.series = g, constant_density, paths, series
+        self.method = method
         self.measure = "half_step" if g.why_no_dual else "dual"
         self.unit = _unit(g, series)
         self.rows: list[ScalingLevel] = []
@@ -155,7 +161,7 @@ class _SizeSeries:
         found, error = self._run(problem, steps)
         target = abs(self.rows[0].error.mean) if self.rows else abs(error.mean)
         enough, checked, check = steps, found, error
-        stable = max(2 * t_end / stability_limit(network, t_end), 1)
+        stable = max(2 * t_end / stability_limit(network, t_end, select_leap(self.method).is_explicit), 1)
         for attempt in range(_TRIES if target else 0):
             if attempt and abs(check.mean) - check.half_width <= _SLACK * target:
                 break
@@ -175,7 +181,9 @@ class _SizeSeries:
 
     def _run(self, problem: Problem, steps: int) -> tuple[WeakErrorResult, Interval]:
         paths = self.paths or int(np.clip(_PATH_STEPS / steps, _FEWEST_PATHS, _MOST_PATHS))
-        found = measure_error(problem, Stepping(steps), paths, [self.measure], self.series.next_run())
+        found = measure_error(
+            problem, Stepping(steps), paths, [self.measure], self.series.next_run(), self.method
+        )
         error = getattr(found, self.measure)
         return found, Interval(error.mean / self.unit, error.half_width / self.unit)
 

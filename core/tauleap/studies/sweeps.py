@@ -16,7 +16,7 @@ from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, Pulse, RunOptions, run_each
 from tauleap.model import Network, Problem
 from tauleap.results import MEASURES
-from tauleap.simulation import DEFAULT_RULE, BridgeLeap, Stepping
+from tauleap.simulation import DEFAULT_RULE, Stepping, select_leap
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +33,7 @@ class Grid:
     epsilon: Iterable[float | None] | float | None = None
     values: Mapping[str, Iterable[float]] | None = None
     rule: str = DEFAULT_RULE
+    method: str = "leap"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class _Points:
     problem: Problem
     axes: dict[str, list[Any]]  # steps, epsilon, then the model's values
     rule: str
+    method: str
     paths: int
     measures: list[str]
     options: RunOptions  # of one point
@@ -58,7 +60,7 @@ class _Points:
                 Stepping(steps, None, epsilon, self.rule),
             )
             options = replace(self.options, progress=lambda *_: pulse())
-            error = measure_error(problem, stepping, self.paths, self.measures, options)
+            error = measure_error(problem, stepping, self.paths, self.measures, options, self.method)
         except (BudgetExceeded, ModelError) as stop:
             if point == 0 and isinstance(stop, ModelError):
                 raise
@@ -93,13 +95,13 @@ def refine_sweep(
     import xarray as xr
 
     t_end, values, rule = problem.t_end, grid.values, grid.rule
-    wanted = sorted(check_measures(measures), key=MEASURES.index)
+    wanted = sorted(check_measures(measures, grid.method), key=MEASURES.index)
     columns = [f"{name}{part}" for name in ("value", *wanted) for part in ("", "_half_width")]
     columns += [f"work_{name}" for name in _WORKS]
     axes = {"steps": _axis("steps", grid.steps), "epsilon": _axis("epsilon", grid.epsilon)}
     cells = [len(Stepping(n, None, axes["epsilon"][0]).mesh_for(problem)) - 1 for n in axes["steps"]]
     for share in axes["epsilon"]:
-        BridgeLeap.of(problem, Stepping(axes["steps"][0], None, share, rule))
+        select_leap(grid.method).of(problem, Stepping(axes["steps"][0], None, share, rule))
     if not isinstance(values, Mapping | None):
         raise ModelError('values must map names to lists, as in {"k": [1, 2, 4]}.')
     for name, given in (values or {}).items():
@@ -108,7 +110,9 @@ def refine_sweep(
         axes[name] = _axis(name, given)
         for value in axes[name]:
             problem.network.with_values(**{name: value})
-    job = _Points(problem, axes, rule, paths, wanted, RunOptions(options.seed, max_steps=options.max_steps))
+    job = _Points(
+        problem, axes, rule, grid.method, paths, wanted, RunOptions(options.seed, max_steps=options.max_steps)
+    )
     if (points := math.prod(job.shape)) > MOST_POINTS:
         raise BudgetExceeded(
             f"The grid has {points:,} points, and the limit is {MOST_POINTS:,}.", "Use fewer values."
@@ -123,6 +127,7 @@ def refine_sweep(
     }
     coords["tau"] = ("steps", t_end / np.array(coords["steps"]))
     attrs = {"observable": problem.g.text, "t_end": t_end, "rule": rule, "paths": paths, "seed": options.seed}
+    attrs["method"] = grid.method
     result = xr.Dataset({name: (tuple(axes), table) for name, table in tables.items()}, coords, attrs)
     for point, found in enumerate(run_each(job, points, options)):
         for name, entry in found.items():
@@ -135,6 +140,7 @@ def sweep(
     observable: str,
     t_end: float,
     *,
+    method: str = "leap",
     steps: Iterable[int] | int | None = None,
     epsilon: Iterable[float | None] | float | None = None,
     values: Mapping[str, Iterable[float]] | None = None,
@@ -160,6 +166,8 @@ def sweep(
         A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
     t_end : float
         The final time T, at which g is read.
+    method : str
+        "leap", or "implicit" for a stiff network. See `simulate`.
     steps : int or list of int, optional
         The numbers of equal steps.
     epsilon : float or list, optional
@@ -208,6 +216,6 @@ def sweep(
     >>> grid["dual"].round().values.ravel().tolist()  # half the step, half the error
     [19.0, 9.0]
     """
-    problem, grid = Problem.of(network, observable, t_end), Grid(steps, epsilon, values, rule)
+    problem, grid = Problem.of(network, observable, t_end), Grid(steps, epsilon, values, rule, method)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps)
     return deque(refine_sweep(problem, grid, paths, measures, options), maxlen=1)[0]

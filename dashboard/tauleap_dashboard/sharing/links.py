@@ -71,6 +71,16 @@ def write_attachments(experiment: Experiment, pinned: Experiment | None, draft: 
     return urlencode({name: text for name, text in packed.items() if text})
 
 
+def read_experiment(data: str | bytes) -> Experiment:
+    experiment = Experiment.from_json(data)
+    if experiment.method != "leap":
+        raise ModelError(
+            f"The experiment uses the {experiment.method} leap, which this page does not run.",
+            "Run its file with the command: tauleap run FILE",
+        )
+    return experiment
+
+
 def read_query(query: str) -> Link:
     return read_fields(parse_qsl(query.lstrip("?#"), keep_blank_values=True))
 
@@ -99,7 +109,7 @@ def _read_field(link: Link, name: str, text: str) -> None:
     elif name in _DISPLAY:
         link.display[name] = _DISPLAY[name](text)
     elif name == "pinned":
-        link.pinned = Experiment.from_json(_unpack(text))
+        link.pinned = read_experiment(_unpack(text))
     elif name == "draft":
         link.draft = _unpack_text(text)
     elif not name.startswith(("bokeh-", "utm_")):
