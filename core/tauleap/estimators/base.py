@@ -133,7 +133,7 @@ class Solver(Estimator):
 
     @abstractmethod
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
-        """Whether it met the tolerance with no more than this. `even_if_wide` asks it to keep a worse answer."""
+        """Whether it met the tolerance with no more than this. `even_if_wide` asks for its best, however wide."""
 
 
 class SamplingEstimator(Estimator):

@@ -43,8 +43,8 @@ class EquationSolver(Solver):
         """What it cannot follow in this model, as a clause; empty if nothing."""
 
     @abstractmethod
-    def _solve(self, even_if_wide: bool) -> BoundedValue | None:
-        """None if the tolerance is out of its reach, unless a wide answer is wanted too."""
+    def _solve(self, even_if_wide: bool) -> BoundedValue:
+        """Where the tolerance is out of reach it spends little on the bound, unless `even_if_wide`."""
 
     def applies(self) -> bool:
         return not self.why_not
@@ -77,26 +77,27 @@ class EquationSolver(Solver):
         allowance.left, allowance.pulse = work, self.context.options_for().report
         allowance.pulse()
         with np.errstate(all="ignore"):
-            self._found = self._solve(even_if_wide) or self._found
+            self._found = self._solve(even_if_wide)
 
     @property
     def _is_within_tolerance(self) -> bool:
         return self._found is not None and self._found.bound <= self.context.tolerance.at(self._found.mean)
 
-    def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue | None:
+    def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
         """With the risk of another branch, which no order of the equations shows."""
-        series = self.context.series
-        if not (found.bound <= self.context.tolerance.at(found.mean) or even_if_wide):
-            return None
+        series, room = self.context.series, self.context.tolerance.at(found.mean)
         if not found.bound < series.span:  # the series says nothing, so its first term stands alone
             value = series.trajectory.value
             bound = abs(found.mean - value) + found.bound + series.span
             return BoundedValue(value, math.inf if math.isnan(bound) else bound, found.obstacle)
+        self._found = found._replace(bound=found.bound + series.span)  # in case the search is cut short
+        if found.bound > room and not even_if_wide:
+            return self._found
+        risk = series.risk(math.inf if even_if_wide else room - found.bound)
         branches = "noise may take some paths over a threshold or to another outcome"
-        obstacle = branches if series.risk > found.bound else found.obstacle
         # The bound is no theorem, so it is widened as far as the tolerance has room.
-        bound, room = found.bound + series.risk, self.context.tolerance.at(found.mean)
-        return BoundedValue(found.mean, max(bound, min(self.tuning.spare_safety * bound, room)), obstacle)
+        bound = max(found.bound + risk, min(self.tuning.spare_safety * (found.bound + risk), room))
+        return BoundedValue(found.mean, bound, branches if risk > found.bound else found.obstacle)
 
     def answer(self, trouble: str = "") -> EstimateResult:
         context, converged = self.context, self._is_within_tolerance

@@ -48,7 +48,7 @@ def estimate(
     rtol : float, optional
         The half-width to reach, as a share of the mean. Give one or both; the wider counts.
     method : str
-        "auto", "ssa", "leap" or "lattice". See Notes.
+        "auto", "ssa", "leap", "slowed", "lattice", "moments" or "expansion". See Notes.
     seed : int, optional
         Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
     workers : int, optional
@@ -70,19 +70,27 @@ def estimate(
     ModelError
         If an argument is bad, or a rate turns negative or is no number.
     BudgetExceeded
-        If a method passes a limit other than the time before it has any answer.
+        If a method that you named passes a limit other than the time before it has any answer.
 
     Notes
     -----
     Which method to use:
 
-    - "auto" predicts the work of each from a few paths, and takes the cheapest. Start here.
+    - "auto" tries the cheapest first, and goes on to another if one fails. Start here.
     - "ssa" averages exact paths. It wins where a path has few firings.
     - "leap" adapts a mesh, corrects the leap by its dual, and bounds the bias that is left by paths at
       finer steps. It wins where counts are large.
     - "lattice" solves the master equation. It wins where the likely states are few, and for rare events.
+    - "moments" solves the equations of the mean, the variance and so on, for rates and an observable that are
+      polynomials. It wins where the rates are linear, since it is then exact, however stiff the network.
+    - "expansion" corrects the rate equations for noise, by the system-size expansion. It wins where counts are
+      large, however stiff the network.
+    - "slowed" samples the network with its fast reactions slowed down, and extrapolates. It wins on stiff
+      networks whose noise is too strong for the expansion.
 
     A branch that is too rare to be met in the paths that can be afforded is not covered by the interval.
+    If no method can bound its error in the time allowed, the mean is that of the rate equations, and the
+    half-width is infinite. The first of the `warnings` then says what stood in the way.
 
     Examples
     --------

@@ -39,7 +39,7 @@ class ExpansionEstimator(EquationSolver):
     def least_work(self) -> float:
         return self.context.series.least_work
 
-    def _solve(self, even_if_wide: bool) -> BoundedValue | None:
+    def _solve(self, even_if_wide: bool) -> BoundedValue:
         series, tuning = self.context.series, self.tuning
         noise = series.noise
         mean, rest = series.trajectory.value + noise.shift, noise.size

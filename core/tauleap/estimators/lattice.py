@@ -20,10 +20,12 @@ from tauleap.results import EstimateResult, ExactResult
 class LatticeTuning(Tuning):
     most_work: float = 3e10  # about half a minute, for an attempt that may come to nothing
     time_share: float = 0.4  # of max_seconds: the rest is kept for sampling
-    state_work: float = 1e3  # for each likely state, in a small problem...
-    least_state_work: float = 30  # ...and in the luckiest
+    state_work: float = 400  # for each likely state, in a small problem...
+    least_state_work: float = 100  # ...and in the luckiest...
+    least_state_work_if_busy: float = 3e3  # ...or the luckiest with many firings
     most_species: int = 300  # that change, past which the states are not even guessed
-    deviations: float = 8  # that the likely counts of a species span
+    deviations: float = 12  # that the likely counts of a species span...
+    tail: float = 3  # ...with this many more, however scarce it is
     least_work: float = 1e6  # with less it cannot even list its states
     many_firings: float = 1e5  # so busy a network has too many states for a small attempt...
     least_work_if_busy: float = 9e7  # ...such as one under this
@@ -44,13 +46,22 @@ class LatticeEstimator(Solver):
     @cached_property
     def _states(self) -> float:
         """A low guess. Conserved sums fix some species, and those are taken to be the most abundant."""
-        dynamics = self.problem.g.dynamics
-        if min(dynamics.jumps.shape) > self.tuning.most_species:
+        from scipy.linalg import null_space
+
+        jumps, tuning = self.problem.g.dynamics.jumps, self.tuning
+        species = np.unique(jumps.indices)
+        if len(species) > tuning.most_species:
             return math.inf
-        species = np.unique(dynamics.jumps.indices)
-        widths = 1 + self.tuning.deviations * np.sqrt(self.context.mean_field.states[:, species].max(axis=0))
-        free = np.linalg.matrix_rank(dynamics.jumps.toarray()) if len(species) else 0
-        return math.prod(np.sort(widths)[:free].tolist())
+        conserved = (
+            null_space((jumps.T @ jumps).toarray()[np.ix_(species, species)], 1e-12)
+            if len(species)
+            else np.empty((0, 0))
+        )
+        largest = self.context.mean_field.states[:, species].max(axis=0)
+        widths = tuning.tail + tuning.deviations * np.sqrt(largest)
+        widths = np.where((np.abs(conserved) > 1e-9).any(axis=1), np.minimum(widths, 1 + 2 * largest), widths)
+        widths[largest == 0] = 1
+        return math.prod(np.sort(widths)[: len(species) - conserved.shape[1]].tolist())
 
     @property
     def least_work(self) -> float:
@@ -64,7 +75,9 @@ class LatticeEstimator(Solver):
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         context, tuning = self.context, self.tuning
         work = min(work, tuning.most_work, context.affordable(tuning.time_share))
-        if work < self._states * tuning.least_state_work:
+        if work < self._states * (
+            tuning.least_state_work_if_busy if self._is_busy else tuning.least_state_work
+        ):
             return False
         if work < max(
             tuning.least_work_if_busy if self._is_busy else tuning.least_work,

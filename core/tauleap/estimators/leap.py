@@ -164,7 +164,7 @@ class LeapEstimator(MultilevelMonteCarlo):
         if self.terms[-1].name == _EXACT:
             return
         allowed = self.tuning.bias_share * self.target
-        stuck = not self._lacks_paths() and self.sampling <= self.target - allowed
+        stuck = not self._is_narrow and self.sampling <= self.target - allowed
         if not self._is_complete() or stuck or self._bias_seen(doubt=1.0) > allowed > 0:
             self._add_level()
 

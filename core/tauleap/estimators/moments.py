@@ -87,11 +87,15 @@ class MomentsEstimator(EquationSolver):
         """A closure needs all that the expansion does, to look for branches."""
         return self.tuning.quick_work / 3 if self._is_exact else 2 * self.context.series.least_work
 
-    def _solve(self, even_if_wide: bool) -> BoundedValue | None:
-        if self._is_exact:
-            mean, error = self._solution(self._orders[0])
-            return BoundedValue(mean, error, "the equations cannot be solved so accurately")
+    def _solve(self, even_if_wide: bool) -> BoundedValue:
         series, tuning = self.context.series, self.tuning
+        if self._is_exact:
+            # Under a clock the rate equations are solved anyway, and they are the equations of the means.
+            known = self._degree_of_g <= 1 and self.problem.g.dynamics.timed
+            solved = (
+                (series.trajectory.value, series.solver_error) if known else self._solution(self._orders[0])
+            )
+            return BoundedValue(*solved, "the equations cannot be solved so accurately")
         unsettled = "the moment equations do not settle as their order is raised"
         found = BoundedValue(series.trajectory.value, math.inf, unsettled)
         solutions: list[tuple[float, float]] = []

@@ -31,6 +31,8 @@ class MultilevelTuning(Tuning):
     plan_step: float = 1.03  # a plan is raised by this much at a time...
     plan_rounds: int = 400  # ...so often at most; the next plan makes up the rest
     constant_margin: float = 4  # spans over the tolerance: the paths that it takes where all agree
+    first_stage: float = 0.05  # of the time allowed: a plan that takes more is carried out in stages...
+    stage_growth: float = 1.5  # ...each of which brings the work to so many times what was done
     endless: float = 1e6  # times the paths so far, past which a figure tells a user nothing
 
 
@@ -70,7 +72,11 @@ class MultilevelMonteCarlo(SamplingEstimator):
 
     @property
     def converged(self) -> bool:
-        return self._is_complete() and not self._lacks_paths() and self.sampling + self.bias <= self.target
+        return self._is_narrow and not self._lacks_paths()
+
+    @property
+    def _is_narrow(self) -> bool:
+        return self._is_complete() and self.sampling + self.bias <= self.target
 
     @property
     def work(self) -> float:
@@ -167,12 +173,27 @@ class MultilevelMonteCarlo(SamplingEstimator):
         if not self.sampled:
             self.begin()
             return
-        plan = self._least() if self._lacks_paths() and len(self.sampled) == len(self.terms) else self._plan()
+        plan = self._plan()
+        if len(self.sampled) == len(self.terms):
+            least = self._least()
+            if self.terms[0].paths < least[0]:
+                plan = [least[0], *[0] * (len(plan) - 1)]
+            elif self._is_narrow:  # the pairs are dear, so they search last
+                plan = least
+            else:
+                plan = self._in_stages(plan)
         for term, wanted in zip(self.terms, plan, strict=True):
             if wanted > term.paths:
                 more = max(wanted - term.paths, tuning.least_growth * term.paths)
                 most = max(tuning.most_growth * term.paths, tuning.first_paths)
                 self._add_paths(term, min(more, most), options)
+
+    def _in_stages(self, plan: list[float]) -> list[float]:
+        """A plan that may not end in time is scaled down, so that the terms are in proportion whenever it stops."""
+        planned = sum(paths * term.path_work for term, paths in zip(self.terms, plan, strict=True))
+        done = sum(term.paths * term.path_work for term in self.terms)
+        stage = max(self.context.affordable(self.tuning.first_stage), self.tuning.stage_growth * done)
+        return [paths * min(stage / planned, 1.0) for paths in plan]
 
     def _add_paths(self, term: LevelSampler, paths: float, options: RunOptions) -> None:
         first, whole_packs = self.terms[0], LANES * math.ceil(paths / LANES)
@@ -186,7 +207,8 @@ class MultilevelMonteCarlo(SamplingEstimator):
         return self._least_of(self.terms[0])
 
     def _least_of(self, term: LevelSampler) -> int:
-        all_work, first = self.context.affordable(), term is self.terms[0]
+        first = term is self.terms[0]
+        all_work = self.context.affordable(1 if first else 1 / (len(self.terms) - 1))
         return (
             term.guard.fewest_paths(self.target, term.path_work, all_work, first) if self._is_searching else 0
         )

@@ -63,9 +63,9 @@ class Selection:
         while self._samplers:
             self._run_pilots()
             if chosen := min(self._samplers, key=lambda s: (s.predicted_work(), s.pilot_work), default=None):
+                self._get_rough_answer(before=chosen.predicted_work())
                 yield from self._solved(chosen.predicted_work())
                 with self.unless_it_fails(chosen):
-                    self._get_rough_answers(before=chosen.predicted_work())
                     chosen.begin()
                 if chosen in self._samplers:
                     yield chosen
@@ -86,7 +86,7 @@ class Selection:
             )
             with self.unless_it_fails(sampler):
                 if sampler.deserves_pilot(self._least_predicted, min(rivals, default=math.inf)):
-                    self._get_rough_answers(before=sampler.pilot_work)
+                    self._get_rough_answer(before=sampler.pilot_work)
                     sampler.run_pilot()
                     self._piloted.append(sampler)
 
@@ -104,13 +104,11 @@ class Selection:
             > solved.half_width + self.tuning.clear_conflict * sampled.half_width
         )
 
-    def _get_rough_answers(self, before: float) -> None:
-        """If so much work might not end in time: from the solvers, and from the sampler that is first to have one."""
+    def _get_rough_answer(self, before: float) -> None:
+        """If so much work might not end in time, from the sampler that is first to have one."""
         if before <= self._context.affordable(self.tuning.risky_share):
             return
         work = self._context.affordable(self.tuning.rough_share)
-        for solver in self._solvers:
-            solver.attempt(work, even_if_wide=True)
         if (quickest := min(self._samplers, key=lambda each: each.pilot_work)).pilot_work <= work:
             with self.unless_it_fails(quickest):
                 quickest.begin()

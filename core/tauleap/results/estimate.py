@@ -44,17 +44,17 @@ class EstimateResult(Printable):
     observable : str
         The formula g.
     mean : float
-        The answer. It is NaN if the time ran out before any path was finished.
+        The answer. It is NaN only if no path was finished and the rate equations could not be solved either.
     bias, sampling : float
         The two parts of `half_width`: a bound on the bias that is left, and the sampling error.
     converged : bool
         Whether the half-width met the tolerance.
     method : str
-        The one that gave the answer.
+        The one that gave the answer. "auto" says "ode" where it has only the rate equations' value.
     mesh : numpy.ndarray or None
         Of the first level, where the method is the leap.
     levels : tuple of EstimateLevel
-        The terms whose sum is the mean. The lattice has none.
+        The terms whose sum is the mean. A method that samples nothing has none.
     warnings : list of str
         What the interval may not cover, and why the run stopped short if it did.
     seed : int

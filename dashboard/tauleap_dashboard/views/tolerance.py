@@ -36,7 +36,10 @@ METHODS = {
     "leap": "the adapted leap",
     "ssa": "exact paths",
     "lattice": "the master equation",
-    "auto": "no method",
+    "moments": "the moment equations",
+    "expansion": "the system-size expansion",
+    "slowed": "slowing the fast reactions",
+    "ode": "the rate equations alone",
 }
 MOST_INTERVALS = 40
 
@@ -100,8 +103,8 @@ class ToleranceView(View):
         self._draw_intervals(run)
         self.slots["headline"] = _headline(run)
         levels = run.answers[-1].table()
-        solved = placeholder("The master equation was the cheapest route. It samples nothing.")
-        self.slots["text1"] = solved if run.answers[-1].method == "lattice" else Html()
+        solved = placeholder(f"The answer came from {_route(run.answers[-1])}. No path was sampled for it.")
+        self.slots["text1"] = Html() if levels.rows else solved
         self.slots["text2"] = table(levels.header, levels.rows) if levels.rows else self.slots["text1"]
         waiting = run.no_advice or "Once the answer is in, trial runs look for a uniform τ and an ε."
         self.slots["text3"] = _advice(run, run.advice) if run.advice else placeholder(waiting)
@@ -176,12 +179,11 @@ def _headline(run: ToleranceRun) -> Html:
     else:
         outcome = verdict("plain", f"Not yet within {asked}", f"Closing in by {_route(answer)}.")
     mean = f"Mean of {answer.observable} at T = {short(run.setup.experiment.t_end, 6)}"
+    bounded = "bounded by finer levels." if answer.levels else "bounded by the method's own checks."
     return join(
         [
             tile(mean, with_interval(answer.mean, answer.half_width), "± bias and sampling error", "at 95%."),
-            tile(
-                "Bias, at most", short(answer.bias, 2), "what correction leaves", "bounded by finer levels."
-            ),
+            tile("Bias, at most", short(answer.bias, 2), "what correction leaves", bounded),
             tile(
                 "Sampling error",
                 short(answer.sampling, 2),

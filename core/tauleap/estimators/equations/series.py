@@ -151,14 +151,13 @@ class Series:
         self._allowance.spend(work + self._deriving_work if fits else math.inf)
         return second_order(noise, self._allowance.pulse)
 
-    @cached_property
-    def risk(self) -> float:
-        """A bound on what other branches do to the mean."""
+    def risk(self, most: float) -> float:
+        """A bound on what other branches do to the mean. Once it passes `most`, the span stands in for it."""
         noise, negligible = self.noise, self.tuning.negligible_share * self.target
         crossing, by_stretch = self.span * crossing_chance(noise), defaultdict[object, float](float)
         for excursion in self._excursions:
-            if crossing + sum(by_stretch.values()) >= self.span:
-                break
+            if crossing + sum(by_stretch.values()) > min(most, self.span):
+                return max(self.span, crossing + sum(by_stretch.values()))
             if excursion not in self._risks:
                 self._risks[excursion] = risk_of(excursion, noise, negligible, self.span, self._pay_for_trial)
             by_stretch[excursion.stretch] = max(by_stretch[excursion.stretch], self._risks[excursion])
@@ -168,7 +167,7 @@ class Series:
     def _excursions(self) -> list[Excursion]:
         size = len(self.channels.variables)
         self._allowance.spend(len(self.noise.times) * size * (10 * self._nodes + 100 * size))
-        return telling_excursions(self.noise, self._allowance.pulse)
+        return sorted(telling_excursions(self.noise, self._allowance.pulse), key=lambda each: -each.runaway)
 
     def _pay_for_trial(self) -> Pulse:
         self._allowance.spend(self.trajectory.steps / 2 * step_work(self.problem))
