@@ -13,6 +13,7 @@ from tauleap.estimators.expansion import ExpansionEstimator
 from tauleap.estimators.lattice import LatticeEstimator
 from tauleap.estimators.leap import LeapEstimator
 from tauleap.estimators.moments import MomentsEstimator
+from tauleap.estimators.slowed import SlowedEstimator
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import OutOfTime
@@ -21,7 +22,14 @@ from tauleap.results import EstimateResult
 # Pilots run in this order.
 ESTIMATORS: dict[str, type[Estimator]] = {
     kind.method: kind
-    for kind in (ExactPathsEstimator, LeapEstimator, LatticeEstimator, MomentsEstimator, ExpansionEstimator)
+    for kind in (
+        ExactPathsEstimator,
+        LeapEstimator,
+        SlowedEstimator,
+        LatticeEstimator,
+        MomentsEstimator,
+        ExpansionEstimator,
+    )
 }
 
 

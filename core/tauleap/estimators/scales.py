@@ -1,0 +1,223 @@
+"""Finds the groups of reactions that are far faster than the rest, and how far each can be slowed."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tauleap.error import MeanFieldSolution
+from tauleap.estimators.complexes import ComplexGraph, reached_from
+from tauleap.estimators.tuning import Tuning
+from tauleap.formulas import is_smooth, names, polynomial_degree
+from tauleap.kernels import Floats
+from tauleap.model import Problem, rate_gradients
+
+
+@dataclass(frozen=True)
+class ScalesTuning(Tuning):
+    moments: int = 12  # evenly spaced in time, at which the rate equations' states are judged
+    least_jump: float = 4  # between the speeds of two reactions, for the line to be drawn between them
+    most_lines: int = 4  # that are tried, at the widest jumps
+    least_gap: float = 16  # a group that is not so much faster than the rest is left as it is
+    largest_group: int = 64  # species; its eigenvalues are found densely
+    largest_network: int = 50_000  # reactions × species; the slopes are kept densely
+    rounding: float = 1e-11  # of a group's largest eigenvalue: a smaller one is a conserved sum
+
+
+class FastGroup(NamedTuple):
+    """Reactions that share species, and so are slowed by one factor."""
+
+    reactions: list[int]
+    balanced: list[int]  # those that the others undo; slowing makes them fire less often
+    gap: float  # how many times faster it settles than anything slow can disturb it
+    speed: float  # of its fastest reaction
+
+
+class Speeds:
+    """How fast each reaction is at some states: ∇a_j·ν_j, the share of its rate that its own firings use up."""
+
+    tuning = ScalesTuning()
+
+    def __init__(self, problem: Problem, states: Floats) -> None:
+        self.problem, dynamics = problem, problem.g.dynamics
+        self._jumps = dynamics.jumps.toarray()
+        # A reaction of an absent species is as fast as it will be when a molecule appears.
+        self._present = np.maximum(states, 1)
+        self._fluxes = np.nan_to_num(dynamics.at(dynamics.rates, self._present, 0.0)).clip(0)
+        # The rate equations' x(x − 1) means nothing below one molecule.
+        paired = (self._jumps < -1).any(axis=0)
+        slopes, self._slopes = _slopes(problem, np.stack([self._present, np.where(paired, self._present, states)]))
+        self.own = np.abs((slopes * self._jumps).sum(axis=2))  # (state, reaction)
+
+    def settling(self, group: list[int]) -> Floats:
+        """The slowest rate at which these reactions alone undo a disturbance, at each state."""
+        changed = np.flatnonzero(self._jumps[group].any(axis=0))
+        jacobians = self._jumps[group][:, changed].T @ self._slopes[:, group][:, :, changed]
+        values = np.linalg.eigvals(jacobians)
+        moving = np.abs(values) > self.tuning.rounding * np.abs(jacobians).max(axis=(1, 2))[:, None]
+        return np.where(moving, np.abs(values.real), np.inf).min(axis=1)
+
+    def disturbance(self, fast: list[int], by_flux: Floats | float = 1.0) -> Floats:
+        """The fastest rate of all that is not slowed, at each state.
+
+        Where a species' count matters, and not only its mean, that includes the rate at which reactions
+        that touch the fast species renew it.
+        """
+        dynamics = self.problem.g.dynamics
+        slow = np.setdiff1d(np.arange(len(self._jumps)), fast)
+        moved = self._jumps[fast].any(axis=0)
+        moved_names = {dynamics.variables[i] for i in np.flatnonzero(moved)}
+        touching = [j for j in slow if self._jumps[j, moved].any() or names(dynamics.rates[j]) & moved_names]
+        watched = nonlinear_species(self.problem)
+        renewal = self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
+        rates = np.column_stack([self.own[:, slow], (renewal.T * by_flux).T])
+        return rates.max(axis=1, initial=1 / self.problem.t_end)
+
+
+def _slopes(problem: Problem, states: Floats) -> Floats:
+    """∇a_j, as (..., reaction, species)."""
+    dynamics = problem.g.dynamics
+    gradients = rate_gradients(dynamics)
+    rows = [j for j, row in enumerate(gradients) for _ in row]
+    columns = [dynamics.index[name] for row in gradients for name in row]
+    slopes = np.zeros((*states.shape[:-1], len(gradients), states.shape[-1]))
+    slopes[..., rows, columns] = dynamics.at([slope for row in gradients for slope in row.values()], states, 0.0)
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def nonlinear_species(problem: Problem) -> list[int]:
+    """Those whose spread can move the answer, because a rate or the observable is not linear in them."""
+    dynamics = problem.g.dynamics
+    found: set[str] = set()
+    for formula in (*dynamics.rates, problem.g.formula):
+        read = names(formula)
+        if polynomial_degree(formula, read) > 1:
+            found |= read
+    return sorted(dynamics.index[name] for name in found)
+
+
+@dataclass(frozen=True)
+class Separation:
+    """Fast groups. At a slowness u, each is slowed by 1 + u × its gap: so u = 0 is the true network, and
+    at a small u every group is about 1/u times faster than the rest."""
+
+    problem: Problem
+    groups: tuple[FastGroup, ...]
+    firings: Floats  # of each reaction in the true network, per path
+    slow_speed: float  # of the fastest reaction that is in no group
+
+    def slowed(self, slowness: float) -> Problem:
+        if not slowness:
+            return self.problem
+        network = self.problem.network
+        reactions = list(network.reactions)
+        for group in self.groups:
+            for j in group.reactions:
+                reactions[j] = replace(reactions[j], rate=reactions[j].rate * (1 / (1 + slowness * group.gap)))
+        slowed = replace(network, reactions=tuple(reactions))
+        return Problem.of(slowed, self.problem.g.at_any_time, self.problem.t_end)
+
+    def events(self, slowness: float) -> float:
+        """Of an exact path."""
+        firings = self.firings.copy()
+        for group in self.groups:
+            firings[group.balanced] /= 1 + slowness * group.gap
+        return float(firings.sum())
+
+    def speed(self, slowness: float) -> float:
+        """Of the fastest reaction, which sets a leap's step."""
+        return max([self.slow_speed, *(group.speed / (1 + slowness * group.gap) for group in self.groups)])
+
+    def narrowing(self, states: Floats, share: float) -> float:
+        """By what factor a gap is narrower than the rate equations said, in all but this share of the states."""
+        speeds = Speeds(self.problem, states)
+        slow = speeds.disturbance([j for group in self.groups for j in group.reactions])
+        return max(
+            float(np.quantile(group.gap * slow / np.maximum(speeds.settling(group.reactions), 1e-300), 1 - share))
+            for group in self.groups
+        )
+
+
+class ScaleFinder:
+    """Draws a line between fast and slow at each wide jump in the speeds along the rate equations' solution."""
+
+    tuning = ScalesTuning()
+
+    def __init__(self, problem: Problem, mean_field: MeanFieldSolution) -> None:
+        self._problem, self._dynamics, self._mean_field = problem, problem.g.dynamics, mean_field
+
+    @cached_property
+    def _speeds(self) -> Speeds:
+        """At the start, where fast reactions may compete for what is there, and then evenly in time."""
+        times = np.linspace(0, self._problem.t_end, self.tuning.moments + 1)
+        known, states = self._mean_field.stiffness.times, self._mean_field.states
+        return Speeds(self._problem, np.column_stack([np.interp(times, known, column) for column in states.T]))
+
+    def separations(self) -> Iterator[Separation]:
+        tuning, network = self.tuning, self._problem.network
+        if len(network.reactions) * len(network.species) > tuning.largest_network:
+            return
+        fastest = self._speeds.own.max(axis=0)
+        ranked = np.unique(np.append(fastest.clip(1 / self._problem.t_end), 1 / self._problem.t_end))
+        jumps = ranked[1:] / ranked[:-1]
+        for k in np.argsort(-jumps, kind="stable")[: tuning.most_lines]:
+            if jumps[k] >= tuning.least_jump:
+                quick = np.flatnonzero(fastest > ranked[k]).tolist()
+                if separation := self._separate(quick):
+                    yield separation
+
+    def _separate(self, quick: list[int]) -> Separation | None:
+        """A reaction that the quick ones undo is slowed with them, which keeps their equilibrium, if it can be."""
+        graph = ComplexGraph(self._dynamics, quick)
+        fast = [j for j in range(len(self._dynamics.rates)) if j in quick or graph.undoes(j)]
+        chosen = []
+        for members in self._linked(fast):
+            whole = self._measure(members, fast)
+            keeps = whole and whole.gap >= self.tuning.least_gap
+            chosen += [j for j in members if keeps or j in quick]
+        measured = [self._measure(members, chosen) for members in self._linked(chosen)]
+        groups = tuple(group for group in measured if group)
+        if len(groups) < len(measured) or any(group.gap < self.tuning.least_gap for group in groups):
+            return None
+        slow_speed = float(np.delete(self._speeds.own[1:], chosen, axis=1).max(initial=0))
+        return Separation(self._problem, groups, self._mean_field.firings, slow_speed)
+
+    def _changed_by(self, reactions: Iterable[int]) -> set[str]:
+        return {name for j in reactions for name in self._problem.network.reactions[j].change}
+
+    def _linked(self, fast: list[int]) -> list[list[int]]:
+        """In groups, none of which reads or changes a species that another changes."""
+        changed = self._changed_by(fast)
+        links: dict[int | str, list[int | str]] = defaultdict(list)
+        for j in fast:
+            for name in self._changed_by([j]) | (names(self._dynamics.rates[j]) & changed):
+                links[j].append(name)
+                links[name].append(j)
+        groups, left = [], set(fast)
+        while left:
+            groups.append(sorted(j for j in reached_from(min(left), links) if isinstance(j, int)))
+            left -= set(groups[-1])
+        return groups
+
+    def _measure(self, members: list[int], fast: list[int]) -> FastGroup | None:
+        """None if slowing these reactions could change the answer in a way that no ladder would show."""
+        graph, changed, speeds = ComplexGraph(self._dynamics, members), self._changed_by(members), self._speeds
+        if len(changed) > self.tuning.largest_group or not graph.settles:
+            return None
+        if not all(is_smooth(law, changed) for law in self._dynamics.laws):
+            return None  # a threshold on a fast species counts its crossings
+        slow = speeds.disturbance(fast, by_flux=np.arange(len(speeds.own)) > 0)  # all may be scarce at first
+        balanced = [j for j in members if graph.undoes(j)]
+        # A state that is seldom entered settles fast, but must still be entered many times.
+        entering = np.maximum(speeds.own[1:].mean(axis=0), self._mean_field.firings / self._problem.t_end)
+        gap = min(
+            (speeds.settling(members) / slow).min(), entering[balanced].min(initial=math.inf) / slow[1:].mean()
+        )
+        speed = float(speeds.own[1:, members].max())
+        return FastGroup(members, balanced, float(gap), speed) if math.isfinite(gap) else None
