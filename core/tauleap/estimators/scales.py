@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tauleap.error import MeanFieldSolution
 from tauleap.estimators.complexes import ComplexGraph, reached_from
@@ -27,6 +28,8 @@ class ScalesTuning(Tuning):
     least_gap: float = 16  # a group that is not so much faster than the rest is left as it is
     largest_group: int = 64  # species; its eigenvalues are found densely
     largest_network: int = 50_000  # reactions × species; the slopes are kept densely
+    gentle_degree: int = 3  # a law of higher degree in the fast species, or no polynomial, is also judged...
+    excursion: float = 6  # ...so many of their Poisson standard deviations away
     rounding: float = 1e-11  # of a group's largest eigenvalue: a smaller one is a conserved sum
 
 
@@ -77,7 +80,17 @@ class Speeds:
         watched = nonlinear_species(self.problem)
         renewal = self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
         rates = np.column_stack([self.own[:, slow], (renewal.T * by_flux).T])
+        laws = {j: dynamics.laws[j] for j in touching}
+        if steep := [j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree]:
+            rates = np.column_stack([rates, (self._on_excursions(steep, moved) * by_flux)])
         return rates.max(axis=1, initial=1 / self.problem.t_end)
+
+    def _on_excursions(self, steep: list[int], moved: NDArray[np.bool_]) -> Floats:
+        """A steep law may fire only while a fast species is far out, and slowing makes such visits fewer."""
+        dynamics, reach = self.problem.g.dynamics, self.tuning.excursion * np.sqrt(self._present) * moved
+        far = np.stack([self._present + reach, np.maximum(self._present - reach, ~moved * 1.0)])
+        fluxes = np.nan_to_num(dynamics.at([dynamics.rates[j] for j in steep], far, 0.0)).max(axis=0)
+        return (fluxes @ np.abs(self._jumps[steep]) / self._present).max(axis=1)
 
 
 def _slopes(problem: Problem, states: Floats) -> Floats:
