@@ -285,7 +285,8 @@ def test_the_tolerance_view(visit):
     answer = tauleap.estimate(tauleap.load("gene"), "D", 1, atol=atol, seed=1)
     assert atol < 40 and tab.data("adapted mesh") != first
     assert " ± ".join(interval(answer.mean, answer.half_width)) in tab.slot("headline").inner_text()
-    assert tab.data("intervals")["mean"][-1] == answer.mean
+    by_leap = tauleap.estimate(tauleap.load("gene"), "D", 1, atol=atol, method="leap", seed=1)
+    assert not answer.paths and tab.data("intervals")["mean"][-1] == by_leap.mean
     with tab.page.expect_download() as download:
         tab.button("CSV").click()
     mesh = tauleap.adapt(tauleap.load("gene"), "D", 1, atol=atol, seed=1)

@@ -27,7 +27,7 @@ def test_the_interval_holds_on_the_gallery(method):
 @pytest.mark.parametrize(
     "name, atol, method",
     [
-        ("dimer", 0.1, "leap"),
+        ("dimer", 0.1, "expansion"),
         ("gene", 1, "leap"),
         ("schlogl", 2, "lattice"),
         ("sir", 0.1, "lattice"),
@@ -45,8 +45,8 @@ def test_the_cheapest_route_is_chosen(name, atol, method):
 
 
 def test_the_control_variate_spares_nearly_all_paths():
-    answer = tauleap.estimate(tauleap.load("dimer"), "X1+X2+X3", 10, atol=0.1, seed=1)
-    assert answer.paths < 3000  # exact paths would need three million
+    answer = tauleap.estimate(tauleap.load("dimer"), "X1+X2+X3", 10, atol=0.1, method="leap", seed=1)
+    assert 0 < answer.paths < 3000  # exact paths would need three million
 
 
 def test_a_relative_tolerance():
@@ -109,14 +109,15 @@ def test_leaps_that_agree_on_the_wrong_side_of_a_threshold_are_not_believed():
 def test_clocks_and_timed_events(text):
     network = tauleap.parse(text)
     mean = tauleap.simulate(network, 1, method="ode", times=[1]).X.item()  # exact, as the network is linear
-    answer = tauleap.estimate(network, "X", 1, atol=0.5, seed=1)
-    assert answer.method == "leap" and answer.converged and abs(answer.mean - mean) <= 2 * answer.half_width
+    answer = tauleap.estimate(network, "X", 1, atol=0.5, method="leap", seed=1)
+    assert answer.converged and abs(answer.mean - mean) <= 2 * answer.half_width
 
 
 def test_a_network_too_stiff_for_any_path_goes_to_the_lattice():
     network = tauleap.parse("A => B; 1e7*A\nB => A; 1e7*B\nB => C; B\nA = 60; B = 0; C = 0")
-    answer = tauleap.estimate(network, "C", 1, atol=0.01)
-    assert answer.method == "lattice" and answer.mean == pytest.approx(60 * (1 - math.exp(-0.5)), abs=1e-4)
+    answer = tauleap.estimate(network, "C > 25", 1, atol=0.01)
+    assert answer.method == "lattice"
+    assert answer.mean == pytest.approx(stats.binom.sf(25, 60, 1 - math.exp(-0.5)), abs=1e-4)
 
 
 def test_a_conserved_observable_needs_no_paths():

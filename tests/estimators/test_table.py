@@ -44,7 +44,7 @@ def test_a_new_estimator_needs_only_its_line_in_the_table(applies, monkeypatch):
         def applies(self):
             return applies
 
-        def attempt(self, work):
+        def attempt(self, work, even_if_wide):
             return True
 
         def begin(self):
@@ -74,7 +74,7 @@ def with_subclasses(kind):
 
 @pytest.mark.parametrize("kind", with_subclasses(Tuning), ids=lambda kind: kind.__name__)
 def test_every_tuning_constant_has_a_reason_and_a_use(kind):
-    package = "".join(path.read_text() for path in Path(estimators.__file__).parent.glob("*.py"))
+    package = "".join(path.read_text() for path in Path(estimators.__file__).parent.rglob("*.py"))
     for name in inspect.get_annotations(kind):
         assert re.search(rf"^    {name}: .*  # \S", inspect.getsource(kind), re.MULTILINE), name
         assert re.search(rf"tuning\.{name}\b", package), name

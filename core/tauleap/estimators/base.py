@@ -23,6 +23,7 @@ from tauleap.results import EstimateResult
 
 WHOLE = 1000  # progress is in thousandths
 TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
+OTHER_METHODS = Remedy("With {}, another method is found.", "method", "auto")
 WIDER_TOLERANCE = "A wider tolerance takes less work."
 
 

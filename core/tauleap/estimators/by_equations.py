@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.base import Solver
+from tauleap.estimators.base import OTHER_METHODS, Solver
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, Remedy
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import OutOfTime
 from tauleap.results import EstimateResult
 from tauleap.simulation import warn_blocked
-
-_OTHER_METHODS = Remedy("Leave the choice to {}, which can sample paths.", "method", "auto")
 
 
 @dataclass(frozen=True)
@@ -64,13 +62,13 @@ class EquationSolver(Solver):
     def begin(self) -> None:
         if self.why_not:
             raise ModelError(
-                f"The method {self.method} does not apply to this model: {self.why_not}.", _OTHER_METHODS
+                f"The method {self.method} does not apply to this model: {self.why_not}.", OTHER_METHODS
             )
         try:
             if not self._found:
                 self._run(math.inf, even_if_wide=True)
         except ModelError as fault:
-            raise ModelError(fault, _OTHER_METHODS) from None
+            raise ModelError(fault, OTHER_METHODS) from None
 
     def _run(self, work: float, even_if_wide: bool) -> None:
         allowance = self.context.allowance
@@ -107,7 +105,7 @@ class EquationSolver(Solver):
         notes: list[str] = []
         if not converged:
             lead = (
-                Explanation(trouble) if trouble else Explanation("The tolerance is not met.", _OTHER_METHODS)
+                Explanation(trouble) if trouble else Explanation("The tolerance is not met.", OTHER_METHODS)
             )
             joint = ", and" if trouble else ":"
             notes.append(Explanation(f"{lead.cause.rstrip('.')}{joint} {obstacle}.", *lead.remedies))

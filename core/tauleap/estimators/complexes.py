@@ -46,7 +46,9 @@ class ComplexGraph:
 
         Otherwise they may switch between states, die out or drift, the more often the faster they run.
         """
-        return self._is_mass_action() and not (self._feeds_back() or self._has_a_source() or self._deficiency())
+        return self._is_mass_action() and not (
+            self._feeds_back() or self._has_a_source() or self._deficiency()
+        )
 
     def _change(self, j: int) -> Mapping[str, int]:
         return self._dynamics.network.reactions[j].change
@@ -58,7 +60,9 @@ class ComplexGraph:
     def _is_mass_action(self) -> bool:
         laws = self._dynamics.laws
         return all(
-            polynomial_degree(laws[j], [name]) == used for j in self._reactions for name, used in self._sides(j)[0]
+            polynomial_degree(laws[j], [name]) == used
+            for j in self._reactions
+            for name, used in self._sides(j)[0]
         )
 
     def _feeds_back(self) -> bool:

@@ -6,10 +6,17 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, EstimationContext, Estimator, Tolerance
+from tauleap.estimators.base import (
+    OTHER_METHODS,
+    TIME_RAN_OUT,
+    WHOLE,
+    EstimationContext,
+    Estimator,
+    Tolerance,
+)
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.selection import ESTIMATORS, Selection
-from tauleap.exceptions import Explanation, ModelError
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import MORE_TIME, Executor, OutOfTime, Progress, RunOptions
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import EstimateResult
@@ -125,6 +132,8 @@ def _by_one(estimator: Estimator) -> Iterator[EstimateResult]:
         estimator.begin()
     except OutOfTime:
         yield estimator.answer(TIME_RAN_OUT)
+    except BudgetExceeded as stop:  # its own remedies name options that `estimate` does not have
+        raise BudgetExceeded(stop.cause, OTHER_METHODS) from None
     else:
         yield from estimator.answers()
 

@@ -17,9 +17,7 @@ _STRONG_NOISE = "the noise is too strong for the system-size expansion to be mor
 class ExpansionTuning(EquationTuning):
     first_share: float = 0.7  # of the tolerance that the first order may take, so that branches have room
     safety: float = 1.5  # on the second order, as a bound on all that follow it...
-    quickening: float = (
-        10  # ...or less, if they shrink at most so many times more slowly than the first two...
-    )
+    quickening: float = 10  # ...or less: they are taken to shrink so much more slowly than the first two...
     least_share: float = (
         0.3  # ...but this much covers its coarse mesh, and the fourth derivatives that it lacks
     )

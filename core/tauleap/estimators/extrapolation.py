@@ -73,7 +73,9 @@ def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], gu
     doubt = min((guided + noise(bend)) / foreseen, 1.0) if foreseen else 1.0
     is_guided = doubt < 1 and guided + doubt * abs(guide.miss) < plain + abs(guide.miss)
     left, seen, unseen = (
-        (means - guide.values, guided, doubt * abs(guide.miss)) if is_guided else (means, plain, abs(guide.miss))
+        (means - guide.values, guided, doubt * abs(guide.miss))
+        if is_guided
+        else (means, plain, abs(guide.miss))
     )
     finer, coarser = np.abs(_STEPS @ left)
     is_straight = finer - noise(_STEPS[0]) <= tuning.slowest_shrinking * (coarser + noise(_STEPS[1]))

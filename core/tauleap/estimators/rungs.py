@@ -26,7 +26,9 @@ from tauleap.simulation import BridgeLeap, RateEquations, Stepper, Stepping, sel
 class RungTuning(Tuning):
     scouts: int = 8 * LANES  # paths; with their several times they show a variance to about a tenth
     scout_times: int = 8  # evenly spaced, at which each is looked at
-    scout_step: float = 0.25  # step × effective rate of a leaping scout, which inflates a variance by a seventh
+    scout_step: float = (
+        0.25  # step × effective rate of a leaping scout, which inflates a variance by a seventh
+    )
     scout_cells: int = 128  # of a leaping scout, at the least
     leap_saving: float = 10  # scouts leap only where exact ones would cost so many times more...
     scout_work: float = 1e8  # ...and more than this
@@ -89,7 +91,9 @@ class Rung:
         """The rate equations' final state, if they can be solved."""
         equations = RateEquations(self.problem.network, self.problem.t_end, self.tuning.accuracy)
         try:
-            *_, (_, state, _) = equations.steps(self._parent.options_for(0).report, self.tuning.most_ode_steps)
+            *_, (_, state, _) = equations.steps(
+                self._parent.options_for(0).report, self.tuning.most_ode_steps
+            )
         except (BudgetExceeded, ModelError):
             return None
         return state
@@ -115,14 +119,18 @@ class Rung:
             else:
                 stepper, work = select_stepper("ssa", problem.network).of(problem), self._exact.path_work
             blocks = stepper.blocks(tuning.scouts, self._context.options_for(tuning.scouts * work))
-            self._scouts[leaping] = np.concatenate([block.states for block in blocks], axis=1).transpose(1, 2, 0)
+            self._scouts[leaping] = np.concatenate([block.states for block in blocks], axis=1).transpose(
+                1, 2, 0
+            )
         return self._scouts[leaping]
 
     def change_of_spread(self, coarser: Rung, species: list[int]) -> float:
         """The largest factor between the two rungs' variances of a species, less its standard error."""
         both = np.stack([rung.scouts(self.scouts_leap)[:, :, species] for rung in (self, coarser)])
         squares = (both - both.mean(axis=1, keepdims=True)) ** 2 + self.tuning.spread_floor
-        shares = (squares / squares.mean(axis=(0, 1))).mean(axis=2)  # (rung, path, species); times count alike
+        shares = (squares / squares.mean(axis=(0, 1))).mean(
+            axis=2
+        )  # (rung, path, species); times count alike
         means = shares.mean(axis=1)
         error = np.sqrt((shares.var(axis=1) / means**2).sum(axis=0) / shares.shape[1])
         return float(np.exp((np.abs(np.log(means[1] / means[0])) - error).max()))

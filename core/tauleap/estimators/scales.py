@@ -55,7 +55,9 @@ class Speeds:
         self._fluxes = np.nan_to_num(dynamics.at(dynamics.rates, self._present, 0.0)).clip(0)
         # The rate equations' x(x − 1) means nothing below one molecule.
         paired = (self._jumps < -1).any(axis=0)
-        slopes, self._slopes = _slopes(problem, np.stack([self._present, np.where(paired, self._present, states)]))
+        slopes, self._slopes = _slopes(
+            problem, np.stack([self._present, np.where(paired, self._present, states)])
+        )
         self.own = np.abs((slopes * self._jumps).sum(axis=2))  # (state, reaction)
 
     def settling(self, group: list[int]) -> Floats:
@@ -78,10 +80,14 @@ class Speeds:
         moved_names = {dynamics.variables[i] for i in np.flatnonzero(moved)}
         touching = [j for j in slow if self._jumps[j, moved].any() or names(dynamics.rates[j]) & moved_names]
         watched = nonlinear_species(self.problem)
-        renewal = self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
+        renewal = (
+            self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
+        )
         rates = np.column_stack([self.own[:, slow], (renewal.T * by_flux).T])
         laws = {j: dynamics.laws[j] for j in touching}
-        if steep := [j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree]:
+        if steep := [
+            j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree
+        ]:
             rates = np.column_stack([rates, (self._on_excursions(steep, moved) * by_flux)])
         return rates.max(axis=1, initial=1 / self.problem.t_end)
 
@@ -100,7 +106,9 @@ def _slopes(problem: Problem, states: Floats) -> Floats:
     rows = [j for j, row in enumerate(gradients) for _ in row]
     columns = [dynamics.index[name] for row in gradients for name in row]
     slopes = np.zeros((*states.shape[:-1], len(gradients), states.shape[-1]))
-    slopes[..., rows, columns] = dynamics.at([slope for row in gradients for slope in row.values()], states, 0.0)
+    slopes[..., rows, columns] = dynamics.at(
+        [slope for row in gradients for slope in row.values()], states, 0.0
+    )
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
@@ -132,7 +140,9 @@ class Separation:
         reactions = list(network.reactions)
         for group in self.groups:
             for j in group.reactions:
-                reactions[j] = replace(reactions[j], rate=reactions[j].rate * (1 / (1 + slowness * group.gap)))
+                reactions[j] = replace(
+                    reactions[j], rate=reactions[j].rate * (1 / (1 + slowness * group.gap))
+                )
         slowed = replace(network, reactions=tuple(reactions))
         return Problem.of(slowed, self.problem.g.at_any_time, self.problem.t_end)
 
@@ -152,7 +162,11 @@ class Separation:
         speeds = Speeds(self.problem, states)
         slow = speeds.disturbance([j for group in self.groups for j in group.reactions])
         return max(
-            float(np.quantile(group.gap * slow / np.maximum(speeds.settling(group.reactions), 1e-300), 1 - share))
+            float(
+                np.quantile(
+                    group.gap * slow / np.maximum(speeds.settling(group.reactions), 1e-300), 1 - share
+                )
+            )
             for group in self.groups
         )
 
@@ -170,7 +184,9 @@ class ScaleFinder:
         """At the start, where fast reactions may compete for what is there, and then evenly in time."""
         times = np.linspace(0, self._problem.t_end, self.tuning.moments + 1)
         known, states = self._mean_field.stiffness.times, self._mean_field.states
-        return Speeds(self._problem, np.column_stack([np.interp(times, known, column) for column in states.T]))
+        return Speeds(
+            self._problem, np.column_stack([np.interp(times, known, column) for column in states.T])
+        )
 
     def separations(self) -> Iterator[Separation]:
         tuning, network = self.tuning, self._problem.network
@@ -220,7 +236,11 @@ class ScaleFinder:
 
     def _measure(self, members: list[int], fast: list[int]) -> FastGroup | None:
         """None if slowing these reactions could change the answer in a way that no ladder would show."""
-        graph, changed, speeds = ComplexGraph(self._dynamics, members), self._changed_by(members), self._speeds
+        graph, changed, speeds = (
+            ComplexGraph(self._dynamics, members),
+            self._changed_by(members),
+            self._speeds,
+        )
         if len(changed) > self.tuning.largest_group or not graph.settles:
             return None
         if not all(is_smooth(law, changed) for law in self._dynamics.laws):
@@ -230,7 +250,8 @@ class ScaleFinder:
         # A state that is seldom entered settles fast, but must still be entered many times.
         entering = np.maximum(speeds.own[1:].mean(axis=0), self._mean_field.firings / self._problem.t_end)
         gap = min(
-            (speeds.settling(members) / slow).min(), entering[balanced].min(initial=math.inf) / slow[1:].mean()
+            (speeds.settling(members) / slow).min(),
+            entering[balanced].min(initial=math.inf) / slow[1:].mean(),
         )
         speed = float(speeds.own[1:, members].max())
         return FastGroup(members, balanced, float(gap), speed) if math.isfinite(gap) else None

@@ -32,7 +32,9 @@ class SlowedTuning(Tuning):
     least_stiffness: float = 500  # effective rate × T at half time; with less, no gap is wide enough to use
     least_saving: float = 4  # of a path's work; the ladder needs about so many times the paths
     leap_paths: float = 5  # exact paths that a leap's path stands for, with its finer levels
-    coarsest: float = 1 / 16  # slowness of the finest rung at most: the fast stay 16 times faster than the rest
+    coarsest: float = (
+        1 / 16
+    )  # slowness of the finest rung at most: the fast stay 16 times faster than the rest
     spacing: float = 8  # between rungs. With less, the extrapolation multiplies the noise
     widest_spacing: float = 64  # between the two finest, where the finest costs little more for it...
     nearly_free: float = 1.3  # ...that is, no more than this factor...
@@ -75,7 +77,10 @@ class SlowedEstimator(SamplingEstimator):
         if dynamics.events or dynamics.flows or dynamics.timed or dynamics.drawn:
             return None
         mean_field, t_end = context.mean_field, self.problem.t_end
-        if mean_field.reached < t_end or np.interp(t_end / 2, *mean_field.stiffness) * t_end < tuning.least_stiffness:
+        if (
+            mean_field.reached < t_end
+            or np.interp(t_end / 2, *mean_field.stiffness) * t_end < tuning.least_stiffness
+        ):
             return None
         problem = pruned(self.problem)
         if problem is not self.problem:
@@ -148,7 +153,9 @@ class SlowedEstimator(SamplingEstimator):
                 yield from map(self._as_own, self._ladder[0].refine(context.tolerance))
 
     def answer(self, trouble: str = "") -> EstimateResult:
-        wider = Explanation(trouble, "A wider tolerance takes less work.").after("The interval is wider than asked for.")
+        wider = Explanation(trouble, "A wider tolerance takes less work.").after(
+            "The interval is wider than asked for."
+        )
         results = [rung.result for rung in self._ladder if rung.result]
         if not results:
             return self._unextrapolated(trouble)
@@ -159,7 +166,9 @@ class SlowedEstimator(SamplingEstimator):
         levels = self._levels(fit)
         found = fit.mean, fit.bias, fit.sampling, converged
         notes += [] if trouble else results[0].warnings
-        return EstimateResult(self.problem.g.text, *found, self.method, self.context.options.seed, None, levels, notes)
+        return EstimateResult(
+            self.problem.g.text, *found, self.method, self.context.options.seed, None, levels, notes
+        )
 
     # The ladder
 
@@ -263,7 +272,11 @@ class SlowedEstimator(SamplingEstimator):
     @property
     def _converged(self) -> bool:
         fit = self._fit
-        return self._is_final and fit.is_straight and fit.bias + fit.sampling <= self.context.tolerance.at(fit.mean)
+        return (
+            self._is_final
+            and fit.is_straight
+            and fit.bias + fit.sampling <= self.context.tolerance.at(fit.mean)
+        )
 
     def _sample_more(self) -> Iterator[EstimateResult]:
         tuning, context, fit = self.tuning, self.context, self._fit
@@ -285,9 +298,13 @@ class SlowedEstimator(SamplingEstimator):
                     context.options_for().report()
                     yield self.answer()
             if not result.converged:
-                raise BudgetExceeded(f"A slowed network could not be sampled closely enough. {result.warnings[0]}")
+                raise BudgetExceeded(
+                    f"A slowed network could not be sampled closely enough. {result.warnings[0]}"
+                )
         self._is_final = aim <= self._share * target
-        context.done = max(context.done, int(WHOLE * tuning.least_stage * min(self._share * target / aim, 1) ** 2))
+        context.done = max(
+            context.done, int(WHOLE * tuning.least_stage * min(self._share * target / aim, 1) ** 2)
+        )
 
     # Results
 
@@ -305,7 +322,9 @@ class SlowedEstimator(SamplingEstimator):
         """Before there is a ladder, the finest rung that has an answer gives a value, but no bound."""
         for _, rung in sorted(self._rungs.items()):
             if rung.result:
-                note = Explanation(trouble).after("This is the mean of a slowed network, whose bias is not known.")
+                note = Explanation(trouble).after(
+                    "This is the mean of a slowed network, whose bias is not known."
+                )
                 return replace(self._as_own(rung.result), bias=math.inf, converged=False, warnings=[note])
         return self.context.no_answer(self.method, trouble)
 
@@ -320,7 +339,10 @@ class SlowedEstimator(SamplingEstimator):
             None,
             sum(level.paths for level in coarser),
             fit.mean - finest.mean,
-            abs(fit.weights[1]) * math.hypot(*(level.standard_error for level in (*finest.levels, *others[0].levels))),
+            abs(fit.weights[1])
+            * math.hypot(*(level.standard_error for level in (*finest.levels, *others[0].levels))),
             sum(level.work for level in coarser),
         )
-        return *(replace(level, name=f"{level.name}, slowed {factor:,.0f}×") for level in finest.levels), correction
+        return *(
+            replace(level, name=f"{level.name}, slowed {factor:,.0f}×") for level in finest.levels
+        ), correction

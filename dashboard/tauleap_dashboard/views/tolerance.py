@@ -74,7 +74,7 @@ class ToleranceView(View):
         self.figures = {0: steps, 1: closing}
 
         self.card(1, "The interval closes", "Each bar holds the true mean at least 95 times in 100.")
-        self.card(2, "How the error and the work divide", "The answer is the sum of these levels.")
+        self.card(2, "How the error and the work divide", "The mean from paths is the sum of these levels.")
         self.card(3, "In another simulator", "The cheapest plain leaps whose bias is under the tolerance.")
 
     def follow(self, request: Request) -> None:
@@ -96,13 +96,13 @@ class ToleranceView(View):
     def status(self, run: ToleranceRun) -> str:
         if run.answered and not (run.advice or run.no_advice):
             return "checking τ and ε"
-        return f"{run.answers[-1].paths:,} paths" if run.answers and run.answers[-1].paths else ""
+        return f"{run.sampled[-1].paths:,} paths" if run.sampled else ""
 
     def draw(self, run: ToleranceRun) -> None:
         self._draw_rounds(run)
         self._draw_intervals(run)
         self.slots["headline"] = _headline(run)
-        levels = run.answers[-1].table()
+        levels = (run.sampled or run.answers)[-1].table()
         solved = placeholder(f"The answer came from {_route(run.answers[-1])}. No path was sampled for it.")
         self.slots["text1"] = Html() if levels.rows else solved
         self.slots["text2"] = table(levels.header, levels.rows) if levels.rows else self.slots["text1"]
@@ -127,15 +127,15 @@ class ToleranceView(View):
         self.slots["key0"] = join([*unfinished, *(key(label, colour) for label, colour, _ in lines[-4:])])
 
     def _draw_intervals(self, run: ToleranceRun) -> None:
-        known = [
-            (a.paths, a.mean, a.half_width) for a in run.answers if a.paths and np.isfinite(a.half_width)
-        ]
+        known = [(a.paths, a.mean, a.half_width) for a in run.sampled if np.isfinite(a.half_width)]
         paths, means, widths = np.array(known[-MOST_INTERVALS:]).reshape(-1, 3).T
         self._intervals.data = {"paths": paths, "low": means - widths, "mean": means, "high": means + widths}
         ends = np.array([paths[0] / 1.5, paths[-1] * 1.5] if known else [10, 100])
         self.figures[1].x_range.update(start=ends[0], end=ends[1], reset_start=ends[0], reset_end=ends[1])
         keys = [key("95% interval", self.look.colour(0)), key("the tolerance", self.look.soft, "dashed")]
-        if run.answered and run.answers[-1].converged and len(set(paths)) == 1:
+        if known and not run.answers[-1].levels:
+            keys.append(tag("span", f"By {_route(run.sampled[-1])}, for comparison."))
+        if run.answered and len(set(paths)) == 1 and run.sampled[-1].converged:
             keys.append(tag("span", "The first paths sufficed: try a smaller tolerance."))
         self.slots["key1"] = join(keys)
         bounds = [means[-1] - run.tolerance, means[-1] + run.tolerance] if known else []

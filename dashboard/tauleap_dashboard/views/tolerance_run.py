@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -31,6 +32,7 @@ class ToleranceRun:
     tolerance: float
     rounds: tuple[AdaptationRound, ...] = ()
     answers: tuple[EstimateResult, ...] = ()
+    sampled: tuple[EstimateResult, ...] = ()  # those from paths; the leap's, where equations gave the answer
     answered: bool = False  # the last answer is final
     advice: AdviceResult | None = None
     no_mesh: str = ""  # why the rounds did not finish
@@ -70,14 +72,26 @@ def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Itera
         except (BudgetExceeded, ModelError) as fault:
             yield Explanation(fault).without_options()
 
-    answers = refine_estimate(problem, Tolerance(run.tolerance), options)
-    for adapted, answer in zip_longest(rounds(), answers):
+    def answers() -> Iterator[tuple[EstimateResult, bool]]:
+        """Each with whether it is the answer. Equations leave nothing to watch, so the leap then runs too."""
+        for answer in refine_estimate(problem, Tolerance(run.tolerance), options):
+            yield answer, True
+        if answer.method in ("moments", "expansion") and answer.converged:
+            with suppress(BudgetExceeded, ModelError):
+                yield from (
+                    (each, False)
+                    for each in refine_estimate(problem, Tolerance(run.tolerance), options, "leap")
+                )
+
+    for adapted, found in zip_longest(rounds(), answers()):
         if isinstance(adapted, str):
             run = replace(run, no_mesh=adapted)
         elif adapted:
             run = replace(run, rounds=(*run.rounds, adapted))
-        if answer:
-            run = replace(run, answers=(*run.answers, answer))
+        if found and found[1]:
+            run = replace(run, answers=(*run.answers, found[0]))
+        if found and found[0].levels:
+            run = replace(run, sampled=(*run.sampled, found[0]))
         yield run
 
 

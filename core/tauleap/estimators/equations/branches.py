@@ -31,7 +31,7 @@ _MORE_STEPS = 2  # times those of the solution itself, after which an excursion'
 _SPARE_STEPS = 500  # ...with these to spare
 
 
-class _Trial(NamedTuple):
+class _Response(NamedTuple):
     distance: float  # of the excursion, in standard deviations
     residual: float  # the size of what it does to g at the end, less the linear part; NaN if that is unknown
     unforeseen: float  # the same, less what the curvature and the dual's own error account for
@@ -44,8 +44,8 @@ def risk_of(
     """A bound on what its branch does to the mean. `span` stands in for an effect that cannot be computed."""
 
     @cache
-    def trial(rarity: float) -> _Trial:
-        return _try(excursion, noise, rarity, before_each()) or _Trial(1.0, math.nan, span, span)
+    def trial(rarity: float) -> _Response:
+        return _try(excursion, noise, rarity, before_each()) or _Response(1.0, math.nan, span, span)
 
     # A path that has run away can linger, where the equations would return. So it counts at its widest.
     lingering = excursion.runaway * trial(_RARITIES[0]).widest
@@ -56,7 +56,7 @@ def risk_of(
 
 
 def _of_jumps(
-    excursion: Excursion, trial: Callable[[float], _Trial], size: float, negligible: float
+    excursion: Excursion, trial: Callable[[float], _Response], size: float, negligible: float
 ) -> float:
     """Where the effect jumps between two excursions a branch lies between them, and has the smaller one's chance."""
     risk = 0.0
@@ -71,13 +71,13 @@ def _of_jumps(
     return risk + smaller.unforeseen * excursion.most_chance
 
 
-def _grows_smoothly(smaller: _Trial, larger: _Trial, size: float) -> bool:
+def _grows_smoothly(smaller: _Response, larger: _Response, size: float) -> bool:
     """Like a low power of the distance, and by no more than the expansion's own curvature could give."""
     least, most = smaller.residual * np.power(larger.distance / smaller.distance, _SMOOTH_POWERS)
     return bool(least < larger.residual < most and smaller.unforeseen <= smaller.distance**2 * size)
 
 
-def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) -> _Trial | None:
+def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) -> _Response | None:
     cell, i, channels, problem = excursion.cell, excursion.variable, noise.channels, noise.trajectory.problem
     move = displaced(noise, slice(cell, cell + 1), rarity)[0, excursion.side, i]
     distance = np.clip(abs(move[i]) / np.sqrt(noise.covariances[cell, i, i] + 1e-300), 1e-30, 1e30)
@@ -99,5 +99,5 @@ def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) 
     residuals = np.abs(values_at(problem, moved.T) - values_at(problem, usual) - linear)
     beside_mesh = np.maximum(residuals - _DUAL_ERROR * np.abs(linear), 0)
     unforeseen = max(beside_mesh[-1] - distance**2 * noise.size / excursion.tries, 0)
-    trial = _Trial(float(distance), float(residuals[-1]), float(unforeseen), float(beside_mesh.max()))
+    trial = _Response(float(distance), float(residuals[-1]), float(unforeseen), float(beside_mesh.max()))
     return trial if np.isfinite(residuals).all() else None

@@ -74,7 +74,7 @@ class SmoothFormulas:
         return np.where(np.isfinite(values), values, 0.0), rows, by
 
 
-class Channels:
+class ReactionChannels:
     """dx/dt = Σ_j ν_j a_j, where a channel j is a reaction or a rate rule. Only reactions make noise."""
 
     def __init__(self, g: Observable) -> None:
@@ -95,6 +95,16 @@ class Channels:
 
     def smooth(self, formulas: Sequence[Expr]) -> SmoothFormulas:
         return SmoothFormulas(self.dynamics, formulas, self.variables)
+
+    @cached_property
+    def in_one_loop(self) -> np.ndarray:
+        """For each pair of variables, whether each influences the other through the rates."""
+        from scipy.sparse.csgraph import connected_components
+
+        reads = [[name in read for name in self.variables] for read in map(names, self.rates.formulas)]
+        influences = np.abs(self.jumps).T @ np.array(reads).reshape(self.jumps.shape)
+        loops = connected_components(influences, connection="strong")[1]
+        return np.equal.outer(loops, loops)
 
     def diffusion(self, rates: Floats) -> Floats:
         """B = Σ_j a_j ν_j ν_jᵀ, for rates as (state, channel)."""

@@ -16,7 +16,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.formulas import TIME, Expr, names, partial_derivatives
 from tauleap.kernels import Floats, Indices
 
@@ -42,10 +42,10 @@ def _partitions(size: int) -> list[list[list[int]]]:
     ]
 
 
-class _Expansion:
+class _Polynomials:
     """Formulas as polynomials about a state."""
 
-    def __init__(self, channels: Channels, formulas: Sequence[Expr], degree: int) -> None:
+    def __init__(self, channels: ReactionChannels, formulas: Sequence[Expr], degree: int) -> None:
         number = {name: i for i, name in enumerate(channels.variables)}
         terms = [
             (row, tuple(sorted(number[name] for name in taken)), derivative)
@@ -73,7 +73,7 @@ class _Expansion:
 class CumulantEquations:
     """The unknowns are the means, then the covariances, and so on. `indices` lists them."""
 
-    def __init__(self, channels: Channels, laws: Sequence[Expr], degree: int, order: int) -> None:
+    def __init__(self, channels: ReactionChannels, laws: Sequence[Expr], degree: int, order: int) -> None:
         self.channels, self.order, self.size = channels, order, len(channels.variables)
         by_order = [list(combinations_with_replacement(range(self.size), r)) for r in range(order + 1)]
         self._by_order = [np.array(each, int).reshape(len(each), r) for r, each in enumerate(by_order)]
@@ -82,7 +82,7 @@ class CumulantEquations:
         self._codes = np.concatenate([self._code(rows) for rows in self._by_order[1:]])
         self._partners = int(self._starts[order])  # the X_ρ with which a rate is taken, the empty one first
 
-        self._rates = _Expansion(channels, laws, degree)
+        self._rates = _Polynomials(channels, laws, degree)
         self._is_timed = TIME.name in names(*laws)
         self._coefficients = self._rates.coefficients(0.0, 0.0)
         self._targets, self._factors = self._joint_cumulants(self._rates.monomials, order)
@@ -109,7 +109,7 @@ class CumulantEquations:
 
     def mean_of(self, formula: Expr, degree: int, cumulants: Floats) -> float:
         """A polynomial's. It is expanded about the means, where its terms do not cancel."""
-        expansion = _Expansion(self.channels, [formula], degree)
+        expansion = _Polynomials(self.channels, [formula], degree)
         targets, factors = self._joint_cumulants(expansion.monomials, 1)
         central = np.concatenate([np.zeros(self.size), cumulants[self.size :], [1.0]])
         moments = np.bincount(targets, central[factors].prod(axis=0), len(expansion.monomials))

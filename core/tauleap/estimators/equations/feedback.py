@@ -28,7 +28,8 @@ def displaced(noise: LinearNoise, cells: slice, rarity: float) -> Floats:
 def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats:
     """As (cell, down or up, variable): how much further the rates' curvature pushes it, over how far it is out.
 
-    At a gain of 1 an excursion no longer returns, and a path has left for another branch.
+    At a gain of 1 an excursion no longer returns, and a path has left for another branch. Only the variables in
+    its own loop move with it: a curved law upstream skews it, but cannot make it run away.
     """
     channels, size = noise.channels, len(noise.channels.variables)
     gains, response = np.zeros((len(noise.times), 2, size)), np.zeros((2 * size, size))
@@ -36,7 +37,7 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats:
     for first in range(0, len(gains), at_once):
         pulse()
         cells = slice(first, first + at_once)
-        moves = displaced(noise, cells, rarity).reshape(-1, 2 * size, size)
+        moves = (displaced(noise, cells, rarity) * channels.in_one_loop).reshape(-1, 2 * size, size)
         states = np.repeat(noise.states[cells, None], 2 * size, axis=1)
         states[..., channels.columns] += moves
         linear = noise.rates[cells, None] + moves @ noise.slopes[cells].swapaxes(1, 2)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.curvature import mean_shift
 from tauleap.estimators.equations.propagators import propagators
 from tauleap.estimators.equations.resets import Reset, resets_along
@@ -22,7 +22,7 @@ _LEAST_COUNT = 1e-12  # at exactly 0 a rate's ramp hides its slope
 class LinearNoise:
     """Arrays over cells hold the values in their middles."""
 
-    def __init__(self, channels: Channels, trajectory: Trajectory, cells: int, pulse: Pulse) -> None:
+    def __init__(self, channels: ReactionChannels, trajectory: Trajectory, cells: int, pulse: Pulse) -> None:
         self.channels, self.trajectory, self.mesh = channels, trajectory, trajectory.mesh(cells)
         self.times = times = (self.mesh[:-1] + self.mesh[1:]) / 2
         solved = trajectory.before(times)

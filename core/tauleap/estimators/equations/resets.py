@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.equations.channels import Channels, SmoothFormulas
+from tauleap.estimators.equations.channels import ReactionChannels, SmoothFormulas
 from tauleap.estimators.equations.curvature import mean_shift
 from tauleap.estimators.equations.trajectory import Trajectory
 from tauleap.exceptions import ModelError
@@ -32,7 +32,7 @@ class Reset(NamedTuple):
         return mean_shift(self.new_values, self.state, self.time, covariance[None], self.is_count).whole[0]
 
 
-def resets_along(channels: Channels, trajectory: Trajectory, mesh: Floats) -> dict[int, Reset]:
+def resets_along(channels: ReactionChannels, trajectory: Trajectory, mesh: Floats) -> dict[int, Reset]:
     """By the number of the mesh point. They are taken to fire at the same times on every path."""
     dynamics, resets = channels.dynamics, {}
     if not dynamics.events:

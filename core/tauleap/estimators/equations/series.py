@@ -13,7 +13,7 @@ import numpy as np
 from tauleap.error import MeanFieldSolution, clock_steps
 from tauleap.estimators.equations.allowance import Allowance, Unaffordable
 from tauleap.estimators.equations.branches import risk_of
-from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import Excursion, telling_excursions
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
@@ -73,8 +73,8 @@ class Series:
         return dynamics.why_queued
 
     @cached_property
-    def channels(self) -> Channels:
-        return Channels(self.problem.g)
+    def channels(self) -> ReactionChannels:
+        return ReactionChannels(self.problem.g)
 
     @property
     def least_work(self) -> float:
@@ -220,7 +220,7 @@ class Series:
     def _check_events(self) -> None:
         dynamics, noisy = self.problem.g.dynamics, set(self.channels.variables)
         moved = self.trajectory.states[:, [dynamics.index[name] for name in dynamics.trigger_memories]]
-        rises = (np.diff(moved, axis=0) > 0).any(axis=0)
+        rises = np.diff(moved, axis=0).max(axis=0) > 0
         fired = [
             event.name
             for event, rose in zip(dynamics.events, rises, strict=True)

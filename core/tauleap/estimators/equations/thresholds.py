@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tauleap.estimators.equations.channels import Channels
+from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import chance_of
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.formulas import COMPARISONS, Expr, dependents, names
@@ -31,13 +31,13 @@ def crossing_chance(noise: LinearNoise) -> float:
     )
 
 
-def _margins(channels: Channels, formulas: list[Expr]) -> list[Expr]:
+def _margins(channels: ReactionChannels, formulas: list[Expr]) -> list[Expr]:
     nodes = {node: None for formula in formulas for node in dependents(formula, channels.variables)}
     return [node.args[0] - node.args[1] for node in nodes if node.op in COMPARISONS]
 
 
 def _least_rarity(
-    channels: Channels, margins: list[Expr], states: Floats, times: Floats, covariances: Floats
+    channels: ReactionChannels, margins: list[Expr], states: Floats, times: Floats, covariances: Floats
 ) -> float:
     """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer."""
     if not margins:
