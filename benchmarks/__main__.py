@@ -10,6 +10,8 @@ USUAL = (
     "growth",
     "stopping",
     "answers",
+    "stiff",
+    "bounds",
     "reliability",
     "lattice",
     "loading",

@@ -56,7 +56,7 @@ class EquationSolver(Solver):
             except Unaffordable:
                 pass
             except (BudgetExceeded, ModelError):
-                self._failed = True
+                self._failed, self._found = True, None
         return self._is_within_tolerance
 
     def begin(self) -> None:
@@ -84,11 +84,12 @@ class EquationSolver(Solver):
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
         """With the risk of another branch, which no order of the equations shows."""
         series, room = self.context.series, self.context.tolerance.at(found.mean)
+        at_worst = max(series.span, series.crossing)
         if not found.bound < series.span:  # the series says nothing, so its first term stands alone
             value = series.trajectory.value
-            bound = abs(found.mean - value) + found.bound + series.span
+            bound = abs(found.mean - value) + found.bound + at_worst
             return BoundedValue(value, math.inf if math.isnan(bound) else bound, found.obstacle)
-        self._found = found._replace(bound=found.bound + series.span)  # in case the search is cut short
+        self._found = found._replace(bound=found.bound + at_worst)  # in case the search is cut short
         if found.bound > room and not even_if_wide:
             return self._found
         risk = series.risk(math.inf if even_if_wide else room - found.bound)

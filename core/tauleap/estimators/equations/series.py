@@ -17,13 +17,13 @@ from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import Excursion, telling_excursions
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
-from tauleap.estimators.equations.thresholds import crossing_chance
+from tauleap.estimators.equations.thresholds import crossing_risk
 from tauleap.estimators.equations.trajectory import Trajectory, step_work, values_at
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, ModelError, listing
+from tauleap.exceptions import BudgetExceeded, ModelError, excerpt
 from tauleap.execution import OutOfTime, Pulse
-from tauleap.formulas import draws_in, names, walk
+from tauleap.formulas import draws_in, names, symbol, walk
 from tauleap.model import Problem
 
 
@@ -151,10 +151,15 @@ class Series:
         self._allowance.spend(work + self._deriving_work if fits else math.inf)
         return second_order(noise, self._allowance.pulse)
 
+    @cached_property
+    def crossing(self) -> float:
+        """A bound on what crossing a threshold does to the mean."""
+        return crossing_risk(self.noise, self.span)
+
     def risk(self, most: float) -> float:
         """A bound on what other branches do to the mean. Once it passes `most`, the span stands in for it."""
         noise, negligible = self.noise, self.tuning.negligible_share * self.target
-        crossing, by_stretch = self.span * crossing_chance(noise), defaultdict[object, float](float)
+        crossing, by_stretch = self.crossing, defaultdict[object, float](float)
         for excursion in self._excursions:
             if crossing + sum(by_stretch.values()) > min(most, self.span):
                 return max(self.span, crossing + sum(by_stretch.values()))
@@ -218,17 +223,11 @@ class Series:
             )
 
     def _check_events(self) -> None:
-        dynamics, noisy = self.problem.g.dynamics, set(self.channels.variables)
-        moved = self.trajectory.states[:, [dynamics.index[name] for name in dynamics.trigger_memories]]
-        rises = np.diff(moved, axis=0).max(axis=0) > 0
-        fired = [
-            event.name
-            for event, rose in zip(dynamics.events, rises, strict=True)
-            if rose
-            and names(event.trigger) & noisy
-            and event.assignments.keys() & influence_on(self.problem.g).variables
-        ]
-        if fired:
-            raise ModelError(
-                f"The moment of event {listing(fired)} depends on the path, which equations cannot follow."
-            )
+        dynamics, breaks = self.problem.g.dynamics, self.trajectory.breaks[1:]
+        influence, noisy = influence_on(self.problem.g), set(self.channels.variables)
+        before = self.trajectory.before(breaks)
+        for event, memory in zip(dynamics.events, dynamics.trigger_memories, strict=True):
+            if names(event.trigger) & noisy and event.assignments.keys() & influence.variables:
+                holds, held = dynamics.at([event.trigger, symbol(memory)], before, breaks).T
+                if ((holds != 0) & (held == 0)).any():
+                    raise ModelError(f"The moment of event {excerpt(event.name)} depends on the path.")

@@ -9,40 +9,51 @@ import numpy as np
 from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import chance_of
 from tauleap.estimators.equations.linear_noise import LinearNoise
-from tauleap.formulas import COMPARISONS, Expr, dependents, names
+from tauleap.exceptions import ModelError
+from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, names, rewrite
 from tauleap.kernels import Floats
 
 _TRIES = 1000  # at crossing during the run; the chance falls so fast with distance that this matters little
+_MOST_CHANCE = 1e-6  # of crossing during the run, at which it no longer matters what that would do
 
 
-def crossing_chance(noise: LinearNoise) -> float:
-    """Of a threshold in g, in a trigger, or in a law. One of a single count in a law is left to the quadrature."""
-    channels, dynamics = noise.channels, noise.channels.dynamics
+def crossing_risk(noise: LinearNoise, span: float) -> float:
+    """A bound on what that does to the mean. A threshold of a single count in a law is left to the quadrature."""
+    channels, dynamics, g = noise.channels, noise.channels.dynamics, noise.channels.g
     counted = set(channels.variables)
     triggers = [event.trigger for event in dynamics.events if counted & event.assignments.keys()]
     flows = [slope for name, slope in dynamics.flows.items() if name in counted]
-    in_laws = _margins(channels, [*(dynamics.laws[j] for j in channels.reactions), *flows])
-    along = _margins(channels, triggers) + [each for each in in_laws if len(names(each) & counted) > 1]
-    at_end = _margins(channels, [channels.g.formula])
-    end = noise.final_state, noise.mesh[-1:], noise.final_covariance[None]
-    return max(
-        chance_of(_least_rarity(channels, along, noise.states, noise.times, noise.covariances), _TRIES),
-        chance_of(_least_rarity(channels, at_end, *end), 1),
-    )
+    in_laws = _thresholds(channels, [*(dynamics.laws[j] for j in channels.reactions), *flows])
+    along = _thresholds(channels, triggers) + [each for each in in_laws if len(names(each) & counted) > 1]
+    chance = chance_of(_least_rarity(channels, along, noise.states, noise.times, noise.covariances), _TRIES)
+    if chance > _MOST_CHANCE:
+        raise ModelError(
+            "Noise may carry a path over a threshold in a trigger or a law, to an unknown effect."
+        )
+    risk, end = span * chance, (noise.final_state, noise.mesh[-1:], noise.final_covariance[None])
+    for threshold in _thresholds(channels, [g.formula]):
+        sides = [_with(g.formula, threshold, truth) for truth in (ZERO, ONE)]
+        jump = float(np.ptp(dynamics.at(sides, noise.final_state, g.time)))
+        risk += max(span, jump) * chance_of(_least_rarity(channels, [threshold], *end), 1)
+    return risk
 
 
-def _margins(channels: ReactionChannels, formulas: list[Expr]) -> list[Expr]:
+def _with(formula: Expr, threshold: Expr, truth: Expr) -> Expr:
+    return rewrite([formula], lambda node, _: truth if node is threshold else None)[0]
+
+
+def _thresholds(channels: ReactionChannels, formulas: list[Expr]) -> list[Expr]:
     nodes = {node: None for formula in formulas for node in dependents(formula, channels.variables)}
-    return [node.args[0] - node.args[1] for node in nodes if node.op in COMPARISONS]
+    return [node for node in nodes if node.op in COMPARISONS]
 
 
 def _least_rarity(
-    channels: ReactionChannels, margins: list[Expr], states: Floats, times: Floats, covariances: Floats
+    channels: ReactionChannels, thresholds: list[Expr], states: Floats, times: Floats, covariances: Floats
 ) -> float:
     """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer."""
-    if not margins:
+    if not thresholds:
         return math.inf
-    smooth = channels.smooth(margins)
+    smooth = channels.smooth([node.args[0] - node.args[1] for node in thresholds])
     values, slopes = smooth.values(states, times), smooth.slopes(states, times)
     variances = np.maximum(np.einsum("kmi,kil,kml->km", slopes, covariances, slopes), 0)
     crosses = (values[1:] * values[:-1] < 0) & (variances[1:] + variances[:-1] > 0)
