@@ -20,7 +20,7 @@ class ExtrapolationTuning(Tuning):
     unverified_bias: float = 4  # times the differences, where they do not shrink
 
 
-tuning = ExtrapolationTuning()
+_tuning = ExtrapolationTuning()
 _STEPS = np.diff(np.eye(3), axis=0)  # from each rung to the next
 
 
@@ -33,7 +33,7 @@ class Guide(NamedTuple):
     def unforeseen(self, slownesses: Sequence[float]) -> float:
         """The miss, unless the ladder's own bend would have given ample warning of it."""
         foreseen = abs(bend_weights(slownesses) @ self.values)
-        return abs(self.miss) if tuning.ample_warning * abs(self.miss) > foreseen else 0.0
+        return abs(self.miss) if _tuning.ample_warning * abs(self.miss) > foreseen else 0.0
 
 
 class Extrapolation(NamedTuple):
@@ -42,7 +42,6 @@ class Extrapolation(NamedTuple):
     bias: float  # all of it, the rungs' own included
     sure_bias: float  # what slowing is seen to leave, beyond the rungs' noise
     is_straight: bool
-    weights: Floats  # of the rungs in the mean
 
 
 def line_weights(slownesses: Sequence[float]) -> Floats:
@@ -78,8 +77,8 @@ def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], gu
         else (means, plain, abs(guide.miss))
     )
     finer, coarser = np.abs(_STEPS @ left)
-    is_straight = finer - noise(_STEPS[0]) <= tuning.slowest_shrinking * (coarser + noise(_STEPS[1]))
-    bias = seen + unseen if is_straight else unseen + tuning.unverified_bias * (finer + coarser)
+    is_straight = finer - noise(_STEPS[0]) <= _tuning.slowest_shrinking * (coarser + noise(_STEPS[1]))
+    bias = seen + unseen if is_straight else unseen + _tuning.unverified_bias * (finer + coarser)
     least_doubt = min(max(guided - noise(bend), 0.0) / foreseen, 1.0) if foreseen else 1.0
     return Extrapolation(
         float(weights @ means + is_guided * guide.miss),
@@ -87,5 +86,4 @@ def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], gu
         float(bias + np.abs(weights[:2]) @ biases[:2]),
         max(seen - noise(bend), 0.0) + least_doubt * abs(guide.miss),
         bool(is_straight),
-        weights,
     )

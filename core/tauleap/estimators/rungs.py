@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from tauleap.estimators.base import EstimationContext, SamplingEstimator, Tolera
 from tauleap.estimators.exact_paths import ExactPathsEstimator
 from tauleap.estimators.leap import LeapEstimator
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import OutOfTime, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import Problem
@@ -33,8 +33,8 @@ class RungTuning(Tuning):
     leap_saving: float = 10  # scouts leap only where exact ones would cost so many times more...
     scout_work: float = 1e8  # ...and more than this
     spread_floor: float = 0.25  # added to a variance: a species that is mostly absent has no spread to keep
-    accuracy: float = 1e-8  # of the rate equations, whose differences between rungs enter the answer
-    most_ode_steps: int = 10_000  # about a second
+    accuracy: float = 1e-9  # of the rate equations, whose differences between rungs enter the answer
+    most_ode_steps: int = 20_000  # about two seconds
 
 
 class Rung:
@@ -46,32 +46,52 @@ class Rung:
         self._context = EstimationContext(problem, parent.tolerance, self._options)
         self._exact, self._leap = ExactPathsEstimator(self._context), LeapEstimator(self._context)
         self._sampler: SamplingEstimator | None = None
+        self.result: EstimateResult  # the latest, once it has begun
         self._scouts: dict[bool, Floats] = {}
-        self.result: EstimateResult | None = None
 
     @property
     def _options(self) -> RunOptions:
         return replace(self._parent.options_for(), seed=self._seed)
 
-    def begin(self, tolerance: Tolerance) -> EstimateResult:
+    def begin(self, tolerance: Tolerance) -> None:
         """A first answer, by whichever of exact paths and the leap would reach this tolerance with less work."""
         self._context.tolerance = tolerance
-        if self.result:
-            return self.result
-        exact, leap = self._exact, self._leap
-        best = math.inf
+        if self._sampler:
+            return
+        exact, leap, best = self._exact, self._leap, math.inf
         if exact.deserves_pilot(best, leap.path_work):
-            exact.run_pilot()
+            self._open(exact.run_pilot)
             best = exact.predicted_work()
         try:
             if best == math.inf or leap.deserves_pilot(best, exact.path_work):
                 leap.run_pilot()
-        except BudgetExceeded as stop:
-            if isinstance(stop, OutOfTime) or best == math.inf:
+        except (BudgetExceeded, ModelError) as stop:
+            if isinstance(stop, OutOfTime):
                 raise
-        self._sampler = min((exact, leap), key=lambda sampler: sampler.predicted_work())
-        self._sampler.begin()
-        self.result = self._sampler.answer()
+        sampler = min((exact, leap), key=lambda each: each.predicted_work())
+        self._open(sampler.begin)
+        self._sampler, self.result = sampler, sampler.answer()
+
+    def _open(self, first_paths: Callable[[], None]) -> None:
+        """A sampler's tolerance may only tighten, and a ladder's first stages ask for a loose one."""
+        tolerance, self._context.tolerance = self._context.tolerance, Tolerance(math.inf)
+        try:
+            first_paths()
+        finally:
+            self._context.tolerance = tolerance
+
+    @property
+    def is_exact(self) -> bool:
+        return self._sampler is self._exact
+
+    @property
+    def trouble(self) -> Explanation:
+        assert self._sampler
+        return self._sampler.trouble
+
+    def stopped_by(self, trouble: str) -> EstimateResult:
+        assert self._sampler
+        self.result = self._sampler.answer(trouble)
         return self.result
 
     def predicted_work(self) -> float:
@@ -99,13 +119,18 @@ class Rung:
         return state
 
     @property
-    def scouts_leap(self) -> bool:
+    def _scouts_leap(self) -> bool:
         tuning, work = self.tuning, self._exact.path_work
         is_dear = work * tuning.scouts > tuning.scout_work
         return is_dear and work > tuning.leap_saving * self._leap.path_work
 
-    def scouts(self, leaping: bool) -> Floats:
-        """States, as (path, time, species). Rungs that are compared must step alike."""
+    @property
+    def scouts(self) -> Floats:
+        """States, as (path, time, species)."""
+        return self._scouted(self._scouts_leap)
+
+    def _scouted(self, leaping: bool) -> Floats:
+        """Rungs that are compared must step alike."""
         if leaping not in self._scouts:
             tuning, t_end = self.tuning, self.problem.t_end
             problem = replace(self.problem, times=np.linspace(0, t_end, tuning.scout_times + 1)[1:])
@@ -126,7 +151,7 @@ class Rung:
 
     def change_of_spread(self, coarser: Rung, species: list[int]) -> float:
         """The largest factor between the two rungs' variances of a species, less its standard error."""
-        both = np.stack([rung.scouts(self.scouts_leap)[:, :, species] for rung in (self, coarser)])
+        both = np.stack([rung._scouted(self._scouts_leap)[:, :, species] for rung in (self, coarser)])
         squares = (both - both.mean(axis=1, keepdims=True)) ** 2 + self.tuning.spread_floor
         shares = (squares / squares.mean(axis=(0, 1))).mean(
             axis=2

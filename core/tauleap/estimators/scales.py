@@ -18,6 +18,7 @@ from tauleap.estimators.tuning import Tuning
 from tauleap.formulas import is_smooth, names, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Problem, rate_gradients
+from tauleap.simulation import BridgeLeap, Stepper, Stepping, select_stepper
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class ScalesTuning(Tuning):
     largest_network: int = 50_000  # reactions × species; the slopes are kept densely
     gentle_degree: int = 3  # a law of higher degree in the fast species, or no polynomial, is also judged...
     excursion: float = 6  # ...so many of their Poisson standard deviations away
+    leap_steps: float = 10  # of a leap with its finer levels, in the time that the fastest reaction takes
     rounding: float = 1e-11  # of a group's largest eigenvalue: a smaller one is a conserved sum
 
 
@@ -132,6 +134,7 @@ class Separation:
     groups: tuple[FastGroup, ...]
     firings: Floats  # of each reaction in the true network, per path
     slow_speed: float  # of the fastest reaction that is in no group
+    tuning = ScalesTuning()
 
     def slowed(self, slowness: float) -> Problem:
         if not slowness:
@@ -146,27 +149,30 @@ class Separation:
         slowed = replace(network, reactions=tuple(reactions))
         return Problem.of(slowed, self.problem.g.at_any_time, self.problem.t_end)
 
-    def events(self, slowness: float) -> float:
-        """Of an exact path."""
-        firings = self.firings.copy()
+    def largest_factor(self, slowness: float) -> float:
+        return 1 + slowness * max(group.gap for group in self.groups)
+
+    def path_work(self, slowness: float) -> float:
+        """Of an exact path or a leap, whichever is less."""
+        firings, speed = self.firings.copy(), self.slow_speed
         for group in self.groups:
             firings[group.balanced] /= 1 + slowness * group.gap
-        return float(firings.sum())
+            speed = max(speed, group.speed / (1 + slowness * group.gap))
+        exact, leap = self._steppers
+        steps = self.tuning.leap_steps * (1 + speed * self.problem.t_end)
+        return min(exact.work_of(1 + float(firings.sum())), leap.work_of(steps))
 
-    def speed(self, slowness: float) -> float:
-        """Of the fastest reaction, which sets a leap's step."""
-        return max([self.slow_speed, *(group.speed / (1 + slowness * group.gap) for group in self.groups)])
+    @cached_property
+    def _steppers(self) -> tuple[Stepper, Stepper]:
+        exact = select_stepper("ssa", self.problem.network).of(self.problem)
+        return exact, BridgeLeap.of(self.problem, Stepping(steps=1))
 
     def narrowing(self, states: Floats, share: float) -> float:
         """By what factor a gap is narrower than the rate equations said, in all but this share of the states."""
         speeds = Speeds(self.problem, states)
         slow = speeds.disturbance([j for group in self.groups for j in group.reactions])
         return max(
-            float(
-                np.quantile(
-                    group.gap * slow / np.maximum(speeds.settling(group.reactions), 1e-300), 1 - share
-                )
-            )
+            float(np.quantile(group.gap * slow / speeds.settling(group.reactions).clip(1e-100), 1 - share))
             for group in self.groups
         )
 
