@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
+from scipy.stats import poisson
 
 import tauleap
 from checks import assert_covers
@@ -58,8 +60,6 @@ def test_it_agrees_with_the_lattice(text, observable, t_end, atol):
 
 
 def test_many_molecules_are_leaped_and_the_shift_from_slowing_is_removed():
-    from scipy.linalg import expm
-
     rates = np.array([[-1e6, 2e6, 0], [1e6, -2e6 - 1, 0], [0, 1, -0.1]])
     answer = slowed(ISOMER, "C", 5, 3.0)
     assert answer.converged and answer.levels[0].name.startswith("leap")
@@ -83,11 +83,9 @@ def test_competing_reactions_of_different_order_do_not_fool_it():
 
 def test_a_spread_that_slowing_swells_cannot_hide_behind_a_threshold():
     """On coarse rungs M is so spread out that the chance is near a half on all of them."""
-    text = "F => N; 3e6*F\nN => F; 3e6*N\nN => N + M; 4000*N\nF = 1; N = 0; M = 0"
-    from scipy.stats import poisson
-
+    text = "F => N; 3e7*F\nN => F; 3e7*N\nN => N + M; 4e4*N\nF = 1; N = 0; M = 0"
     # The promoter adds a 3,000th to the Poisson variance, which moves the chance by under 1e-4.
-    assert_covers(slowed(text, "M > 510", 0.25, 0.04), poisson.sf(510, 500))
+    assert_covers(slowed(text, "M > 5035", 0.25, 0.04), poisson.sf(5035, 5000))
 
 
 @pytest.mark.parametrize(
@@ -154,8 +152,8 @@ def test_workers_do_not_change_the_answer():
 
 
 def test_it_answers_early_and_says_so_when_it_is_stopped():
-    def stop(*_):
-        if answers:
+    def stop(done, total):
+        if answers and done < total:
             raise tauleap.execution.OutOfTime("Stopped.")
 
     answers = []

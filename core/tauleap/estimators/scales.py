@@ -70,11 +70,12 @@ class Speeds:
         moving = np.abs(values) > self.tuning.rounding * np.abs(jacobians).max(axis=(1, 2))[:, None]
         return np.where(moving, np.abs(values.real), np.inf).min(axis=1)
 
-    def disturbance(self, fast: list[int], by_flux: Floats | float = 1.0) -> Floats:
+    def disturbance(self, fast: list[int], at_start: bool = False) -> Floats:
         """The fastest rate of all that is not slowed, at each state.
 
         Where a species' count matters, and not only its mean, that includes the rate at which reactions
-        that touch the fast species renew it.
+        that touch the fast species renew it. That is left out of a first state which is `at_start`, where
+        every species may still be scarce.
         """
         dynamics = self.problem.g.dynamics
         slow = np.setdiff1d(np.arange(len(self._jumps)), fast)
@@ -85,13 +86,13 @@ class Speeds:
         renewal = (
             self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
         )
-        rates = np.column_stack([self.own[:, slow], (renewal.T * by_flux).T])
         laws = {j: dynamics.laws[j] for j in touching}
         if steep := [
             j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree
         ]:
-            rates = np.column_stack([rates, (self._on_excursions(steep, moved) * by_flux)])
-        return rates.max(axis=1, initial=1 / self.problem.t_end)
+            renewal = np.column_stack([renewal, self._on_excursions(steep, moved)])
+        renewal[: int(at_start)] = 0
+        return np.column_stack([self.own[:, slow], renewal]).max(axis=1, initial=1 / self.problem.t_end)
 
     def _on_excursions(self, steep: list[int], moved: NDArray[np.bool_]) -> Floats:
         """A steep law may fire only while a fast species is far out, and slowing makes such visits fewer."""
@@ -251,7 +252,7 @@ class ScaleFinder:
             return None
         if not all(is_smooth(law, changed) for law in self._dynamics.laws):
             return None  # a threshold on a fast species counts its crossings
-        slow = speeds.disturbance(fast, by_flux=np.arange(len(speeds.own)) > 0)  # all may be scarce at first
+        slow = speeds.disturbance(fast, at_start=True)
         balanced = [j for j in members if graph.undoes(j)]
         # A state that is seldom entered settles fast, but must still be entered many times.
         entering = np.maximum(speeds.own[1:].mean(axis=0), self._mean_field.firings / self._problem.t_end)
