@@ -15,7 +15,8 @@ from tauleap.results import EstimateResult
 
 @dataclass(frozen=True)
 class ExtrapolationTuning(Tuning):
-    ample_warning: float = 2  # times the rate equations' miss, which their own bend should come to
+    safety: float = 1.5  # on the change of slope, since a ladder that levels off bends most near 0
+    ample_warning: float = 3  # times the rate equations' miss, which their own bend should come to
     slowest_shrinking: float = 0.33  # the finer difference over the coarser: 1/8 for a line, 0.35 for √u
     unverified_bias: float = 4  # times the differences, where they do not shrink
 
@@ -53,10 +54,10 @@ def line_weights(slownesses: Sequence[float]) -> Floats:
 def bend_weights(slownesses: Sequence[float]) -> Floats:
     """Of the three rungs, in the bound on that value's bias: the finest slowness times the change of slope.
 
-    For a parabola that is eight times the true miss.
+    For a parabola that is twelve times the true miss.
     """
     slopes = _STEPS / np.diff(slownesses)[:, None]
-    return slownesses[0] * (slopes[1] - slopes[0])
+    return _tuning.safety * slownesses[0] * (slopes[1] - slopes[0])
 
 
 def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], guide: Guide) -> Extrapolation:

@@ -33,7 +33,7 @@ class LadderTuning(Tuning):
     threshold_density: float = 0.4  # the most chance that a normal law has in one standard deviation
     looseness: float = 0.2  # the middle rung's tolerance over the finest's, for each unit of their spacing...
     loosest: float = 3  # ...up to this, or it could not show a bend; a dear rung's grows by as much again
-    bend_noise: float = 1.0  # of the tolerance, over the spacing: what noise adds to the bound on the bias
+    bend_noise: float = 1.3  # of the tolerance, over the spacing: what noise adds to the bound on the bias
 
 
 class Ladder:

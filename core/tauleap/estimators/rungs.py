@@ -26,9 +26,7 @@ from tauleap.simulation import BridgeLeap, RateEquations, Stepper, Stepping, sel
 class RungTuning(Tuning):
     scouts: int = 8 * LANES  # paths; with their several times they show a variance to about a tenth
     scout_times: int = 8  # evenly spaced, at which each is looked at
-    scout_step: float = (
-        0.25  # step × effective rate of a leaping scout, which inflates a variance by a seventh
-    )
+    scout_step: float = 0.25  # step × effective rate of a leaping scout; it adds a seventh to a variance
     scout_cells: int = 128  # of a leaping scout, at the least
     leap_saving: float = 10  # scouts leap only where exact ones would cost so many times more...
     scout_work: float = 1e8  # ...and more than this

@@ -86,10 +86,8 @@ class Speeds:
         renewal = (
             self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
         )
-        laws = {j: dynamics.laws[j] for j in touching}
-        if steep := [
-            j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree
-        ]:
+        gentle = self.tuning.gentle_degree
+        if steep := [j for j in touching if polynomial_degree(dynamics.laws[j], moved_names) > gentle]:
             renewal = np.column_stack([renewal, self._on_excursions(steep, moved)])
         renewal[: int(at_start)] = 0
         return np.column_stack([self.own[:, slow], renewal]).max(axis=1, initial=1 / self.problem.t_end)
