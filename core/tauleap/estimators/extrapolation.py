@@ -15,12 +15,13 @@ from tauleap.results import EstimateResult
 
 @dataclass(frozen=True)
 class ExtrapolationTuning(Tuning):
-    ample_warning: float = 2  # times the rate equations' miss, which their own bend should come to
+    safety: float = 1.5  # on the change of slope, since a ladder that levels off bends most near 0
+    ample_warning: float = 3  # times the rate equations' miss, which their own bend should come to
     slowest_shrinking: float = 0.33  # the finer difference over the coarser: 1/8 for a line, 0.35 for √u
     unverified_bias: float = 4  # times the differences, where they do not shrink
 
 
-tuning = ExtrapolationTuning()
+_tuning = ExtrapolationTuning()
 _STEPS = np.diff(np.eye(3), axis=0)  # from each rung to the next
 
 
@@ -33,7 +34,7 @@ class Guide(NamedTuple):
     def unforeseen(self, slownesses: Sequence[float]) -> float:
         """The miss, unless the ladder's own bend would have given ample warning of it."""
         foreseen = abs(bend_weights(slownesses) @ self.values)
-        return abs(self.miss) if tuning.ample_warning * abs(self.miss) > foreseen else 0.0
+        return abs(self.miss) if _tuning.ample_warning * abs(self.miss) > foreseen else 0.0
 
 
 class Extrapolation(NamedTuple):
@@ -42,7 +43,6 @@ class Extrapolation(NamedTuple):
     bias: float  # all of it, the rungs' own included
     sure_bias: float  # what slowing is seen to leave, beyond the rungs' noise
     is_straight: bool
-    weights: Floats  # of the rungs in the mean
 
 
 def line_weights(slownesses: Sequence[float]) -> Floats:
@@ -54,10 +54,10 @@ def line_weights(slownesses: Sequence[float]) -> Floats:
 def bend_weights(slownesses: Sequence[float]) -> Floats:
     """Of the three rungs, in the bound on that value's bias: the finest slowness times the change of slope.
 
-    For a parabola that is eight times the true miss.
+    For a parabola that is twelve times the true miss.
     """
     slopes = _STEPS / np.diff(slownesses)[:, None]
-    return slownesses[0] * (slopes[1] - slopes[0])
+    return _tuning.safety * slownesses[0] * (slopes[1] - slopes[0])
 
 
 def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], guide: Guide) -> Extrapolation:
@@ -78,8 +78,8 @@ def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], gu
         else (means, plain, abs(guide.miss))
     )
     finer, coarser = np.abs(_STEPS @ left)
-    is_straight = finer - noise(_STEPS[0]) <= tuning.slowest_shrinking * (coarser + noise(_STEPS[1]))
-    bias = seen + unseen if is_straight else unseen + tuning.unverified_bias * (finer + coarser)
+    is_straight = finer - noise(_STEPS[0]) <= _tuning.slowest_shrinking * (coarser + noise(_STEPS[1]))
+    bias = seen + unseen if is_straight else unseen + _tuning.unverified_bias * (finer + coarser)
     least_doubt = min(max(guided - noise(bend), 0.0) / foreseen, 1.0) if foreseen else 1.0
     return Extrapolation(
         float(weights @ means + is_guided * guide.miss),
@@ -87,5 +87,4 @@ def extrapolate(slownesses: Sequence[float], rungs: Sequence[EstimateResult], gu
         float(bias + np.abs(weights[:2]) @ biases[:2]),
         max(seen - noise(bend), 0.0) + least_doubt * abs(guide.miss),
         bool(is_straight),
-        weights,
     )

@@ -18,6 +18,7 @@ from tauleap.estimators.tuning import Tuning
 from tauleap.formulas import is_smooth, names, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Problem, rate_gradients
+from tauleap.simulation import BridgeLeap, Stepper, Stepping, select_stepper
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class ScalesTuning(Tuning):
     largest_network: int = 50_000  # reactions × species; the slopes are kept densely
     gentle_degree: int = 3  # a law of higher degree in the fast species, or no polynomial, is also judged...
     excursion: float = 6  # ...so many of their Poisson standard deviations away
+    leap_steps: float = 10  # of a leap with its finer levels, in the time that the fastest reaction takes
     rounding: float = 1e-11  # of a group's largest eigenvalue: a smaller one is a conserved sum
 
 
@@ -68,11 +70,12 @@ class Speeds:
         moving = np.abs(values) > self.tuning.rounding * np.abs(jacobians).max(axis=(1, 2))[:, None]
         return np.where(moving, np.abs(values.real), np.inf).min(axis=1)
 
-    def disturbance(self, fast: list[int], by_flux: Floats | float = 1.0) -> Floats:
+    def disturbance(self, fast: list[int], at_start: bool = False) -> Floats:
         """The fastest rate of all that is not slowed, at each state.
 
         Where a species' count matters, and not only its mean, that includes the rate at which reactions
-        that touch the fast species renew it.
+        that touch the fast species renew it. That is left out of a first state which is `at_start`, where
+        every species may still be scarce.
         """
         dynamics = self.problem.g.dynamics
         slow = np.setdiff1d(np.arange(len(self._jumps)), fast)
@@ -83,13 +86,11 @@ class Speeds:
         renewal = (
             self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
         )
-        rates = np.column_stack([self.own[:, slow], (renewal.T * by_flux).T])
-        laws = {j: dynamics.laws[j] for j in touching}
-        if steep := [
-            j for j, law in laws.items() if polynomial_degree(law, moved_names) > self.tuning.gentle_degree
-        ]:
-            rates = np.column_stack([rates, (self._on_excursions(steep, moved) * by_flux)])
-        return rates.max(axis=1, initial=1 / self.problem.t_end)
+        gentle = self.tuning.gentle_degree
+        if steep := [j for j in touching if polynomial_degree(dynamics.laws[j], moved_names) > gentle]:
+            renewal = np.column_stack([renewal, self._on_excursions(steep, moved)])
+        renewal[: int(at_start)] = 0
+        return np.column_stack([self.own[:, slow], renewal]).max(axis=1, initial=1 / self.problem.t_end)
 
     def _on_excursions(self, steep: list[int], moved: NDArray[np.bool_]) -> Floats:
         """A steep law may fire only while a fast species is far out, and slowing makes such visits fewer."""
@@ -132,6 +133,7 @@ class Separation:
     groups: tuple[FastGroup, ...]
     firings: Floats  # of each reaction in the true network, per path
     slow_speed: float  # of the fastest reaction that is in no group
+    tuning = ScalesTuning()
 
     def slowed(self, slowness: float) -> Problem:
         if not slowness:
@@ -146,27 +148,30 @@ class Separation:
         slowed = replace(network, reactions=tuple(reactions))
         return Problem.of(slowed, self.problem.g.at_any_time, self.problem.t_end)
 
-    def events(self, slowness: float) -> float:
-        """Of an exact path."""
-        firings = self.firings.copy()
+    def largest_factor(self, slowness: float) -> float:
+        return 1 + slowness * max(group.gap for group in self.groups)
+
+    def path_work(self, slowness: float) -> float:
+        """Of an exact path or a leap, whichever is less."""
+        firings, speed = self.firings.copy(), self.slow_speed
         for group in self.groups:
             firings[group.balanced] /= 1 + slowness * group.gap
-        return float(firings.sum())
+            speed = max(speed, group.speed / (1 + slowness * group.gap))
+        exact, leap = self._steppers
+        steps = self.tuning.leap_steps * (1 + speed * self.problem.t_end)
+        return min(exact.work_of(1 + float(firings.sum())), leap.work_of(steps))
 
-    def speed(self, slowness: float) -> float:
-        """Of the fastest reaction, which sets a leap's step."""
-        return max([self.slow_speed, *(group.speed / (1 + slowness * group.gap) for group in self.groups)])
+    @cached_property
+    def _steppers(self) -> tuple[Stepper, Stepper]:
+        exact = select_stepper("ssa", self.problem.network).of(self.problem)
+        return exact, BridgeLeap.of(self.problem, Stepping(steps=1))
 
     def narrowing(self, states: Floats, share: float) -> float:
         """By what factor a gap is narrower than the rate equations said, in all but this share of the states."""
         speeds = Speeds(self.problem, states)
         slow = speeds.disturbance([j for group in self.groups for j in group.reactions])
         return max(
-            float(
-                np.quantile(
-                    group.gap * slow / np.maximum(speeds.settling(group.reactions), 1e-300), 1 - share
-                )
-            )
+            float(np.quantile(group.gap * slow / speeds.settling(group.reactions).clip(1e-100), 1 - share))
             for group in self.groups
         )
 
@@ -245,7 +250,7 @@ class ScaleFinder:
             return None
         if not all(is_smooth(law, changed) for law in self._dynamics.laws):
             return None  # a threshold on a fast species counts its crossings
-        slow = speeds.disturbance(fast, by_flux=np.arange(len(speeds.own)) > 0)  # all may be scarce at first
+        slow = speeds.disturbance(fast, at_start=True)
         balanced = [j for j in members if graph.undoes(j)]
         # A state that is seldom entered settles fast, but must still be entered many times.
         entering = np.maximum(speeds.own[1:].mean(axis=0), self._mean_field.firings / self._problem.t_end)
