@@ -100,7 +100,6 @@ class Estimator(ABC):
     """One way to an answer. A subclass is either a Solver or a SamplingEstimator."""
 
     method: ClassVar[str]  # what `method=` calls it, and the result names
-    is_exact: ClassVar[bool] = False  # so a fault on one of its paths is the model's own
     trouble = Explanation()  # why `answers` ended short of the tolerance
     tuning = Tuning()
 
@@ -139,6 +138,8 @@ class Solver(Estimator):
 
 class SamplingEstimator(Estimator):
     """It predicts its work from a few paths, the pilot."""
+
+    is_exact: ClassVar[bool] = False  # so a fault on one of its paths is the model's own
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class BoundedValue(NamedTuple):
 class EquationSolver(Solver):
     tuning = EquationTuning()
     _found: BoundedValue | None = None
-    _failed = False
+    _failed = _finished = False
+    shows_tails: ClassVar[bool] = False  # its own bound grows where a count's law is far from normal
 
     @property
     @abstractmethod
@@ -48,7 +49,10 @@ class EquationSolver(Solver):
         return not self.why_not
 
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
-        if not (self._failed or self._is_within_tolerance) and work >= self.least_work:
+        could_improve = not (self._failed or self._is_within_tolerance) and (
+            even_if_wide or not self._finished
+        )
+        if could_improve and work >= self.least_work:
             try:
                 self._run(min(work, self.context.affordable(self.tuning.time_share)), even_if_wide)
             except OutOfTime:
@@ -76,6 +80,7 @@ class EquationSolver(Solver):
         allowance.pulse()
         with np.errstate(all="ignore"):
             self._found = self._solve(even_if_wide)
+        self._finished = True
 
     @property
     def _is_within_tolerance(self) -> bool:
@@ -92,7 +97,7 @@ class EquationSolver(Solver):
         self._found = found._replace(bound=found.bound + at_worst)  # in case the search is cut short
         if found.bound > room and not even_if_wide:
             return self._found
-        risk = series.risk(math.inf if even_if_wide else room - found.bound)
+        risk = series.risk(math.inf if even_if_wide else room - found.bound, not self.shows_tails)
         branches = "noise may take some paths over a threshold or to another outcome"
         # The bound is no theorem, so it is widened as far as the tolerance has room.
         bound = max(found.bound + risk, min(self.tuning.spare_safety * (found.bound + risk), room))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -16,12 +15,10 @@ from tauleap.estimators.base import (
 )
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.selection import ESTIMATORS, Selection
-from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
-from tauleap.execution import MORE_TIME, Executor, OutOfTime, Progress, RunOptions
+from tauleap.exceptions import BudgetExceeded
+from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import EstimateResult
-
-_TOO_DEAR = Explanation("A path takes too many steps for the time allowed.", MORE_TIME)
 
 
 def estimate(
@@ -123,7 +120,8 @@ def refine_estimate(
         yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[note])
     else:
         context = EstimationContext(problem, tolerance, options)
-        yield from _by_any(context) if method == "auto" else _by_one(ESTIMATORS[method](context))
+        candidates = [kind(context) for name, kind in ESTIMATORS.items() if method in ("auto", name)]
+        yield from Selection(context, candidates).answers() if method == "auto" else _by_one(*candidates)
     options.finish(WHOLE)
 
 
@@ -136,26 +134,3 @@ def _by_one(estimator: Estimator) -> Iterator[EstimateResult]:
         raise BudgetExceeded(stop.cause, OTHER_METHODS) from None
     else:
         yield from estimator.answers()
-
-
-def _by_any(context: EstimationContext) -> Iterator[EstimateResult]:
-    """One estimator after another, until one converges. If none does, the narrowest answer is the last."""
-    candidates = [kind(context) for kind in ESTIMATORS.values()]
-    selection, trouble = Selection(context, candidates), _TOO_DEAR
-    try:
-        for chosen in selection.choices():
-            with selection.unless_it_fails(chosen):
-                for answer in chosen.answers():
-                    yield answer
-                if answer.converged:
-                    return
-                trouble = chosen.trouble or trouble
-    except OutOfTime:
-        trouble = TIME_RAN_OUT
-    else:
-        trouble = Explanation(selection.stop.cause, "Shorten the run.") if selection.stop else trouble
-    so_far = [each.answer(trouble) for each in candidates if each not in selection.overruled]
-    best = min(so_far, key=lambda each: each.half_width if math.isfinite(each.half_width) else math.inf)
-    if not math.isfinite(best.half_width) and isinstance(selection.stop, ModelError):
-        raise selection.stop
-    yield best if math.isfinite(best.half_width) else context.no_answer("ode", trouble)

@@ -82,9 +82,8 @@ class LeapEstimator(MultilevelMonteCarlo):
         tuning, path_work = self.tuning, pilot.stepper.path_work
         levels = tuning.levels_if_corrected if pilot.corrected else tuning.levels_if_plain
         levels = tuning.levels_if_trusted if pilot.gain > tuning.trusted_gain else levels
-        return (
-            levels * self._paths_needed(pilot, pilot.variance, path_work) + tuning.overhead_paths
-        ) * path_work
+        paths = levels * self._paths_needed(pilot, pilot.variance, path_work) + tuning.overhead_paths
+        return max(paths * path_work, self.work + self.work_left if self._is_complete() else 0.0)
 
     def begin(self) -> None:
         if self.context.pilot is None:
@@ -139,7 +138,7 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def _is_complete(self) -> bool:
         """Whether the differences are seen to shrink, as the bound on the bias supposes."""
-        if not super()._is_complete():
+        if not (self.terms and super()._is_complete()):
             return False
         before, last = self.terms[-2:]
         if last.name == _EXACT:

@@ -33,6 +33,7 @@ class MomentsTuning(EquationTuning):
     steps_under_a_clock: int = 1000  # at the least, as the rate equations take
     step_work: float = 6e4  # the solver's steps are taken in Python...
     term_work: float = 30  # ...and this much is added for each term of the equations
+    strongest_noise: float = 0.25  # first correction over the span of g, past which no closure settles
     safety: float = 2  # on the last change from order to order
     fluke_share: float = 0.1  # of the change before, in case the last is small by chance
     slowest_shrinking: float = 0.5  # a change above this share of the one before is not converging...
@@ -41,6 +42,7 @@ class MomentsTuning(EquationTuning):
 
 class MomentsEstimator(EquationSolver):
     method = "moments"
+    shows_tails = True
     tuning = MomentsTuning()
 
     def __init__(self, context: EstimationContext) -> None:
@@ -99,7 +101,7 @@ class MomentsEstimator(EquationSolver):
         unsettled = "the moment equations do not settle as their order is raised"
         found = BoundedValue(series.trajectory.value, math.inf, unsettled)
         solutions: list[tuple[float, float]] = []
-        for order in self._orders if series.noise.size < series.span else ():
+        for order in self._orders if series.noise.size < tuning.strongest_noise * series.span else ():
             try:
                 solutions.append(self._solution(order))
             except _BlownUp:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tauleap.estimators.base import EstimationContext, Estimator, SamplingEstimator, Solver
+from tauleap.estimators.base import TIME_RAN_OUT, EstimationContext, Estimator, SamplingEstimator, Solver
 from tauleap.estimators.exact_paths import ExactPathsEstimator
 from tauleap.estimators.expansion import ExpansionEstimator
 from tauleap.estimators.lattice import LatticeEstimator
@@ -15,8 +15,8 @@ from tauleap.estimators.leap import LeapEstimator
 from tauleap.estimators.moments import MomentsEstimator
 from tauleap.estimators.slowed import SlowedEstimator
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.execution import OutOfTime
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
+from tauleap.execution import MORE_TIME, OutOfTime
 from tauleap.results import EstimateResult
 
 # Pilots run in this order.
@@ -39,6 +39,7 @@ class SelectionTuning(Tuning):
     pilots_in_an_answer: float = 2  # a sampler seldom ends for less than so many times its pilot
     risky_share: float = 0.4  # of that work: before more is spent, there should be a rough answer...
     rough_share: float = 0.3  # ...which may cost this much
+    dearer: float = 3  # times its last prediction, at which a sampler pauses for the solvers
     clear_conflict: float = 2  # half-widths of a pilot, past which it overrules a solver
 
 
@@ -48,85 +49,115 @@ class Selection:
     tuning = SelectionTuning()
 
     def __init__(self, context: EstimationContext, candidates: Sequence[Estimator]) -> None:
-        self._context, self._candidates = context, candidates
+        self._context, self._candidates = context, list(candidates)  # less those that paths have overruled
         self._samplers: list[SamplingEstimator] = []  # that may yet be chosen
-        self._solvers: list[Solver] = []
         self._piloted: list[SamplingEstimator] = []
-        self.overruled: list[Solver] = []
-        self.stop: BudgetExceeded | ModelError | None = None  # of the latest sampler that failed
+        self._solvers: list[Solver] = []
+        self._trouble = Explanation("A path takes too many steps for the time allowed.", MORE_TIME)
+        self._fault: ModelError | None = None
 
-    def choices(self) -> Iterator[Estimator]:
-        """Each has begun. The next is asked for only if the one before has stopped short of the tolerance."""
-        tuning, affordable = self.tuning, self._context.affordable
-        usable = [each for each in self._candidates if each.applies()]
-        self._samplers = [each for each in usable if isinstance(each, SamplingEstimator)]
-        self._solvers = [each for each in usable if isinstance(each, Solver)]
-        self._run_pilots(only_quick=True)
+    def answers(self) -> Iterator[EstimateResult]:
+        """From one estimator after another, until one converges. If none does, the narrowest is the last."""
+        try:
+            for answer in self._by_turns():
+                yield answer
+                if answer.converged:
+                    return
+        except OutOfTime:
+            self._trouble = TIME_RAN_OUT
+        so_far = (each.answer(self._trouble) for each in self._candidates)
+        finite = [answer for answer in so_far if math.isfinite(answer.half_width)]
+        if self._fault and not finite:
+            raise self._fault
+        yield (
+            min(finite, key=lambda each: each.half_width)
+            if finite
+            else self._context.no_answer("ode", self._trouble)
+        )
+
+    def _by_turns(self) -> Iterator[EstimateResult]:
+        tuning, dearest = self.tuning, self._context.affordable(self.tuning.dearest_pilot)
+        samplers = [each for each in self._candidates if isinstance(each, SamplingEstimator)]
+        self._solvers = [each for each in self._candidates if isinstance(each, Solver) and each.applies()]
+        # First a few exact paths, if they are quick, and the solvers' small problems.
+        self._samplers = [each for each in samplers if each.is_exact and each.applies()]
+        self._run_pilots(rival_path_work=0.0)
         yield from self._solved(min(self._least_predicted, tuning.quick_attempt))
-        self._samplers = [
-            each for each in self._samplers if each.pilot_work <= affordable(tuning.dearest_pilot)
-        ]
+
+        self._samplers = [each for each in samplers if each.applies() and each.pilot_work <= dearest]
         cheapest_pilot = min((each.pilot_work for each in self._samplers), default=math.inf)
         yield from self._solved(min(self._least_predicted, tuning.pilots_in_an_answer * cheapest_pilot))
         while self._samplers:
             self._run_pilots()
             if chosen := min(self._samplers, key=lambda s: (s.predicted_work(), s.pilot_work), default=None):
-                self._get_rough_answer(before=chosen.predicted_work())
-                yield from self._solved(chosen.predicted_work())
-                with self.unless_it_fails(chosen):
-                    chosen.begin()
-                if chosen in self._samplers:
-                    yield chosen
+                with self._unless_it_fails(chosen):
+                    yield from self._sampled(chosen)
                 self._samplers = [each for each in self._samplers if each is not chosen]
                 self._context.options_for().report()
         yield from self._solved(math.inf, even_if_wide=True)
 
+    def _sampled(self, chosen: SamplingEstimator) -> Iterator[EstimateResult]:
+        """The solvers get another turn whenever it proves much dearer than was thought."""
+        offered = chosen.predicted_work()
+        self._get_rough_answer(before=offered)
+        yield from self._solved(offered)
+        chosen.begin()
+        if chosen not in self._piloted:
+            self._piloted.append(chosen)
+        for answer in chosen.answers():
+            yield answer
+            if (predicted := chosen.predicted_work()) > self.tuning.dearer * offered and not chosen.trouble:
+                offered = predicted
+                yield from self._solved(offered)
+        self._trouble = chosen.trouble or self._trouble
+
     @property
     def _least_predicted(self) -> float:
-        return min(
-            (each.predicted_work() for each in self._piloted if each in self._samplers), default=math.inf
-        )
+        predictions = (each.predicted_work() for each in self._piloted if each in self._samplers)
+        return min(predictions, default=math.inf)
 
-    def _run_pilots(self, only_quick: bool = False) -> None:
+    def _run_pilots(self, rival_path_work: float = math.inf) -> None:
         for sampler in [each for each in self._samplers if each not in self._piloted]:
-            rivals = (
-                0.0 if only_quick else other.path_work for other in self._samplers if other is not sampler
-            )
-            with self.unless_it_fails(sampler):
-                if sampler.deserves_pilot(self._least_predicted, min(rivals, default=math.inf)):
+            rivals = [other.path_work for other in self._samplers if other is not sampler]
+            with self._unless_it_fails(sampler):
+                if sampler.deserves_pilot(self._least_predicted, min([rival_path_work, *rivals])):
                     self._get_rough_answer(before=sampler.pilot_work)
                     sampler.run_pilot()
                     self._piloted.append(sampler)
 
-    def _solved(self, work: float, even_if_wide: bool = False) -> Iterator[Solver]:
+    def _solved(self, work: float, even_if_wide: bool = False) -> Iterator[EstimateResult]:
         for solver in sorted(self._solvers, key=lambda each: each.least_work):
             if solver.attempt(work, even_if_wide):
-                if not any(self._conflict(solver.answer(), each.answer()) for each in self._piloted):
-                    yield solver
+                answer = solver.answer()
+                if not any(self._conflict(answer, each.answer()) for each in self._piloted):
+                    yield answer
                 self._solvers.remove(solver)
-                self.overruled.append(solver)
+                self._candidates.remove(solver)
 
     def _conflict(self, solved: EstimateResult, sampled: EstimateResult) -> bool:
-        return (
-            abs(solved.mean - sampled.mean)
-            > solved.half_width + self.tuning.clear_conflict * sampled.half_width
-        )
+        reach = solved.half_width + self.tuning.clear_conflict * sampled.half_width
+        return abs(solved.mean - sampled.mean) > reach
 
     def _get_rough_answer(self, before: float) -> None:
         """If so much work might not end in time, from the sampler that is first to have one."""
-        if before <= self._context.affordable(self.tuning.risky_share):
-            return
-        work = self._context.affordable(self.tuning.rough_share)
-        if (quickest := min(self._samplers, key=lambda each: each.pilot_work)).pilot_work <= work:
-            with self.unless_it_fails(quickest):
+        affordable, tuning = self._context.affordable, self.tuning
+        quickest = min(self._samplers, key=lambda each: each.pilot_work, default=None)
+        if (
+            quickest
+            and before > affordable(tuning.risky_share)
+            and quickest.pilot_work <= affordable(tuning.rough_share)
+        ):
+            with self._unless_it_fails(quickest):
                 quickest.begin()
 
     @contextmanager
-    def unless_it_fails(self, sampler: Estimator) -> Iterator[None]:
+    def _unless_it_fails(self, sampler: SamplingEstimator) -> Iterator[None]:
         """It is dropped at a limit of its own, or at a fault that an exact path need not have."""
         try:
             yield
         except (BudgetExceeded, ModelError) as stop:
             if isinstance(stop, OutOfTime) or (isinstance(stop, ModelError) and sampler.is_exact):
                 raise
-            self._samplers, self.stop = [each for each in self._samplers if each is not sampler], stop
+            self._samplers = [each for each in self._samplers if each is not sampler]
+            self._trouble = Explanation(stop.cause, "Shorten the run.")
+            self._fault = stop if isinstance(stop, ModelError) else self._fault

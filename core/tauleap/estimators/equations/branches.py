@@ -24,7 +24,8 @@ from tauleap.simulation import RateEquations
 
 _RARITIES = (64, 45, 32, 22, 16, 11, 8, 4, 2)  # past the first, chances are too small to count
 _LEAST_RUNAWAY = 8  # rarity, so that a path that has run away is well past its barrier
-_SMOOTH_POWERS = 0.8, 4.5  # of the distance: an effect that grows like one between these is no jump
+_SMOOTH_POWERS = 0.8, 4.5  # of the distance: an effect that grows like one between these is no jump...
+_CURVED_POWERS = 1.5, 4.5  # ...and one between these is what the expansion is made for
 _DUAL_ERROR = 0.02  # of the linear effect, from the mesh
 _ACCURACY = 1e-5
 _MORE_STEPS = 2  # times those of the solution itself, after which an excursion's is given up...
@@ -35,24 +36,42 @@ class _Response(NamedTuple):
     distance: float  # of the excursion, in standard deviations
     residual: float  # the size of what it does to g at the end, less the linear part; NaN if that is unknown
     unforeseen: float  # the same, less what the curvature and the dual's own error account for
-    widest: float  # the largest residual at any time
+    lasting: float  # the residual beside the dual's error; for an excursion downward, its largest at any time
+
+
+class BranchRisk(NamedTuple):
+    """Bounds on what an excursion's branch does to the mean."""
+
+    of_jumps: float  # to another outcome, or by waiting for a molecule
+    of_tails: float  # of a law that the linear noise gets wrong; equations for higher moments show these
 
 
 def risk_of(
     excursion: Excursion, noise: LinearNoise, negligible: float, span: float, before_each: Callable[[], Pulse]
-) -> float:
-    """A bound on what its branch does to the mean. `span` stands in for an effect that cannot be computed."""
+) -> BranchRisk:
+    """`span` stands in for an effect that cannot be computed."""
 
     @cache
     def trial(rarity: float) -> _Response:
         return _try(excursion, noise, rarity, before_each()) or _Response(1.0, math.nan, span, span)
 
-    # A path that has run away can linger, where the equations would return. So it counts at its widest.
-    lingering = excursion.runaway * trial(_RARITIES[0]).widest
-    if lingering > negligible:
-        beyond = [rarity for rarity in _RARITIES if rarity >= max(excursion.barrier, _LEAST_RUNAWAY)]
-        lingering = excursion.runaway * trial(min(beyond, default=_RARITIES[0])).widest
-    return lingering + _of_jumps(excursion, trial, noise.size, negligible)
+    jumps, runaway = (
+        _of_jumps(excursion, trial, noise.size, negligible),
+        _of_runaway(excursion, trial, negligible),
+    )
+    waits = excursion.scarce and not excursion.side
+    return BranchRisk(jumps + runaway, 0.0) if waits else BranchRisk(jumps, runaway)
+
+
+def _of_runaway(excursion: Excursion, trial: Callable[[float], _Response], negligible: float) -> float:
+    """All that it does past its barrier, where the expansion no longer describes it."""
+    if (most := excursion.runaway * trial(_RARITIES[0]).lasting) <= negligible:
+        return most
+    beyond = [rarity for rarity in _RARITIES[1:] if rarity >= max(excursion.barrier, _LEAST_RUNAWAY)]
+    near, far = trial(min(beyond, default=_RARITIES[1])), trial(_RARITIES[0])
+    least, most = near.lasting * np.power(far.distance / near.distance, _CURVED_POWERS)
+    only_curved = not excursion.scarce and least < far.lasting < most  # as where the phase of a clock drifts
+    return 0.0 if only_curved else excursion.runaway * near.lasting
 
 
 def _of_jumps(
@@ -99,5 +118,7 @@ def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) 
     residuals = np.abs(values_at(problem, moved.T) - values_at(problem, usual) - linear)
     beside_mesh = np.maximum(residuals - _DUAL_ERROR * np.abs(linear), 0)
     unforeseen = max(beside_mesh[-1] - distance**2 * noise.size / excursion.tries, 0)
-    trial = _Response(float(distance), float(residuals[-1]), float(unforeseen), float(beside_mesh.max()))
+    # A path that has died down may wait for its next molecule, where the equations go on at once.
+    lasting = beside_mesh[-1] if excursion.side else beside_mesh.max()
+    trial = _Response(float(distance), float(residuals[-1]), float(unforeseen), float(lasting))
     return trial if np.isfinite(residuals).all() else None

@@ -19,6 +19,8 @@ _COMMON_RARITY = 3  # for a law that saturates, whose gain grows no further out
 _TELLING_GAIN = 0.5  # below it, a branch is at least twice as far out as was screened
 _EARLY_GAIN = 0.2  # an excursion is tried from here, while the linear noise still describes it
 _LEAST_GAIN = 0.3  # that any excursion is taken to have, since its law is only a guess
+_FEW_BURSTS = 30  # with more, a count is nearly normal, and far from 0
+_HEAVY_TAIL = 10  # times its chance of passing a barrier: the share of the time that a count stays past it
 _SAME_DIRECTION = 0.99  # correlation at which two variables' excursions count as one
 
 
@@ -41,6 +43,7 @@ class Excursion(NamedTuple):
     most_chance: float  # a species that is mostly absent goes up only where it has a molecule at all
     barrier: float  # the least rarity at which the gain is 1...
     runaway: float  # ...and the chance of going so far
+    scarce: bool  # so that it can die out, and wait for its next molecule
 
     @property
     def stretch(self) -> tuple[int, int, float]:
@@ -51,22 +54,29 @@ class Excursion(NamedTuple):
         return min(chance_of(rarity, self.tries, gain), self.most_chance)
 
 
-def telling_excursions(noise: LinearNoise, pulse: Pulse) -> list[Excursion]:
-    """One at the start of each stretch in which a variable's gain grows telling, and one near its peak.
+class Screening(NamedTuple):
+    excursions: list[Excursion]  # the likeliest to run away first
+    of_tails: (
+        float  # a bound on what scarce counts do by being higher, more often, than the linear noise says
+    )
+
+
+def screen(noise: LinearNoise, pulse: Pulse) -> Screening:
+    """One excursion at the start of each stretch in which a variable's gain grows telling, and one near its peak.
 
     The second is taken early enough to leave time for a branch to develop.
     """
-    gains = np.nan_to_num(loop_gains(noise, _SCREENED_RARITY, pulse), nan=np.inf)
+    gains, effects = loop_gains(noise, _SCREENED_RARITY, pulse)
     sizes = np.abs(gains)
     if not (sizes > _TELLING_GAIN).any():
-        return []
+        return Screening([], 0.0)
     variances = np.einsum("kii->ki", noise.covariances)
     renewals = np.einsum("kii->ki", noise.diffusions) / np.where(variances > 0, 2 * variances, np.inf)
     renewals *= np.diff(noise.mesh)[:, None]
     present = bursts(noise.states[:, noise.channels.columns], variances, noise.channels.is_count)
     barriers = np.minimum(
         _barriers(gains, _SCREENED_RARITY, present),
-        _barriers(loop_gains(noise, _COMMON_RARITY, pulse), _COMMON_RARITY, present),
+        _barriers(loop_gains(noise, _COMMON_RARITY, pulse).gains, _COMMON_RARITY, present),
     )
     found: list[Excursion] = []
     for side, i in np.argwhere(sizes.max(axis=0) > _TELLING_GAIN).tolist():
@@ -78,11 +88,14 @@ def telling_excursions(noise: LinearNoise, pulse: Pulse) -> list[Excursion]:
             most_chance = _at_some_time(present[first:end, i], renewed) if side else 1.0
             runaway = min(_at_some_time(np.exp(-barrier / 3), renewed), most_chance)
             stretch = 1 + float(renewed.sum()), most_chance, float(barrier.min()), runaway
+            scarce = bool(present[first:end, i].min() < _FEW_BURSTS)
             for cell in sorted({first, peak}) if size.max() > _TELLING_GAIN else ():
-                new = Excursion(cell, side, i, float(gains[cell, side, i]), *stretch)
+                new = Excursion(cell, side, i, float(gains[cell, side, i]), *stretch, scarce)
                 if not any(_stands_for(old, new, noise) for old in found):
                     found.append(new)
-    return found
+    out = np.minimum(_HEAVY_TAIL * np.exp(-barriers[:, 1] / 3), present).clip(max=1) * (present < _FEW_BURSTS)
+    of_tails = float(np.abs((out * effects[:, 1]).sum(axis=0)).sum())
+    return Screening(sorted(found, key=lambda each: -each.runaway), of_tails)
 
 
 def _at_some_time(chances: Floats, renewals: Floats) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tauleap.estimators.equations.counts import bursts, excursions
@@ -15,24 +17,34 @@ _STATES_AT_ONCE = 4096
 def displaced(noise: LinearNoise, cells: slice, rarity: float) -> Floats:
     """The moves when one variable is that far out, and the others follow as they are correlated with it.
 
-    They are (cell, down or up, the variable that is out, variable). No count goes below 0.
+    They are (cell, down or up, the variable that is out, variable). No count goes below 0, and none goes
+    further up than is as rare for itself.
     """
     channels, covariances = noise.channels, noise.covariances[cells]
     means, variances = noise.states[cells][:, channels.columns], np.einsum("kii->ki", covariances)
     far = excursions(bursts(means, variances, channels.is_count), rarity).swapaxes(0, 1)
     per_deviation = covariances / np.sqrt(np.where(variances > 0, variances, np.inf))[:, :, None]
-    lowest = np.where(channels.is_count, -means, -np.inf)
-    return np.maximum(far[..., None] * per_deviation[:, None], lowest[:, None, None])
+    moves = far[..., None] * per_deviation[:, None]
+    highest = np.where(channels.is_count, far[:, 1] * np.sqrt(np.abs(variances)), np.inf)
+    moves /= np.maximum((moves / (highest[:, None, None] + 1e-300)).max(axis=3, keepdims=True, initial=0), 1)
+    return np.maximum(moves, np.where(channels.is_count, -means, -np.inf)[:, None, None])
 
 
-def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats:
-    """As (cell, down or up, variable): how much further the rates' curvature pushes it, over how far it is out.
+class Feedback(NamedTuple):
+    """Of a variable that is held far out. Each is (cell, down or up, variable)."""
+
+    gains: Floats  # how much further the rates' curvature pushes it, over how far it is out
+    effects: Floats  # of that push within the cell, on g
+
+
+def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Feedback:
+    """For excursions of this rarity.
 
     At a gain of 1 an excursion no longer returns, and a path has left for another branch. Only the variables in
     its own loop move with it: a curved law upstream skews it, but cannot make it run away.
     """
     channels, size = noise.channels, len(noise.channels.variables)
-    gains, response = np.zeros((len(noise.times), 2, size)), np.zeros((2 * size, size))
+    (gains, effects), response = np.zeros((2, len(noise.times), 2, size)), np.zeros((2 * size, size))
     at_once = max(_STATES_AT_ONCE // (2 * size), 1)
     for first in range(0, len(gains), at_once):
         pulse()
@@ -42,6 +54,7 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats:
         states[..., channels.columns] += moves
         linear = noise.rates[cells, None] + moves @ noise.slopes[cells].swapaxes(1, 2)
         excess = np.nan_to_num(channels.rates.values(states, noise.times[cells, None]) - linear)
+        effects[cells] = (excess @ noise.weights[cells, :, None]).reshape(-1, 2, size)
         pushes = excess @ channels.jumps @ noise.gather[cells].swapaxes(1, 2)
         for k in range(len(pushes)):
             if reset := noise.resets.get(first + k):
@@ -50,4 +63,4 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats:
         out, pushed = (np.einsum("kdii->kdi", each.reshape(-1, 2, size, size)) for each in (moves, pushes))
         # Less than one molecule is no excursion.
         gains[cells] = np.sign(out) * pushed / np.maximum(np.abs(out), np.where(channels.is_count, 1, 1e-300))
-    return gains
+    return Feedback(np.nan_to_num(gains, nan=np.inf), effects)

@@ -12,9 +12,9 @@ import numpy as np
 
 from tauleap.error import MeanFieldSolution, clock_steps
 from tauleap.estimators.equations.allowance import Allowance, Unaffordable
-from tauleap.estimators.equations.branches import risk_of
+from tauleap.estimators.equations.branches import BranchRisk, risk_of
 from tauleap.estimators.equations.channels import ReactionChannels
-from tauleap.estimators.equations.excursions import Excursion, telling_excursions
+from tauleap.estimators.equations.excursions import Excursion, Screening, screen
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
 from tauleap.estimators.equations.thresholds import crossing_risk
@@ -59,7 +59,7 @@ class Series:
         self.problem, self._mean_field, self._target, self._allowance = problem, mean_field, target, allowance
         self.trajectories: list[Trajectory] = []
         self._noises: list[LinearNoise] = []
-        self._risks: dict[Excursion, float] = {}
+        self._risks: dict[Excursion, BranchRisk] = {}
         self._steps_expected = self.tuning.tighter_steps * len(mean_field.states)
 
     @cached_property
@@ -156,23 +156,25 @@ class Series:
         """A bound on what crossing a threshold does to the mean."""
         return crossing_risk(self.noise, self.span)
 
-    def risk(self, most: float) -> float:
+    def risk(self, most: float, with_tails: bool) -> float:
         """A bound on what other branches do to the mean. Once it passes `most`, the span stands in for it."""
         noise, negligible = self.noise, self.tuning.negligible_share * self.target
-        crossing, by_stretch = self.crossing, defaultdict[object, float](float)
-        for excursion in self._excursions:
-            if crossing + sum(by_stretch.values()) > min(most, self.span):
-                return max(self.span, crossing + sum(by_stretch.values()))
+        excursions, of_tails = self._screening
+        parts = defaultdict[object, float](float, crossing=self.crossing, tails=with_tails * of_tails)
+        for excursion in excursions:
+            if sum(parts.values()) > min(most, self.span):
+                return max(self.span, sum(parts.values()))
             if excursion not in self._risks:
                 self._risks[excursion] = risk_of(excursion, noise, negligible, self.span, self._pay_for_trial)
-            by_stretch[excursion.stretch] = max(by_stretch[excursion.stretch], self._risks[excursion])
-        return crossing + sum(by_stretch.values())
+            jumps, tails = self._risks[excursion]
+            parts[excursion.stretch] = max(parts[excursion.stretch], jumps + with_tails * tails)
+        return sum(parts.values())
 
     @cached_property
-    def _excursions(self) -> list[Excursion]:
+    def _screening(self) -> Screening:
         size = len(self.channels.variables)
         self._allowance.spend(len(self.noise.times) * size * (10 * self._nodes + 100 * size))
-        return sorted(telling_excursions(self.noise, self._allowance.pulse), key=lambda each: -each.runaway)
+        return screen(self.noise, self._allowance.pulse)
 
     def _pay_for_trial(self) -> Pulse:
         self._allowance.spend(self.trajectory.steps / 2 * step_work(self.problem))
