@@ -7,6 +7,7 @@ theme:
 nav:
   - Start here: index.md
   - Method: method.md
+  - Routes to an answer: routes.md
   - Models: models.md
   - Dashboard: dashboard.md
   - Teaching: teaching.md

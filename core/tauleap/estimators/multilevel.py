@@ -102,7 +102,8 @@ class MultilevelMonteCarlo(SamplingEstimator):
             while not self.converged:
                 self._sample_more()
                 context.done = max(context.done, int(WHOLE * self.work / (self.work + self.work_left + 1)))
-                yield self.answer(last=False)
+                if not self.converged:
+                    yield self.answer(last=False)
         except BudgetExceeded as stop:
             self.trouble = TIME_RAN_OUT if isinstance(stop, OutOfTime) else Explanation(stop)
             yield self.answer(self.trouble)
