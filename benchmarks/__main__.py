@@ -8,6 +8,7 @@ USUAL = (
     "release",
     "speed",
     "growth",
+    "implicit",
     "stopping",
     "answers",
     "stiff",

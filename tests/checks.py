@@ -8,6 +8,10 @@ from scipy import stats
 
 Z = 3.9
 REFERENCE = json.loads((Path(__file__).parent / "cases/reference.json").read_text())
+# After Rathinam, Petzold, Cao and Gillespie 2003. By moment equations, E[S3] = 195.908 at T = 10.
+FAST_DIMER = (
+    "S1 => ; S1; 2 S1 => S2; 5*S1*(S1-1); S2 => 2 S1; 1000*S2; S2 => S3; 0.1*S2; S1 = 400; S2 = 798; S3 = 0"
+)
 
 
 def row_id(row):

@@ -106,3 +106,11 @@ def test_an_experiment_cannot_name_a_local_file(tmp_path):
     path.write_text("X => ; X\nX = 5")
     with pytest.raises(ModelError, match="gallery has no network"):
         Experiment("X", 1.0, network=str(path)).run()
+
+
+def test_only_an_implicit_experiment_names_its_method():
+    assert "method" not in json.loads(OWN.to_json())  # so earlier releases open it too
+    saved = Experiment.from_json(changed(method="implicit"))
+    assert saved.method == "implicit" and Experiment.from_json(saved.to_json()) == saved
+    with pytest.raises(tauleap.ModelError, match="method must be one of leap, implicit"):
+        Experiment.from_json(changed(method="ssa"))

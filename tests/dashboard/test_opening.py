@@ -13,7 +13,7 @@ from dashboard.visiting import opened
 from model_files import NET, archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap_dashboard.sharing.links import write_attachments, write_settings
+from tauleap_dashboard.sharing.links import pack, write_attachments, write_settings
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views.live_run import MOST_CELLS
 
@@ -181,3 +181,13 @@ def test_a_large_stiff_model_opens_on_steps_that_the_page_holds():
     state, opener = opened()
     opener.open_file(("A = 5\n" + "A => ; 1e4*A\n" * 200).encode())
     assert state.setup.experiment.steps * 200 == MOST_CELLS
+
+
+def test_an_implicit_experiment_is_not_run_explicitly():
+    implicit = Experiment("X", 7.0, network="decay-1", method="implicit").to_json().encode()
+    state, opener = opened()
+    before = state.setup.experiment
+    opener.open_file(implicit)
+    assert state.setup.experiment == before and "implicit leap" in state.problems["File"]
+    state, _ = opened(f"pinned={pack(implicit)}")
+    assert state.pinned is None and "implicit leap" in state.problems["Link"]

@@ -42,7 +42,7 @@ QUEUED = {  # the lattice cannot follow these
     "at (time >= 1), priority=2: A = 0; at (A > 0), priority=1: B = 1",
 }
 EVENTS |= QUEUED
-METHODS = {"ssa": {}, "leap": {"steps": 7}, "langevin": {"steps": 7}, "ode": {}}
+METHODS = {"ssa": {}, "leap": {"steps": 7}, "implicit": {"steps": 7}, "langevin": {"steps": 7}, "ode": {}}
 
 
 @pytest.mark.parametrize("case", EVENTS)

@@ -9,7 +9,7 @@ from scipy import stats
 import tauleap
 from checks import assert_covers, assert_law, assert_mean
 
-METHODS = {"ssa": {}, "leap": {"steps": 7}, "langevin": {"steps": 7}, "ode": {}}
+METHODS = {"ssa": {}, "leap": {"steps": 7}, "implicit": {"steps": 7}, "langevin": {"steps": 7}, "ode": {}}
 TIMES = np.linspace(0, 3, 14)
 NOISE = "=> Noise; 5; Noise = 0\n"
 SOLUTIONS = {

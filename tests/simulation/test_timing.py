@@ -11,7 +11,7 @@ from checks import assert_covers, assert_law, assert_mean
 from tauleap.simulation import Compiled
 
 START = "species A = 0, B = 0; => Noise; 1; Noise = 0\n"
-METHODS = {"ssa": {}, "leap": {"steps": 3}, "ode": {}}
+METHODS = {"ssa": {}, "leap": {"steps": 3}, "implicit": {"steps": 3}, "ode": {}}
 COUNTED = {  # how often each trigger rises by time 100
     "time % 24 > 12": 4,
     "time % 24 == 0": 4,

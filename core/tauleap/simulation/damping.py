@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from tauleap.exceptions import Explanation, Remedy, excerpt, listing
 from tauleap.execution import Pulse, Stream, stream_key
-from tauleap.formulas import Expr, polynomial_degree
+from tauleap.formulas import Expr, is_smooth, polynomial_degree
 from tauleap.kernels import LANES, Floats, lane_zeros, newton
 from tauleap.model import Network, dynamics_of
 
@@ -35,6 +36,7 @@ _MOST_BATCHES = 3  # of 16 points along the path
 _AFFORDABLE_WORK = 3e4  # of a step, over all batches
 _LARGEST_SPECTRUM = 64  # species; a larger network's eigenvalues would cost more than its paths
 _NOISE_FLOOR = 1e-9  # of a value: what the rounding of floats can leave in a second difference
+_Shape = Enum("_Shape", ["STRAIGHT", "POLYNOMIAL", "SMOOTH", "JUMPING"])
 _REMEDIES = (
     Remedy("For a mean, use {}.", "tauleap.estimate"),
     "Shorter steps help only once they follow the fast reactions.",
@@ -58,7 +60,10 @@ class Damping:
         middle, up, down = (
             values[:, 0] for values in _shaken(self.network, [formula], states, self.t_end, self.lost)
         )
-        moved = dynamics.at([formula], np.maximum(states + self.shifts, np.minimum(states, 0)), self.t_end)
+        shifts = self.shifts
+        if _shape(formula, self.network) == _Shape.JUMPING:  # a threshold feels only whole molecules
+            shifts = np.floor(shifts + (np.arange(len(states))[:, None] + 0.5) / len(states))
+        moved = dynamics.at([formula], np.maximum(states + shifts, np.minimum(states, 0)), self.t_end)
         with np.errstate(all="ignore"):
             curved = (up + down) / 2 - middle
             shift = float(np.nan_to_num(curved + moved[:, 0] - middle, posinf=0, neginf=0).mean())
@@ -210,8 +215,7 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
     finals = paths[:, -1]
     last = _Linearisation(compiled, finals, np.full(LANES, problem.t_end))
     lost = last.lost_noise(np.full(LANES, steps[-1]), samples, random, pulse).swapaxes(1, 2)
-    lost = _padded(lost.reshape(-1, species), len(shifts))
-    lost *= np.sqrt(1 - _ROUNDING_VARIANCE / np.maximum((lost**2).mean(axis=0), _ROUNDING_VARIANCE))
+    lost = _beyond_rounding(_padded(lost.reshape(-1, species), len(shifts)))
     return Damping(network, problem.t_end, finals, lost, shifts, period)
 
 
@@ -230,20 +234,31 @@ def _padded(shakes: Floats, variables: int) -> Floats:
     return np.concatenate([shakes, np.zeros((*shakes.shape[:-1], variables - shakes.shape[-1]))], axis=-1)
 
 
+def _beyond_rounding(shakes: Floats) -> Floats:
+    return shakes * np.sqrt(1 - _ROUNDING_VARIANCE / np.maximum((shakes**2).mean(axis=0), _ROUNDING_VARIANCE))
+
+
+def _shape(formula: Expr, network: Network) -> _Shape:
+    degree = polynomial_degree(formula, network.initial)
+    if degree < math.inf:
+        return _Shape.POLYNOMIAL if degree > 1 else _Shape.STRAIGHT
+    return _Shape.SMOOTH if is_smooth(formula, network.initial) else _Shape.JUMPING
+
+
 @lru_cache(maxsize=64)
-def _curved_laws(network: Network) -> list[list[int]]:
-    """The reactions whose laws are polynomials of a degree above 1, and those whose laws are none at all."""
-    species = set(network.species)
-    degrees = np.array([polynomial_degree(law, species) for law in dynamics_of(network).laws])
-    groups = np.flatnonzero((degrees > 1) & (degrees < math.inf)), np.flatnonzero(degrees == math.inf)
-    return [group.tolist() for group in groups if len(group)]
+def _curved_laws(network: Network) -> dict[_Shape, list[int]]:
+    groups: dict[_Shape, list[int]] = {}
+    for j, law in enumerate(dynamics_of(network).laws):
+        groups.setdefault(_shape(law, network), []).append(j)
+    return {shape: group for shape, group in groups.items() if shape != _Shape.STRAIGHT}
 
 
 def _drifts(network: Network, states: Floats, times: Floats, lost: Floats) -> Floats:
     """Σ ν_j (E a_j(x + lost) − a_j(x)), as (point, variable)."""
     dynamics, drifts = dynamics_of(network), np.zeros(states.shape)
-    for group in _curved_laws(network):
-        middle, up, down = _shaken(network, [dynamics.laws[j] for j in group], states, times, lost)
+    for shape, group in _curved_laws(network).items():
+        shakes = lost if shape == _Shape.POLYNOMIAL else _beyond_rounding(lost)
+        middle, up, down = _shaken(network, [dynamics.laws[j] for j in group], states, times, shakes)
         with np.errstate(all="ignore"):
             excess = np.nan_to_num((up + down) / 2 - middle, posinf=0, neginf=0).mean(axis=0)
         drifts += excess @ dynamics.jumps[group]
@@ -253,7 +268,10 @@ def _drifts(network: Network, states: Floats, times: Floats, lost: Floats) -> Fl
 def _shaken(
     network: Network, formulas: list[Expr], states: Floats, times: Floats | float, shakes: Floats
 ) -> list[Floats]:
-    """At the states, and to either side. Only a polynomial may be read below a count of 0."""
-    if polynomial_degree(formulas[0], set(network.species)) == math.inf:
-        shakes = np.clip(shakes, -np.abs(states), np.abs(states))
+    """Formulas of one shape at the states, and to either side. Only a polynomial may be read below 0."""
+    shape = _shape(formulas[0], network)
+    if shape in (_Shape.SMOOTH, _Shape.JUMPING):
+        shakes = np.clip(
+            np.trunc(shakes) if shape == _Shape.JUMPING else shakes, -np.abs(states), np.abs(states)
+        )
     return [dynamics_of(network).at(formulas, x, times) for x in (states, states + shakes, states - shakes)]

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tauleap.formulas import ONE, Expr, apply, gradient, names, rewrite, substitute, symbol
+from tauleap.formulas import ONE, ZERO, Expr, apply, gradient, names, rewrite, substitute, symbol
 from tauleap.kernels import Channels, Rounding, implicit, lane_zeros, newton
 from tauleap.model import Dynamics
 from tauleap.simulation.assembler import sparse
@@ -14,6 +14,7 @@ from tauleap.simulation.compiler import Compiled, CompiledWithSlopes
 from tauleap.simulation.elimination import plan_elimination
 
 _JUMPING = ("lt", "le", "eq", "and", "or", "not", "floor")
+_MOST_MODIFIERS = 3  # of one law that are read along a line below one molecule; each doubles the formula
 # Newton's method puts up with slower progress where new factors cost as much as several iterations.
 _DEAR_FACTORS = 5
 _QUICK_CONTRACTION, _SLOW_CONTRACTION = 0.05, 0.4
@@ -110,20 +111,25 @@ def _read_at(laws: list[Expr], real: dict[str, Expr]) -> list[Expr]:
 
 
 def _between_whole_counts(dynamics: Dynamics, laws: list[Expr], real: dict[str, Expr]) -> list[Expr]:
-    """Over the last molecule that a reaction needs, its rate falls to 0 along a straight line.
+    """Over the last molecule that a reaction needs, or reads, its rate runs along a straight line.
 
     That is the mean of the rate after rounding, and its slope is finite even for a law such as √X.
     """
-    rates = []
+    rates, counts = [], {y.name: y for y in real.values()}
     for reaction, guard, law in zip(dynamics.network.reactions, dynamics.guards, laws, strict=True):
-        slopes = gradient(law, {real[name].name for name in reaction.needs})
-        floors, ramp = {}, ONE
-        for name, needed in reaction.needs.items():
-            y = real[name]
-            if guard is not ONE or y.name not in slopes or y.name in names(slopes[y.name]):
-                floors[y.name] = apply("max", needed, y)
-                ramp *= apply("min", y if needed == 1 else apply("max", 0, y - (needed - 1)), 1)
-        rates.append(substitute([law], floors)[0] * ramp)
+        slopes = gradient(law, counts)
+        curved = [name for name, slope in slopes.items() if name in names(slope)]
+        needs = {real[name].name: needed for name, needed in reaction.needs.items()}
+        for name in [name for name in curved if name not in needs][:_MOST_MODIFIERS]:
+            y = counts[name]
+            (without,), (present,) = (substitute([law], {name: x}) for x in (ZERO, apply("max", 1, y)))
+            law = apply("where", apply("lt", y, 1), without + y * (present - without), present)
+        for name, needed in needs.items():
+            if guard is not ONE or name not in slopes or name in curved:
+                y = counts[name]
+                ramp = apply("min", y if needed == 1 else apply("max", 0, y - (needed - 1)), 1)
+                law = substitute([law], {name: apply("max", needed, y)})[0] * ramp
+        rates.append(law)
     return rates
 
 

@@ -40,12 +40,17 @@ class ImplicitLeap(Leap):
         dual: bool = False,
     ) -> Self:
         stepping = stepping or Stepping()
-        if stepping.epsilon is not None or (stepping.steps is None and stepping.mesh is None):
+        if stepping.epsilon is not None:
             raise ModelError(
-                "The implicit leap needs steps or a mesh, and takes no leap rule: a rule would hold its steps "
-                "to the fast reactions.",
-                Remedy("Give a number as {}, and no ε.", "steps"),
-                Remedy("Or let {} find a mesh.", "tauleap.adapt"),
+                "The implicit leap takes no leap rule, which would hold its steps to the fast reactions.",
+                Remedy("Leave out {}.", "epsilon"),
+                Remedy("For steps that follow the network, let {} find a mesh.", "tauleap.adapt"),
+            )
+        if stepping.steps is None and stepping.mesh is None:
+            raise ModelError(
+                "A leap needs to know where to step.",
+                Remedy("Give a number as {}.", "steps"),
+                Remedy("Or give a list of times as {}.", "mesh"),
             )
         return super().of(problem, stepping, max_steps, dual)
 
