@@ -53,7 +53,7 @@ from tauleap.kernels.stopping import next_alarm
 from tauleap.kernels.tape import Program, result, row_times
 
 FAST = 2.0  # τ × a species' rate of relaxation, past which an explicit step would be unstable
-_PLENTY = 100.0  # molecules; one more or less of a fast species with fewer changes its rates too much
+_PLENTY = 10.0  # molecules; one more or less of a fast species with fewer changes its rates too much
 _BALANCED = 0.1  # of its count: the most that a fast species may move, for its rates at the start to stand
 _MENDABLE = 2.0  # molecules by which y may be negative; a deeper deficit halves the step
 

@@ -25,7 +25,8 @@ from tauleap.kernels.sparse_lu import Elimination, factor, solve
 from tauleap.kernels.tape import Formulas, Sparse, result, row_times, run
 
 _MOST_ITERATIONS = 40  # far from its root, a quadratic law only halves the distance in each
-_TOLERANCE = 1e-5  # of the last correction, in molecules and as a share of the count
+_TOLERANCE = 1e-5  # of the error that is left, in molecules and as a share of the count
+_BEST_CONTRACTION = 0.02  # that is believed, since a first correction may be large for another reason
 _PATIENCE = 16  # iterations, after which a kink or the rounding of huge fluxes must be in the way...
 _LOOSE_TOLERANCE = 1e-2  # ...and so many molecules will do
 _DEEPEST_FALL = 0.1  # of a count in one iteration: a saturated law does not show how soon it will drop
@@ -156,13 +157,15 @@ def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, star
 
     The firings and net counts take in the last correction along the slopes, so they lead exactly to y.
     """
-    before, size = spread(math.inf), spread(math.inf)
+    before, left = spread(math.inf), spread(math.inf)
     refactor = True
     for iteration in range(_MOST_ITERATIONS):
         if refactor:
             factor_matrix(system, state, tau)
         size = _correct(system, state, start, tau, _TOLERANCE if iteration < _PATIENCE else _LOOSE_TOLERANCE)
-        going = (size > 1.0) & (size < math.inf)
+        contraction = minimum(maximum(size / before, _BEST_CONTRACTION), 1.0) if iteration else spread(1.0)
+        left = where(size > 1.0, size * contraction, size)
+        going = (left > 1.0) & (left < math.inf)
         if not some(going) or iteration == _MOST_ITERATIONS - 1:
             break
         refactor = some(going & (size > system.contraction * before))
@@ -170,7 +173,7 @@ def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, star
             y = load(state.y, i)
             moved = y + load(state.correction, i)
             too_far = (y > 1.0) & (moved < _DEEPEST_FALL * y)
-            store(state.y, i, where(going, where(too_far, _DEEPEST_FALL * y, moved), y))
+            store(state.y, i, where(going & too_far, _DEEPEST_FALL * y, where(size < math.inf, moved, y)))
         before = size
         evaluate(system, state, registers)
     for i in range(len(state.y)):
@@ -179,7 +182,7 @@ def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, star
         change = along(system.pattern, state.factored_slopes, j, state.correction)
         store(state.firings, j, fma(tau, change, load(state.firings, j)))
     sum_channels(system.channels, state.firings, state.net)
-    return ~(size <= 1.0) | _runs_backward(system, state)
+    return ~(left <= 1.0) | _runs_backward(system, state)
 
 
 @kernel
