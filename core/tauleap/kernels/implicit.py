@@ -55,6 +55,10 @@ from tauleap.kernels.tape import Program, result, row_times
 FAST = 2.0  # τ × a species' rate of relaxation, past which an explicit step would be unstable
 _PLENTY = 10.0  # molecules; one more or less of a fast species with fewer changes its rates too much
 _BALANCED = 0.1  # of its count: the most that a fast species may move, for its rates at the start to stand
+_PRECISE, _ROUGH = (
+    1e-5,
+    0.02,
+)  # Newton's tolerances: for the step, and for the counts that only size its noise
 _MENDABLE = 2.0  # molecules by which y may be negative; a deeper deficit halves the step
 
 # A row's own entries: y before the step and y after it, for each species, and then each channel's whole count.
@@ -110,7 +114,7 @@ def _expect(
         for j in range(len(work.lengths)):
             store(newton.noise, j, 0.0)
         evaluate(system, newton, registers)
-        failed = passing & find_root(system, newton, registers, registers, tau)
+        failed = passing & find_root(system, newton, registers, tau, _ROUGH)
         for i in range(program.species):
             store(newton.y, i, where(failed, load(registers, i), load(newton.y, i)))
         evaluate(system, newton, registers)
@@ -234,7 +238,7 @@ def _step(
         failed = _expect(program, system, work, registers, trial)
         fits = _draw(work, state, record, history, trying)
         if fits:
-            failed |= find_root(system, work.newton, registers, registers, where(failed, 0.0, trial))
+            failed |= find_root(system, work.newton, registers, where(failed, 0.0, trial), _PRECISE)
             failed = _round(system, work, state, failed | ~trying)
             fits = _accept(work, state, history, ~failed)
         store(registers, clock, time)

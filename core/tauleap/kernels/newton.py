@@ -25,7 +25,7 @@ from tauleap.kernels.sparse_lu import Elimination, factor, solve
 from tauleap.kernels.tape import Formulas, Sparse, result, row_times, run
 
 _MOST_ITERATIONS = 40  # far from its root, a quadratic law only halves the distance in each
-_TOLERANCE = 1e-5  # of the error that is left, in molecules and as a share of the count
+_TOLERANCE = 1e-5  # of the error that is left, in molecules
 _BEST_CONTRACTION = 0.02  # that is believed, since a first correction may be large for another reason
 _PATIENCE = 16  # iterations, after which a kink or the rounding of huge fluxes must be in the way...
 _LOOSE_TOLERANCE = 1e-2  # ...and so many molecules will do
@@ -126,7 +126,9 @@ def sum_channels(channels: Channels, firings: Array, net: Array) -> None:
 
 
 @inline
-def _correct(system: ImplicitSystem, state: NewtonState, start: Array, tau: Pack, slack: float) -> Pack:
+def _correct(
+    system: ImplicitSystem, state: NewtonState, start: Array, tau: Pack, share: float, slack: float
+) -> Pack:
     """Finds the correction to y, and gives its size in units of the tolerance."""
     for j in range(len(state.rates)):
         store(state.firings, j, fma(tau, load(state.rates, j), load(state.noise, j)))
@@ -137,7 +139,7 @@ def _correct(system: ImplicitSystem, state: NewtonState, start: Array, tau: Pack
     solve(system.elimination, state.factors, state.correction)
     size = spread(0.0)
     for i in range(len(state.y)):
-        size += absolute(load(state.correction, i)) / fma(_TOLERANCE, absolute(load(state.y, i)), slack)
+        size += absolute(load(state.correction, i)) / fma(share, absolute(load(state.y, i)), slack)
     return size
 
 
@@ -152,8 +154,8 @@ def _runs_backward(system: ImplicitSystem, state: NewtonState) -> Mask:
 
 
 @routine
-def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, start: Array, tau: Pack) -> Mask:
-    """From a y at which the rates were just evaluated. Gives the lanes that failed.
+def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, tau: Pack, share: float) -> Mask:
+    """To this share of each count, from a y at which the rates were just evaluated. Gives the lanes that failed.
 
     The firings and net counts take in the last correction along the slopes, so they lead exactly to y.
     """
@@ -162,7 +164,8 @@ def find_root(system: ImplicitSystem, state: NewtonState, registers: Array, star
     for iteration in range(_MOST_ITERATIONS):
         if refactor:
             factor_matrix(system, state, tau)
-        size = _correct(system, state, start, tau, _TOLERANCE if iteration < _PATIENCE else _LOOSE_TOLERANCE)
+        slack = _TOLERANCE if iteration < _PATIENCE else _LOOSE_TOLERANCE
+        size = _correct(system, state, registers, tau, share, slack)
         contraction = minimum(maximum(size / before, _BEST_CONTRACTION), 1.0) if iteration else spread(1.0)
         left = where(size > 1.0, size * contraction, size)
         going = (left > 1.0) & (left < math.inf)

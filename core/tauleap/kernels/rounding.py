@@ -103,6 +103,11 @@ def _grow_tree(channels: Channels, work: Rounding, root: int, p: int, phases: Ar
 def _open_loops(channels: Channels, work: Rounding, rng: Array, start: Array) -> None:
     """Round one channel of each loop, and send its error on around the loop, so that no real count changes."""
     own = channels.by_species
+    scarce = spread(0.0)
+    for i in range(len(work.counts)):
+        scarce += where(load(work.counts, i) < _SCARCE, 1.0, 0.0)
+    if not some(scarce > 1.0):
+        return
     for c in range(len(work.real)):
         store(work.whole, c, uniform(rng))
     for p in range(LANES):

@@ -32,7 +32,7 @@ _STIFF = 1.0  # τ × the fastest relaxation; with less, the damping is of first
 _RUNG = 4.0  # the ratio of the steps that stir the noise; every mode is near enough to one of them
 _ROUNDING_VARIANCE = 0.25  # the most that rounding gives back, which is all that a single molecule has
 _FEWEST_SHAKES, _MOST_SHAKES = 8, 32  # samples of the lost noise at each point; many where they cost little
-_MOST_BATCHES = 3  # of 16 points along the path
+_MOST_BATCHES = 2  # of 16 points along the path
 _AFFORDABLE_WORK = 3e4  # of a step, over all batches
 _LARGEST_SPECTRUM = 64  # species; a larger network's eigenvalues would cost more than its paths
 _NOISE_FLOOR = 1e-9  # of a value: what the rounding of floats can leave in a second difference
@@ -208,9 +208,8 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
         for lane in np.flatnonzero(spans[part]):
             pulse()
             pushed = (shifts + spans[part][lane] * drifts[lane])[None, :species, None].repeat(LANES, axis=2)
-            shifts[:species] = np.nan_to_num(
-                point.resolve(spans[part], pushed)[0, :, lane], posinf=0, neginf=0
-            )
+            solved = point.resolve(spans[part], pushed)[0, :, lane]
+            shifts[:species] = np.where(np.isfinite(solved), solved, 0)
 
     finals = paths[:, -1]
     last = _Linearisation(compiled, finals, np.full(LANES, problem.t_end))
