@@ -45,7 +45,7 @@ def conversions(rates, start):
 )
 def test_a_stiff_linear_network_has_the_means_of_implicit_euler_without_halving(rates, start):
     text, matrix = conversions(rates, start)
-    runs = leap(text, 2, 8, paths=4000, times=[1.1, 2])
+    runs = leap(text, 2, 8, paths=16_000, times=[1.1, 2])
     counts = np.stack([runs[f"X{i}"].values for i in range(len(start))])
     assert counts.min() >= 0 and (counts.sum(axis=0) == sum(start)).all()
     assert runs.attrs["halvings"] < 0.01

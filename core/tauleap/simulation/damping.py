@@ -9,6 +9,7 @@ linearised network carries that drift on to the means. The figures are rough, an
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tauleap.exceptions import Explanation, Remedy, excerpt, listing
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, Remedy, excerpt, listing
 from tauleap.execution import Pulse, Stream, stream_key
 from tauleap.formulas import Expr, is_smooth, polynomial_degree
 from tauleap.kernels import LANES, Floats, lane_zeros, newton
@@ -182,16 +183,15 @@ class _Linearisation:
 
 
 def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
-    """From the first pack of paths."""
+    """From one pack of paths."""
     compiled, problem, mesh = stepper.compiled, stepper.problem, stepper.mesh
     network, species = problem.network, compiled.program.species
     batches = int(np.clip(_AFFORDABLE_WORK / stepper.step_work, 1, _MOST_BATCHES))
     batches = min(batches, math.ceil(stepper.cells / LANES))
     cells = np.ceil(np.arange(1, batches * LANES + 1) * stepper.cells / (batches * LANES)).astype(int)
     times, steps = mesh[cells], np.diff(mesh)[cells - 1]
-    watched = replace(stepper, problem=replace(problem, times=np.unique(times)))
-    paths = watched.sample(seed, Stream.PATHS, 0, LANES, pulse).states
-    paths = paths[:, :, np.searchsorted(watched.problem.times, times)].transpose(1, 2, 0)
+    distinct, places = np.unique(times, return_inverse=True)
+    paths = _one_pack(stepper, distinct, seed, pulse)[:, :, places].transpose(1, 2, 0)
     typical = paths[np.argmin(np.abs(paths - np.median(paths, axis=0)).sum(axis=(1, 2)))]
 
     parts = [slice(first, first + LANES) for first in range(0, len(times), LANES)]
@@ -216,6 +216,16 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
     lost = last.lost_noise(np.full(LANES, steps[-1]), samples, random, pulse).swapaxes(1, 2)
     lost = _beyond_rounding(_padded(lost.reshape(-1, species), len(shifts)))
     return Damping(network, problem.t_end, finals, lost, shifts, period)
+
+
+def _one_pack(stepper: ImplicitLeap, times: Floats, seed: int, pulse: Pulse) -> Floats:
+    """The run's first paths. Where steps are dear, paths that step from each time to the next will do."""
+    watched = replace(stepper, problem=replace(stepper.problem, times=times))
+    if stepper.step_work > _AFFORDABLE_WORK:
+        with suppress(BudgetExceeded, ModelError):
+            coarse = replace(watched, mesh=np.append(0, times), max_steps=stepper.cells)
+            return coarse.sample(seed, Stream.PATHS, 0, LANES, pulse).states
+    return watched.sample(seed, Stream.PATHS, 0, LANES, pulse).states
 
 
 def _lost_period(modes: np.ndarray, steps: Floats, spans: Floats) -> float:
