@@ -9,15 +9,17 @@ linearised network carries that drift on to the means. The figures are rough, an
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tauleap.exceptions import Explanation, Remedy, excerpt, listing
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, Remedy, excerpt, listing
 from tauleap.execution import Pulse, Stream, stream_key
-from tauleap.formulas import Expr, polynomial_degree
+from tauleap.formulas import Expr, is_smooth, polynomial_degree
 from tauleap.kernels import LANES, Floats, lane_zeros, newton
 from tauleap.model import Network, dynamics_of
 
@@ -31,10 +33,11 @@ _STIFF = 1.0  # τ × the fastest relaxation; with less, the damping is of first
 _RUNG = 4.0  # the ratio of the steps that stir the noise; every mode is near enough to one of them
 _ROUNDING_VARIANCE = 0.25  # the most that rounding gives back, which is all that a single molecule has
 _FEWEST_SHAKES, _MOST_SHAKES = 8, 32  # samples of the lost noise at each point; many where they cost little
-_MOST_BATCHES = 3  # of 16 points along the path
+_MOST_BATCHES = 2  # of 16 points along the path
 _AFFORDABLE_WORK = 3e4  # of a step, over all batches
 _LARGEST_SPECTRUM = 64  # species; a larger network's eigenvalues would cost more than its paths
 _NOISE_FLOOR = 1e-9  # of a value: what the rounding of floats can leave in a second difference
+_Shape = Enum("_Shape", ["STRAIGHT", "POLYNOMIAL", "SMOOTH", "JUMPING"])
 _REMEDIES = (
     Remedy("For a mean, use {}.", "tauleap.estimate"),
     "Shorter steps help only once they follow the fast reactions.",
@@ -58,7 +61,10 @@ class Damping:
         middle, up, down = (
             values[:, 0] for values in _shaken(self.network, [formula], states, self.t_end, self.lost)
         )
-        moved = dynamics.at([formula], np.maximum(states + self.shifts, np.minimum(states, 0)), self.t_end)
+        shifts = self.shifts
+        if _shape(formula, self.network) == _Shape.JUMPING:  # a threshold feels only whole molecules
+            shifts = np.floor(shifts + (np.arange(len(states))[:, None] + 0.5) / len(states))
+        moved = dynamics.at([formula], np.maximum(states + shifts, np.minimum(states, 0)), self.t_end)
         with np.errstate(all="ignore"):
             curved = (up + down) / 2 - middle
             shift = float(np.nan_to_num(curved + moved[:, 0] - middle, posinf=0, neginf=0).mean())
@@ -177,16 +183,15 @@ class _Linearisation:
 
 
 def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
-    """From the first pack of paths."""
+    """From one pack of paths."""
     compiled, problem, mesh = stepper.compiled, stepper.problem, stepper.mesh
     network, species = problem.network, compiled.program.species
     batches = int(np.clip(_AFFORDABLE_WORK / stepper.step_work, 1, _MOST_BATCHES))
     batches = min(batches, math.ceil(stepper.cells / LANES))
     cells = np.ceil(np.arange(1, batches * LANES + 1) * stepper.cells / (batches * LANES)).astype(int)
     times, steps = mesh[cells], np.diff(mesh)[cells - 1]
-    watched = replace(stepper, problem=replace(problem, times=np.unique(times)))
-    paths = watched.sample(seed, Stream.PATHS, 0, LANES, pulse).states
-    paths = paths[:, :, np.searchsorted(watched.problem.times, times)].transpose(1, 2, 0)
+    distinct, places = np.unique(times, return_inverse=True)
+    paths = _one_pack(stepper, distinct, seed, pulse)[:, :, places].transpose(1, 2, 0)
     typical = paths[np.argmin(np.abs(paths - np.median(paths, axis=0)).sum(axis=(1, 2)))]
 
     parts = [slice(first, first + LANES) for first in range(0, len(times), LANES)]
@@ -203,16 +208,24 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
         for lane in np.flatnonzero(spans[part]):
             pulse()
             pushed = (shifts + spans[part][lane] * drifts[lane])[None, :species, None].repeat(LANES, axis=2)
-            shifts[:species] = np.nan_to_num(
-                point.resolve(spans[part], pushed)[0, :, lane], posinf=0, neginf=0
-            )
+            solved = point.resolve(spans[part], pushed)[0, :, lane]
+            shifts[:species] = np.where(np.isfinite(solved), solved, 0)
 
     finals = paths[:, -1]
     last = _Linearisation(compiled, finals, np.full(LANES, problem.t_end))
     lost = last.lost_noise(np.full(LANES, steps[-1]), samples, random, pulse).swapaxes(1, 2)
-    lost = _padded(lost.reshape(-1, species), len(shifts))
-    lost *= np.sqrt(1 - _ROUNDING_VARIANCE / np.maximum((lost**2).mean(axis=0), _ROUNDING_VARIANCE))
+    lost = _beyond_rounding(_padded(lost.reshape(-1, species), len(shifts)))
     return Damping(network, problem.t_end, finals, lost, shifts, period)
+
+
+def _one_pack(stepper: ImplicitLeap, times: Floats, seed: int, pulse: Pulse) -> Floats:
+    """The run's first paths. Where steps are dear, paths that step from each time to the next will do."""
+    watched = replace(stepper, problem=replace(stepper.problem, times=times))
+    if stepper.step_work > _AFFORDABLE_WORK:
+        with suppress(BudgetExceeded, ModelError):
+            coarse = replace(watched, mesh=np.append(0, times), max_steps=stepper.cells)
+            return coarse.sample(seed, Stream.PATHS, 0, LANES, pulse).states
+    return watched.sample(seed, Stream.PATHS, 0, LANES, pulse).states
 
 
 def _lost_period(modes: np.ndarray, steps: Floats, spans: Floats) -> float:
@@ -230,20 +243,31 @@ def _padded(shakes: Floats, variables: int) -> Floats:
     return np.concatenate([shakes, np.zeros((*shakes.shape[:-1], variables - shakes.shape[-1]))], axis=-1)
 
 
+def _beyond_rounding(shakes: Floats) -> Floats:
+    return shakes * np.sqrt(1 - _ROUNDING_VARIANCE / np.maximum((shakes**2).mean(axis=0), _ROUNDING_VARIANCE))
+
+
+def _shape(formula: Expr, network: Network) -> _Shape:
+    degree = polynomial_degree(formula, network.initial)
+    if degree < math.inf:
+        return _Shape.POLYNOMIAL if degree > 1 else _Shape.STRAIGHT
+    return _Shape.SMOOTH if is_smooth(formula, network.initial) else _Shape.JUMPING
+
+
 @lru_cache(maxsize=64)
-def _curved_laws(network: Network) -> list[list[int]]:
-    """The reactions whose laws are polynomials of a degree above 1, and those whose laws are none at all."""
-    species = set(network.species)
-    degrees = np.array([polynomial_degree(law, species) for law in dynamics_of(network).laws])
-    groups = np.flatnonzero((degrees > 1) & (degrees < math.inf)), np.flatnonzero(degrees == math.inf)
-    return [group.tolist() for group in groups if len(group)]
+def _curved_laws(network: Network) -> dict[_Shape, list[int]]:
+    groups: dict[_Shape, list[int]] = {}
+    for j, law in enumerate(dynamics_of(network).laws):
+        groups.setdefault(_shape(law, network), []).append(j)
+    return {shape: group for shape, group in groups.items() if shape != _Shape.STRAIGHT}
 
 
 def _drifts(network: Network, states: Floats, times: Floats, lost: Floats) -> Floats:
     """Σ ν_j (E a_j(x + lost) − a_j(x)), as (point, variable)."""
     dynamics, drifts = dynamics_of(network), np.zeros(states.shape)
-    for group in _curved_laws(network):
-        middle, up, down = _shaken(network, [dynamics.laws[j] for j in group], states, times, lost)
+    for shape, group in _curved_laws(network).items():
+        shakes = lost if shape == _Shape.POLYNOMIAL else _beyond_rounding(lost)
+        middle, up, down = _shaken(network, [dynamics.laws[j] for j in group], states, times, shakes)
         with np.errstate(all="ignore"):
             excess = np.nan_to_num((up + down) / 2 - middle, posinf=0, neginf=0).mean(axis=0)
         drifts += excess @ dynamics.jumps[group]
@@ -253,7 +277,10 @@ def _drifts(network: Network, states: Floats, times: Floats, lost: Floats) -> Fl
 def _shaken(
     network: Network, formulas: list[Expr], states: Floats, times: Floats | float, shakes: Floats
 ) -> list[Floats]:
-    """At the states, and to either side. Only a polynomial may be read below a count of 0."""
-    if polynomial_degree(formulas[0], set(network.species)) == math.inf:
-        shakes = np.clip(shakes, -np.abs(states), np.abs(states))
+    """Formulas of one shape at the states, and to either side. Only a polynomial may be read below 0."""
+    shape = _shape(formulas[0], network)
+    if shape in (_Shape.SMOOTH, _Shape.JUMPING):
+        shakes = np.clip(
+            np.trunc(shakes) if shape == _Shape.JUMPING else shakes, -np.abs(states), np.abs(states)
+        )
     return [dynamics_of(network).at(formulas, x, times) for x in (states, states + shakes, states - shakes)]
