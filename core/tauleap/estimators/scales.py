@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from tauleap.error import MeanFieldSolution
 from tauleap.estimators.complexes import ComplexGraph, reached_from
 from tauleap.estimators.tuning import Tuning
-from tauleap.formulas import is_smooth, names, polynomial_degree
+from tauleap.formulas import Expr, is_smooth, names, polynomial_degree
 from tauleap.kernels import Floats
-from tauleap.model import Problem, rate_gradients
+from tauleap.model import Problem, pruned, rate_gradients
 from tauleap.simulation import BridgeLeap, Stepper, Stepping, select_stepper
 
 
@@ -51,7 +51,7 @@ class Speeds:
 
     def __init__(self, problem: Problem, states: Floats) -> None:
         self.problem, dynamics = problem, problem.g.dynamics
-        self._jumps = dynamics.jumps.toarray()
+        self._jumps, self._reads = dynamics.jumps.toarray(), [names(rate) for rate in dynamics.rates]
         # A reaction of an absent species is as fast as it will be when a molecule appears.
         self._present = np.maximum(states, 1)
         self._fluxes = np.nan_to_num(dynamics.at(dynamics.rates, self._present, 0.0)).clip(0)
@@ -81,7 +81,7 @@ class Speeds:
         slow = np.setdiff1d(np.arange(len(self._jumps)), fast)
         moved = self._jumps[fast].any(axis=0)
         moved_names = {dynamics.variables[i] for i in np.flatnonzero(moved)}
-        touching = [j for j in slow if self._jumps[j, moved].any() or names(dynamics.rates[j]) & moved_names]
+        touching = [j for j in slow if self._jumps[j, moved].any() or self._reads[j] & moved_names]
         watched = nonlinear_species(self.problem)
         renewal = (
             self._fluxes[:, touching] @ np.abs(self._jumps[touching][:, watched]) / self._present[:, watched]
@@ -113,6 +113,7 @@ def _slopes(problem: Problem, states: Floats) -> Floats:
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
+@lru_cache(maxsize=8)
 def nonlinear_species(problem: Problem) -> list[int]:
     """Those whose spread can move the answer, because a rate or the observable is not linear in them."""
     dynamics = problem.g.dynamics
@@ -182,16 +183,26 @@ class ScaleFinder:
     tuning = ScalesTuning()
 
     def __init__(self, problem: Problem, mean_field: MeanFieldSolution) -> None:
-        self._problem, self._dynamics, self._mean_field = problem, problem.g.dynamics, mean_field
+        self._problem = part = pruned(problem)
+        self._dynamics, self._times = part.g.dynamics, mean_field.stiffness.times
+        self._states = mean_field.states[:, [problem.g.dynamics.index[name] for name in part.network.species]]
+        places = {(r.name, r.equation, r.rate): j for j, r in enumerate(problem.network.reactions)}
+        self._firings = mean_field.firings[
+            [places[r.name, r.equation, r.rate] for r in part.network.reactions]
+        ]
 
     @cached_property
     def _speeds(self) -> Speeds:
         """At the start, where fast reactions may compete for what is there, and then evenly in time."""
         times = np.linspace(0, self._problem.t_end, self.tuning.moments + 1)
-        known, states = self._mean_field.stiffness.times, self._mean_field.states
+        known, states = self._times, self._states
         return Speeds(
             self._problem, np.column_stack([np.interp(times, known, column) for column in states.T])
         )
+
+    @cached_property
+    def _jumping_laws(self) -> list[Expr]:
+        return [law for law in self._dynamics.laws if not is_smooth(law, self._dynamics.index)]
 
     def separations(self) -> Iterator[Separation]:
         tuning, network = self.tuning, self._problem.network
@@ -212,15 +223,17 @@ class ScaleFinder:
         fast = [j for j in range(len(self._dynamics.rates)) if j in quick or graph.undoes(j)]
         chosen = []
         for members in self._linked(fast):
-            whole = self._measure(members, fast)
+            whole = None if set(members) <= set(quick) else self._measure(members, fast)
             keeps = whole and whole.gap >= self.tuning.least_gap
             chosen += [j for j in members if keeps or j in quick]
-        measured = [self._measure(members, chosen) for members in self._linked(chosen)]
-        groups = tuple(group for group in measured if group)
-        if len(groups) < len(measured) or any(group.gap < self.tuning.least_gap for group in groups):
-            return None
+        groups = []
+        for members in self._linked(chosen):
+            group = self._measure(members, chosen)
+            if not group or group.gap < self.tuning.least_gap:
+                return None
+            groups.append(group)
         slow_speed = float(np.delete(self._speeds.own[1:], chosen, axis=1).max(initial=0))
-        return Separation(self._problem, groups, self._mean_field.firings, slow_speed)
+        return Separation(self._problem, tuple(groups), self._firings, slow_speed)
 
     def _changed_by(self, reactions: Iterable[int]) -> set[str]:
         return {name for j in reactions for name in self._problem.network.reactions[j].change}
@@ -248,12 +261,12 @@ class ScaleFinder:
         )
         if len(changed) > self.tuning.largest_group or not graph.settles:
             return None
-        if not all(is_smooth(law, changed) for law in self._dynamics.laws):
+        if not all(is_smooth(law, changed) for law in self._jumping_laws):
             return None  # a threshold on a fast species counts its crossings
         slow = speeds.disturbance(fast, at_start=True)
         balanced = [j for j in members if graph.undoes(j)]
         # A state that is seldom entered settles fast, but must still be entered many times.
-        entering = np.maximum(speeds.own[1:].mean(axis=0), self._mean_field.firings / self._problem.t_end)
+        entering = np.maximum(speeds.own[1:].mean(axis=0), self._firings / self._problem.t_end)
         gap = min(
             (speeds.settling(members) / slow).min(),
             entering[balanced].min(initial=math.inf) / slow[1:].mean(),

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from tauleap.error import solve_mean_field
 from tauleap.estimators.base import (
     TIME_RAN_OUT,
     WHOLE,
@@ -27,7 +26,6 @@ from tauleap.estimators.scales import ScaleFinder, Separation
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation
 from tauleap.execution import OutOfTime
-from tauleap.model import pruned
 from tauleap.results import EstimateResult
 
 _UNSLOWED = "No reactions could be slowed both safely and usefully, so the true network was sampled."
@@ -69,10 +67,7 @@ class SlowedEstimator(SamplingEstimator):
         stiffness = np.interp(t_end / 2, *mean_field.stiffness) * t_end
         if mean_field.reached < t_end or stiffness < self.tuning.least_stiffness:
             return None
-        problem, slowness = pruned(self.problem), LadderSearch.tuning.coarsest
-        if problem is not self.problem:
-            mean_field = solve_mean_field(problem.network, t_end, context.options_for(0).report)
-        found = ScaleFinder(problem, mean_field).separations()
+        found, slowness = ScaleFinder(self.problem, mean_field).separations(), LadderSearch.tuning.coarsest
         best = min(found, key=lambda each: each.path_work(slowness), default=None)
         return best if best and LadderSearch.saves_work(best, slowness) else None
 
