@@ -28,7 +28,7 @@ def test_the_interval_holds_on_the_gallery(method):
     "name, atol, method",
     [
         ("dimer", 0.1, "expansion"),
-        ("gene", 1, "leap"),
+        ("gene", 1, "expansion"),
         ("schlogl", 2, "lattice"),
         ("sir", 0.1, "lattice"),
         ("sir", 2, "ssa"),

@@ -18,9 +18,7 @@ class ExpansionTuning(EquationTuning):
     first_share: float = 0.7  # of the tolerance that the first order may take, so that branches have room
     safety: float = 1.5  # on the second order, as a bound on all that follow it...
     quickening: float = 10  # ...or less: they are taken to shrink so much more slowly than the first two...
-    least_share: float = (
-        0.3  # ...but this much covers its coarse mesh, and the fourth derivatives that it lacks
-    )
+    least_share: float = 0.3  # ...but this covers its coarse mesh, and the fourth derivatives that it lacks
     slowest_shrinking: float = 0.9  # from order to order, as the bound on the rest supposes at worst
     beyond_safety: float = 2  # on what a parabola misses of a law, since the law of the count is a guess
 

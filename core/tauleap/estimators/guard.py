@@ -24,7 +24,7 @@ class GuardTuning(Tuning):
     firings_to_see: int = 30  # of each reaction, so that its share of the variance is known
     lookout_work: float = 1e9  # a reaction that fires less than once in this much is not looked for
     overdraft: float = 4  # times that work, which ends every search...
-    time_share: float = 0.25  # ...as does this share of max_seconds, for the first term or all the pairs
+    time_share: float = 0.1  # ...as does this share of max_seconds, for the first term or all the pairs
     branch_margin: float = 4  # n paths miss a chance of 3/n, at 95%; this leaves some room beside it
 
 

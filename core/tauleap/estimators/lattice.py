@@ -19,7 +19,9 @@ from tauleap.results import EstimateResult, ExactResult
 @dataclass(frozen=True)
 class LatticeTuning(Tuning):
     most_work: float = 3e10  # about half a minute, for an attempt that may come to nothing
-    time_share: float = 0.4  # of max_seconds: the rest is kept for sampling
+    time_share: float = 0.15  # of max_seconds, since the rest is kept for sampling...
+    only_hope_share: float = 0.5  # ...unless sampling needs...
+    hopeless: float = 10  # ...so many times the work that the time affords
     state_work: float = 400  # for each likely state, in a small problem...
     least_state_work: float = 100  # ...and in the luckiest...
     least_state_work_if_busy: float = 3e3  # ...or the luckiest with many firings
@@ -74,7 +76,8 @@ class LatticeEstimator(Solver):
 
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         context, tuning = self.context, self.tuning
-        work = min(work, tuning.most_work, context.affordable(tuning.time_share))
+        share = tuning.only_hope_share if work > context.affordable(tuning.hopeless) else tuning.time_share
+        work = min(work, tuning.most_work, context.affordable(share))
         if work < self._states * (
             tuning.least_state_work_if_busy if self._is_busy else tuning.least_state_work
         ):

@@ -17,7 +17,7 @@ from tauleap.estimators.by_equations import BoundedValue, EquationSolver, Equati
 from tauleap.estimators.equations.cumulants import CumulantEquations, unknowns
 from tauleap.estimators.influence import influence_on
 from tauleap.exceptions import BudgetExceeded
-from tauleap.formulas import ONE, polynomial_degree
+from tauleap.formulas import MOST_MOLECULES, ONE, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import signs_and_sizes
 
@@ -171,6 +171,8 @@ class MomentsEstimator(EquationSolver):
                 steps_left -= 1
                 if solver.step() or not steps_left or not np.isfinite(solver.y).all():
                     raise _BlownUp(f"The moment equations cannot be solved past time {solver.t:.6g}.")
+                if np.abs(solver.y[: equations.size]).max() > MOST_MOLECULES:
+                    raise _BlownUp(f"A mean passes the limit of 2^53 molecules at time {solver.t:.6g}.")
             cumulants = solver.y
         return cumulants
 

@@ -174,6 +174,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         if not self.sampled:
             self.begin()
             return
+        self.terms[0].wary = self.terms[0].paths < self._fewest_paths()  # the tolerance may have moved
         plan = self._plan()
         if len(self.sampled) == len(self.terms):
             least = self._least()

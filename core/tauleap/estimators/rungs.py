@@ -71,7 +71,7 @@ class Rung:
         self._sampler, self.result = sampler, sampler.answer()
 
     def _open(self, first_paths: Callable[[], None]) -> None:
-        """A sampler's tolerance may only tighten, and a ladder's first stages ask for a loose one."""
+        """With no tolerance to search for, so that the first interval is the sample's own."""
         tolerance, self._context.tolerance = self._context.tolerance, Tolerance(math.inf)
         try:
             first_paths()

@@ -40,6 +40,7 @@ class SelectionTuning(Tuning):
     risky_share: float = 0.4  # of that work: before more is spent, there should be a rough answer...
     rough_share: float = 0.3  # ...which may cost this much
     dearer: float = 3  # times its last prediction, at which a sampler pauses for the solvers
+    dear_share: float = 0.1  # a pilot that costs more may never end, so the solvers first give their best
     clear_conflict: float = 2  # half-widths of a pilot, past which it overrules a solver
 
 
@@ -87,6 +88,8 @@ class Selection:
         self._samplers = [each for each in samplers if each.applies() and each.pilot_work <= dearest]
         cheapest_pilot = min((each.pilot_work for each in self._samplers), default=math.inf)
         yield from self._solved(min(self._least_predicted, tuning.pilots_in_an_answer * cheapest_pilot))
+        if cheapest_pilot > self._context.affordable(tuning.dear_share):
+            yield from self._solved(self._context.affordable(tuning.rough_share), even_if_wide=True)
         while self._samplers:
             self._run_pilots()
             if chosen := min(self._samplers, key=lambda s: (s.predicted_work(), s.pilot_work), default=None):

@@ -160,7 +160,7 @@ class Series:
         """A bound on what other branches do to the mean. Once it passes `most`, the span stands in for it."""
         noise, negligible = self.noise, self.tuning.negligible_share * self.target
         excursions, of_tails = self._screening
-        parts = defaultdict[object, float](float, crossing=self.crossing, tails=with_tails * of_tails)
+        parts = defaultdict[object, float](float, {"crossing": self.crossing, "tails": with_tails * of_tails})
         for excursion in excursions:
             if sum(parts.values()) > min(most, self.span):
                 return max(self.span, sum(parts.values()))
