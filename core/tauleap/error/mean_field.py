@@ -3,58 +3,76 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tauleap.error.spectrum import jacobian_of
+from tauleap.error.spectrum import states_at_once
 from tauleap.error.stability import Stiffness, stiffness_along
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
+from tauleap.formulas import names
 from tauleap.kernels import Floats
-from tauleap.model import Network
+from tauleap.model import Network, dynamics_of, rate_gradients
 from tauleap.simulation import RateEquations
 
 _MOST_ODE_STEPS = 3000
 _LARGEST_ODE = 300  # species; the stiff solver's Jacobian is dense
 
 
-class MeanFieldSolution(NamedTuple):
-    """What the rate equations predict."""
+@dataclass(frozen=True, eq=False)
+class MeanFieldSolution:
+    """What the rate equations predict. The stiffness needs the rates' derivatives, so it waits until asked for."""
 
-    stiffness: Stiffness
-    states: Floats  # (time, variable), at the stiffness's times
+    network: Network
+    times: Floats
+    states: Floats  # (time, variable)
     firings: Floats  # of each reaction, per path
     reached: float  # the time up to which the equations were solved; after it the last state is held
-    ringing: Stiffness  # the part of the stiffness that lightly damped oscillations cause
+    pulse: Pulse
+
+    @property
+    def stiffness(self) -> Stiffness:
+        return self._stiffnesses[0]
+
+    @property
+    def ringing(self) -> Stiffness:
+        """The part of the stiffness that lightly damped oscillations cause."""
+        return self._stiffnesses[1]
+
+    @cached_property
+    def _stiffnesses(self) -> list[Stiffness]:
+        rate_gradients(dynamics_of(self.network), self.pulse)  # long laws can take seconds
+        times = self.times
+        stiffness, ringing = stiffness_along(self.network, self.states[:-1], times[:-1])
+        # An oscillation that was not followed to the end is taken to go on.
+        cut_short = self.reached < times[-1]
+        lasting = ringing.radii[times[:-1] >= self.reached / 2].max() if cut_short else ringing.radii[-1]
+        return [
+            Stiffness(times, np.append(each.radii, max(each.radii[-1], lasting)))
+            for each in (stiffness, ringing)
+        ]
 
 
 def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> MeanFieldSolution:
     """Where the equations fail or take too long, the last state reached stands for the rest of the run."""
     equations = RateEquations(network, t_end, accuracy=1e-4)
-    visited = [(0.0, equations.compiled.dynamics.start)]
+    dynamics = equations.compiled.dynamics
+    visited = [(0.0, dynamics.start)]
     with suppress(BudgetExceeded, ModelError):
         steps = equations.steps(pulse, _MOST_ODE_STEPS if len(network.species) <= _LARGEST_ODE else 0)
         visited.extend((time, state) for time, state, _ in steps)
     reached = min(float(visited[-1][0]), t_end)
     pulse()
-    jacobian = jacobian_of(network)
-    kept = np.unique(
-        np.linspace(0, len(visited) - 1, min(len(visited), jacobian.most_states)).round().astype(int)
-    )
+    most = states_at_once(dynamics, sum(len(names(law) & dynamics.index.keys()) for law in dynamics.laws))
+    kept = np.unique(np.linspace(0, len(visited) - 1, min(len(visited), most)).round().astype(int))
     times, states = (np.array(column)[[*kept, -1]] for column in zip(*visited, strict=True))
     times[-1] = t_end
     states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
     rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    stiffness, ringing = stiffness_along(network, states[:-1], times[:-1])
-    # An oscillation that was not followed to the end is taken to go on.
-    lasting = ringing.radii[times[:-1] >= reached / 2].max() if reached < t_end else ringing.radii[-1]
-    stiffness, ringing = (
-        Stiffness(times, np.append(each.radii, max(each.radii[-1], lasting))) for each in (stiffness, ringing)
-    )
-    return MeanFieldSolution(stiffness, states, firings, reached, ringing)
+    return MeanFieldSolution(network, times, states, firings, reached, pulse)
 
 
 known_mean_field = lru_cache(maxsize=16)(solve_mean_field)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tauleap.formulas import names
 from tauleap.kernels import Floats
-from tauleap.model import Network, dynamics_of, rate_gradients
+from tauleap.model import Dynamics, Network, dynamics_of, rate_gradients
 
 Modes = NDArray[np.complex128]  # eigenvalues, as (state, mode)
 Indices = NDArray[np.intp]
@@ -39,6 +39,11 @@ class _Component(NamedTuple):
         return 0.0 if rank <= 2 else 300.0 * rank**2
 
 
+def states_at_once(dynamics: Dynamics, entries: int) -> int:
+    """At which a Jacobian with so many entries can be evaluated."""
+    return max(_ENTRIES_AT_ONCE // max(entries, len(dynamics.variables)), 16)
+
+
 class Jacobian:
     """J = Σ_j ν_j ∇a_jᵀ, kept as its sparse factors."""
 
@@ -55,7 +60,7 @@ class Jacobian:
         self._spread = (dynamics.jumps.T @ self._row_sums).tocsr()
         self._gains = dynamics.jumps.maximum(0).T.tocsr()
         self._losses = (-dynamics.jumps).maximum(0).T.tocsr()
-        self.most_states = max(_ENTRIES_AT_ONCE // max(entries, len(dynamics.variables)), 16)
+        self.most_states = states_at_once(dynamics, entries)
 
     @property
     def reads_state(self) -> bool:

@@ -126,6 +126,8 @@ class Estimator(ABC):
 class Solver(Estimator):
     """It samples nothing. Its work shows only as it goes, so it is offered what a rival would cost."""
 
+    fault: ModelError | None = None  # that ended an attempt
+
     @property
     def least_work(self) -> float:
         """A guess, by which the solvers take their turns."""

@@ -59,8 +59,9 @@ class EquationSolver(Solver):
                 raise
             except Unaffordable:
                 pass
-            except (BudgetExceeded, ModelError):
+            except (BudgetExceeded, ModelError) as stop:
                 self._failed, self._found = True, None
+                self.fault = stop if isinstance(stop, ModelError) else None
         return self._is_within_tolerance
 
     def begin(self) -> None:
@@ -86,17 +87,25 @@ class EquationSolver(Solver):
     def _is_within_tolerance(self) -> bool:
         return self._found is not None and self._found.bound <= self.context.tolerance.at(self._found.mean)
 
+    def _keep_unsearched(self, found: BoundedValue) -> BoundedValue:
+        """The answer for now, with the worst that another branch could do in place of a search for one."""
+        series = self.context.series
+        bound = found.bound + max(series.span, series.crossing)
+        if found.bound < series.span:
+            self._found = found._replace(bound=bound)
+        else:  # the series says nothing, so its first term stands alone
+            bound += abs(found.mean - series.trajectory.value)
+            self._found = BoundedValue(
+                series.trajectory.value, math.inf if math.isnan(bound) else bound, found.obstacle
+            )
+        return self._found
+
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
         """With the risk of another branch, which no order of the equations shows."""
         series, room = self.context.series, self.context.tolerance.at(found.mean)
-        at_worst = max(series.span, series.crossing)
-        if not found.bound < series.span:  # the series says nothing, so its first term stands alone
-            value = series.trajectory.value
-            bound = abs(found.mean - value) + found.bound + at_worst
-            return BoundedValue(value, math.inf if math.isnan(bound) else bound, found.obstacle)
-        self._found = found._replace(bound=found.bound + at_worst)  # in case the search is cut short
-        if found.bound > room and not even_if_wide:
-            return self._found
+        unsearched = self._keep_unsearched(found)
+        if not found.bound < series.span or (found.bound > room and not even_if_wide):
+            return unsearched
         risk = series.risk(math.inf if even_if_wide else room - found.bound, not self.shows_tails)
         branches = "noise may take some paths over a threshold or to another outcome"
         # The bound is no theorem, so it is widened as far as the tolerance has room.

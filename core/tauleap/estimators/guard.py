@@ -53,7 +53,7 @@ class RareEventGuard:
         distances = np.abs(np.append(landmarks[np.isfinite(landmarks)], 0) - mean)
         grain = g.grain(probes.finals if probes else mean_field.states[-1:].round())
         few = probes.has_few_molecules if probes else False
-        few = few or has_few_molecules(g.network, mean_field.states, mean_field.stiffness.times)
+        few = few or has_few_molecules(g.network, mean_field.states, mean_field.times)
         draws = bool(draws_in(*g.network.formulas()))  # a draw can open a rare branch, however many molecules
         few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
         firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)

@@ -184,7 +184,7 @@ class ScaleFinder:
 
     def __init__(self, problem: Problem, mean_field: MeanFieldSolution) -> None:
         self._problem = part = pruned(problem)
-        self._dynamics, self._times = part.g.dynamics, mean_field.stiffness.times
+        self._dynamics, self._times = part.g.dynamics, mean_field.times
         self._states = mean_field.states[:, [problem.g.dynamics.index[name] for name in part.network.species]]
         places = {(r.name, r.equation, r.rate): j for j, r in enumerate(problem.network.reactions)}
         self._firings = mean_field.firings[

@@ -68,13 +68,18 @@ class Selection:
             self._trouble = TIME_RAN_OUT
         so_far = (each.answer(self._trouble) for each in self._candidates)
         finite = [answer for answer in so_far if math.isfinite(answer.half_width)]
-        if self._fault and not finite:
-            raise self._fault
-        yield (
+        best = (
             min(finite, key=lambda each: each.half_width)
             if finite
             else self._context.no_answer("ode", self._trouble)
         )
+        if self._fault and not finite:
+            raise self._fault
+        if math.isnan(best.mean) and (
+            fault := next(filter(None, (each.fault for each in self._solvers)), None)
+        ):
+            raise fault  # of the rate equations
+        yield best
 
     def _by_turns(self) -> Iterator[EstimateResult]:
         tuning, dearest = self.tuning, self._context.affordable(self.tuning.dearest_pilot)

@@ -15,6 +15,7 @@ from tauleap.formulas.expression import (
     combine,
     evaluate,
     fold,
+    merged,
     names,
     number,
     rewrite,
@@ -36,7 +37,7 @@ __all__ = [
     "MOST_MOLECULES", "ONE", "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula", "Lowering",
     "Pieces", "Token", "Tokens", "apply", "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine",
     "crowded_parts", "dependents", "draws_in", "evaluate", "fold", "forward_difference", "gradient", "halves",
-    "infix", "is_smooth", "moment_of", "names", "number", "partial_derivatives", "polynomial_degree",
-    "quantile", "read_formula", "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of",
-    "unsupported", "walk", "why_not_finite",
+    "infix", "is_smooth", "merged", "moment_of", "names", "number", "partial_derivatives",
+    "polynomial_degree", "quantile", "read_formula", "rewrite", "short_text", "stay_constant", "substitute",
+    "symbol", "terms_of", "unsupported", "walk", "why_not_finite",
 ]  # fmt: skip

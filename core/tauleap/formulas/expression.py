@@ -191,6 +191,19 @@ def rewrite(roots: Sequence[Expr], replacement: Callable[[Expr, list[Expr]], Exp
     return fold(roots, visit)
 
 
+def merged(roots: Sequence[Expr]) -> list[Expr]:
+    """The same formulas, in which parts that are written alike are one node."""
+    known: dict[tuple[object, ...], Expr] = {}
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        key = (node.op, node.value, node.name, *args)
+        if key not in known:
+            known[key] = Expr(node.op, tuple(args), node.value, node.name) if args else node
+        return known[key]
+
+    return fold(roots, visit)
+
+
 def names(*roots: Expr) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "symbol"}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -86,6 +86,7 @@ class Dynamics:
         self.variables = tuple(start)
         self.index = {name: i for i, name in enumerate(start)}
         self.start = np.array(list(start.values()), dtype=float)
+        self.known_gradients: dict[int, dict[str, Expr]] = {}  # see rate_gradients
 
     @property
     def why_no_chain(self) -> str:
@@ -174,17 +175,25 @@ def _vanishes(law: Expr, name: str, count: int) -> bool:
     return fold([law], visit)[0] == _Sign.ZERO
 
 
-def rate_gradients(dynamics: Dynamics) -> list[dict[str, Expr]]:
-    """∇a_j. Where a rate is 0, or has no finite slope, its forward difference stands in."""
-    gradients = []
-    for rate, law, guard in zip(dynamics.rates, dynamics.laws, dynamics.guards, strict=True):
-        slopes = gradient(law, dynamics.index)
-        for name, slope in slopes.items():
-            exact_anyway = guard is ONE and name not in names(slope) and is_smooth(law, [name])
-            if name in dynamics.network.initial and not exact_anyway:
-                usable = rate
-                if any(node.op in ("pow", "sqrt", "log") for node in dependents(law, [name])):
-                    usable = apply("and", rate, apply("lt", apply("abs", slope), math.inf))
-                slopes[name] = apply("where", usable, slope, forward_difference(rate, name))
-        gradients.append(slopes)
-    return gradients
+def rate_gradients(dynamics: Dynamics, pulse: Callable[[], object] = tuple) -> list[dict[str, Expr]]:
+    """∇a_j, each derived once. `pulse` is called between them, and may raise to stop."""
+    known = dynamics.known_gradients
+    for j in range(len(dynamics.rates)):
+        if j not in known:
+            pulse()
+            known[j] = _rate_gradient(dynamics, j)
+    return [known[j] for j in range(len(dynamics.rates))]
+
+
+def _rate_gradient(dynamics: Dynamics, j: int) -> dict[str, Expr]:
+    """Where the rate is 0, or has no finite slope, its forward difference stands in."""
+    rate, law, guard = dynamics.rates[j], dynamics.laws[j], dynamics.guards[j]
+    slopes = gradient(law, dynamics.index)
+    for name, slope in slopes.items():
+        exact_anyway = guard is ONE and name not in names(slope) and is_smooth(law, [name])
+        if name in dynamics.network.initial and not exact_anyway:
+            usable = rate
+            if any(node.op in ("pow", "sqrt", "log") for node in dependents(law, [name])):
+                usable = apply("and", rate, apply("lt", apply("abs", slope), math.inf))
+            slopes[name] = apply("where", usable, slope, forward_difference(rate, name))
+    return slopes

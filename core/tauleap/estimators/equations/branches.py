@@ -28,6 +28,7 @@ _SMOOTH_POWERS = 0.8, 4.5  # of the distance: an effect that grows like one betw
 _CURVED_POWERS = 1.5, 4.5  # ...and one between these is what the expansion is made for
 _DUAL_ERROR = 0.02  # of the linear effect, from the mesh
 _ACCURACY = 1e-5
+_LEAST_STEPS = 100  # under a clock; a pulse that is stepped over only makes an excursion look worse
 _MORE_STEPS = 2  # times those of the solution itself, after which an excursion's is given up...
 _SPARE_STEPS = 500  # ...with these to spare
 
@@ -104,7 +105,7 @@ def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) 
     state[channels.columns] += move
     times = np.append(noise.times[cell + 1 :], problem.t_end)
     equations, most = (
-        RateEquations(problem.network, problem.t_end, _ACCURACY),
+        RateEquations(problem.network, problem.t_end, _ACCURACY, least_steps=_LEAST_STEPS),
         _MORE_STEPS * noise.trajectory.steps,
     )
     try:

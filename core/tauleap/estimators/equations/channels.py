@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from tauleap.estimators.equations.tables import FormulaTable
 from tauleap.estimators.influence import influence_on
-from tauleap.formulas import Expr, names, partial_derivatives, polynomial_degree
+from tauleap.execution import Pulse
+from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Dynamics, Observable, random_names
 from tauleap.simulation import CompiledForEquations
@@ -17,20 +19,32 @@ from tauleap.simulation import CompiledForEquations
 class SmoothFormulas:
     """Formulas, with their slopes and curvatures in some of the variables. Those are numbered from 0."""
 
-    def __init__(self, dynamics: Dynamics, formulas: Sequence[Expr], variables: Sequence[str]) -> None:
-        self.dynamics, self.formulas, self.variables = dynamics, formulas, variables
+    def __init__(
+        self, dynamics: Dynamics, formulas: Sequence[Expr], variables: Sequence[str], pulse: Pulse
+    ) -> None:
+        self.dynamics, self.formulas, self.variables = dynamics, merged(formulas), variables
+        self._pulse = pulse
         self.columns = np.array([dynamics.index[name] for name in variables], int)
         self._number = {name: i for i, name in enumerate(variables)}
 
     @cached_property
-    def _derivatives(self) -> list[tuple[Expr, int, list[int]]]:
-        return [
-            (derivative, row, [self._number[name] for name in taken])
-            for row, formula in enumerate(self.formulas)
+    def _derivatives(self) -> dict[int, tuple[FormulaTable, np.ndarray, np.ndarray]]:
+        """By degree: the derivatives, the formula of each, and the variables that it is taken by."""
+        found: dict[int, list[tuple[Expr, int, list[int]]]] = {0: [], 1: [], 2: []}
+        for row, formula in enumerate(self.formulas):
+            self._pulse()
             for taken, derivative in partial_derivatives(
                 formula, names(formula) & self._number.keys(), 2
-            ).items()
-        ]
+            ).items():
+                found[len(taken)].append((derivative, row, [self._number[name] for name in taken]))
+        return {
+            degree: (
+                FormulaTable(self.dynamics, [each[0] for each in found[degree]], self._pulse),
+                np.array([each[1] for each in found[degree]], int),
+                np.array([each[2] for each in found[degree]], int).reshape(-1, degree).T,
+            )
+            for degree in (1, 2)
+        }
 
     @cached_property
     def degrees(self) -> list[float]:
@@ -67,18 +81,16 @@ class SmoothFormulas:
         return self._of_degree(2, states, times)
 
     def _of_degree(self, degree: int, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
-        chosen = [each for each in self._derivatives if len(each[2]) == degree]
-        values = self.dynamics.at([each[0] for each in chosen], states, times)
-        rows = np.array([each[1] for each in chosen], int)
-        by = np.array([each[2] for each in chosen], int).reshape(-1, degree).T
+        derivatives, rows, by = self._derivatives[degree]
+        values = derivatives.at(states, times)
         return np.where(np.isfinite(values), values, 0.0), rows, by
 
 
 class ReactionChannels:
     """dx/dt = Σ_j ν_j a_j, where a channel j is a reaction or a rate rule. Only reactions make noise."""
 
-    def __init__(self, g: Observable) -> None:
-        self.g, self.dynamics = g, g.dynamics
+    def __init__(self, g: Observable, pulse: Pulse) -> None:
+        self.g, self.dynamics, self._pulse = g, g.dynamics, pulse
         dynamics, influence = g.dynamics, influence_on(g)
         random = set(dynamics.variables) if dynamics.flows else random_names(dynamics)
         self.variables = [name for name in dynamics.variables if name in influence.variables & random]
@@ -94,7 +106,7 @@ class ReactionChannels:
         self.jumps: Floats = np.vstack([of_reactions, np.equal.outer(list(flows), self.columns)])
 
     def smooth(self, formulas: Sequence[Expr]) -> SmoothFormulas:
-        return SmoothFormulas(self.dynamics, formulas, self.variables)
+        return SmoothFormulas(self.dynamics, formulas, self.variables, self._pulse)
 
     @cached_property
     def in_one_loop(self) -> np.ndarray:

@@ -11,6 +11,8 @@ from tauleap.estimators.equations.counts import bursts, quadrature
 from tauleap.formulas import TIME, evaluate
 from tauleap.kernels import Floats
 
+_NEVER = 1e-9  # the weight of a node at which a formula need not be defined
+
 
 class MeanShift(NamedTuple):
     """Each is (state, formula)."""
@@ -40,7 +42,7 @@ def mean_shift(
         found = evaluate([smooth.formulas[row] for row in bent], values | {name: moved})
         for row, at_nodes in zip(bent, found, strict=True):
             rise = at_nodes - middles[:, row] - slopes[:, row, i] * moves
-            shift = np.where(weights > 1e-30, weights * rise, 0).sum(axis=0)
+            shift = np.where(np.isfinite(rise) | (weights > _NEVER), weights * rise, 0).sum(axis=0)
             replaced = (rows == row) & (first == i) & (second == i)
             whole[row] += shift
             beyond[row] += np.abs(shift - terms[:, replaced].sum(axis=1))

@@ -74,7 +74,7 @@ class Series:
 
     @cached_property
     def channels(self) -> ReactionChannels:
-        return ReactionChannels(self.problem.g)
+        return ReactionChannels(self.problem.g, lambda: self._allowance.pulse())
 
     @property
     def least_work(self) -> float:

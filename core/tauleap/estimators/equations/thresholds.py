@@ -13,52 +13,77 @@ from tauleap.exceptions import ModelError
 from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, names, rewrite
 from tauleap.kernels import Floats
 
-_TRIES = 1000  # at crossing during the run; the chance falls so fast with distance that this matters little
-_MOST_CHANCE = 1e-6  # of crossing during the run, at which it no longer matters what that would do
+_TRIES = 1000  # at setting off an event; the chance falls so fast with distance that this matters little
+_MOST_CHANCE = 1e-6  # of that, at which it no longer matters what the event would do
 
 
 def crossing_risk(noise: LinearNoise, span: float) -> float:
-    """A bound on what that does to the mean. A threshold of a single count in a law is left to the quadrature."""
+    """A bound on what that does to the mean. Where it cannot be told, the expansion does not apply."""
     channels, dynamics, g = noise.channels, noise.channels.dynamics, noise.channels.g
-    counted = set(channels.variables)
-    triggers = [event.trigger for event in dynamics.events if counted & event.assignments.keys()]
-    flows = [slope for name, slope in dynamics.flows.items() if name in counted]
-    in_laws = _thresholds(channels, [*(dynamics.laws[j] for j in channels.reactions), *flows])
-    along = _thresholds(channels, triggers) + [each for each in in_laws if len(names(each) & counted) > 1]
-    chance = chance_of(_least_rarity(channels, along, noise.states, noise.times, noise.covariances), _TRIES)
-    if chance > _MOST_CHANCE:
+    along = noise.states, noise.times, noise.covariances
+    triggers = [event.trigger for event in dynamics.events if event.assignments.keys() & channels.variables]
+    chance = max(
+        (
+            chance_of(_rarities(channels, each, *along).min(), _TRIES)
+            for each in _thresholds(channels, *triggers)
+        ),
+        default=0.0,
+    )
+    risk = span * chance + _in_laws(noise)
+    if chance > _MOST_CHANCE or not math.isfinite(risk):
         raise ModelError(
             "Noise may carry a path over a threshold in a trigger or a law, to an unknown effect."
         )
-    risk, end = span * chance, (noise.final_state, noise.mesh[-1:], noise.final_covariance[None])
-    for threshold in _thresholds(channels, [g.formula]):
-        sides = [_with(g.formula, threshold, truth) for truth in (ZERO, ONE)]
-        jump = float(np.ptp(dynamics.at(sides, noise.final_state, g.time)))
-        risk += max(span, jump) * chance_of(_least_rarity(channels, [threshold], *end), 1)
+    end = noise.final_state, noise.mesh[-1:], noise.final_covariance[None]
+    for threshold in _thresholds(channels, g.formula):
+        jump = float(_jumps(channels, g.formula, threshold, *end[:2])[0])
+        risk += max(span, jump) * chance_of(_rarities(channels, threshold, *end)[0], 1)
     return risk
 
 
-def _with(formula: Expr, threshold: Expr, truth: Expr) -> Expr:
-    return rewrite([formula], lambda node, _: truth if node is threshold else None)[0]
+def _in_laws(noise: LinearNoise) -> float:
+    """Each jump of a rate, weighed by the dual and by its chance. One of a single count is left to the quadrature."""
+    channels, dynamics, risk = noise.channels, noise.channels.dynamics, 0.0
+    flows = [slope for name, slope in dynamics.flows.items() if name in channels.variables]
+    for law, weights in zip(
+        [*(dynamics.laws[j] for j in channels.reactions), *flows], noise.weights.T, strict=True
+    ):
+        for threshold in _thresholds(channels, law):
+            if len(names(threshold) & set(channels.variables)) > 1:
+                rarities = _rarities(channels, threshold, noise.states, noise.times, noise.covariances)
+                chances = np.array([chance_of(rarity, 1) for rarity in rarities])
+                effects = np.abs(weights) * _jumps(channels, law, threshold, noise.states, noise.times)
+                risk += float(np.where(chances > _MOST_CHANCE / _TRIES, chances * effects, 0).sum())
+    return risk
 
 
-def _thresholds(channels: ReactionChannels, formulas: list[Expr]) -> list[Expr]:
+def _thresholds(channels: ReactionChannels, *formulas: Expr) -> list[Expr]:
     nodes = {node: None for formula in formulas for node in dependents(formula, channels.variables)}
     return [node for node in nodes if node.op in COMPARISONS]
 
 
-def _least_rarity(
-    channels: ReactionChannels, thresholds: list[Expr], states: Floats, times: Floats, covariances: Floats
-) -> float:
+def _jumps(
+    channels: ReactionChannels, formula: Expr, threshold: Expr, states: Floats, times: Floats
+) -> Floats:
+    def given(truth: Expr) -> Expr:
+        return rewrite([formula], lambda node, _: truth if node is threshold else None)[0]
+
+    return np.ptp(channels.dynamics.at([given(ZERO), given(ONE)], states, times), axis=1)
+
+
+def _rarities(
+    channels: ReactionChannels, threshold: Expr, states: Floats, times: Floats, covariances: Floats
+) -> Floats:
     """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer."""
-    if not thresholds:
-        return math.inf
-    smooth = channels.smooth([node.args[0] - node.args[1] for node in thresholds])
-    values, slopes = smooth.values(states, times), smooth.slopes(states, times)
-    variances = np.maximum(np.einsum("kmi,kil,kml->km", slopes, covariances, slopes), 0)
-    crosses = (values[1:] * values[:-1] < 0) & (variances[1:] + variances[:-1] > 0)
+    margin = channels.smooth([threshold.args[0] - threshold.args[1]])
+    values, slopes = margin.values(states, times)[:, 0], margin.slopes(states, times)[:, 0]
+    variances = np.maximum(np.einsum("ki,kil,kl->k", slopes, covariances, slopes), 0)
     means, own = states[:, channels.columns], np.einsum("kii->ki", covariances)
     burst = np.where(channels.is_count, np.maximum(own / np.maximum(means, 1e-300), 1), 0)
-    jumps = (np.abs(slopes) * burst[:, None]).max(axis=2, initial=0)
+    jumps = (np.abs(slopes) * burst).max(axis=1, initial=0)
     rarities = values**2 / (2 * variances + 2 * jumps * np.abs(values) / 3)  # Bernstein's inequality
-    return 0.0 if crosses.any() else float(np.nan_to_num(rarities, nan=0.0).min())
+    # Where the solution itself crosses, paths are on the other side for about a deviation's worth of the cell.
+    crosses = np.flatnonzero(values[1:] * values[:-1] < 0)
+    share = np.sqrt(variances[crosses]) / np.abs(np.diff(values)[crosses])
+    rarities[crosses] = np.minimum(rarities[crosses], -np.log(share.clip(max=1)))
+    return np.nan_to_num(rarities, nan=0.0)

@@ -71,13 +71,20 @@ class CompiledForEquations(CompiledForReals):
 class RateEquations:
     """`key` seeds the model's own random draws. At 0, each gives its median."""
 
-    def __init__(self, network: Network, t_end: float, accuracy: float = 1e-9, key: float = 0.0) -> None:
+    def __init__(
+        self,
+        network: Network,
+        t_end: float,
+        accuracy: float = 1e-9,
+        key: float = 0.0,
+        least_steps: int = _STEPS_UNDER_A_CLOCK,
+    ) -> None:
         self.compiled = compiled = CompiledForEquations.of(network)
         self._program = program = compiled.program
         self._registers = program.registers.copy()
         self._registers[program.variables + tape.KEY] = key
         self._extras = compiled.new_extras(1)
-        self._t_end, self._accuracy = t_end, accuracy
+        self._t_end, self._accuracy, self._least_steps = t_end, accuracy, least_steps
         least_count = max(1.0, _LEAST_SHARE * max(network.initial.values(), default=0))
         # The solver sees only the species and the flows, which come first.
         self._least = np.append(np.full(program.species, least_count), compiled.least_flows())
@@ -173,7 +180,7 @@ class RateEquations:
                     self._stop(tape.BAD_FLOW)
             return slopes
 
-        longest = self._t_end / (_STEPS_UNDER_A_CLOCK if self.compiled.may_step_over else 1)
+        longest = self._t_end / (self._least_steps if self.compiled.may_step_over else 1)
         if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
             return RK23(slopes_at, time, moving, stop, first_step=stop - time)
         atol = self._accuracy * self._least
