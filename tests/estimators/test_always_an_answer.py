@@ -91,3 +91,13 @@ def test_an_answer_that_is_too_wide_says_why_and_what_would_help():
     cause, remedy = answer.warnings[0].split(". ", 1)
     assert not answer.converged and 1 < answer.half_width < math.inf
     assert cause.startswith("The time ran out, and ") and "max_seconds" in remedy
+
+
+def test_a_leap_is_not_believed_about_an_event_that_a_wavering_count_repeats():
+    """A walk that goes up 3 times in 5 returns from above a level 2 times in 3, and so crosses it 3 times."""
+    network = tauleap.parse("=> X; 3e4\nX => ; 2e4\nspecies N = 0; X = 1e3\nat (X > 6e3): N = N + 1")
+    by_leap = tauleap.estimate(network, "N", 1, atol=0.5, method="leap", seed=1)
+    assert by_leap.half_width == math.inf and "wavers across its threshold" in by_leap.warnings[0]
+    answer = tauleap.estimate(network, "N", 1, atol=0.5, seed=1)
+    assert answer.method == "ssa" and answer.converged
+    assert_covers(answer, 3)

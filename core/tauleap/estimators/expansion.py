@@ -20,7 +20,6 @@ class ExpansionTuning(EquationTuning):
     quickening: float = 10  # ...or less: they are taken to shrink so much more slowly than the first two...
     least_share: float = 0.3  # ...but this covers its coarse mesh, and the fourth derivatives that it lacks
     slowest_shrinking: float = 0.9  # from order to order, as the bound on the rest supposes at worst
-    beyond_safety: float = 1.2  # on what a parabola misses of a law, since the law of the count is a guess
 
 
 class ExpansionEstimator(EquationSolver):
@@ -40,11 +39,12 @@ class ExpansionEstimator(EquationSolver):
         noise = series.noise
         mean, rest = series.trajectory.value + noise.shift, noise.size
         numerical = series.solver_error + series.mesh_error
-        beside = numerical + tuning.beyond_safety * noise.beyond
+        beside = numerical + noise.beyond
+        # The second order takes the laws for parabolas, so it is no use where they are far from that.
         could_help = beside < series.target or even_if_wide
         if (
             rest + beside > tuning.first_share * series.target
-            and beside / 4 < rest < series.span
+            and noise.beyond < rest < series.span
             and could_help
         ):
             self._keep_unsearched(BoundedValue(mean, rest + beside, _STRONG_NOISE))

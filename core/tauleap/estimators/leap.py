@@ -13,12 +13,14 @@ from functools import cached_property, partial
 from tauleap.error import Columns, Dual, ExactPartner, HalfStepPartner, LeapSampler, Observer
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.base import EstimationContext
+from tauleap.estimators.influence import influence_on
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.estimators.pilot import LeapPilot
-from tauleap.exceptions import BudgetExceeded, Remedy
+from tauleap.exceptions import BudgetExceeded, Remedy, listing
 from tauleap.execution import Stream, stream_key
 from tauleap.kernels import LANES, Floats
+from tauleap.model import events_that_may_repeat
 from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Stepping
 
 _HALF, _EXACT = "half the step", "exact, coupled"
@@ -55,6 +57,9 @@ class LeapEstimator(MultilevelMonteCarlo):
     def __init__(self, context: EstimationContext) -> None:
         super().__init__(context)
         self._streams, self._spent = itertools.count(), 0.0
+
+    def applies(self) -> bool:
+        return not self._repeating
 
     @cached_property
     def _adapter(self) -> MeshAdapter:
@@ -96,6 +101,22 @@ class LeapEstimator(MultilevelMonteCarlo):
         reason = self.problem.g.why_no_dual
         return [f"{reason} Coupled levels bound the bias without it."] if reason else []
 
+    @cached_property
+    def _repeating(self) -> list[str]:
+        """The events that a leap fires once where an exact path may fire them often. No finer level shows that."""
+        influence = influence_on(self.problem.g).variables
+        events = events_that_may_repeat(self.problem.g.dynamics)
+        return [event.name for event in events if not influence.isdisjoint(event.assignments)]
+
+    def _sample_more(self) -> None:
+        if self._repeating:
+            raise BudgetExceeded(
+                f"Event {listing(self._repeating)} fires each time that a count wavers across its threshold, "
+                "which a leap cannot see at any step.",
+                Remedy("Exact paths can: {} takes them.", "method", "ssa"),
+            )
+        super()._sample_more()
+
     def _mesh(self) -> Floats:
         return self.pilot.stepper.mesh
 
@@ -115,6 +136,8 @@ class LeapEstimator(MultilevelMonteCarlo):
     @property
     def bias(self) -> float:
         """Of first order at worst, so no more than the last difference; the one before guards against a fluke."""
+        if self._repeating:
+            return math.inf
         if self._is_complete():
             rounding = min(self.tuning.rounding * abs(self.mean), self.target / self.tuning.rounding_parts)
             return max(self._bias_seen(doubt=0.0), rounding)
@@ -138,7 +161,7 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def _is_complete(self) -> bool:
         """Whether the differences are seen to shrink, as the bound on the bias supposes."""
-        if not (self.terms and super()._is_complete()):
+        if self._repeating or not (self.terms and super()._is_complete()):
             return False
         before, last = self.terms[-2:]
         if last.name == _EXACT:

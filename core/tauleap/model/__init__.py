@@ -5,7 +5,13 @@ from tauleap.model.checks import check_choice, check_network, check_positive, ch
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
 from tauleap.model.draft import ONE_MOLECULE, Draft, DraftEvent, DraftReaction, Side, Species, Substance
 from tauleap.model.dynamics import NEXT_DUE, SERIAL, Dynamics, dynamics_of, rate_gradients
-from tauleap.model.events import event_map, events_on_state, random_names, random_rounding
+from tauleap.model.events import (
+    event_map,
+    events_on_state,
+    events_that_may_repeat,
+    random_names,
+    random_rounding,
+)
 from tauleap.model.example_files import GALLERY, GALLERY_FOLDER, gallery
 from tauleap.model.extension import HIGHEST_ORDER, bridge_polynomial, extended_factor
 from tauleap.model.hyperplane import bounding_normal
@@ -27,8 +33,8 @@ __all__ = [
     "InitialValues", "Network", "Observable", "Problem", "Side", "Species", "Substance", "Units", "alarms",
     "bounding_normal", "bridge_polynomial", "build", "check_choice", "check_length", "check_network",
     "check_positive", "check_size", "check_times", "check_whole", "dynamics_of", "event_map",
-    "events_on_state", "extended_factor", "fraction", "gallery", "gathered", "is_whole", "largest_amount",
-    "molecules", "parse_observable", "path_uniform", "product", "pruned", "random_names", "random_rounding",
-    "rate_gradients", "rounded", "says_nothing", "signs_and_sizes", "solve_for_time", "stays_whole",
-    "system_size", "unsolved_switches", "watch",
+    "events_on_state", "events_that_may_repeat", "extended_factor", "fraction", "gallery", "gathered",
+    "is_whole", "largest_amount", "molecules", "parse_observable", "path_uniform", "product", "pruned",
+    "random_names", "random_rounding", "rate_gradients", "rounded", "says_nothing", "signs_and_sizes",
+    "solve_for_time", "stays_whole", "system_size", "unsolved_switches", "watch",
 ]  # fmt: skip

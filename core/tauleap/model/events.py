@@ -8,6 +8,7 @@ from itertools import count
 from tauleap.formulas import TIME, ZERO, Expr, apply, combine, names, substitute, symbol
 from tauleap.model.dynamics import Dynamics
 from tauleap.model.moments import solve_for_time
+from tauleap.model.network import Event
 from tauleap.model.randomness import path_uniform, rounded, stays_whole
 
 Rounding = Callable[[Expr, Expr], Expr]  # makes a count of a value, given whether its event fires
@@ -61,3 +62,21 @@ def events_on_state(dynamics: Dynamics) -> list[str]:
     """The events whose moments depend on the path."""
     random = random_names(dynamics)
     return [event.name for event in dynamics.events if names(event.trigger) & random]
+
+
+def events_that_may_repeat(dynamics: Dynamics) -> list[Event]:
+    """Those that fire again, to a further effect, each time that a count wavers across their threshold.
+
+    The count goes both up and down, and the event does not move it away from there.
+    """
+    changes = [
+        (name, n > 0) for reaction in dynamics.network.reactions for name, n in reaction.change.items()
+    ]
+    wavering = {name for name, up in changes if up} & {name for name, up in changes if not up}
+    return [
+        event
+        for event in dynamics.events
+        if names(event.trigger) & wavering
+        and names(event.trigger).isdisjoint(event.assignments)
+        and not names(*event.assignments.values()).isdisjoint(event.assignments)
+    ]

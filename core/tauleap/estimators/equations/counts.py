@@ -10,6 +10,7 @@ import numpy as np
 
 from tauleap.kernels import Floats
 
+FEW_BURSTS = 30  # with more, a count is nearly normal, and far from 0
 _NODES = 13  # one to a standard deviation, so they reach six to each side
 _NORMAL = 1e8  # bursts, past which the skew is lost in rounding
 _FEWEST = 1e-30

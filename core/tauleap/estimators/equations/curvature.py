@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.estimators.equations.channels import SmoothFormulas
-from tauleap.estimators.equations.counts import bursts, quadrature
+from tauleap.estimators.equations.counts import FEW_BURSTS, bursts, quadrature
 from tauleap.formulas import TIME, evaluate
 from tauleap.kernels import Floats
 
+_GUESSED = 2.0  # times what the quadrature adds, where the count is scarce and so its law a guess
 _NEVER = 1e-9  # the weight of a node at which a formula need not be defined
 
 
@@ -18,7 +19,7 @@ class MeanShift(NamedTuple):
     """Each is (state, formula)."""
 
     whole: Floats
-    beyond: Floats  # the size of the part that a parabola through the mean does not show
+    beyond: Floats  # a bound on the part that a parabola through the mean does not show
 
 
 def mean_shift(
@@ -36,7 +37,8 @@ def mean_shift(
     middles = smooth.values(states, times) if smooth.bent else np.empty(0)
     for i, bent in smooth.bent.items():
         name, variances = smooth.variables[i], np.maximum(covariances[:, i, i], 0)
-        nodes, weights = quadrature(bursts(values[name], variances, is_count[i]))
+        present = bursts(values[name], variances, is_count[i])
+        nodes, weights = quadrature(present)
         moves = nodes * np.sqrt(variances)
         moved = np.maximum(values[name] + moves, 0 if is_count[i] else -np.inf)
         found = evaluate([smooth.formulas[row] for row in bent], values | {name: moved})
@@ -45,7 +47,9 @@ def mean_shift(
             shift = np.where(np.isfinite(rise) | (weights > _NEVER), weights * rise, 0).sum(axis=0)
             replaced = (rows == row) & (first == i) & (second == i)
             whole[row] += shift
-            beyond[row] += np.abs(shift - terms[:, replaced].sum(axis=1))
+            beyond[row] += np.where(present < FEW_BURSTS, _GUESSED, 1.0) * np.abs(
+                shift - terms[:, replaced].sum(axis=1)
+            )
             terms[:, replaced] = 0
     np.add.at(whole, rows, terms.T)
     return MeanShift(whole.T, beyond.T)

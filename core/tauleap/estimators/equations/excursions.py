@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.equations.counts import bursts
+from tauleap.estimators.equations.counts import FEW_BURSTS, bursts
 from tauleap.estimators.equations.feedback import loop_gains
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.execution import Pulse
@@ -19,7 +19,6 @@ _COMMON_RARITY = 3  # for a law that saturates, whose gain grows no further out
 _TELLING_GAIN = 0.5  # below it, a branch is at least twice as far out as was screened
 _EARLY_GAIN = 0.2  # an excursion is tried from here, while the linear noise still describes it
 _LEAST_GAIN = 0.3  # that any excursion is taken to have, since its law is only a guess
-_FEW_BURSTS = 30  # with more, a count is nearly normal, and far from 0
 _HEAVY_TAIL = 10  # times its chance of passing a barrier: the share of the time that a count stays past it
 _SAME_DIRECTION = 0.99  # correlation at which two variables' excursions count as one
 
@@ -88,12 +87,12 @@ def screen(noise: LinearNoise, pulse: Pulse) -> Screening:
             most_chance = _at_some_time(present[first:end, i], renewed) if side else 1.0
             runaway = min(_at_some_time(np.exp(-barrier / 3), renewed), most_chance)
             stretch = 1 + float(renewed.sum()), most_chance, float(barrier.min()), runaway
-            scarce = bool(present[first:end, i].min() < _FEW_BURSTS)
+            scarce = bool(present[first:end, i].min() < FEW_BURSTS)
             for cell in sorted({first, peak}) if size.max() > _TELLING_GAIN else ():
                 new = Excursion(cell, side, i, float(gains[cell, side, i]), *stretch, scarce)
                 if not any(_stands_for(old, new, noise) for old in found):
                     found.append(new)
-    out = np.minimum(_HEAVY_TAIL * np.exp(-barriers[:, 1] / 3), present).clip(max=1) * (present < _FEW_BURSTS)
+    out = np.minimum(_HEAVY_TAIL * np.exp(-barriers[:, 1] / 3), present).clip(max=1) * (present < FEW_BURSTS)
     of_tails = float(np.abs((out * effects[:, 1]).sum(axis=0)).sum())
     return Screening(sorted(found, key=lambda each: -each.runaway), of_tails)
 
