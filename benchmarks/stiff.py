@@ -15,6 +15,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import tauleap
@@ -31,7 +32,7 @@ REFERENCE_ERRORS = 3  # standard errors that a sampled reference is allowed
 def timed(
     network: tauleap.Network, case: dict, atol: float, seed: int, seconds: float
 ) -> tuple[tauleap.EstimateResult, float]:
-    network, start = network.with_values(), time.perf_counter()  # a new one, so that nothing is remembered
+    network, start = replace(network), time.perf_counter()  # a new one, so that nothing is remembered
     options = {"atol": atol, "seed": seed, "workers": 1, "max_seconds": seconds}
     return tauleap.estimate(
         network, case["observable"], case["t_end"], **options
