@@ -34,6 +34,8 @@ def run(seeds: int, seconds: float, case: Case) -> Outcome:
     problem, atol = case.problem, case.problem.sd / case.share
     if problem.uncertainty > atol / 10:
         return Outcome(0, 0, "the reference is too uncertain")
+    for method in ("ssa", "leap", "lattice"):  # so that the first seed does not wait for kernels to load
+        tauleap.estimate(tauleap.load("sir"), "R", 1, atol=1, method=method)
     covered, methods, start = 0, set(), time.process_time()
 
     def watch(done: int, total: int) -> None:

@@ -257,3 +257,10 @@ def test_an_optimum_that_the_mesh_is_too_coarse_to_find_is_explained(steps, note
     dimer = tauleap.load("dimer")
     error = tauleap.weak_error(dimer, "X1+X2+X3", 10, steps=steps, epsilon=0.02, paths=64, seed=1)
     assert (error.work.optimal > error.work.current) == ("ask for more steps" in str(error)) == noted
+
+
+@pytest.mark.parametrize("steps", [4, 6, 8])
+def test_a_few_long_steps_are_judged_by_where_true_paths_go(steps):
+    """Six steps give a dual of 119 for a true error of 16, though few of them start from a stiff state."""
+    error = tauleap.weak_error(tauleap.load("schlogl"), "X", 5, steps=steps, seed=1)
+    assert not error.reliable and "past the stability limit" in error.warnings[0]

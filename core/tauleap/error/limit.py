@@ -32,11 +32,11 @@ def stability_limit(network: Network, t_end: float, explicit: bool = True) -> fl
     """
     if not explicit:
         return mean_stiffness(network, float(t_end), explicit).limit
-    return _run_stiffness(network, float(t_end)).limit
+    return run_stiffness(network, float(t_end)).limit
 
 
 @lru_cache(maxsize=64)
-def _run_stiffness(network: Network, t_end: float) -> Stiffness:
+def run_stiffness(network: Network, t_end: float) -> Stiffness:
     expected = found = mean_stiffness(network, t_end)
     if not jacobian_of(network).reads_state:
         return expected

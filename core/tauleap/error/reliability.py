@@ -6,8 +6,10 @@ import math
 
 import numpy as np
 
+from tauleap.error.limit import run_stiffness
 from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Sample
+from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import STABILITY_LIMIT
 from tauleap.exceptions import listing
 from tauleap.kernels import LANES
@@ -15,6 +17,8 @@ from tauleap.model import Observable
 from tauleap.simulation import Damping, Leap
 
 _FEW_FIRINGS = 10  # in all paths together: too few to know what a reaction does
+_FEW_STEPS = 16  # of a path; with more, its own states show the limit
+_WELL_PAST = 1.25  # times a limit that comes from the stiffest of a pack of paths
 _MOST_HALVED = 0.2  # halvings per step; the expansion of the error leaves them out
 _SHARE_OF_ERROR = 0.25  # an unseen bias below this share of the measured one changes no conclusion
 _FULL_SWEEP = 4.5  # steps that the clock asks for while a rate goes once from nothing to its largest value
@@ -33,11 +37,32 @@ def instability(probes: StepProbes) -> list[str]:
     ]
 
 
+def _instability_ahead(stepper: Leap, sample: Sample) -> list[str]:
+    """A leap of a few steps may end before it starts one from the stiff states that true paths reach."""
+    probes, network = sample.probes, stepper.problem.network
+    assert probes
+    if (
+        not stepper.is_explicit
+        or sample.moments.mean("steps") > _FEW_STEPS
+        or not jacobian_of(network).reads_state
+    ):
+        return []
+    radii = np.interp(probes.times + probes.steps, *run_stiffness(network, stepper.problem.t_end))
+    k = int(np.argmax(probes.steps * radii))
+    if probes.steps[k] * radii[k] <= _WELL_PAST * STABILITY_LIMIT:
+        return []
+    return [
+        f"The step is past the stability limit where finer paths go: at time {probes.times[k]:.3g} it is "
+        f"{probes.steps[k]:.3g}, and the limit is {STABILITY_LIMIT / radii[k]:.3g}. "
+        "The estimate can then be off by any factor. Use a smaller step or ε there."
+    ]
+
+
 def step_warnings(stepper: Leap, sample: Sample) -> list[str]:
     """What can be told from the steps alone, for any measure."""
     probes = sample.probes
     assert probes
-    found = instability(probes)
+    found = instability(probes) or _instability_ahead(stepper, sample)
     halved = sample.moments.mean("halvings") / sample.moments.mean("steps")
     if halved > _MOST_HALVED:
         solvable = "" if stepper.is_explicit else " and the equations solvable"

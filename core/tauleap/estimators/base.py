@@ -72,6 +72,10 @@ class EstimationContext:
     def mean_field(self) -> MeanFieldSolution:
         return solve_mean_field(self.problem.network, self.problem.t_end, self.options_for(0).report)
 
+    def solve_rate_equations(self) -> None:
+        """Now, so that their value is at hand if the time runs out."""
+        _ = self.mean_field
+
     @cached_property
     def series(self) -> Series:
         return Series(self.problem, self.mean_field, self.tolerance.at, self.allowance)

@@ -127,6 +127,7 @@ def refine_estimate(
 
 def _by_one(estimator: Estimator) -> Iterator[EstimateResult]:
     try:
+        estimator.context.solve_rate_equations()
         estimator.begin()
     except OutOfTime:
         yield estimator.answer(TIME_RAN_OUT)
