@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 
+import numpy as np
+
 import tauleap
 from problems import KnownCase, awkward_problems, gallery_problems
 from tauleap.error import Columns, Dual, LeapSampler, extend
@@ -46,6 +48,14 @@ def verdict(true: Interval, dual: float, level: float) -> str:
     return "right" if all(abs(end - dual) < 0.2 * abs(dual) for end in ends) else "between"
 
 
+def level_of(error: tauleap.WeakErrorResult) -> float:
+    """η, from the steps of a uniform mesh, which are T Σ ρ h/η."""
+    return (
+        float(error.mesh[-1] * error.density.sum("reaction").values @ np.diff(error.mesh))
+        / error.work.uniform
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore", tauleap.ModelWarning)
     tally: Counter[tuple[str, bool]] = Counter()
@@ -60,7 +70,7 @@ def main() -> None:
                 true = true_error(problem, error, epsilon)
             except tauleap.BudgetExceeded:
                 continue
-            found = verdict(true, error.dual.mean, error._densities["dual"].level)
+            found = verdict(true, error.dual.mean, level_of(error))
             if found == "off" and abs(true.mean - error.dual.mean) < error.dual.half_width + true.half_width:
                 found = "between"
             tally[found, error.reliable] += 1
