@@ -55,6 +55,10 @@ class Explanation(str):
         """With these words before the cause."""
         return Explanation(f"{lead} {self.cause}", *self.remedies)
 
+    def continued(self, clause: str, *remedies: Remedy | str) -> Explanation:
+        """With the cause's last sentence going on in this clause, and these remedies after its own."""
+        return Explanation(f"{self.cause.rstrip('.')}{clause}.", *self.remedies, *remedies)
+
     def without_options(self) -> str:
         """For a file or a table, whose reader may have come by any way."""
         return self.worded(lambda remedy: None)

@@ -85,7 +85,7 @@ class EstimationContext:
         value, why = self._by_rate_equations, Explanation(trouble)
         outcome = "this is the value of the rate equations, whose error is unknown"
         outcome = outcome if math.isfinite(value) else "there is no answer, not even by the rate equations"
-        note = Explanation(f"{why.cause.rstrip('.')}, so {outcome}.", *why.remedies)
+        note = why.continued(f", so {outcome}")
         return EstimateResult(
             self.problem.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note]
         )

@@ -123,7 +123,7 @@ class EquationSolver(Solver):
                 Explanation(trouble) if trouble else Explanation("The tolerance is not met.", OTHER_METHODS)
             )
             joint = ", and" if trouble else ":"
-            notes.append(Explanation(f"{lead.cause.rstrip('.')}{joint} {obstacle}.", *lead.remedies))
+            notes.append(lead.continued(f"{joint} {obstacle}"))
         for trajectory in context.series.trajectories[-1:]:
             notes += warn_blocked(self.problem.network, trajectory.blocked, aloud=False)
         text, seed = self.problem.g.text, context.options.seed

@@ -65,7 +65,7 @@ class RareEventGuard:
 
         Pairs need as many: the two paths of one may part ways, as when only one epidemic dies out.
         """
-        affordable = max(self.tuning.lookout_work / path_work, self.tuning.paths_if_nonlinear)
+        affordable = self._lookout_paths(path_work)
         wanted = self.tuning.firings_to_see / self.firings[self.firings * affordable > 1].min(
             initial=math.inf
         )
@@ -82,8 +82,12 @@ class RareEventGuard:
         tuning = self.tuning
         least = tuning.paths_if_linear if self.linear else tuning.paths_if_nonlinear
         wanted = max(self.wanted_paths(tolerance, path_work), least if first else 0)
-        searched = tuning.overdraft * max(tuning.lookout_work / path_work, tuning.paths_if_nonlinear)
+        searched = tuning.overdraft * self._lookout_paths(path_work)
         return math.ceil(min(wanted, searched, tuning.time_share * all_work / path_work))
+
+    def _lookout_paths(self, path_work: float) -> float:
+        """A reaction that fires less than once in so many paths is not looked for."""
+        return max(self.tuning.lookout_work / path_work, self.tuning.paths_if_nonlinear)
 
     def unseen(self, paths: int) -> list[int]:
         """The reactions that can fire, but probably did in none of so many paths."""

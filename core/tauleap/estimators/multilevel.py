@@ -118,12 +118,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         if trouble:  # a search that was cut short is told of below, and does not widen the interval
             self._is_searching = first.wary = False
         if trouble and not self.converged:
-            why = Explanation(trouble)
-            notes.append(
-                Explanation(
-                    f"{why.cause.rstrip('.')}, and {self._obstacle()}.", *why.remedies, WIDER_TOLERANCE
-                )
-            )
+            notes.append(Explanation(trouble).continued(f", and {self._obstacle()}", WIDER_TOLERANCE))
         if not first.moments.variance("value"):
             notes.append(
                 f"All {first.paths:,} paths gave the same value. The interval allows for rarer ones that do not."

@@ -134,8 +134,7 @@ class SlowedEstimator(SamplingEstimator):
                 if fit.bias > fit.sampling
                 else "sampling error"
             )
-            cause = f"{why.cause.rstrip('.')}, and the {part} is still too large."
-            notes.insert(0, Explanation(cause, *why.remedies, WIDER_TOLERANCE))
+            notes.insert(0, why.continued(f", and the {part} is still too large", WIDER_TOLERANCE))
         levels = ladder.levels(self._separation.largest_factor(finest.slowness))
         interval, seed = (fit.mean, fit.bias, fit.sampling, converged), self.context.options.seed
         return EstimateResult(self.problem.g.text, *interval, self.method, seed, None, levels, notes)
