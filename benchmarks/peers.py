@@ -15,7 +15,7 @@ import numpy as np
 
 import tauleap
 from tauleap.model import Dynamics
-from tauleap.model.network import Reaction
+from tauleap.model.reaction import Reaction
 
 Runner = Callable[[int], Any]  # (path, species)
 

@@ -24,7 +24,9 @@ FOLDERS = [name for name in LAYERS if (PACKAGE / name).is_dir()]
 UPWARD = {("model/network.py", "tauleap.formats")}  # to_sbml and to_antimony
 # The child process that runs libSBML has empty fronts, which keep NumPy out of it.
 IN_THE_CHILD = {"formats/defaults.py", "model/draft.py", "model/dimensions.py"}
-IN_THE_CHILD |= {f"formats/{name}.py" for name in ("jobs", "sbml/formulas", "sbml/reading", "sbml/writing")}
+IN_THE_CHILD |= {
+    f"formats/{name}.py" for name in ("jobs", "sbml/batches", "sbml/formulas", "sbml/reading", "sbml/writing")
+}
 LIGHT = {"tauleap.formulas.terms", "tauleap.model.draft", "tauleap.model.dimensions"}
 
 

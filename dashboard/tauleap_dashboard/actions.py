@@ -11,7 +11,7 @@ from param.parameterized import batch_call_watchers
 
 from tauleap import ModelError
 from tauleap.exceptions import Explanation
-from tauleap.model import MOST_BYTES
+from tauleap.model import MOST_PLAIN_BYTES
 from tauleap_dashboard.controller import ViewController
 from tauleap_dashboard.controls.teacher import Teacher
 from tauleap_dashboard.opening import Opener
@@ -92,5 +92,5 @@ class Actions:
 
     def _refuse_file(self, name: str) -> None:
         self._state.complain(
-            "File", f"{name} is over the limit of {MOST_BYTES // 10**6} MB. Use a smaller model."
+            "File", f"{name} is over the limit of {MOST_PLAIN_BYTES // 10**6} MB. Use a smaller model."
         )

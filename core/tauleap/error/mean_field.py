@@ -12,13 +12,11 @@ from tauleap.error.spectrum import states_at_once
 from tauleap.error.stability import Stiffness, stiffness_along
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
-from tauleap.formulas import names
 from tauleap.kernels import Floats
-from tauleap.model import Network, dynamics_of, rate_gradients
+from tauleap.model import Network, dynamics_of, rate_table
 from tauleap.simulation import RateEquations
 
 _MOST_ODE_STEPS = 3000
-_LARGEST_ODE = 300  # species; the stiff solver's Jacobian is dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class MeanFieldSolution:
 
     @cached_property
     def _stiffnesses(self) -> list[Stiffness]:
-        rate_gradients(dynamics_of(self.network), self.pulse)  # long laws can take seconds
+        rate_table(dynamics_of(self.network)).derive(self.pulse)
         times = self.times
         stiffness, ringing = stiffness_along(self.network, self.states[:-1], times[:-1])
         # An oscillation that was not followed to the end is taken to go on.
@@ -61,11 +59,11 @@ def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> Me
     dynamics = equations.compiled.dynamics
     visited = [(0.0, dynamics.start)]
     with suppress(BudgetExceeded, ModelError):
-        steps = equations.steps(pulse, _MOST_ODE_STEPS if len(network.species) <= _LARGEST_ODE else 0)
+        steps = equations.steps(pulse, _MOST_ODE_STEPS)
         visited.extend((time, state) for time, state, _ in steps)
     reached = min(float(visited[-1][0]), t_end)
     pulse()
-    most = states_at_once(dynamics, sum(len(names(law) & dynamics.index.keys()) for law in dynamics.laws))
+    most = states_at_once(dynamics, rate_table(dynamics).most_entries)
     kept = np.unique(np.linspace(0, len(visited) - 1, min(len(visited), most)).round().astype(int))
     times, states = (np.array(column)[[*kept, -1]] for column in zip(*visited, strict=True))
     times[-1] = t_end

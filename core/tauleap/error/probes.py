@@ -17,6 +17,7 @@ from tauleap.model import Network, dynamics_of
 from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
+_MOST_BYTES = 6e7  # of the states that are kept; past it, every other stretch is dropped
 FEW = 100  # molecules
 
 
@@ -27,6 +28,7 @@ class StepProbes(Observer):
         self.network, self.t_end = run.stepper.problem.network, run.stepper.problem.t_end
         self.is_explicit = run.stepper.is_explicit
         self.parts: list[tuple[Floats, Floats]] = []
+        self._stretches, self._stride = 0, 1
         self.firings: Floats | float = 0.0  # expected, of each reaction, per path
 
     def close(self, run: LeapRun, found: Findings) -> None:
@@ -39,11 +41,15 @@ class StepProbes(Observer):
         labels = run.history.labels[: run.rows]
         rows = np.flatnonzero((labels[:, 0] == leap.STEP) & (labels[:, 1] == 0))
         if len(rows):
-            self.firings = self.firings + run.history.lengths[: rows[-1] + 1].sum(axis=0).mean(axis=1)
+            self.firings = self.firings + np.einsum("ijk->j", run.history.lengths[: rows[-1] + 1]) / LANES
             spacing = np.linspace(0, 1, _ROWS)
             picks = np.append(spacing * (len(rows) - 1), [] if self.parts else len(rows) ** spacing - 1)
             rows = rows[np.unique(picks.round().astype(int))]
-            self.parts.append((run.history.state[rows], run.history.tried[rows]))
+            if self._stretches % self._stride == 0:
+                self.parts.append((run.history.state[rows], run.history.tried[rows]))
+            self._stretches += 1
+            if len(self.parts) * self.parts[0][0].nbytes > _MOST_BYTES and len(self.parts) > 2:
+                self.parts, self._stride = self.parts[::2], 2 * self._stride
 
     @cached_property
     def _sample(self) -> tuple[Floats, ...]:

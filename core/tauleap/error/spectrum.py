@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tauleap.formulas import names
-from tauleap.kernels import Floats
-from tauleap.model import Dynamics, Network, dynamics_of, rate_gradients
+from tauleap.kernels import Floats, Indices
+from tauleap.model import Dynamics, Network, dynamics_of, rate_table
 
 Modes = NDArray[np.complex128]  # eigenvalues, as (state, mode)
-Indices = NDArray[np.intp]
 
 _POWER_STEPS = 16  # to find the leading direction, and as many again to measure its growth
 _ENTRIES_AT_ONCE = 400_000
@@ -51,30 +49,27 @@ class Jacobian:
         from scipy.sparse import csr_array
 
         self.dynamics = dynamics = dynamics_of(network)
-        gradients = rate_gradients(dynamics)
-        self._formulas = [slope for row in gradients for slope in row.values()]
-        self._columns = np.array([dynamics.index[name] for row in gradients for name in row], int)
-        entries = len(self._formulas)
-        starts = np.cumsum([0, *map(len, gradients)])
-        self._row_sums = csr_array((np.ones(entries), np.arange(entries), starts), (len(gradients), entries))
-        self._spread = (dynamics.jumps.T @ self._row_sums).tocsr()
+        self._table = table = rate_table(dynamics)
+        reactions, self._columns = table.entries
+        entries = len(reactions)
+        shape = len(network.reactions), entries
+        self._row_sums = csr_array((np.ones(entries), (reactions, np.arange(entries))), shape)
+        self._spread = table.spread
         self._gains = dynamics.jumps.maximum(0).T.tocsr()
         self._losses = (-dynamics.jumps).maximum(0).T.tocsr()
         self.most_states = states_at_once(dynamics, entries)
 
     @property
     def reads_state(self) -> bool:
-        return not names(*self._formulas).isdisjoint(self.dynamics.variables)
+        return self._table.slopes_read_state
 
     def along(self, states: Floats, times: Floats, shifts: Floats) -> Floats:
         """∇a_j·shift, as (state, reaction)."""
-        return (
-            self._row_sums @ (self.dynamics.at(self._formulas, states, times) * shifts[:, self._columns]).T
-        ).T
+        return (self._row_sums @ (self._table.slopes(states, times) * shifts.T[self._columns])).T
 
     def flows(self, states: Floats, times: Floats) -> tuple[Floats, ...]:
         """Molecules gained and lost per unit time, each as (variable, state)."""
-        rates = np.nan_to_num(self.dynamics.at(self.dynamics.rates, states, times).T)
+        rates = np.nan_to_num(self._table.rates(states, times))
         return self._gains @ rates, self._losses @ rates
 
     def radius(self, states: Floats, times: Floats) -> Floats:
@@ -104,7 +99,7 @@ class Jacobian:
         return np.concatenate(found, axis=1)
 
     def _slopes(self, states: Floats, times: Floats) -> Floats:
-        slopes = self.dynamics.at(self._formulas, states, times).T
+        slopes = self._table.slopes(states, times)
         return np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
     @cached_property

@@ -10,7 +10,6 @@ import numpy as np
 from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
-from tauleap.formulas import draws_in
 from tauleap.kernels import Floats
 from tauleap.model import Observable
 
@@ -54,7 +53,7 @@ class RareEventGuard:
         grain = g.grain(probes.finals if probes else mean_field.states[-1:].round())
         few = probes.has_few_molecules if probes else False
         few = few or has_few_molecules(g.network, mean_field.states, mean_field.times)
-        draws = bool(draws_in(*g.network.formulas()))  # a draw can open a rare branch, however many molecules
+        draws = g.dynamics.has_draws  # a draw can open a rare branch, however many molecules
         few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
         firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)
         firings[telling] = np.maximum(mean_field.firings, probes.firings if probes else 0)[telling]

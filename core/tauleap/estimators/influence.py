@@ -24,9 +24,8 @@ def influence_on(g: Observable) -> Influence:
     live = _live_reactions(dynamics)
     reads: dict[str, set[str]] = defaultdict(set)  # by each variable that can change
     for j in live:
-        read = names(dynamics.rates[j])
         for name in reactions[j].change:
-            reads[name] |= read
+            reads[name].update(dynamics.reads[j])
     for name, slope in dynamics.flows.items():
         reads[name] |= names(slope)
     for event in dynamics.events:
@@ -43,7 +42,7 @@ def influence_on(g: Observable) -> Influence:
 
 def _live_reactions(dynamics: Dynamics) -> list[int]:
     """Those that can ever fire. The others need a species that is absent, and that nothing can make."""
-    network, reactions = dynamics.network, range(len(dynamics.rates))
+    network, reactions = dynamics.network, range(len(dynamics.reads))
     if len(reactions) > _MOST_REACTIONS:
         return list(reactions)
     assigned = {*dynamics.drawn, *(name for event in dynamics.events for name in event.assignments)}

@@ -21,7 +21,7 @@ from tauleap.exceptions import BudgetExceeded, Remedy, listing
 from tauleap.execution import Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import events_that_may_repeat
-from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Stepping
+from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks
 
 _HALF, _EXACT = "half the step", "exact, coupled"
 
@@ -67,7 +67,7 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     @cached_property
     def path_work(self) -> float:
-        return BridgeLeap.of(self.problem, Stepping(steps=1)).work_of(self._adapter.opening_steps.steps)
+        return BridgeLeap.predicted_work(self.problem.network, LANES) * self._adapter.opening_steps.steps
 
     @property
     def pilot_work(self) -> float:

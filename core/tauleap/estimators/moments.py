@@ -17,7 +17,7 @@ from tauleap.estimators.by_equations import BoundedValue, EquationSolver, Equati
 from tauleap.estimators.equations.cumulants import CumulantEquations, unknowns
 from tauleap.estimators.influence import influence_on
 from tauleap.exceptions import BudgetExceeded
-from tauleap.formulas import MOST_MOLECULES, ONE, polynomial_degree
+from tauleap.formulas import MOST_MOLECULES, ONE, Expr, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import signs_and_sizes
 
@@ -53,10 +53,17 @@ class MomentsEstimator(EquationSolver):
             influence.reactions,
             len(influence.variables),
         )
-        self._laws = [g.dynamics.laws[j] for j in self._reactions]
-        self._degrees = [polynomial_degree(law, influence.variables) for law in self._laws]
         self._degree_of_g = polynomial_degree(g.formula, influence.variables)
         self._values: dict[tuple[int, float], float] = {}  # by order and accuracy
+
+    @cached_property
+    def _laws(self) -> list[Expr]:
+        return [self.problem.g.dynamics.laws[j] for j in self._reactions]
+
+    @cached_property
+    def _degrees(self) -> list[float]:
+        variables = influence_on(self.problem.g).variables
+        return [polynomial_degree(law, variables) for law in self._laws]
 
     @cached_property
     def _is_exact(self) -> bool:
@@ -67,6 +74,8 @@ class MomentsEstimator(EquationSolver):
         dynamics, tuning = self.problem.g.dynamics, self.tuning
         if dynamics.events or dynamics.flows:
             return "it has events or rate rules"
+        if self.context.series.why_not:
+            return self.context.series.why_not
         if max(self._degrees, default=0) > tuning.highest_degree or self._degree_of_g > tuning.highest_order:
             return "a rate or the observable is no polynomial of low degree"
         signs = signs_and_sizes(self._laws)
@@ -77,7 +86,7 @@ class MomentsEstimator(EquationSolver):
             return "a rate can turn negative, or stays positive without its reactants"
         if len(self._orders) < (1 if self._is_exact else 3):
             return "it has too many moments"
-        return self.context.series.why_not
+        return ""
 
     @cached_property
     def _orders(self) -> list[int]:

@@ -20,6 +20,7 @@ from tauleap.estimators.base import (
     SamplingEstimator,
     Tolerance,
 )
+from tauleap.estimators.influence import influence_on
 from tauleap.estimators.ladders import Ladder, LadderSearch
 from tauleap.estimators.rungs import Rung
 from tauleap.estimators.scales import ScaleFinder, Separation
@@ -63,6 +64,9 @@ class SlowedEstimator(SamplingEstimator):
         context, dynamics, t_end = self.context, self.problem.g.dynamics, self.problem.t_end
         if dynamics.events or dynamics.flows or dynamics.timed or dynamics.drawn:
             return None  # they have time scales of their own, which no eigenvalue shows
+        acting = influence_on(self.problem.g)
+        if len(acting.reactions) * len(acting.variables) > ScaleFinder.tuning.largest_network:
+            return None
         mean_field = context.mean_field
         stiffness = np.interp(t_end / 2, *mean_field.stiffness) * t_end
         if mean_field.reached < t_end or stiffness < self.tuning.least_stiffness:

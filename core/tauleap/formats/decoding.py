@@ -35,8 +35,11 @@ def decode(content: bytes | str) -> str:
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise ModelError("The file is not text.", "Save it as plain text, in UTF-8.")
-    text = text.encode(errors="replace").decode()  # lone surrogates can be neither printed nor saved
-    text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", _COLOUR.sub("", text)))
+    if (
+        not text.isascii() or "\r" in text or "\x1b" in text
+    ):  # a clean file may be large, so it is spared this
+        text = text.encode(errors="replace").decode()  # lone surrogates can be neither printed nor saved
+        text = _LINE_ENDS.sub("\n", re.sub("\r{3,}", "\r\r", _COLOUR.sub("", text)))
     if (fence := _FENCE.match(text)) and text.rstrip().endswith("\n```"):  # as pasted from Markdown
         return "\n" * fence[0].count("\n") + text.rstrip()[fence.end() : -3]
     return text

@@ -34,6 +34,7 @@ from tauleap.model import (
     InitialValues,
     Side,
     Species,
+    collector_paused,
     dynamics_of,
     is_whole,
 )
@@ -52,7 +53,8 @@ _MOST_DEPTH = 60
 
 
 def draft_of(network: Network, level: int = 3) -> Draft:
-    return _DraftWriter(network, level).draft()
+    with collector_paused():
+        return _DraftWriter(network, level).draft()
 
 
 class _DraftWriter:

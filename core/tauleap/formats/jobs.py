@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import faulthandler
+import gc
 import os
 import pickle
 import re
@@ -74,6 +75,7 @@ def serve() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    gc.disable()  # it would go over a large draft again and again
     requests = os.fdopen(0, "rb")
     while requests.peek(1):
         job, seconds, payload = pickle.load(requests)
@@ -89,3 +91,4 @@ def serve() -> None:
         faulthandler.cancel_dump_traceback_later()
         pickle.dump(result, answers)
         answers.flush()
+        gc.collect()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.decoding import decode
+from tauleap.model import MOST_PLAIN_BYTES, check_length
 
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _TIME_HEADER = re.compile(r"(t|times?|mesh)(\W.*|_.*)?", re.IGNORECASE)
@@ -30,6 +31,7 @@ def write_mesh(mesh: Iterable[float]) -> str:
 
 def read_mesh(content: bytes | str) -> NDArray[np.float64]:
     """The times in the column headed "time", or in the only column, or in the only row."""
+    check_length(len(content), MOST_PLAIN_BYTES)
     rows = _rows(decode(content))
     first = next((i for i, (_, cells) in enumerate(rows) if _holds_times(cells)), len(rows))
     headed = [i for i, (_, cells) in enumerate(rows[:first]) if any(map(_TIME_HEADER.fullmatch, cells))]

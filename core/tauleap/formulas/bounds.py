@@ -1,9 +1,12 @@
-"""Bounds on a formula over a window of time, as formulas again (interval arithmetic)."""
+"""Bounds on a formula over a window of time or a box of states, as formulas again (interval arithmetic).
+
+An end that is not a number means that nothing is known.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from tauleap.formulas.expression import COMPARISONS, ONE, TIME, Expr, apply, combine, fold, number, symbol
@@ -20,6 +23,31 @@ def ceilings(formulas: Sequence[Expr], between_moments: bool = False) -> list[Ex
     """
     bounds = fold(formulas, _bound_between_moments if between_moments else _bound)
     return [apply("max", high, 0) for _, high in bounds]
+
+
+def enclosures(formulas: Sequence[Expr], brackets: Mapping[str, Bounds], strict: bool) -> list[Bounds]:
+    """Bounds while the named symbols stay in their brackets, and the time in a window between moments.
+
+    If `strict`, nothing is known wherever a root, a logarithm or a power might be taken of a negative number.
+    """
+
+    def visit(node: Expr, args: list[Bounds]) -> Bounds:
+        if node.name in brackets:
+            return brackets[node.name]
+        low, high = _bound_between_moments(node, args)
+        if strict and low is not high and _needs_positive(node):
+            is_safe = apply("le", 0, args[0][0])
+            return apply("where", is_safe, low, math.nan), apply("where", is_safe, high, math.nan)
+        return low, high
+
+    return fold(formulas, visit)
+
+
+def _needs_positive(node: Expr) -> bool:
+    power = node.args[-1] if node.op == "pow" else None
+    return node.op in ("sqrt", "log") or bool(
+        power and not (power.op == "number" and power.value.is_integer())
+    )
 
 
 def stay_constant(formulas: Sequence[Expr]) -> Expr:
@@ -56,7 +84,7 @@ def _unbounded_if(condition: Expr, bounds: Bounds) -> Bounds:
 
 
 def _spans_zero(a: Bounds) -> Expr:
-    return apply("and", apply("le", a[0], 0), apply("le", 0, a[1]))
+    return apply("not", apply("or", apply("lt", 0, a[0]), apply("lt", a[1], 0)))
 
 
 def _truth(a: Bounds) -> Bounds:
@@ -109,7 +137,8 @@ def _bound(node: Expr, args: list[Bounds]) -> Bounds:
             low, high = _hull(apply("abs", a[0]), apply("abs", a[1]))
             return apply("where", _spans_zero(a), 0, low), high
         case "lt" | "le":
-            return apply(node.op, a[1], b[0]), apply(node.op, a[0], b[1])
+            opposite = "le" if node.op == "lt" else "lt"
+            return apply(node.op, a[1], b[0]), apply("not", apply(opposite, b[1], a[0]))
         case "eq":
             difference = (a[0] - b[1], a[1] - b[0])
             return apply("not", apply("or", *difference)), _spans_zero(difference)

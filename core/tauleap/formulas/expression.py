@@ -66,7 +66,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 COMPARISONS = ("lt", "le", "eq")
 
 
-@dataclass(frozen=True, eq=False, slots=True, repr=False)
+# Never assign to a node. It is not frozen only because that would make each one three times as dear.
+@dataclass(eq=False, slots=True, repr=False)
 class Expr:
     """A "number" with a value, a "symbol" with a name, or one of OPERATIONS or a draw with its arguments."""
 
@@ -91,10 +92,10 @@ class Expr:
         return apply("sub", other, self)
 
     def __mul__(self, other: Expr | float) -> Expr:
-        return apply("mul", self, other)
+        return self if other is ONE else apply("mul", self, other)
 
     def __rmul__(self, other: float) -> Expr:
-        return apply("mul", other, self)
+        return self if other == 1 else apply("mul", other, self)
 
     def __truediv__(self, other: Expr | float) -> Expr:
         return apply("div", self, other)
@@ -110,7 +111,7 @@ class Expr:
 
 
 def number(value: float) -> Expr:
-    return Expr("number", value=float(value))
+    return Expr("number", (), float(value))
 
 
 def symbol(name: str) -> Expr:
@@ -124,11 +125,15 @@ TIME = symbol("<time>")  # no model can spell this name, so a parameter may be c
 
 def apply(op: str, *operands: Expr | float) -> Expr:
     """The node op(*operands), with numbers folded and neutral operands dropped."""
-    args = tuple(a if isinstance(a, Expr) else number(a) for a in operands)
-    if all(a.op == "number" for a in args):
+    if len(operands) == 2:  # the usual case is told first, as a large network has millions of them
+        a, b = operands
+        if isinstance(a, Expr) and isinstance(b, Expr) and a.op != "number" != b.op:
+            return Expr(op, (a, b))
+    args = tuple([a if isinstance(a, Expr) else number(a) for a in operands])
+    first, last = args[0], args[-1]
+    if first.op == last.op == args[len(args) // 2].op == "number":
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(np.float64(a.value) for a in args)))
-    first, last = args[0], args[-1]
     if op == "where" and first.op == "number":
         return args[1] if first.value else last
     if op == "where" and (args[1] is last or (last.op == "number" and args[1].equals(last.value))):
@@ -152,32 +157,39 @@ def combine(op: str, terms: Sequence[Expr], empty: Expr) -> Expr:
     """An associative operation over many terms, as a balanced tree."""
     if len(terms) <= 1:
         return terms[0] if terms else empty
+    if len(terms) == 2:
+        return apply(op, *terms)
     middle = (len(terms) + 1) // 2
     return apply(op, combine(op, terms[:middle], empty), combine(op, terms[middle:], empty))
 
 
 def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Every node once, each after its arguments."""
-    order: list[Expr] = []
-    seen: set[Expr] = set()
-    pending = [(root, False) for root in roots][::-1]
-    while pending:
-        node, ready = pending.pop()
-        if ready:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            pending.append((node, True))
-            pending.extend((arg, False) for arg in reversed(node.args))
-    return order
+    done: dict[Expr, None] = {}
+    open_nodes: list[Expr] = []
+    unseen = [iter(roots)]  # the arguments of each open node that are still to come
+    while unseen:
+        for node in unseen[-1]:
+            if node not in done:
+                if node.args:
+                    open_nodes.append(node)
+                    unseen.append(iter(node.args))
+                    break
+                done[node] = None
+        else:
+            unseen.pop()
+            if open_nodes:
+                done[open_nodes.pop()] = None
+    return list(done)
 
 
 def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
     """visit(node, results of its arguments), from the leaves up, for each root."""
     results: dict[Expr, T] = {}
+    result_of = results.__getitem__
     for node in walk(roots):
-        results[node] = visit(node, [results[arg] for arg in node.args])
-    return [results[root] for root in roots]
+        results[node] = visit(node, [*map(result_of, node.args)])
+    return [*map(result_of, roots)]
 
 
 def rewrite(roots: Sequence[Expr], replacement: Callable[[Expr, list[Expr]], Expr | None]) -> list[Expr]:
@@ -186,7 +198,7 @@ def rewrite(roots: Sequence[Expr], replacement: Callable[[Expr, list[Expr]], Exp
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if (new := replacement(node, args)) is not None:
             return new
-        return node if all(a is b for a, b in zip(args, node.args, strict=True)) else apply(node.op, *args)
+        return node if tuple(args) == node.args else apply(node.op, *args)
 
     return fold(roots, visit)
 
@@ -205,7 +217,11 @@ def merged(roots: Sequence[Expr]) -> list[Expr]:
 
 
 def names(*roots: Expr) -> set[str]:
-    return {node.name for node in walk(roots) if node.op == "symbol"}
+    seen = level = set(roots)
+    while level:
+        level = {arg for node in level for arg in node.args} - seen
+        seen |= level
+    return {node.name for node in seen if node.op == "symbol"}
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[Expr]:

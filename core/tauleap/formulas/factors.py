@@ -1,12 +1,47 @@
-"""Products and quotients with their common factors cancelled."""
+"""Products and quotients: taken apart, or with their common factors cancelled."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from tauleap.formulas.expression import ONE, Expr, combine, number
 
 _MOST_FACTORS = 60
+
+
+class Product(NamedTuple):
+    constant: float
+    counts: tuple[str, ...]
+    rest: tuple[Expr, ...]
+
+    @property
+    def is_at_most_a_pair(self) -> bool:
+        """Whether its counts are none, one, or two different ones."""
+        return len(self.counts) < 2 or (len(self.counts) == 2 and self.counts[0] != self.counts[1])
+
+
+def as_product(formula: Expr, counts: Collection[str], constants: Mapping[str, float] = {}) -> Product:
+    """The factors of a formula by their kind. A very long product is left partly whole."""
+    constant, counted, rest, pending = 1.0, [], [], [formula]
+    for _ in range(_MOST_FACTORS):
+        node = pending.pop()
+        if node.op == "mul":
+            pending += node.args
+        elif node.name in counts:
+            counted.append(node.name)
+        elif node.op == "number" or node.name in constants:
+            constant *= constants.get(node.name, node.value)
+        elif node.op == "div" and not node.args[0].equals(1):
+            above, below = node.args
+            divisor = constants.get(below.name, below.value)
+            pending += [above, number(1 / divisor) if divisor else ONE / below]
+        else:
+            rest.append(node)
+        if not pending:
+            break
+    return Product(constant, tuple(counted), (*rest, *pending))
 
 
 def cancelled(formula: Expr) -> Expr:

@@ -23,6 +23,7 @@ CONSTANTS = {
     **dict.fromkeys(("inf", "INF", "infinity"), number(math.inf)),
     **dict.fromkeys(("nan", "NaN", "notanumber"), number(math.nan)),
 }
+_PRODUCT = Call("times", 2)
 _FREE_TERMS = 300_000  # that calls of a model's functions may unfold to, beyond...
 _TERMS_PER_CALL = 150  # ...this many for each call that the model spells out
 
@@ -161,7 +162,9 @@ class Lowering:
     def _lower(self, formula: Formula, bound: Mapping[str, Expr], depth: int) -> Expr:
         stack: list[Expr] = []
         for term in formula.terms:
-            if isinstance(term, Call):
+            if term == _PRODUCT:  # most of a large network, so it takes no detour
+                stack.append(apply("mul", stack.pop(-2), stack.pop()))
+            elif isinstance(term, Call):
                 first = len(stack) - term.arity
                 stack[first:] = [self._call(term, stack[first:], formula.where, depth)]
             elif not isinstance(term, str):
@@ -169,10 +172,13 @@ class Lowering:
             elif term in bound:
                 stack.append(bound[term])
             else:
-                if term not in self._symbols:
-                    self._symbols[term], self.first_use[term] = symbol(term), formula.where
-                stack.append(self._symbols[term])
+                stack.append(self.use(term, formula.where))
         return stack[0]
+
+    def use(self, name: str, where: str) -> Expr:
+        if name not in self._symbols:
+            self._symbols[name], self.first_use[name] = symbol(name), where
+        return self._symbols[name]
 
     def _call(self, call: Call, args: list[Expr], where: str, depth: int) -> Expr:
         name = call.function

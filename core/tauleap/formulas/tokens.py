@@ -62,6 +62,11 @@ def _as_typed(found: re.Match[str]) -> str:
     return found[0].translate(_PASTED) if found["pasted"] else found[0]
 
 
+def without_prose(text: str) -> str:
+    """Without its comments and strings."""
+    return re.sub(f"{_COMMENT}|{_STRING}|{_UNPAIRED}", " ", text, flags=re.DOTALL)
+
+
 class Token(NamedTuple):
     kind: str  # "name", "number", "string", END, or the sign itself
     text: str

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from ctypes import addressof, c_char
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ def lane_zeros(*shape: int, dtype: type = float) -> np.ndarray:
     """Zeros with a last axis of lanes, starting on a cache line: a load that straddles two is slower."""
     size = math.prod(shape) * LANES
     memory: np.ndarray = np.zeros(size + 8, dtype)
-    start = -memory.__array_interface__["data"][0] % 64 // 8
+    start = -addressof(c_char.from_buffer(memory.data)) % 64 // 8
     return memory[start : start + size].reshape(*shape, LANES)
 
 

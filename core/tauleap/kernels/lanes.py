@@ -204,6 +204,16 @@ def some(_: Any, mask: Mask) -> Any:
 
 
 @intrinsic
+def how_many(_: Any, mask: Mask) -> Any:
+    """The number of lanes in which the mask holds."""
+
+    def emit(builder: ir.IRBuilder, value: Any) -> Any:
+        return builder.ctpop(builder.zext(builder.bitcast(value, ir.IntType(LANES)), _I64))
+
+    return _typed(types.int64, [mask], [mask], emit)
+
+
+@intrinsic
 def total(_: Any, x: Pack) -> Any:
     """The sum over lanes, in a fixed order."""
 
@@ -235,7 +245,7 @@ def sum_of_next_half(_: Any, x: Pack) -> Pack:
 
 @intrinsic
 def sum_before(_: Any, x: Pack) -> Pack:
-    """In each lane, the sum over the lanes before it. The numbers must be whole, so that no sum rounds."""
+    """In each lane, the sum over the lanes before it. Unless the numbers are whole, it rounds as their total does."""
 
     def emit(builder: ir.IRBuilder, value: Any) -> Any:
         sums, reach = value, 1

@@ -21,6 +21,7 @@ from tauleap.kernels.lanes import (
     Cursor,
     Mask,
     Pack,
+    fma,
     load,
     maximum,
     minimum,
@@ -40,7 +41,6 @@ from tauleap.kernels.tape import (
     has_bad_count,
     reset,
     result,
-    row_times,
     run,
 )
 
@@ -50,7 +50,9 @@ STEPS, EVENTS, HALVINGS = range(3)
 ROUNDING = 1e-9  # a step this close to the end of a cell or of a piece has reached it
 FLOW_WORK_BETWEEN_PAUSES = 3e6  # operations of the flows' formulas
 
-CURSOR = np.dtype([(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds")])
+CURSOR = np.dtype(
+    [(name, np.int64) for name in ("pack", "cell", "rows", "age", "longest", "event_rounds", "active")]
+)
 
 
 class LeapPlan(NamedTuple):
@@ -87,6 +89,7 @@ class LeapState(NamedTuple):
     pending: Pending
     finals: Array  # (pack, variable, lane)
     tallies: Array  # (pack, 3, lane): STEPS, EVENTS and HALVINGS
+    active: Array  # the reactions that can fire in this step in some lane, which in a large network are few
 
 
 @inline
@@ -121,9 +124,15 @@ def read_pending(pending: Pending, rng: Array, j: int, length: Pack) -> Pack:
 def _draw(
     program: Program, plan: LeapPlan, state: LeapState, record: Record, history: LeapHistory, tau: Pack
 ) -> int:
-    row = state.cursor.rows
+    row, active = state.cursor.rows, 0
     for j in range(len(program.rates.results)):
         length = result(program.rates, state.registers, j) * tau
+        if not (some(length > 0.0) or plan.normal_draws):
+            for column in (history.noise, history.lengths, history.counts):
+                store(column, (row, j), 0.0)
+            continue
+        store(state.active, active, j)
+        active += 1
         if some(length > tape.LARGEST_COUNT):
             return tape.OVERFLOW
         held = load(state.pending.lengths, (0, j)) > 0.0
@@ -139,20 +148,29 @@ def _draw(
             count += read_pending(state.pending, state.rng, j, length)
         store(history.lengths, (row, j), length)
         store(history.counts, (row, j), count)
+    state.cursor.active = active
     return tape.PAUSED
 
 
 @inline
 def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHistory) -> tuple[Mask, Mask]:
     """x + Σ ν_j ΔY_j, and the lanes in which some count is negative, or too large."""
-    row = state.cursor.rows
+    row, jumps = state.cursor.rows, program.jumps
+    for i in range(program.species):
+        store(state.registers, i, load(history.state, (row, i)))
+    for k in range(state.cursor.active):
+        j = load(state.active, k)
+        count = load(history.counts, (row, j))
+        for entry in range(load(jumps.starts, j), load(jumps.starts, j + 1)):
+            i = load(jumps.columns, entry)
+            store(state.registers, i, fma(load(jumps.values, entry), count, load(state.registers, i)))
     lowest = spread(0.0)
     highest = spread(0.0)
     for i in range(program.species):
-        x = row_times(program.jumps_by_species, i, history.counts[row], load(history.state, (row, i)))
+        x = load(state.registers, i)
         if plan.clips:
             x = maximum(x, 0.0)
-        store(state.registers, i, x)
+            store(state.registers, i, x)
         lowest = minimum(lowest, x)
         highest = maximum(highest, x)
     return lowest < 0.0, highest > tape.LARGEST_COUNT
@@ -162,10 +180,13 @@ def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHisto
 def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) -> bool:
     """Split each count by Binomial(ΔY, ½), and keep the second halves for later steps."""
     row = state.cursor.rows
-    for j in range(history.counts.shape[1]):
+    for k in range(state.cursor.active):
+        j = load(state.active, k)
         length = load(history.lengths, (row, j))
-        count = load(history.counts, (row, j))
         half = where(lanes, 0.5 * length, 0.0)
+        if not some(half > 0.0):
+            continue
+        count = load(history.counts, (row, j))
         if plan.redraws:
             first = where(lanes, poisson(state.rng, half), count)
         else:
@@ -238,8 +259,8 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
     store(history.until, row, time)
     store(history.tau, row, tau)
     fired = spread(0.0)
-    for j in range(len(program.rates.results)):
-        fired += load(history.counts, (row, j))
+    for k in range(state.cursor.active):
+        fired += load(history.counts, (row, load(state.active, k)))
     tally(state, EVENTS, fired)
     tally(state, STEPS, where(tau > 0.0, 1.0, 0.0))
     if not some(time < cell_end):

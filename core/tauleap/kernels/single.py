@@ -36,7 +36,7 @@ from tauleap.kernels.tape import (
 
 CURSOR = np.dtype([*((name, np.int64) for name in ("path", "age", "slot", "logged")), ("window", np.float64)])
 WAIT, PICK, ACCEPT = range(3)
-_FEWEST_WINDOWS = 256  # rates are checked at least this often
+FEWEST_WINDOWS = 256  # rates are checked at least this often
 _CANDIDATES_PER_WINDOW = 4.0
 
 
@@ -144,7 +144,7 @@ def _open_window(
     cursor = path_state.cursor
     time = path_state.registers[program.variables]
     shortest = 2.0**-50 * max(time, 2.0**-50 * plan.t_end)
-    cursor.window = min(2.0 * cursor.window, plan.t_end / _FEWEST_WINDOWS)
+    cursor.window = min(2.0 * cursor.window, plan.t_end / FEWEST_WINDOWS)
     while True:
         until = min(stop, time + cursor.window)
         path_state.registers[program.variables + tape.UNTIL] = until

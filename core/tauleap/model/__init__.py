@@ -2,6 +2,7 @@
 
 from tauleap.model.building import build, largest_amount
 from tauleap.model.checks import check_choice, check_network, check_positive, check_times, check_whole
+from tauleap.model.collector import collector_paused
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
 from tauleap.model.draft import ONE_MOLECULE, Draft, DraftEvent, DraftReaction, Side, Species, Substance
 from tauleap.model.dynamics import NEXT_DUE, SERIAL, Dynamics, dynamics_of, rate_gradients
@@ -16,7 +17,14 @@ from tauleap.model.example_files import GALLERY, GALLERY_FOLDER, gallery
 from tauleap.model.extension import HIGHEST_ORDER, bridge_polynomial, extended_factor
 from tauleap.model.hyperplane import bounding_normal
 from tauleap.model.initial_values import InitialValues, is_whole
-from tauleap.model.limits import MOST_BYTES, check_length, check_size
+from tauleap.model.limits import (
+    MOST_BYTES,
+    MOST_PLAIN_BYTES,
+    MOST_REACTIONS,
+    MOST_SPECIES,
+    check_length,
+    check_size,
+)
 from tauleap.model.moments import alarms, gathered, solve_for_time, unsolved_switches, watch
 from tauleap.model.network import Network, system_size
 from tauleap.model.observables import Observable, parse_observable
@@ -24,17 +32,72 @@ from tauleap.model.placeholders import says_nothing
 from tauleap.model.problem import Problem
 from tauleap.model.pruning import pruned
 from tauleap.model.randomness import KEY, fraction, path_uniform, rounded, stays_whole
+from tauleap.model.rate_table import RateTable, rate_table
 from tauleap.model.signs import signs_and_sizes
 from tauleap.model.units import AUTO_SIZE, Units, molecules
 
 __all__ = [
-    "AUTO_SIZE", "BASE_UNITS", "GALLERY", "GALLERY_FOLDER", "HIGHEST_ORDER", "KEY", "MOST_BYTES", "NEXT_DUE",
-    "ONE_MOLECULE", "SERIAL", "Dimension", "Draft", "DraftEvent", "DraftReaction", "Dynamics",
-    "InitialValues", "Network", "Observable", "Problem", "Side", "Species", "Substance", "Units", "alarms",
-    "bounding_normal", "bridge_polynomial", "build", "check_choice", "check_length", "check_network",
-    "check_positive", "check_size", "check_times", "check_whole", "dynamics_of", "event_map",
-    "events_on_state", "events_that_may_repeat", "extended_factor", "fraction", "gallery", "gathered",
-    "is_whole", "largest_amount", "molecules", "parse_observable", "path_uniform", "product", "pruned",
-    "random_names", "random_rounding", "rate_gradients", "rounded", "says_nothing", "signs_and_sizes",
-    "solve_for_time", "stays_whole", "system_size", "unsolved_switches", "watch",
+    "AUTO_SIZE",
+    "BASE_UNITS",
+    "GALLERY",
+    "GALLERY_FOLDER",
+    "HIGHEST_ORDER",
+    "KEY",
+    "MOST_BYTES", "MOST_PLAIN_BYTES", "MOST_REACTIONS", "MOST_SPECIES",
+    "NEXT_DUE",
+    "ONE_MOLECULE",
+    "SERIAL",
+    "Dimension",
+    "Draft",
+    "DraftEvent",
+    "DraftReaction",
+    "Dynamics",
+    "InitialValues",
+    "Network",
+    "Observable",
+    "Problem",
+    "RateTable",
+    "Side",
+    "Species",
+    "Substance",
+    "Units",
+    "alarms",
+    "bounding_normal",
+    "bridge_polynomial",
+    "build",
+    "check_choice",
+    "check_length",
+    "check_network",
+    "check_positive",
+    "check_size",
+    "check_times",
+    "check_whole",
+    "collector_paused",
+    "dynamics_of",
+    "event_map",
+    "events_on_state",
+    "events_that_may_repeat",
+    "extended_factor",
+    "fraction",
+    "gallery",
+    "gathered",
+    "is_whole",
+    "largest_amount",
+    "molecules",
+    "parse_observable",
+    "path_uniform",
+    "product",
+    "pruned",
+    "random_names",
+    "random_rounding",
+    "rate_gradients",
+    "rate_table",
+    "rounded",
+    "says_nothing",
+    "signs_and_sizes",
+    "solve_for_time",
+    "stays_whole",
+    "system_size",
+    "unsolved_switches",
+    "watch",
 ]  # fmt: skip

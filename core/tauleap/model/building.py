@@ -159,8 +159,9 @@ def _litres(draft: Draft, symbols: Symbols) -> float:
 
 
 def _hold_ruled_species(draft: Draft) -> None:
-    reacting = {name for step in draft.steps for _, name in step.reactants + step.products}
-    if ruled := [n for n in (*draft.rules, *draft.rates) if n in reacting and not draft.species[n].fixed]:
+    ruled = [n for n in (*draft.rules, *draft.rates) if n in draft.species and not draft.species[n].fixed]
+    reacting = {name for step in draft.steps for _, name in step.reactants + step.products} if ruled else ()
+    if ruled := [name for name in ruled if name in reacting]:
         draft.cautions.append(f"A rule defines {listing(ruled)}, so reactions do not change it.")
     for name in draft.rates.keys() & draft.species.keys():
         draft.species[name].fixed = True
@@ -208,6 +209,8 @@ def _event(switch: DraftEvent, symbols: Symbols, scales: Scales) -> Event:
 
 def _needed_parameters(network: Network, draft: Draft, symbols: Symbols) -> Mapping[str, float]:
     """All but the compartments that no formula reads. One that is read must be a number."""
+    if not draft.compartments and not any(map(math.isnan, network.parameters.values())):
+        return network.parameters
     used = names(*network.formulas()) | {*symbols.assigned, *network.definitions, *network.flows}
     for name, value in network.parameters.items():
         if math.isnan(value) and name in used:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tauleap.exceptions import ModelError, excerpt, listing
 from tauleap.formulas import Expr, apply, cancelled, names
 from tauleap.model.draft import Draft, DraftReaction
-from tauleap.model.network import Reaction
+from tauleap.model.reaction import MassActionReaction, Reaction, change_between, equation_of
 from tauleap.model.reversible import Sides, runs_backward, split
 from tauleap.model.signs import SignProbe, signs_and_sizes
 from tauleap.model.stoichiometry import Firing, Stoichiometry
@@ -52,34 +52,73 @@ class Directions:
         self, draft: Draft, symbols: Symbols, stoichiometry: Stoichiometry, probe: SignProbe | None
     ) -> None:
         self._draft, self._symbols, self._stoichiometry, self._probe = draft, symbols, stoichiometry, probe
-        self._allowance = _FREE_NODES
+        self._allowance, self._all_move = _FREE_NODES, len(stoichiometry.moving) == len(draft.species)
+        self._constants: dict[int, Expr | None] = {}  # of mass action, if they cannot be negative
+        self._recast = {
+            n for n in draft.species if n not in stoichiometry.moving or not symbols.means_its_count(n)
+        }
         self._told: dict[str, dict[str, None]] = defaultdict(dict)  # the reactions that each caution names
 
     def reactions(self, values: Mapping[str, float]) -> tuple[Reaction, ...]:
         """`values` are the initial counts and the parameters. Call it after `Symbols.adopt`."""
         steps, firings = self._draft.steps, self._stoichiometry.firings
-        written = [self._law(step) for step in steps]
-        laws = [cancelled(firing.per_unit * law) for firing, law in zip(firings, written, strict=True)]
+        found: list[Sequence[Reaction]] = [
+            self._by_mass_action(*pair) for pair in zip(steps, firings, strict=True)
+        ]
+        rest = [j for j, reactions in enumerate(found) if not reactions]
+        written = self._symbols.all_in_counts([self._law(steps[j]) for j in rest])
+        laws = [cancelled(firings[j].per_unit * law) for j, law in zip(rest, written, strict=True)]
         shapes = signs_and_sizes(laws, self._probe.signed if self._probe else ())
-        ways: list[_Way] = []
-        for step, firing, own, law, (signed, size) in zip(steps, firings, written, laws, shapes, strict=True):
-            whole = _Way(step.name, firing.sides, law)
-            probed = signed and self._afford(step, size)
-            parts = self._split(step, whole, probed, values)
-            if signed and self._probe:
-                parts = [way for part in parts for way in self._by_sign(step, whole, part, probed)]
-            if firing.apart and not self._reaction(whole).change:
-                parts = []
-            ways += parts + self._reshaped(step, firing, whole, own)
-        reactions = [self._without_modifiers(way) for way in ways]
+        ways = [
+            self._ways(steps[j], firings[j], own, law, shape, values)
+            for j, own, law, shape in zip(rest, written, laws, shapes, strict=True)
+        ]
+        for j, each in zip(rest, ways, strict=True):
+            found[j] = [self._without_modifiers(way) for way in each]
         self._draft.cautions += [caution.format(listing(named)) for caution, named in self._told.items()]
-        return tuple(_named_apart(reactions))
+        return tuple(_named_apart([reaction for reactions in found for reaction in reactions]))
+
+    def _by_mass_action(self, step: DraftReaction, firing: Firing) -> Sequence[Reaction]:
+        """Nothing, unless the step is mass action in counts just as it is written."""
+        if not (step.is_mass_action and step.name and firing.per_unit == 1):
+            return ()
+        if id(step.law) not in self._constants:
+            assert step.law
+            constant = self._symbols.in_counts(self._symbols.written(step.law))
+            is_signed = signs_and_sizes([constant], self._probe.signed if self._probe else ())[0][0]
+            self._constants[id(step.law)] = None if is_signed else constant
+        known, (reactants, products) = self._constants[id(step.law)], firing.sides
+        if not known or not (self._recast.isdisjoint(reactants) and self._recast.isdisjoint(products)):
+            return ()
+        return (MassActionReaction.of(step.name, reactants, products, known),)
+
+    def _ways(
+        self,
+        step: DraftReaction,
+        firing: Firing,
+        own: Expr,
+        law: Expr,
+        shape: tuple[bool, int],
+        values: Mapping[str, float],
+    ) -> list[_Way]:
+        whole, (signed, size) = _Way(step.name, firing.sides, law), shape
+        if not (signed or step.two_arrows or firing.apart or firing.multiple > 1):
+            return [whole]
+        probed = signed and self._afford(step, size)
+        parts = self._split(step, whole, probed, values)
+        if signed and self._probe:
+            parts = [way for part in parts for way in self._by_sign(step, whole, part, probed)]
+        if firing.apart and not self._reaction(whole).change:
+            parts = []
+        return parts + self._reshaped(step, firing, whole, own)
 
     def _without_modifiers(self, way: _Way) -> Reaction:
         """Some files put a modifier, even an inhibitor, on both sides. Its absence must not stop the reaction."""
         reaction, probe = self._reaction(way), self._probe
+        if not probe:
+            return reaction
         kept = [name for name, count in reaction.needs.items() if count == 1 and name not in reaction.change]
-        if modifiers := [name for name in kept if probe and probe.runs_without(way.rate, name)]:
+        if modifiers := [name for name in kept if probe.runs_without(way.rate, name)]:
             self._tell(_MODIFIERS, way)
             return replace(reaction, needs={n: c for n, c in reaction.needs.items() if n not in modifiers})
         return reaction
@@ -88,7 +127,7 @@ class Directions:
         if step.law is None:
             remedy = "Write it after a semicolon: A => B; k*A" if self._draft.is_text else "Add one."
             raise ModelError(f"{step.where}: the reaction has no rate law (kineticLaw).", remedy)
-        return self._symbols.in_counts(self._symbols.written(step.law))
+        return self._symbols.law(step)
 
     def _afford(self, step: DraftReaction, size: int) -> bool:
         self._allowance += _NODES_PER_LAW - size
@@ -153,18 +192,13 @@ class Directions:
         self._told[caution][self._reaction(way).name] = None
 
     def _moving(self, sides: Sides) -> Sides:
+        if self._all_move:
+            return sides
         return Sides(*({n: c for n, c in side.items() if n in self._stoichiometry.moving} for side in sides))
 
     def _reaction(self, way: _Way) -> Reaction:
-        equation = " → ".join(
-            " + ".join(n if count == 1 else f"{count} {n}" for n, count in side.items()) or "∅"
-            for side in way.sides
-        )
-        moving = self._moving(way.sides)
-        change = {n: moving.products.get(n, 0) - moving.reactants.get(n, 0) for side in moving for n in side}
-        return Reaction(
-            way.name or equation, equation, moving.reactants, {n: c for n, c in change.items() if c}, way.rate
-        )
+        equation, moving = equation_of(*way.sides), self._moving(way.sides)
+        return Reaction(way.name or equation, equation, moving.reactants, change_between(*moving), way.rate)
 
 
 def _both_ways(way: _Way, forward: Expr, backward: Expr) -> list[_Way]:
@@ -175,6 +209,8 @@ def _both_ways(way: _Way, forward: Expr, backward: Expr) -> list[_Way]:
 
 
 def _named_apart(reactions: list[Reaction]) -> list[Reaction]:
+    if len({reaction.name for reaction in reactions}) == len(reactions):
+        return reactions
     seen: Counter[str] = Counter()
     named = []
     for reaction in reactions:

@@ -33,7 +33,7 @@ class Species:
 Side = list[tuple[Formula, str]]  # stoichiometry and species
 
 
-@dataclass
+@dataclass(slots=True)
 class DraftReaction:
     """A reaction, perhaps a reversible one."""
 
@@ -44,6 +44,9 @@ class DraftReaction:
     law: Formula | None
     reversible: bool = False  # the law may be a net one
     two_arrows: bool = False  # the user surely expects it to be
+    # Each reactant comes once, and `law` holds only the constant that multiplies them. Thousands of reactions
+    # can then share their constants and their sides, and are read with no formula of their own.
+    is_mass_action: bool = False
 
 
 @dataclass
@@ -85,8 +88,10 @@ class Draft:
 
     def formulas(self) -> Iterator[Formula]:
         for step in self.steps:
-            yield from (count for count, _ in step.reactants + step.products)
-            yield from [step.law] if step.law else []
+            for count, _ in step.reactants + step.products:
+                yield count
+            if step.law:
+                yield step.law
         for switch in self.switches:
             yield from (switch.trigger, *switch.assignments.values())
             yield from filter(None, (switch.priority, switch.delay))

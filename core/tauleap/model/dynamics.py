@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import IntEnum
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -15,9 +15,12 @@ from tauleap.formulas import (
     ONE,
     TIME,
     Expr,
+    Product,
     apply,
+    as_product,
     combine,
     dependents,
+    draws_in,
     evaluate,
     fold,
     forward_difference,
@@ -28,11 +31,13 @@ from tauleap.formulas import (
     substitute,
     symbol,
 )
-from tauleap.kernels import Floats
+from tauleap.kernels import Floats, Sparse
 from tauleap.model.closed_forms import closed_form
-from tauleap.model.network import Network, Reaction
+from tauleap.model.collector import collector_paused
+from tauleap.model.network import Network
 from tauleap.model.ordering import by_priority, why_queued
 from tauleap.model.randomness import drawn_names
+from tauleap.model.reaction import Reaction, shared_symbol
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -68,8 +73,12 @@ class Dynamics:
                 self._constants[name] = solution
                 del flows[name]
         self.flows = dict(zip(flows, self.bind(list(flows.values())), strict=True))
-        self.laws = self.bind([reaction.rate for reaction in network.reactions])
-        self.timed = TIME.name in names(*self.laws)
+        self._monomials: dict[tuple[float, tuple[str, ...]], Expr] = {}
+        self.mass_action = self._mass_action()
+        general = [
+            r.rate for r, product in zip(network.reactions, self.mass_action, strict=True) if not product
+        ]
+        self.timed = TIME.name in names(*self.bind(general))
 
         written = [formula for event in network.events for formula in event.formulas()]
         bound = dict(zip(written, self.bind(written), strict=True))
@@ -88,6 +97,44 @@ class Dynamics:
         self.start = np.array(list(start.values()), dtype=float)
         self.known_gradients: dict[int, dict[str, Expr]] = {}  # see rate_gradients
 
+    def _mass_action(self) -> list[Product | None]:
+        """Of each law that is a constant times counts, and so vanishes without its reactants."""
+        values = {name: formula.value for name, formula in self._constants.items() if formula.op == "number"}
+        found: list[Product | None] = []
+        counts, constants = self.network.initial, dict[Expr, Product]()
+        for reaction in self.network.reactions:
+            if constant := reaction.constant:
+                if constant not in constants:
+                    constants[constant] = as_product(constant, counts, values)
+                factor, counted, rest = constants[constant]
+                is_plain = not rest and 0 <= factor < math.inf
+                found.append(Product(factor, (*counted, *reaction.needs), ()) if is_plain else None)
+                continue
+            product = as_product(reaction.rate, counts, values)
+            is_plain = not product.rest and 0 <= product.constant < math.inf
+            for name, needed in reaction.needs.items():
+                is_plain = is_plain and needed == 1 and name in product.counts
+            found.append(product if is_plain else None)
+        return found
+
+    @cached_property
+    def laws(self) -> list[Expr]:
+        reactions, products = self.network.reactions, self.mass_action
+        unspelled = [p if r.constant else None for r, p in zip(reactions, products, strict=True)]
+        written = iter(self.bind([r.rate for r, p in zip(reactions, unspelled, strict=True) if not p]))
+        return [self.monomial(p.constant, p.counts) if p else next(written) for p in unspelled]
+
+    def monomial(self, constant: float, counts: Sequence[str]) -> Expr:
+        """Those that begin alike share their nodes, which keeps a large network small."""
+        key = constant, tuple(counts)
+        if key not in self._monomials:
+            self._monomials[key] = (
+                self.monomial(constant, counts[:-1]) * shared_symbol(counts[-1])
+                if counts
+                else number(constant)
+            )
+        return self._monomials[key]
+
     @property
     def why_no_chain(self) -> str:
         """Why the state is more than counts that jump, as the dual and the lattice take it to be."""
@@ -105,7 +152,11 @@ class Dynamics:
     @cached_property
     def guards(self) -> list[Expr]:
         """Whether each reaction has its reactants; ONE where its law vanishes without them anyway."""
-        return [_guard(r, law) for r, law in zip(self.network.reactions, self.laws, strict=True)]
+        reactions, guards = self.network.reactions, [ONE] * len(self.mass_action)
+        general = [j for j, product in enumerate(self.mass_action) if not product]
+        for j, law in zip(general, self.bind([reactions[j].rate for j in general]), strict=True):
+            guards[j] = _guard(reactions[j], law)
+        return guards
 
     @cached_property
     def rates(self) -> list[Expr]:
@@ -113,18 +164,43 @@ class Dynamics:
         return self.guarded(self.laws)
 
     def guarded(self, laws: Sequence[Expr]) -> list[Expr]:
-        return [apply("where", guard, law, 0) for guard, law in zip(self.guards, laws, strict=True)]
+        return [
+            law if guard is ONE else apply("where", guard, law, 0)
+            for guard, law in zip(self.guards, laws, strict=True)
+        ]
+
+    @cached_property
+    def sparse_jumps(self) -> Sparse:
+        """ν by reaction, as the kernels read it."""
+        changes = [reaction.change for reaction in self.network.reactions]
+        return Sparse(
+            np.cumsum([0, *map(len, changes)], dtype=np.int64),
+            np.array([self.index[name] for change in changes for name in change], np.int64),
+            np.array([n for change in changes for n in change.values()], float),
+        )
 
     @cached_property
     def jumps(self) -> csr_array:
         """ν, as a sparse matrix of (reaction, variable)."""
-        from scipy.sparse import dok_array
+        from scipy.sparse import csr_array
 
-        matrix = dok_array((len(self.laws), len(self.variables)))
-        for j, reaction in enumerate(self.network.reactions):
-            for name, change in reaction.change.items():
-                matrix[j, self.index[name]] = change
-        return matrix.tocsr()
+        starts, columns, values = self.sparse_jumps
+        parts = values, columns.astype(np.int32), starts.astype(np.int32)
+        return csr_array(parts, (len(starts) - 1, len(self.variables))).sorted_indices()
+
+    @cached_property
+    def has_draws(self) -> bool:
+        """Only a start or an event can draw."""
+        written = [formula for event in self.network.events for formula in event.formulas()]
+        return bool(draws_in(*written, *self.network.definitions.values()))
+
+    @cached_property
+    def reads(self) -> list[Collection[str]]:
+        """The names in each rate."""
+        return [
+            names(self.rates[j]) if not product else product.counts if product.constant else ()
+            for j, product in enumerate(self.mass_action)
+        ]
 
     def at(self, formulas: Sequence[Expr], states: Floats, time: float | Floats) -> Floats:
         """Bound formulas at states (..., variable), as an array (..., formula)."""
@@ -138,7 +214,8 @@ class Dynamics:
 
 @lru_cache(maxsize=64)
 def dynamics_of(network: Network) -> Dynamics:
-    return Dynamics(network)
+    with collector_paused():
+        return Dynamics(network)
 
 
 def _guard(reaction: Reaction, law: Expr) -> Expr:
@@ -177,12 +254,18 @@ def _vanishes(law: Expr, name: str, count: int) -> bool:
 
 def rate_gradients(dynamics: Dynamics, pulse: Callable[[], object] = tuple) -> list[dict[str, Expr]]:
     """∇a_j, each derived once. `pulse` is called between them, and may raise to stop."""
-    known = dynamics.known_gradients
-    for j in range(len(dynamics.rates)):
-        if j not in known:
-            pulse()
-            known[j] = _rate_gradient(dynamics, j)
-    return [known[j] for j in range(len(dynamics.rates))]
+    return [rate_gradient(dynamics, j, pulse) for j in range(len(dynamics.mass_action))]
+
+
+def rate_gradient(dynamics: Dynamics, j: int, pulse: Callable[[], object]) -> dict[str, Expr]:
+    known, product = dynamics.known_gradients, dynamics.mass_action[j]
+    if j not in known and product and product.constant and product.is_at_most_a_pair:
+        counts = sorted(product.counts)
+        known[j] = {n: dynamics.monomial(product.constant, [m for m in counts if m != n]) for n in counts}
+    elif j not in known:
+        pulse()
+        known[j] = _rate_gradient(dynamics, j)
+    return known[j]
 
 
 def _rate_gradient(dynamics: Dynamics, j: int) -> dict[str, Expr]:

@@ -51,6 +51,8 @@ class InitialValues:
         self._values: dict[Expr, float] = {}
 
     def __call__(self, formula: Expr) -> float:
+        if formula.op == "number":
+            return formula.value
         values = self._values
         pending, open_names = [(formula, False)], set()
         with np.errstate(all="ignore"):

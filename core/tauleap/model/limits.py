@@ -2,19 +2,21 @@
 
 from tauleap.exceptions import ModelError
 
-MOST_BYTES = 10 * 2**20
-MOST_SPECIES = 5_000
-MOST_REACTIONS = 20_000
+MOST_SPECIES = 50_000
+MOST_REACTIONS = 200_000
+MOST_BYTES = 300 * 2**20  # so many reactions take about half of this as SBML, or all of it with long names
+MOST_PLAIN_BYTES = 10 * 2**20  # of a mesh, an observable, or what a browser sends to the dashboard
 
 
-def check_length(length: int) -> None:
-    if length > MOST_BYTES:
+def check_length(length: int, most: int = MOST_BYTES) -> None:
+    if length > most:
         raise ModelError(
-            "The file is larger than the limit of 10 MB.", "Leave out what the run does not need."
+            f"The file is larger than the limit of {most // 2**20} MB.",
+            "Leave out what the run does not need.",
         )
 
 
 def check_size(species: int, reactions: int) -> None:
-    for count, most, what in ((species, MOST_SPECIES, "species"), (reactions, MOST_REACTIONS, "reactions")):
-        if count > most:
-            raise ModelError(f"The model has more than the limit of {most:,} {what}.", "Reduce the network.")
+    if species > MOST_SPECIES or reactions > MOST_REACTIONS:
+        most, what = (MOST_SPECIES, "species") if species > MOST_SPECIES else (MOST_REACTIONS, "reactions")
+        raise ModelError(f"The model has more than the limit of {most:,} {what}.", "Reduce the network.")

@@ -9,49 +9,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from numbers import Real
-from typing import NoReturn, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
 from tauleap.formulas import ONE, Expr, short_text, symbol, walk
 from tauleap.model.initial_values import InitialValues, check_count, is_whole
+from tauleap.model.reaction import Reaction, seal
 
 T = TypeVar("T")
 _MOST_ROWS = 24
-
-
-class ReadOnly(dict[str, object]):
-    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
-        raise TypeError("A network cannot be changed. Make a new one: network.with_values(name=value).")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return ReadOnly, (dict(self),)
-
-
-def _seal(owner: object, *mappings: str) -> None:
-    for name in mappings:
-        if not isinstance(mapping := getattr(owner, name), ReadOnly):
-            object.__setattr__(owner, name, ReadOnly(mapping))
-
-
-@dataclass(frozen=True, eq=False)
-class Reaction:
-    name: str
-    equation: str  # as a person reads it: "2 X1 → X2"
-    needs: Mapping[str, int]  # molecules without which it cannot fire; boundary species left out
-    change: Mapping[str, int]  # the non-zero entries of its jump ν
-    rate: Expr  # firings per unit time, in species counts, parameters and TIME
-
-    def __post_init__(self) -> None:
-        _seal(self, "needs", "change")
-
-    def __repr__(self) -> str:
-        label = "" if self.name.startswith(self.equation) else f"{self.name}: "
-        return f"{label}{self.equation}; {short_text(self.rate)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +38,7 @@ class Event:
     sizes: Mapping[str, Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _seal(self, "assignments", "sizes")
+        seal(self, "assignments", "sizes")
 
     def formulas(self) -> list[Expr]:
         timing = filter(None, (self.delay, self.priority))
@@ -144,7 +112,7 @@ class Network:
     flows: Mapping[str, Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _seal(self, "initial", "parameters", "derived", "definitions", "flows")
+        seal(self, "initial", "parameters", "derived", "definitions", "flows")
 
     @property
     def species(self) -> tuple[str, ...]:

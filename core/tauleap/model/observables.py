@@ -10,6 +10,7 @@ from tauleap.exceptions import ModelError, excerpt, listing, suggestion
 from tauleap.formulas import (
     COMPARISONS,
     CONSTANTS,
+    LONG_SUM,
     TIME,
     Expr,
     Lowering,
@@ -22,16 +23,19 @@ from tauleap.formulas import (
     read_formula,
     substitute,
     symbol,
+    walk,
+    weights_of,
 )
-from tauleap.kernels import Floats
+from tauleap.kernels import Floats, Indices
 from tauleap.model.dynamics import dynamics_of
 from tauleap.model.events import events_on_state
-from tauleap.model.limits import check_length
+from tauleap.model.limits import MOST_PLAIN_BYTES, check_length
 from tauleap.model.network import Network
 
 _WHERE = "The observable"
 _MOST_MARGINS = 8  # thresholds that are watched; each adds two columns to every sample
 _MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
+_MOST_NODES_NUDGED = 30_000  # so a long g is nudged in fewer
 
 
 def parse_observable(network: Network, text: str) -> Expr:
@@ -41,7 +45,7 @@ def parse_observable(network: Network, text: str) -> Expr:
         raise ModelError(f"{_WHERE} must be a formula of the species, as text, such as {example}.")
     if text in network.initial or text in network.flows:  # even an SBML id that no formula could spell
         return symbol(text)
-    check_length(len(text))
+    check_length(len(text), MOST_PLAIN_BYTES)
     tokens = Tokens(" ".join(text.split()), _WHERE)
     lowering = Lowering({})
     formula = lowering(read_formula(tokens))
@@ -83,7 +87,7 @@ class Observable:
         return Observable, (self.network, self._source, self.time)
 
     def __call__(self, states: Floats) -> Floats:
-        values = self._at([self.formula], states)[..., 0]
+        values = self._values(states)
         if not np.isfinite(values).all():
             state = states[~np.isfinite(values)][0]
             used = sorted(names(self.formula))
@@ -93,6 +97,19 @@ class Observable:
                 "Define it there too, as in X/max(Y, 1) or ln(X + 1).",
             )
         return values
+
+    @cached_property
+    def _long_sum(self) -> tuple[Indices, Floats] | None:
+        """Variables and weights, if g is a sum of many, such as a BioNetGen group."""
+        weights = weights_of(self.formula, self.dynamics.index)
+        if len(weights) < LONG_SUM:
+            return None
+        return np.array([self.dynamics.index[name] for name in weights]), np.array([*weights.values()])
+
+    def _values(self, states: Floats) -> Floats:
+        if self._long_sum:
+            return np.einsum("...i,i", states[..., self._long_sum[0]], self._long_sum[1])
+        return self._at([self.formula], states)[..., 0]
 
     @cached_property
     def why_no_dual(self) -> str:
@@ -122,7 +139,7 @@ class Observable:
     def change(self, states: Floats, variable: int, amount: float) -> Floats:
         moved = states.copy()
         moved[:, variable] = np.maximum(moved[:, variable] + amount, 0)
-        change = self._at([self.formula], moved)[:, 0] - self(states)
+        change = self._values(moved) - self(states)
         return np.where(np.isfinite(change), change, 0.0)
 
     def grain(self, states: Floats) -> float:
@@ -135,7 +152,10 @@ class Observable:
         unforeseen = {*dynamics.flows, *dynamics.drawn, *(assigned if dynamics.why_no_chain else ())}
         if names(self.formula) & unforeseen - self.network.initial.keys():
             largest = float(np.abs(self(states)).mean()) or 1.0
-        for name in sorted(names(self.formula) & self.network.initial.keys())[:_MOST_SPECIES_NUDGED]:
+        nudged = _MOST_SPECIES_NUDGED if self._long_sum else _MOST_NODES_NUDGED // len(walk([self.formula]))
+        for name in sorted(names(self.formula) & self.network.initial.keys())[
+            : np.clip(nudged, 8, _MOST_SPECIES_NUDGED)
+        ]:
             i = self.dynamics.index[name]
             size = np.abs(jumps.data[jumps.indices == i]).max(initial=name in assigned or name in unforeseen)
             largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))

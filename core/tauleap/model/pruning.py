@@ -25,7 +25,7 @@ def pruned(problem: Problem) -> Problem:
         for reaction in changers[waiting.pop()]:
             if reaction not in acting:
                 acting.add(reaction)
-                read = {*names(reaction.rate), *reaction.needs} - needed
+                read = {*names(reaction.constant or reaction.rate), *reaction.needs} - needed
                 needed |= read
                 waiting += read
     if not 0 < len(acting) < len(network.reactions):

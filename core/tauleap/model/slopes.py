@@ -66,7 +66,7 @@ class SlopeRules:
             for sign, side in ((-1.0, step.reactants), (1.0, step.products)):
                 for count, name in side:
                     if step.law and not draft.species[name].fixed:
-                        terms[name].append(sign * written(count) * written(step.law))
+                        terms[name].append(sign * written(count) * self._symbols.law(step))
         return {
             name: combine("add", parts, ZERO)
             * (written(by) if (by := draft.species[name].conversion) else ONE)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from tauleap.exceptions import ModelError, Remedy, excerpt, listing
 from tauleap.formulas import MOST_MOLECULES, Expr, number
 from tauleap.model.draft import Draft, DraftReaction, Side
 from tauleap.model.initial_values import is_whole
+from tauleap.model.reaction import ReadOnly
 from tauleap.model.reversible import Sides
 from tauleap.model.symbols import Symbols
 from tauleap.model.units import AUTO_SIZE, Scales
@@ -23,7 +25,7 @@ class Firing(NamedTuple):
     per_unit: float  # firings in one unit of the law
     multiple: int  # what the reaction was multiplied through by
     # Stoichiometries that cannot be made whole: one molecule's move, and how many of them a unit of the law makes.
-    apart: list[tuple[Sides, Expr]]
+    apart: Sequence[tuple[Sides, Expr]]
 
 
 class Stoichiometry:
@@ -35,7 +37,31 @@ class Stoichiometry:
             for name, s in draft.species.items()
             if s.conversion and name in self.moving
         }
-        self.firings = [self._firing(step) for step in draft.steps]
+        sizes = {*scales.species.values(), scales.extent} - {None}
+        self._only_scale = sizes.pop() if len(sizes) == 1 and not self._conversions else None
+        self._plain_sides: dict[int, dict[str, int]] = {}
+        self.firings = [self._plain_firing(step) or self._firing(step) for step in draft.steps]
+
+    def _plain_firing(self, step: DraftReaction) -> Firing | None:
+        """The usual case: one unit throughout, and small whole numbers."""
+        if not self._only_scale:
+            return None
+        reactants, products = self._plain_side(step.reactants), self._plain_side(step.products)
+        if reactants is None or products is None:
+            return None
+        return Firing(Sides(reactants, products), self._only_scale, 1, ())
+
+    def _plain_side(self, side: Side) -> dict[str, int] | None:
+        """A side that many reactions share is worked out once."""
+        if id(side) not in self._plain_sides:
+            counts: dict[str, int] = {}
+            for formula, name in side:
+                count = self._symbols.written(formula).value
+                if not (0 < count <= _LARGEST_MULTIPLE and count.is_integer()):
+                    return None
+                counts[name] = counts.get(name, 0) + int(count)
+            self._plain_sides[id(side)] = cast("dict[str, int]", ReadOnly(counts))
+        return self._plain_sides[id(side)]
 
     def _extent(self, step: DraftReaction) -> float:
         """Firings in one unit of the law."""

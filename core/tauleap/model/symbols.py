@@ -21,7 +21,7 @@ from tauleap.formulas import (
     substitute,
     symbol,
 )
-from tauleap.model.draft import ONE_MOLECULE, Draft
+from tauleap.model.draft import ONE_MOLECULE, Draft, DraftReaction
 from tauleap.model.initial_values import InitialValues, circular
 from tauleap.model.slopes import SlopeRules
 from tauleap.model.units import Scales
@@ -37,10 +37,17 @@ class Symbols:
         self._lowering = Lowering(draft.functions)
         self._written: dict[int, Expr] = {}
         for formula in draft.formulas():
-            self._written[id(formula)] = self._lowering(formula)
+            if id(formula) not in self._written:
+                self._written[id(formula)] = self._lowering(formula)
+        for name, where in {
+            n: s.where for s in draft.steps if s.is_mass_action for _, n in s.reactants
+        }.items():
+            self._lowering.use(name, where)
         self.assigned = {name for switch in draft.switches for name in switch.assignments}
         self.rules = {name: self.written(rule) for name, rule in draft.rules.items()}
-        self.rules |= {s.name: self.written(s.law) for s in draft.steps if s.law and self.is_used(s.name)}
+        self.rules |= {
+            s.name: self.law(s) for s in draft.steps if s.law and s.name in self._lowering.first_use
+        }
         self.values = {n: self.written(v) for n, v in draft.values.items() if n not in self.rules}
         self.rates = {name: self.written(rate) for name, rate in draft.rates.items()}
         self._fill_gaps()
@@ -58,6 +65,16 @@ class Symbols:
 
     def written(self, formula: Formula) -> Expr:
         return self._written[id(formula)]
+
+    def law(self, step: DraftReaction) -> Expr:
+        assert step.law
+        law = self.written(step.law)
+        for _, name in step.reactants if step.is_mass_action else ():
+            law *= self._lowering.use(name, step.where)
+        return law
+
+    def means_its_count(self, name: str) -> bool:
+        return name not in self._in_counts
 
     def is_used(self, name: str) -> bool:
         return name in self._lowering.first_use
@@ -96,6 +113,8 @@ class Symbols:
 
     def constant(self, formula: Expr, where: str, role: str, *remedies: Remedy) -> float:
         """The value of a formula that shapes the network, and so may never change."""
+        if formula.op == "number":
+            return formula.value
         found, changing = self._sources(formula)
         if changing:
             shown = "a random draw" if changing.startswith("<draw") else excerpt(changing.strip("<>"))
@@ -115,6 +134,9 @@ class Symbols:
             meaning[ONE_MOLECULE] = number(1 / max(scales.species.values()))
         open_rules = {name: rule for name, rule in self.rules.items() if name not in meaning}
         species = {name: self.size(name) for name in self.draft.species if name in self.values}
+        species = {
+            name: size for name, size in species.items() if size is not ONE or scales.species[name] != 1
+        }
         needs = {name: names(formula) for name, formula in (open_rules | species).items()}
         try:
             order = list(TopologicalSorter(needs).static_order())
@@ -126,10 +148,20 @@ class Symbols:
                 if not per_unit.equals(1):
                     meaning[name] = symbol(name) / per_unit
             elif name in open_rules:
-                meaning[name] = self.in_counts(open_rules[name])
+                is_kept = meaning.keys().isdisjoint(needs[name])
+                meaning[name] = open_rules[name] if is_kept else self.in_counts(open_rules[name])
 
     def in_counts(self, formula: Expr) -> Expr:
-        return substitute([formula], self._in_counts)[0] if self._in_counts else formula
+        return (
+            self.all_in_counts([formula])[0] if formula.args else self._in_counts.get(formula.name, formula)
+        )
+
+    def all_in_counts(self, formulas: list[Expr]) -> list[Expr]:
+        """Only those that need it are rewritten: in a large network they are few."""
+        meaning = self._in_counts
+        if not meaning or meaning.keys().isdisjoint(names(*formulas)):
+            return formulas
+        return substitute(formulas, meaning)
 
     def _flow(self, name: str, slopes: SlopeRules) -> Expr:
         if name not in self.draft.species:
@@ -183,7 +215,6 @@ class Symbols:
     def _fill_species(self) -> None:
         draft, uses = self.draft, self._lowering.first_use
         strays = {name.casefold(): name for name in draft.values if not self._has_role(name)}
-        reactants = {name for step in draft.steps for _, name in step.reactants}
         empty = [name for name in draft.species if name not in self.values and name not in self.rules]
         spellings = defaultdict(list)
         for name in draft.species:
@@ -203,6 +234,7 @@ class Symbols:
                 )
             self.values[name] = ZERO
         if empty:
+            reactants = {name for step in draft.steps for _, name in step.reactants}
             told = draft.cautions if any(n in reactants and n in uses for n in empty) else draft.notes
             told.append(f"No initial value is given for {listing(empty)}: taken as 0.")
 

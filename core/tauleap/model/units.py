@@ -140,8 +140,8 @@ def check_counts(draft: Draft, counts: Mapping[str, float], scales: Scales, unit
                 "Correct it, unless the model is in concentrations or moles.",
                 *ways_to_count(counts, scales),
             )
-    has_source = any(all(name not in counts for _, name in step.reactants) for step in draft.steps)
-    if any(counts.values()) and not has_source and not any(round(count) for count in counts.values()):
+    sources = (all(name not in counts for _, name in step.reactants) for step in draft.steps)
+    if any(counts.values()) and not any(round(count) for count in counts.values()) and not any(sources):
         raise ModelError(
             f"Every count rounds to 0: the largest is {max(counts.values()):.3g} molecules.",
             "Give a larger volume or system size.",

@@ -9,9 +9,9 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded
 from tauleap.formulas import TIME, Expr, apply, crowded_parts, fold, halves, rewrite
-from tauleap.kernels import OPCODES, Formulas, Sparse
+from tauleap.kernels import OPCODES, Floats, Formulas, Indices, Sparse
 
-LONGEST_TAPE = 2_000_000
+LONGEST_TAPE = 4_000_000  # enough for the dual of the largest network of mass action that is read
 _HIGHEST_MULTIPLIED_POWER = 64
 _OPCODE = {name: code for code, name in enumerate(OPCODES)}
 
@@ -48,6 +48,11 @@ class Assembler:
             )
         self.registers.append(value)
         return len(self.registers) - 1
+
+    def new_registers(self, count: int) -> int:
+        """So many in a row. Gives the first."""
+        self.registers += [0.0] * (count - 1)
+        return self.new_register() - count + 1
 
     def add(self, formulas: Sequence[Expr]) -> list[int]:
         if self._reads_time and (crowded := crowded_parts(formulas)):
@@ -135,3 +140,15 @@ def sparse(rows: Sequence[dict[int, float]]) -> Sparse:
         np.array([column for row in rows for column in row], np.int64),
         np.array([value for row in rows for value in row.values()], float),
     )
+
+
+def sparse_from(rows: Indices, columns: Indices, values: Floats, height: int) -> Sparse:
+    """From entries in any order. Those of one row keep theirs."""
+    order = np.argsort(rows, kind="stable")
+    starts = np.append(0, np.bincount(rows, minlength=height).cumsum())
+    return Sparse(starts.astype(np.int64), columns[order].astype(np.int64), values[order].astype(float))
+
+
+def rows_of(matrix: Sparse) -> Indices:
+    """The row of each entry."""
+    return np.repeat(np.arange(len(matrix.starts) - 1), np.diff(matrix.starts))

@@ -8,7 +8,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from tauleap.formulas import ONE, TIME, UNTIL, Expr, apply, combine, gradient, substitute, symbol
+from tauleap.formulas import ONE, TIME, UNTIL, Expr, apply, combine, gradient, substitute, symbol, walk
 from tauleap.kernels import (
     STAGE_ROWS,
     Extras,
@@ -26,6 +26,7 @@ from tauleap.model import (
     Dynamics,
     Network,
     alarms,
+    collector_paused,
     dynamics_of,
     event_map,
     gathered,
@@ -35,10 +36,11 @@ from tauleap.model import (
     unsolved_switches,
     watch,
 )
-from tauleap.simulation.assembler import Assembler, sparse
+from tauleap.simulation.assembler import Assembler, rows_of, sparse, sparse_from
 from tauleap.simulation.rules import FINAL_TIME, RULES, SETTING
 from tauleap.simulation.scheduling import ScheduleWriter, needs_attention, new_queues
 
+_QUICK_TO_COMPILE = 250  # reactions
 _LEAST_SHARE = 1e-3  # of a flow's start
 _LEAST_FROM_NOTHING = 1e-7  # for a flow that starts at 0, and so shows no scale
 
@@ -63,6 +65,7 @@ class Compiled:
             inputs, reads_time=bool(dynamics.timed or dynamics.events or dynamics.flows)
         )
         self._flags = {j: assembler.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
+        self._jumps = jumps = dynamics.sparse_jumps
         self._laws, self._rates = self._laws_and_rates()
         if dynamics.timed:
             solved = solve_for_time([*self._laws, *self._rates])[0]
@@ -86,18 +89,15 @@ class Compiled:
         flows = self._flows()
         self.flows = self._alone(solve_for_time(list(flows.values()))[0]), np.array(list(flows), np.int64)
 
-        jumps = [{dynamics.index[name]: float(n) for name, n in r.change.items()} for r in network.reactions]
-        by_species: list[dict[int, float]] = [{} for _ in dynamics.variables]
-        for j, jump in enumerate(jumps):
-            for i, n in jump.items():
-                by_species[i][j] = n
         self.program = Program(
             registers=np.array(assembler.registers, float),
             species=len(network.initial),
             variables=len(dynamics.variables),
             timed=dynamics.timed,
-            jumps=sparse(jumps),
-            jumps_by_species=sparse(by_species),
+            jumps=jumps,
+            jumps_by_species=sparse_from(
+                jumps.columns, rows_of(jumps), jumps.values, len(dynamics.variables)
+            ),
             rates=rates,
             rule=limit,
             alarms=switches,
@@ -140,6 +140,11 @@ class Compiled:
         registers[self.program.variables + tape.FINAL_TIME] = t_end
         return registers
 
+    def rates_at(self, registers: Floats) -> Floats:
+        rates = np.empty(len(self.program.rates.results))
+        tape.evaluate(self.program.rates, registers, rates)
+        return rates
+
     def blocked(self, registers: Floats) -> set[int]:
         """The reactions whose positive law was overridden for lack of reactants."""
         return {j for j, flag in self._flags.items() if registers[flag].any()}
@@ -157,9 +162,11 @@ class Compiled:
         results = self._tape.add([self._rates[j] for j in reactions])
         for j in reactions:
             if j in self._flags:
-                overridden = apply("where", self.dynamics.guards[j], 0, apply("lt", 0, self._laws[j]))
-                self._tape.latch(self._flags[j], overridden)
+                self._watch_guard(j, self._laws[j])
         return results
+
+    def _watch_guard(self, j: int, law: Expr) -> None:
+        self._tape.latch(self._flags[j], apply("where", self.dynamics.guards[j], 0, apply("lt", 0, law)))
 
 
 class CompiledWithSlopes(Compiled):
@@ -183,34 +190,44 @@ class CompiledForReals(Compiled):
     whole_counts = False
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
-        return self.dynamics.laws, _real_rates(self.dynamics)
+        return self.dynamics.laws, real_rates(self.dynamics, range(len(self.network.reactions)))
 
     def _flows(self) -> dict[int, Expr]:
         flows = super()._flows()
         return dict(zip(flows, substitute(list(flows.values()), _floored(self.dynamics)), strict=True))
 
 
+def size_of(network: Network) -> int:
+    """`Compiled.size`. For a large network it is guessed, since compiling one for nothing takes seconds."""
+    if len(network.reactions) <= _QUICK_TO_COMPILE:
+        return Compiled.of(network).size
+    dynamics = dynamics_of(network)
+    laws = [r.rate for r, product in zip(network.reactions, dynamics.mass_action, strict=True) if not product]
+    return len(walk(laws)) + len(dynamics.sparse_jumps.columns) + 2 * len(network.reactions)
+
+
 @lru_cache(maxsize=64)
 def compile_network(kind: type[Compiled], network: Network, rule: str | None) -> Compiled:
-    return kind(network, rule)
+    with collector_paused():
+        return kind(network, rule)
 
 
 def _floored(dynamics: Dynamics) -> dict[str, Expr]:
     return {name: apply("max", symbol(name), 0) for name in dynamics.network.initial}
 
 
-def _real_rates(dynamics: Dynamics) -> list[Expr]:
+def real_rates(dynamics: Dynamics, reactions: Sequence[int]) -> list[Expr]:
     """The rates between and below whole counts: the guard becomes a ramp, and x (x − 1) stops at 0."""
     floored = _floored(dynamics)
     nearest = {name: apply("floor", x + 0.5) for name, x in floored.items()}
     rates = []
-    for reaction, guard, law, on_lattice in zip(
-        dynamics.network.reactions,
-        dynamics.guards,
-        substitute(dynamics.laws, floored),
-        substitute(dynamics.rates, nearest),
+    for j, law, on_lattice in zip(
+        reactions,
+        substitute([dynamics.laws[j] for j in reactions], floored),
+        substitute([dynamics.rates[j] for j in reactions], nearest),
         strict=True,
     ):
+        reaction, guard = dynamics.network.reactions[j], dynamics.guards[j]
         ramps = [
             apply("min", apply("max", symbol(name) - (n - 1), 0), 1) for name, n in reaction.needs.items()
         ]

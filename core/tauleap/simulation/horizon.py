@@ -98,8 +98,8 @@ class _Meter:
 class _MeteredEquations(RateEquations):
     def __init__(self, network: Network, t_end: float, accuracy: float, meter: _Meter) -> None:
         super().__init__(network, t_end, accuracy)
-        # The stiff solver evaluates once for each variable to find a dense Jacobian, and then factors that.
-        self._work = _EVALUATION_WORK + len(network.species) ** 2 / 20
+        # The dense solver evaluates once for each variable to find a dense Jacobian, and then factors that.
+        self._work = _EVALUATION_WORK + (0 if self.compiled.is_large else len(network.species) ** 2 / 20)
         self._meter = meter
 
     def _evaluate(self, formulas: Formulas, time: float, state: Floats) -> Floats:
@@ -144,7 +144,7 @@ class _Explorer:
     def _follow(self, equations: RateEquations, until_told: bool) -> bool:
         look, known = _FIRST_LOOK, self._times[-1]
         for time, state, within in equations.steps(self._pulse):
-            self._meter.spend(_STEP_WORK)
+            self._meter.spend(equations.compiled.step_work if equations.compiled.is_large else _STEP_WORK)
             if not np.isfinite(state).all():
                 return False
             if within is None or time < _AT_ONCE:

@@ -6,13 +6,13 @@ import math
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import Pulse
-from tauleap.kernels import DEEPEST, LANES, STATE_WORDS, Floats, Key, Pending, Record, lane_zeros, leap
+from tauleap.kernels import DEEPEST, LANES, STATE_WORDS, Floats, Key, Pending, Record, lane_zeros, leap, tape
 from tauleap.simulation.stops import raise_unless_running
 
 if TYPE_CHECKING:
@@ -56,6 +56,12 @@ def _borrow(packs: int) -> Floats:
     return loan.reshape(-1, LANES)
 
 
+class _Checkpoint(NamedTuple):
+    whole: list[np.ndarray]
+    held: np.ndarray  # the reactions that have pending pieces, which in a large network are few
+    pending: Pending  # of those
+
+
 class LeapRun:
     """The leap of some packs, under way. With a `record` it reads what another leap drew."""
 
@@ -84,11 +90,12 @@ class LeapRun:
             ),
             lane_zeros(len(packs), self.program.variables),
             lane_zeros(len(packs), 3),
+            np.empty(reactions, np.int64),
         )
         self.extras = stepper.compiled.new_extras(LANES)
         self.workspace = stepper.new_workspace()
         self.rows_walked = 0
-        self._checkpoints: list[list[np.ndarray]] = []
+        self._checkpoints: list[_Checkpoint] = []
 
     @property
     def rows(self) -> int:
@@ -143,21 +150,31 @@ class LeapRun:
         return self.rows
 
     def _changing(self) -> list[np.ndarray]:
+        """Of the registers, only the inputs outlast a step."""
         state = self.state
         queues = [self.extras.queues] if self.extras else []
-        own = [self._cursor, state.registers, state.rng, state.tallies]
-        return [*own, *state.pending, *self.record[3:], *queues]
-
-    def _save(self) -> list[np.ndarray]:
-        pending = self.state.pending
-        depth = pending.buried.max(initial=0) + 1
-        return [
-            (a[:depth] if a is pending.lengths or a is pending.counts else a).copy() for a in self._changing()
+        own = [
+            self._cursor,
+            state.registers[: self.program.variables + tape.KEY + 1],
+            state.rng,
+            state.tallies,
         ]
+        return [*own, *self.record[3:], *queues]
 
-    def _restore(self, checkpoint: list[np.ndarray]) -> None:
-        for array, saved in zip(self._changing(), checkpoint, strict=True):
-            array[: len(saved)] = saved
+    def _save(self) -> _Checkpoint:
+        lengths, counts, buried = self.state.pending
+        held = np.flatnonzero(np.einsum("ij->i", lengths[0]))
+        depth = buried[held].max(initial=0) + 1
+        pending = Pending(lengths[:depth, held], counts[:depth, held], buried[held])
+        return _Checkpoint([array.copy() for array in self._changing()], held, pending)
+
+    def _restore(self, checkpoint: _Checkpoint) -> None:
+        for array, saved in zip(self._changing(), checkpoint.whole, strict=True):
+            array[:] = saved
+        (lengths, counts, buried), (_, held, pending) = self.state.pending, checkpoint
+        emptied, depth = np.flatnonzero(np.einsum("ij->i", lengths[0])), len(pending.lengths)
+        lengths[0, emptied] = counts[0, emptied] = buried[emptied] = 0
+        lengths[:depth, held], counts[:depth, held], buried[held] = pending
 
 
 def _check_record_size(parts: list[tuple[np.ndarray, ...]]) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, cast
 
 from tauleap.exceptions import ModelError, ModelWarning, excerpt
 from tauleap.formats import read_content, read_file
-from tauleap.model import Draft, Network, Units, build
+from tauleap.model import Draft, Network, Units, build, collector_paused
 from tauleap.simulation.system_size import build_with_auto_size
 
 
@@ -62,7 +62,8 @@ def load(
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"load takes a gallery name or a path, not {excerpt(repr(source))}.")
     units = _units(as_counts, volume, system_size)
-    return _counted(read_file(source), units)
+    with collector_paused():
+        return _counted(read_file(source), units)
 
 
 def parse(
@@ -115,7 +116,8 @@ def parse(
     if not isinstance(text, str | bytes | bytearray):
         raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}.", "For a file, use load.")
     units = _units(as_counts, volume, system_size)
-    return _counted(read_content(text), units)
+    with collector_paused():
+        return _counted(read_content(text), units)
 
 
 def _units(as_counts: bool, volume: float | None, system_size: float | str | None) -> Units | None:

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, ModelWarning, Remedy
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
-from tauleap.formulas import symbol
 from tauleap.kernels import Floats
 from tauleap.model import Network, Problem, check_choice, check_network, check_positive, check_times
+from tauleap.simulation.datasets import dataset_of
 from tauleap.simulation.rules import DEFAULT_RULE
 from tauleap.simulation.steppers import METHODS, select_stepper
 from tauleap.simulation.steppers.base import Stepper
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LARGEST_RESULT = 4e9  # bytes
-_DEFAULT_TIMES = 101
+_DEFAULT_STEPS = np.arange(100.0)
 
 
 def simulate(
@@ -192,7 +192,7 @@ def sample_paths(
         cautions = [
             Explanation(caution).without_options() for caution in cautions
         ] + damping.on_species_spreads()
-    return _dataset(stepper, [*counts, *others], times, options.seed, paths, tallies, blocked, cautions)
+    return _dataset(stepper, counts, others, times, options.seed, paths, tallies, blocked, cautions)
 
 
 def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset:
@@ -215,11 +215,10 @@ def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset
         longest = max(longest, blocks[-1].states.shape[2])
     _check_size(problem.network, paths * longest)
     padded = [np.pad(b.states, [(0, 0), (0, 0), (0, longest - b.states.shape[2])], "edge") for b in blocks]
-    *states, times = np.concatenate(padded, axis=1)
-    species = stepper.compiled.program.species
-    states[:species] = [counts.astype(np.int64) for counts in states[:species]]
+    states, species = np.concatenate(padded, axis=1), stepper.compiled.program.species
+    counts, others, times = states[:species].astype(np.int64), states[species:-1], states[-1].copy()
     tallies, blocked = np.sum([b.tallies for b in blocks], axis=0), {j for b in blocks for j in b.blocked}
-    return _dataset(stepper, states, times, options.seed, paths, tallies, blocked)
+    return _dataset(stepper, counts, others, times, options.seed, paths, tallies, blocked)
 
 
 def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Floats:
@@ -228,7 +227,7 @@ def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Fl
     if times is not None:
         return check_times("times", times, t_end)
     if dt is None:
-        return np.linspace(0.0, t_end, _DEFAULT_TIMES)
+        return np.append(_DEFAULT_STEPS * (t_end / len(_DEFAULT_STEPS)), t_end)
     before_end = t_end / check_positive("dt", dt) * (1 - 1e-9)
     if before_end > MOST_CELLS:
         raise BudgetExceeded(
@@ -238,7 +237,7 @@ def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Fl
 
 
 def _check_size(network: Network, points: int) -> None:
-    size = 8 * points * max(len(network.species) + len(network.reported), 1)
+    size = 8 * points * max(len(network.initial) + len(network.reported), 1)
     if size > LARGEST_RESULT:
         raise BudgetExceeded(
             f"The result would take {size / 1e9:,.1f} GB, and the limit is {LARGEST_RESULT / 1e9:g} GB.",
@@ -248,7 +247,8 @@ def _check_size(network: Network, points: int) -> None:
 
 def _dataset(
     stepper: Stepper,
-    states: list[np.ndarray],
+    counts: np.ndarray,
+    others: Floats,
     times: Floats,
     seed: int,
     paths: int,
@@ -256,24 +256,11 @@ def _dataset(
     blocked: set[int],
     cautions: Sequence[str] = (),
 ) -> xr.Dataset:
-    import xarray as xr
-
-    network, dynamics = stepper.problem.network, stepper.compiled.dynamics
+    network = stepper.problem.network
     steps, events, halvings = (tallies / paths).tolist()
     attrs = {"method": stepper.method, "seed": seed, "t_end": stepper.problem.t_end}
     attrs |= {"steps": steps, "events": events, "halvings": halvings}
     attrs["warnings"] = "\n".join(
         [*warn_blocked(network, blocked), *stepper.remarks(steps, events), *cautions]
     )
-    variables = dict(zip(network.species, states, strict=False))
-    if network.reported:
-        formulas = dynamics.bind([network.derived.get(name) or symbol(name) for name in network.reported])
-        stacked = np.stack(states, axis=-1) if states else np.empty((paths, len(times), 0))
-        values = dynamics.at(formulas, stacked, times)
-        variables |= dict(zip(network.reported, np.moveaxis(values, -1, 0), strict=True))
-    dims = ("path", "time" if times.ndim == 1 else "jump")
-    # A species may not take the name of an axis.
-    data = {
-        f"{name}_" if name in (*dims, "time") else name: (dims, values) for name, values in variables.items()
-    }
-    return xr.Dataset(data, coords={"time": (dims[-times.ndim :], times)}, attrs=attrs)
+    return dataset_of(network, counts, others, times, attrs)

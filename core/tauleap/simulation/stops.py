@@ -39,10 +39,8 @@ def _fault_in(compiled: Compiled, formula: Expr, state: Floats) -> str:
 
 
 def _bad_rate(compiled: Compiled, states: Floats) -> ModelError:
-    program = compiled.program
-    rates = np.empty(len(program.rates.results))
     for state in states:
-        tape.evaluate(program.rates, state, rates)
+        rates = compiled.rates_at(state)
         for j in np.flatnonzero(~((rates >= 0) & (rates < np.inf))):
             reaction = compiled.network.reactions[j]
             label = f"Reaction {reaction.name} ({reaction.equation})"

@@ -8,7 +8,7 @@ from bokeh.models import CustomJS
 from bokeh.models.widgets.inputs import TextAreaInput
 
 import tauleap
-from tauleap.model import MOST_BYTES
+from tauleap.model import MOST_PLAIN_BYTES
 from tauleap_dashboard.controls.widgets import Form, column, row
 from tauleap_dashboard.opening import AUTOMATIC_SIZE, Opener
 from tauleap_dashboard.wording import UNIT_TITLES
@@ -40,7 +40,7 @@ class ModelControls:
         explanation = "One reaction to a line, such as  A + B => C; k*A*B.  It runs as you type."
         self._editor = TextAreaInput(
             title="Model: edit it, or drop a file",
-            max_length=MOST_BYTES,
+            max_length=MOST_PLAIN_BYTES,
             **{**form.styled(explanation), "sizing_mode": "stretch_both"},
         )
         self._editor.js_on_change("value_input", CustomJS(args={"editor": self._editor}, code=SEND_ON_PAUSE))

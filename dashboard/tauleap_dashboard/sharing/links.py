@@ -13,7 +13,7 @@ import numpy as np
 
 from tauleap import ModelError
 from tauleap.experiment import Experiment, check_setting
-from tauleap.model import MOST_BYTES
+from tauleap.model import MOST_PLAIN_BYTES
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.studies import COMPARISONS
@@ -123,7 +123,7 @@ def pack(data: bytes) -> str:
 def _unpack(text: str) -> bytes:
     unpacker = zlib.decompressobj()
     try:
-        data = unpacker.decompress(base64.urlsafe_b64decode(text + "=="), MOST_BYTES)
+        data = unpacker.decompress(base64.urlsafe_b64decode(text + "=="), MOST_PLAIN_BYTES)
     except (ValueError, zlib.error):
         data = b""
     if not unpacker.eof:

@@ -23,7 +23,7 @@ from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, excerpt
 from tauleap.execution import OutOfTime, Pulse
-from tauleap.formulas import draws_in, names, symbol, walk
+from tauleap.formulas import names, symbol, walk
 from tauleap.model import Problem
 
 
@@ -68,7 +68,7 @@ class Series:
         dynamics = self.problem.g.dynamics
         if len(dynamics.variables) > self.tuning.most_variables:
             return f"it has over {self.tuning.most_variables} species"
-        if dynamics.drawn or draws_in(*dynamics.network.formulas()):
+        if dynamics.has_draws:
             return "it makes random draws of its own"
         return dynamics.why_queued
 

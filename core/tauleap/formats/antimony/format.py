@@ -11,11 +11,20 @@ from tauleap.formats.antimony.writing import write_antimony
 from tauleap.formats.base import Format, Source
 from tauleap.formats.defaults import read_defaults
 from tauleap.formats.exporting import draft_of
-from tauleap.model import Draft
+from tauleap.formulas import without_prose
+from tauleap.model import MOST_REACTIONS, Draft, check_size
+
+
+def _refuse_too_many_arrows(text: str) -> None:
+    """The reader would find out only after a long time."""
+    if text.count(">") > MOST_REACTIONS:
+        code = without_prose(text)
+        check_size(0, code.count("->") + code.count("=>"))
 
 
 def _read(source: Source) -> Draft:
     text = source.text
+    _refuse_too_many_arrows(text)
     try:
         draft = Statements(text).read()
     except Modular:

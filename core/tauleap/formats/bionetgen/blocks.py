@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tauleap.exceptions import ModelError, excerpt
+from tauleap.model import MOST_SPECIES, check_size
 
 READ = ("parameters", "functions", "species", "reactions", "groups")
 # The rules from which the network was generated, which the five blocks above already express.
@@ -38,10 +39,12 @@ def split_blocks(text: str) -> Blocks:
     blocks = Blocks({}, [])
     name, opened = "", Line(0, "")
     for line in _lines(text):
-        edge = _EDGE.fullmatch(line.text)
+        edge = None if line.text[0].isdigit() else _EDGE.fullmatch(line.text)
         if not edge:
             if name and name not in _COMMANDS:
                 blocks.lines[name].append(line)
+                if len(blocks.lines[name]) > MOST_SPECIES:  # so that a huge file is not read to its end
+                    check_size(len(blocks.lines.get("species", ())), len(blocks.lines.get("reactions", ())))
             elif not _HARMLESS.match(line.text):
                 blocks.ignored.append(line)
             continue
@@ -76,6 +79,9 @@ def _lines(text: str) -> Iterator[Line]:
     parts: list[str] = []
     for number, written in enumerate([*text.split("\n"), ""], 1):
         content = written.partition("#")[0].rstrip()
+        if not parts and content and content[-1] != "\\":
+            yield Line(number, content.lstrip())
+            continue
         parts.append(content.removesuffix("\\"))
         if not content.endswith("\\"):
             if joined := "".join(parts).strip():

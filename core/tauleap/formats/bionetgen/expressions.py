@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
@@ -36,6 +35,8 @@ _BUILT_IN = {
     # The total quasi-steady state, in the form that loses no digits.
     "<MM>": ("k K S E", "2*k*S*E / (S + E + K + sqrt((S - E)^2 + K*(K + 2*S + 2*E)))"),
 }
+_EXACT_DIGITS = 16
+_TIMES = Call("times", 2)
 _UNSUPPORTED = re.compile(r"\b(tfun|TFUN|mratio|erfc?|tgamma)\s*\(")
 _NAMED_LAW = re.compile(r"(?:(\S+)\*)?(Sat|MM|Hill|Ele)\s+([\w.].*)")
 
@@ -47,6 +48,8 @@ def built_in_functions() -> Mapping[str, tuple[list[str], Formula]]:
 
 def read_expression(text: str, where: str, defined: Collection[str]) -> Formula:
     """`defined` are the names that stand for values. One may be written with or without empty brackets."""
+    if text.isascii() and text.isdigit() and len(text) < _EXACT_DIGITS:  # as most amounts are
+        return Formula([float(text)], where)
     if (call := _UNSUPPORTED.search(text)) and call[1] not in defined:
         raise ModelError(
             f"{where}: the function {call[1]} is not supported.",
@@ -79,14 +82,30 @@ def _translated(term: float | str | Call, defined: Collection[str]) -> Terms:
     return [term]
 
 
-def read_rate(
-    text: str, where: str, reactants: Sequence[str], fixed: Collection[str], defined: Collection[str]
+class RateReader:
+    """A constant or a function times the reactants' counts, or one of the named laws."""
+
+    def __init__(self, fixed: Collection[str], defined: Collection[str]) -> None:
+        self._fixed, self._defined = fixed, defined
+        self._constants: dict[str, Formula] = {}
+
+    def constant(self, text: str, where: str) -> Formula | None:
+        """None for a named law."""
+        if text not in self._constants and not _NAMED_LAW.fullmatch(text):
+            self._constants[text] = read_expression(text, where, self._defined)
+        return self._constants.get(text)
+
+    def law(self, text: str, where: str, reactants: Sequence[str]) -> Formula:
+        if law := _NAMED_LAW.fullmatch(text):
+            return _named_law(law, where, reactants, self._fixed, self._defined)
+        terms = read_expression(text, where, self._defined).terms
+        return _product([terms, *_counts(reactants, self._fixed)], where)
+
+
+def _named_law(
+    law: re.Match[str], where: str, reactants: Sequence[str], fixed: Collection[str], defined: Collection[str]
 ) -> Formula:
-    """A constant or a function times the reactants' counts, or one of the three named laws."""
     factors = _counts(reactants, fixed)
-    law = _NAMED_LAW.fullmatch(text)
-    if not law:
-        return _product([read_expression(text, where, defined).terms, *factors], where)
     symmetry = [read_expression(law[1], where, defined).terms] if law[1] else []
     constants = [read_expression(word, where, defined).terms for word in law[3].split()]
     spelled = [term for constant in constants for term in constant]
@@ -103,7 +122,7 @@ def read_rate(
             factors = [[*spelled, *reactants, Call("<MM>", 4, own=True)]]
         case _:
             raise ModelError(
-                f"{where}: the law “{excerpt(text)}” has the wrong number of constants or reactants.",
+                f"{where}: the law “{excerpt(law[0])}” has the wrong number of constants or reactants.",
                 "Write Sat k K with a reactant for each K, Hill k K n with at least one reactant, "
                 "or MM k K with a substrate and then an enzyme.",
             )
@@ -113,20 +132,21 @@ def read_rate(
 def _counts(reactants: Sequence[str], fixed: Collection[str]) -> list[Terms]:
     """X, then X − 1 where it comes again. The file's constant holds any symmetry factor already."""
     factors: list[Terms] = []
-    seen: Counter[str] = Counter()
+    seen: dict[str, int] = {}
     for name in reactants:
         factor: Terms = [name]
-        if seen[name]:
+        if name in seen:
             factor += [float(seen[name]), ONE_MOLECULE, Call("times", 2), Call("minus", 2)]
             if name in fixed:  # its amount need not be whole
                 factor += [0.0, Call("max", 2)]
         factors.append(factor)
-        seen[name] += 1
+        seen[name] = seen.get(name, 0) + 1
     return factors
 
 
 def _product(factors: Sequence[Terms], where: str) -> Formula:
     terms = list(factors[0])
     for factor in factors[1:]:
-        terms += [*factor, Call("times", 2)]
+        terms += factor
+        terms.append(_TIMES)
     return Formula(terms, where)

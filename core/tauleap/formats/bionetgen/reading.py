@@ -7,10 +7,10 @@ from collections import Counter
 
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.bionetgen.blocks import READ, Blocks, Line
-from tauleap.formats.bionetgen.expressions import Terms, built_in_functions, read_expression, read_rate
+from tauleap.formats.bionetgen.expressions import RateReader, Terms, built_in_functions, read_expression
 from tauleap.formats.bionetgen.names import species_names
 from tauleap.formulas import TIME, Call, Formula
-from tauleap.model import Draft, DraftReaction, Side, Species, check_size
+from tauleap.model import Draft, DraftReaction, Side, Species
 
 _NAME = r"([^\W\d]\w*+)"
 _INDEX = r"[0-9]{1,9}"
@@ -23,14 +23,15 @@ _FORMS = {
     "reactions": (rf"({_INDEX})\s++{_LIST}\s++{_LIST}\s++(.+)", "1 1,2 3 k"),
     "groups": (rf"(?:{_INDEX}\s+)?{_NAME}(?:\s++(.+))?", "1 A_total 1,2*3"),
 }
+_PATTERNS = {block: re.compile(form) for block, (form, _) in _FORMS.items()}
 _MEMBER = re.compile(rf"(?:([-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)\s*+\*\s*+)?({_INDEX})")
 _MOST_REACTANTS = 1000
+_ONCE = Formula([1.0], "")
 
 Row = tuple[str, tuple[str, ...]]  # where a line is, and its fields
 
 
 def read_network(blocks: Blocks) -> Draft:
-    check_size(*(len(blocks.lines.get(block, ())) for block in ("species", "reactions")))
     rows = {block: [_row(block, line) for line in blocks.lines.get(block, ())] for block in READ}
     draft = _Reader(rows).draft
     if blocks.ignored:
@@ -43,12 +44,11 @@ def read_network(blocks: Blocks) -> Draft:
 
 
 def _row(block: str, line: Line) -> Row:
-    form, example = _FORMS[block]
-    fields = re.fullmatch(form, line.text)
+    fields = _PATTERNS[block].fullmatch(line.text)
     if not fields:
         raise ModelError(
             f"{line.where}: “{excerpt(line.text)}” cannot be read as one of the {block}.",
-            f"Write it like “{example}”.",
+            f"Write it like “{_FORMS[block][1]}”.",
         )
     return line.where, fields.groups("")
 
@@ -59,6 +59,9 @@ class _Reader:
         self._defined = _defined_names(rows)
         self._species = species_names(_patterns(rows["species"]), {*self._defined, "time"})
         self._fixed: set[str] = set()
+        # Thousands of reactions share a few rates, and each side comes again in the reverse reaction.
+        self._rates = RateReader(self._fixed, self._defined)
+        self._sides: dict[str, tuple[list[str], Side]] = {}
         for where, (name, text) in rows["parameters"]:
             self.draft.values[name] = read_expression(text, where, self._defined)
         for block, add in (
@@ -105,19 +108,26 @@ class _Reader:
 
     def _add_reaction(self, where: str, *fields: str) -> None:
         index, consumed, made, rate = fields
-        reactants, products = (  # 0 stands for nothing
-            [self._named(int(number), where) for number in side.split(",") if int(number)]
-            for side in (consumed, made)
-        )
+        reactants, left = self._sides.get(consumed) or self._side(consumed, where)
+        _, right = self._sides.get(made) or self._side(made, where)
         if len(reactants) > _MOST_REACTANTS:
             raise ModelError(
                 f"{where}: the reaction has more than the limit of {_MOST_REACTANTS:,} reactants.",
                 "Break it into steps.",
             )
-        law = read_rate(rate, where, reactants, self._fixed, self._defined)
-        self.draft.steps.append(
-            DraftReaction(index, where, _side(reactants, where), _side(products, where), law)
-        )
+        constant = self._rates.constant(rate, where) if len(left) == len(reactants) else None
+        law = constant or self._rates.law(rate, where, reactants)
+        self.draft.steps.append(DraftReaction(index, where, left, right, law, is_mass_action=law is constant))
+
+    def _side(self, listed: str, where: str) -> tuple[list[str], Side]:
+        """0 stands for nothing."""
+        names = [self._named(number, where) for number in map(int, listed.split(",")) if number]
+        if len(set(names)) == len(names):
+            side = [(_ONCE, name) for name in names]
+        else:
+            side = [(Formula([float(count)], where), name) for name, count in Counter(names).items()]
+        self._sides[listed] = names, side
+        return names, side
 
     def _named(self, index: int, where: str) -> str:
         if index not in self._species:
@@ -160,7 +170,3 @@ def _patterns(rows: list[Row]) -> dict[int, str]:
             )
         patterns[int(index)] = pattern.replace("$", "")
     return patterns
-
-
-def _side(names: list[str], where: str) -> Side:
-    return [(Formula([float(count)], where), name) for name, count in Counter(names).items()]

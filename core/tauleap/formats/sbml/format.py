@@ -17,6 +17,10 @@ from tauleap.model import Draft, Network
 _XML = re.compile(r"\A\s*<[?!\w]|^[^\S\n]*+<(\?xml|(\w+:)?sbml\s)", re.MULTILINE)
 
 
+def _is_xml(source: Source) -> bool:
+    return "<" in source.text and bool(_XML.search(source.text))
+
+
 def _read(source: Source) -> Draft:
     screened = screen(source.text)
     draft: Draft = call("read_sbml", screened.xml)
@@ -34,5 +38,5 @@ def _write(level: int, network: Network) -> str:
     return str(call("write_sbml", draft_of(network, level), level))
 
 
-SBML = Format((".xml", ".sbml"), lambda source: bool(_XML.search(source.text)), _read, partial(_write, 3))
+SBML = Format((".xml", ".sbml"), _is_xml, _read, partial(_write, 3))
 SBML_LEVEL_2 = replace(SBML, suffixes=(), write=partial(_write, 2))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 
 import libsbml
 
 from tauleap.exceptions import ModelError, excerpt, listing
+from tauleap.formats.sbml.batches import Batched, in_batches
 from tauleap.formats.sbml.formulas import formula_of
 from tauleap.formulas.terms import Formula, unsupported
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
@@ -37,25 +39,26 @@ def read_sbml(xml: str) -> Draft:
         xml = re.sub(
             r"<(\w+:)?sbml\s", rf'\g<0>xmlns:distrib="{_DISTRIB}" distrib:required="true" ', xml, count=1
         )
-    document = libsbml.readSBMLFromString(xml)
+    batched = in_batches(xml)
+    document = libsbml.readSBMLFromString(batched.rest)
     _check(document)
     if document.getModel() is None:
         raise ModelError("The SBML file holds no <model>.", "Export the model again.")
     parts = document.getModel().getPlugin("comp")
     if parts and parts.getNumSubmodels():
         _flatten(document)
-    return _ModelReader(document.getModel()).read()
+    return _ModelReader(document.getModel()).read(batched)
 
 
-def _check(document: libsbml.SBMLDocument) -> None:
+def _check(document: libsbml.SBMLDocument, line_offset: int = 0) -> None:
     """Refuses what libSBML could not read. The rules of validation are not applied."""
     for fault in map(document.getError, range(document.getNumErrors())):
         code = fault.getErrorId()
         is_lost = code in _MISPLACED or (fault.getCategory() in _SPOILING and code not in _HARMLESS)
         if is_lost or fault.isFatal() or "is not permitted in" in fault.getMessage():
-            detail = fault.getMessage().strip().split("\n")[-1]
+            line, detail = fault.getLine() + line_offset, fault.getMessage().strip().split("\n")[-1]
             raise ModelError(
-                f"Line {fault.getLine()}: {excerpt(fault.getShortMessage(), 100)}. {excerpt(detail, 300)}",
+                f"Line {line}: {excerpt(fault.getShortMessage(), 100)}. {excerpt(detail, 300)}",
                 "Correct that element.",
             )
 
@@ -77,11 +80,6 @@ def _each(listed: libsbml.ListOf) -> list[libsbml.SBase]:
     return [listed.get(i) for i in range(listed.size())]
 
 
-def _where(element: libsbml.SBase, name: str = "") -> str:
-    label = f"{element.getElementName()} {excerpt(name or element.getId())}".strip()
-    return f"Line {element.getLine()}, {label}" if element.getLine() else label[0].upper() + label[1:]
-
-
 class _ModelReader:
     def __init__(self, model: libsbml.Model) -> None:
         self.model = model
@@ -89,11 +87,13 @@ class _ModelReader:
         self.draft = Draft(name=model.getName().strip() or model.getId(), moles_by_default=self.level == 2)
         self.definitions = {unit.getId(): unit for unit in _each(model.getListOfUnitDefinitions())}
         self.taken: set[str] = set()
+        self.awaited: set[str] = set()  # the ids of reactions that may be in a later batch
+        self.line_offset = 0  # of the batch in hand
         self.unknown_units = {"", "substance"}  # each is reported once
         self.points: set[str] = set()  # compartments without dimensions
         self.references: list[tuple[str, Formula]] = []  # named stoichiometries
 
-    def read(self) -> Draft:
+    def read(self, batched: Batched) -> Draft:
         model, draft = self.model, self.draft
         for function in _each(model.getListOfFunctionDefinitions()):
             self._function(function)
@@ -103,9 +103,14 @@ class _ModelReader:
             self._species(species)
         for parameter in _each(model.getListOfParameters()):
             self._value(self._claim(parameter), parameter, parameter.isSetValue(), parameter.getValue())
-        reactions = _each(model.getListOfReactions())
-        names = [self._claim(reaction) if reaction.getId() else "" for reaction in reactions]
-        draft.steps = [self._step(*pair) for pair in zip(names, reactions, strict=True)]
+        self.awaited = set(batched.ids)
+        self._reactions(model)
+        for batch in batched.batches:
+            document = libsbml.readSBMLFromString(batch.xml)
+            _check(document, batch.line_offset)
+            self.line_offset = batch.line_offset
+            self._reactions(document.getModel())
+        self.line_offset = 0
         assigned = self._initial_assignments()
         for rule in _each(model.getListOfRules()):
             self._rule(rule)
@@ -117,18 +122,28 @@ class _ModelReader:
         draft.extent = self._substance(model.getExtentUnits() if self.level == 3 else "substance")
         return draft
 
+    def _reactions(self, model: libsbml.Model) -> None:
+        reactions = _each(model.getListOfReactions())
+        names = [self._claim(reaction) if reaction.getId() else "" for reaction in reactions]
+        self.draft.steps += [self._step(*pair) for pair in zip(names, reactions, strict=True)]
+
+    def _where(self, element: libsbml.SBase, name: str = "") -> str:
+        label = f"{element.getElementName()} {excerpt(name or element.getId())}".strip()
+        line = element.getLine()
+        return f"Line {line + self.line_offset}, {label}" if line else label[0].upper() + label[1:]
+
     def _claim(self, element: libsbml.SBase) -> str:
         name = str(element.getId())
         if not name or name in self.taken or name.startswith("<") or not name.isprintable():
             raise ModelError(
-                f"{_where(element)}: the id is missing, malformed or used twice.", "Give it its own."
+                f"{self._where(element)}: the id is missing, malformed or used twice.", "Give it its own."
             )
         self.taken.add(name)
         return name
 
     def _value(self, name: str, element: libsbml.SBase, is_set: bool, value: float) -> None:
         if is_set:
-            self.draft.values[name] = Formula([value], _where(element))
+            self.draft.values[name] = Formula([value], self._where(element))
 
     def _measure(self, unit: str) -> Dimension | None:
         if unit not in self.definitions:
@@ -162,7 +177,7 @@ class _ModelReader:
             arguments = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
             self.draft.functions[self._claim(function)] = (
                 arguments,
-                formula_of(function.getBody(), _where(function)),
+                formula_of(function.getBody(), self._where(function)),
             )
 
     def _compartment(self, compartment: libsbml.Compartment) -> None:
@@ -175,7 +190,7 @@ class _ModelReader:
             self.points.add(name)
 
     def _species(self, species: libsbml.Species) -> None:
-        name, where, holder = self._claim(species), _where(species), species.getCompartment()
+        name, where, holder = self._claim(species), self._where(species), species.getCompartment()
         if holder and holder not in self.draft.compartments:
             raise ModelError(f"{where}: there is no compartment {excerpt(holder)}.", "Add it, with its size.")
         default = self.model.getSubstanceUnits() if self.level == 3 else "substance"
@@ -203,12 +218,12 @@ class _ModelReader:
         return bool(own and abs(own.litres() - litres) > 1e-9 * litres)
 
     def _step(self, name: str, reaction: libsbml.Reaction) -> DraftReaction:
-        where, kinetics, law = _where(reaction), reaction.getKineticLaw(), None
+        where, kinetics, law = self._where(reaction), reaction.getKineticLaw(), None
         if kinetics is not None and kinetics.getMath() is not None:
             renamed = {}
             for local in map(kinetics.getParameter, range(kinetics.getNumParameters())):
                 full = f"{name}_{local.getId()}"
-                while full in self.taken:
+                while full in self.taken or full in self.awaited:
                     full += "_"
                 self.taken.add(full)
                 renamed[local.getId()] = full
@@ -222,17 +237,16 @@ class _ModelReader:
     def _side(self, references: libsbml.ListOf, where: str) -> Side:
         side = []
         for reference in _each(references):
-            if reference.getSpecies() not in self.draft.species:
-                raise ModelError(
-                    f"{where}: there is no species {excerpt(reference.getSpecies())}.", "Declare it."
-                )
+            name = sys.intern(reference.getSpecies())
+            if name not in self.draft.species:
+                raise ModelError(f"{where}: there is no species {excerpt(name)}.", "Declare it.")
             value = reference.getStoichiometry() / reference.getDenominator()
             count = Formula([1.0 if math.isnan(value) else value], where)
             if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().getMath() is not None:
                 count = formula_of(reference.getStoichiometryMath().getMath(), where)
             elif reference.getId() and self.level == 3 and reference.getId() not in self.taken:
                 self.references.append((self._claim(reference), count))
-            side.append((count, reference.getSpecies()))
+            side.append((count, name))
         return side
 
     def _initial_assignments(self) -> set[str]:
@@ -245,7 +259,7 @@ class _ModelReader:
         return set(assigned)
 
     def _define(self, table: dict[str, Formula], name: str, element: libsbml.SBase) -> None:
-        where = _where(element, name)
+        where = self._where(element, name)
         if name in table or name not in self.taken:
             raise ModelError(
                 f"{where}: its target is set twice, or is not declared.", "Keep one, or declare it."
@@ -255,11 +269,11 @@ class _ModelReader:
 
     def _rule(self, rule: libsbml.Rule) -> None:
         if rule.isAlgebraic():
-            raise unsupported(_where(rule), "algebraic rule", "algebraicRule")
+            raise unsupported(self._where(rule), "algebraic rule", "algebraicRule")
         self._define(self.draft.rates if rule.isRate() else self.draft.rules, rule.getVariable(), rule)
 
     def _event(self, event: libsbml.Event) -> None:
-        where, trigger = _where(event), event.getTrigger()
+        where, trigger = self._where(event), event.getTrigger()
         if trigger is None or trigger.getMath() is None:
             self.draft.cautions.append(f"{where}: it has no trigger, and so never fires.")
             return
@@ -284,7 +298,7 @@ class _ModelReader:
         own, usual = (self._measure(unit) or BASE_UNITS["second"] for unit in (event.getTimeUnits(), "time"))
         if not math.isclose(own.factor, usual.factor):
             raise ModelError(
-                f"{_where(event)}: a delay in timeUnits other than the model's is not supported.",
+                f"{self._where(event)}: a delay in timeUnits other than the model's is not supported.",
                 "Give the delay in the model's unit of time.",
             )
 

@@ -9,13 +9,17 @@ from xml.parsers import expat
 from tauleap.exceptions import ModelError, excerpt, listing
 from tauleap.formats.sbml.grammar import ATTRIBUTES, CHILDREN, NUMBER, NUMERIC, TRUTH_VALUED
 from tauleap.formulas import DISTRIBUTIONS, check_nesting, unsupported
-from tauleap.model import check_size
+from tauleap.model import MOST_REACTIONS, MOST_SPECIES, check_size
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version")
 _WITHOUT_DYNAMICS = ("layout", "render", "groups", "fbc", "distrib")  # distrib's draws are csymbols
 _DRAWING = re.compile(r"http://projects\.eml\.org/bcb/sbml/(render/)?level2")  # layouts, before level 3
 _PROSE = ("notes", "annotation", "message")
 _SYMBOLS = ("time", "avogadro", "delay", "rateOf", *DISTRIBUTIONS)
+_NOT_THE_MODEL = re.compile(
+    rb"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|<(annotation|notes)\b[^<>]*+(?<!/)>.*?(?:</\1|\Z)",
+    re.DOTALL,
+)
 _DEEPEST_XML = 1000
 
 
@@ -31,7 +35,19 @@ def screen(text: str) -> Screened:
     cut = start.start() if start else 0
     body = re.sub(r"^<\?xml[^>]*>", lambda declaration: "\n" * declaration[0].count("\n"), text[cut:])
     data = ('<?xml version="1.0" encoding="UTF-8"?>' + "\n" * text.count("\n", 0, cut) + body).encode()
+    _refuse_too_many_tags(data)
     return _Screen(data).run()
+
+
+def _refuse_too_many_tags(data: bytes) -> None:
+    """Screening would find out only after a long time."""
+
+    def counts(xml: bytes) -> tuple[int, int]:
+        return xml.count(b"<species "), xml.count(b"<reaction ")
+
+    species, reactions = counts(data)
+    if species > MOST_SPECIES or reactions > MOST_REACTIONS:
+        check_size(*counts(_NOT_THE_MODEL.sub(b"", data)))
 
 
 class _Screen:

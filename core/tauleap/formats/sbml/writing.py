@@ -13,6 +13,7 @@ from tauleap.formulas.terms import Call, Formula
 from tauleap.model.draft import Draft, DraftEvent, DraftReaction
 
 _MOST_DIGITS = 1e15  # libSBML writes fifteen
+_INDENT = " " * 6
 
 
 def write_sbml(draft: Draft, level: int) -> str:
@@ -51,11 +52,21 @@ def write_sbml(draft: Draft, level: int) -> str:
         rule = model.createRateRule() if name in draft.rates else model.createAssignmentRule()
         rule.setVariable(name)
         rule.setMath(tree_of(formula))
-    for step in draft.steps:
+    for step in draft.steps[:1]:
         _add_reaction(model, step, draft)
     for switch in draft.switches:
         _add_event(model, switch)
-    return str(libsbml.writeSBMLToString(document))
+    head, end_of_list, tail = libsbml.writeSBMLToString(document).partition("    </listOfReactions>")
+    return "".join(
+        [head, *(_reaction_text(model, step, draft) for step in draft.steps[1:]), end_of_list, tail]
+    )
+
+
+def _reaction_text(model: libsbml.Model, step: DraftReaction, draft: Draft) -> str:
+    """Each is written and dropped at once, as libSBML would take 25 kB to hold it."""
+    _add_reaction(model, step, draft)
+    text = model.removeReaction(1).toSBML()
+    return _INDENT + str(text).replace("\n", "\n" + _INDENT) + "\n"
 
 
 def _count_in_items(model: libsbml.Model) -> None:

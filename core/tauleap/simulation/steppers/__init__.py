@@ -1,5 +1,7 @@
 """The ways to advance paths, one to a file."""
 
+from functools import lru_cache
+
 from tauleap.exceptions import ModelError, Remedy
 from tauleap.kernels import LANES
 from tauleap.model import Network, check_choice
@@ -15,11 +17,13 @@ from tauleap.simulation.steppers.naive_clip import ClippedLeap
 from tauleap.simulation.steppers.naive_negative import NegativeLeap
 from tauleap.simulation.steppers.naive_redraw import RedrawnLeap
 from tauleap.simulation.steppers.rate_equations import OdeStepper
+from tauleap.simulation.steppers.rejection import Rejection
 
-# Of those with one `method`, the first that takes the network is used.
+# Of those with one `method` that take the network, the one that predicts the least work is used.
 STEPPERS: list[type[Stepper]] = [
     DirectInPacks,
     DirectWithTree,
+    Rejection,
     Hybrid,
     OdeStepper,
     BridgeLeap,
@@ -39,8 +43,15 @@ def select_leap(method: str) -> type[Leap]:
 
 
 def select_stepper(method: str, network: Network, paths: int = LANES) -> type[Stepper]:
-    method = check_choice("method", method, METHODS)
-    for kind in STEPPERS:
-        if kind.method == method and kind.takes(network, paths):
-            return kind
+    """Work is counted and never timed, so a seed gives the same paths on any machine.
+
+    From one pack on, the number of paths plays no part: a longer run begins with the paths of a shorter one.
+    """
+    return _cheapest(check_choice("method", method, METHODS), network, min(paths, LANES))
+
+
+@lru_cache(maxsize=64)
+def _cheapest(method: str, network: Network, paths: int) -> type[Stepper]:
+    if able := [kind for kind in STEPPERS if kind.method == method and kind.takes(network, paths)]:
+        return min(able, key=lambda kind: kind.predicted_work(network, paths)) if able[1:] else able[0]
     raise ModelError(f"The method {method} cannot simulate this network.", Remedy("Use {}.", "method", "ssa"))

@@ -44,8 +44,13 @@ class Stepper(ABC):
 
     @classmethod
     def takes(cls, network: Network, paths: int) -> bool:
-        """Whether it can run this network, and should for so many paths."""
+        """Whether it can run so many paths of this network."""
         return True
+
+    @classmethod
+    def predicted_work(cls, network: Network, paths: int) -> float:
+        """`step_work` for so many paths, found without compiling a large network."""
+        raise NotImplementedError
 
     @classmethod
     def of(cls, problem: Problem, stepping: Stepping | None = None, max_steps: int = MAX_STEPS) -> Self:

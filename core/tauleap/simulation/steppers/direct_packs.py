@@ -18,8 +18,9 @@ from tauleap.simulation.stops import run_to_end
 from tauleap.simulation.tabulation import split_lookups
 
 _LONGEST_TABLE, _TABLE_ENTRIES = 2**16, 2**19  # counts that one lookup holds, and all of them together
-_FEWEST_PATHS = 6  # with fewer, too many lanes idle
-_LARGEST_NETWORK = 700  # operations; past it, computing every rate at each event loses to the tree
+_FITS_THE_CACHE = 50  # operations; each further one is dearer
+_MOST_REACTIONS = 250  # more need not be compiled, to see that they are too many
+_LARGEST_NETWORK = 700  # operations; past it, computing every rate at each event has no chance
 
 
 class CompiledWithLookups(Compiled):
@@ -43,13 +44,16 @@ class DirectInPacks(ExactStepper):
 
     @classmethod
     def takes(cls, network: Network, paths: int) -> bool:
-        if paths < _FEWEST_PATHS or len(network.reactions) > _LARGEST_NETWORK or uses_clock(network):
+        if len(network.reactions) > _MOST_REACTIONS or uses_clock(network):
             return False
-        return Compiled.of(network).size <= _LARGEST_NETWORK
+        return CompiledWithLookups.of(network).size <= _LARGEST_NETWORK
 
-    @property
-    def step_work(self) -> float:
-        return 1.8 + 0.12 * self.compiled.size + 0.4 * len(self.compiled.lookups.species)
+    @classmethod
+    def predicted_work(cls, network: Network, paths: int) -> float:
+        """Lanes without a path cost as much as the others."""
+        compiled = CompiledWithLookups.of(network)
+        work = 1.8 + 0.12 * compiled.size + 0.4 * len(compiled.lookups.species)
+        return (work + 0.08 * max(compiled.size - _FITS_THE_CACHE, 0)) * LANES / min(paths, LANES)
 
     def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         compiled, outputs = self.compiled, self._new_outputs(paths)

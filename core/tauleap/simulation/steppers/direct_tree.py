@@ -1,11 +1,11 @@
 """The direct method on one path at a time, over a tree of partial sums.
 
-It takes every network without flows, and wins on large ones and with few paths.
+It takes every network without flows, and wins on a few paths of the smallest.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -15,8 +15,9 @@ from tauleap.formulas import ceilings, names, walk
 from tauleap.kernels import Sprint, Updates, direct, lane_zeros, single
 from tauleap.model import Network, dynamics_of
 from tauleap.simulation.assembler import sparse
-from tauleap.simulation.compiler import Compiled
+from tauleap.simulation.compiler import Compiled, size_of
 from tauleap.simulation.steppers.path_by_path import PathByPath
+from tauleap.simulation.stepping import uses_clock
 
 _FEW_REACTIONS = 12  # up to here, computing all rates beats looking up which have changed
 _MOST_DEPENDENCIES = 5_000_000
@@ -72,14 +73,24 @@ class DirectWithTree(PathByPath):
     def takes(cls, network: Network, paths: int) -> bool:
         return not dynamics_of(network).flows
 
-    @property
-    def step_work(self) -> float:
-        updates, program = self.compiled.updates, self.compiled.program
-        if len(updates.stretches):
-            return 150.0 + 12 * len(updates.affected.columns) / len(self.problem.network.reactions)
-        return (20.0 + self.compiled.size + 2 * len(program.events.code)) * (5 if program.timed else 1)
+    @classmethod
+    def predicted_work(cls, network: Network, paths: int) -> float:
+        dynamics, reactions = dynamics_of(network), len(network.reactions)
+        if reactions > _FEW_REACTIONS and not dynamics.timed:
+            return 150.0 + 12 * _mean_affected(network) + cls._event_work(network)
+        size = size_of(network)
+        if not uses_clock(network):
+            return 6.0 + 0.4 * size  # by sprints
+        return (20.0 + size + cls._event_work(network)) * (5 if dynamics.timed else 1)
 
     def _kernel(self, plan: direct.ExactPlan, state: single.TreeState) -> Callable[[], int]:
         compiled = self.compiled
         sprint, extras = compiled.new_sprint(), compiled.new_extras(1)
         return partial(single.advance, compiled.program, compiled.updates, sprint, plan, state, extras)
+
+
+def _mean_affected(network: Network) -> float:
+    """The rates that a firing changes, if each reads just its reactants."""
+    readers = Counter(name for reaction in network.reactions for name in reaction.needs)
+    changes = [name for reaction in network.reactions for name in reaction.change]
+    return sum(map(readers.__getitem__, changes)) / len(network.reactions)

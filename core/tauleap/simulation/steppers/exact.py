@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from tauleap.kernels import Floats, Key, direct
+from tauleap.kernels import LANES, Floats, Key, direct
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 
 _START_EVENTS = 10  # to start a path costs as much as this many events
@@ -12,6 +14,10 @@ _START_EVENTS = 10  # to start a path costs as much as this many events
 
 class ExactStepper(Stepper):
     method = "ssa"
+
+    @cached_property
+    def step_work(self) -> float:
+        return self.predicted_work(self.problem.network, LANES)
 
     def work_of(self, steps: float, paths: int = 1) -> float:
         return (steps + _START_EVENTS * paths) * self.step_work

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -22,8 +23,8 @@ from tauleap.kernels import (
     packs_for,
     read_outputs,
 )
-from tauleap.model import Problem
-from tauleap.simulation.compiler import CompiledWithSlopes
+from tauleap.model import Network, Problem, dynamics_of
+from tauleap.simulation.compiler import Compiled, CompiledWithSlopes, size_of
 from tauleap.simulation.leap_run import LeapRun
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stepping import Stepping
@@ -81,10 +82,13 @@ class Leap(Stepper):
         shared = self.compiled.program.variables + 4 + 3 * len(self.compiled.network.reactions)
         return 8 * LANES * (shared + self.own_entries)
 
+    @classmethod
+    def predicted_work(cls, network: Network, paths: int) -> float:
+        return _step_work(network, size_of(network), lambda: Compiled.of(network))
+
     @property
     def step_work(self) -> float:
-        flowing = 150 + 25 * len(self.compiled.flows[0].code) if self.compiled.dynamics.flows else 0
-        return 4.0 + 7 * len(self.compiled.network.reactions) + 0.2 * self.compiled.size + flowing
+        return _step_work(self.compiled.network, self.compiled.size, lambda: self.compiled)
 
     @property
     def path_work(self) -> float:
@@ -141,3 +145,8 @@ class Leap(Stepper):
                 'The leap rule took far more steps than there were events: method="ssa" is quicker, and exact.'
             ]
         return []
+
+
+def _step_work(network: Network, size: int, compiled: Callable[[], Compiled]) -> float:
+    flowing = 150 + 25 * len(compiled().flows[0].code) if dynamics_of(network).flows else 0
+    return 4.0 + 7 * len(network.reactions) + 0.2 * size + flowing

@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from tauleap.execution import Pulse, Stream, stream_key
+from tauleap.formulas import walk
 from tauleap.kernels import STATE_WORDS, Floats, Key, direct, lane_zeros, single
+from tauleap.model import Network, dynamics_of
 from tauleap.simulation.steppers.base import BLOCK_BYTES, WORK_BETWEEN_PAUSES, PathBlock
 from tauleap.simulation.steppers.exact import ExactStepper
 from tauleap.simulation.stops import run_to_end
@@ -19,6 +21,13 @@ class PathByPath(ExactStepper):
     @abstractmethod
     def _kernel(self, plan: direct.ExactPlan, state: single.TreeState) -> Callable[[], int]:
         """Advances the state until the next pause, and gives a status."""
+
+    @staticmethod
+    def _event_work(network: Network) -> float:
+        """Of looking whether an event is due."""
+        return 2.0 * len(
+            walk(formula for event in dynamics_of(network).events for formula in event.formulas())
+        )
 
     def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         return self._run(stream_key(seed, stream), first_path, paths, pulse, np.empty((0, 0)), lambda _: None)

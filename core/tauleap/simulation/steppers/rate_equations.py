@@ -11,20 +11,24 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
-from tauleap.formulas import ONE, Expr, draws_in, polynomial_degree
+from tauleap.formulas import ONE, Expr, polynomial_degree
 from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
 from tauleap.model import Network, events_on_state, signs_and_sizes
-from tauleap.simulation.compiler import CompiledForReals
+from tauleap.simulation.compiler import CompiledForReals, real_rates
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stops import can_grow, why_stopped
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
+    from tauleap.simulation.sparse_solver import SparseJacobian
+
 MOST_STEPS = 1_000_000
 _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigger is not stepped over
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
+_SPARSE_STEP_WORK, _SPARSE_PASSES = 1e6, 10  # the second is per operation of the network
+LARGEST_DENSE = 300  # variables; for more, a dense Jacobian costs more than the sparse solver's overhead
 _LEAST_SHARE = 1e-7  # of the largest start; a smaller count needs no relative accuracy
 _LONGEST_MASS_ACTION = 100  # nodes; a longer law is not looked into
 
@@ -49,18 +53,35 @@ class CompiledForEquations(CompiledForReals):
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         """Mass action is left smooth through 0: a kink there would defeat a stiff solver's Jacobian."""
-        laws, rates = super()._laws_and_rates()
-        species, guards = self.network.initial, self.dynamics.guards
-        for j, (signed, size) in enumerate(signs_and_sizes(laws)):
-            is_plain = not signed and size < _LONGEST_MASS_ACTION and guards[j] is ONE
-            if is_plain and polynomial_degree(laws[j], species) < math.inf:
-                rates[j] = laws[j]
-        return laws, rates
+        dynamics, species = self.dynamics, self.network.initial
+        laws, kinked = dynamics.laws, []
+        others = [j for j, product in enumerate(dynamics.mass_action) if not product]
+        for j, (signed, size) in zip(others, signs_and_sizes([laws[j] for j in others]), strict=True):
+            is_plain = not signed and size < _LONGEST_MASS_ACTION and dynamics.guards[j] is ONE
+            if not (is_plain and polynomial_degree(laws[j], species) < math.inf):
+                kinked.append(j)
+        extended = dict(zip(kinked, real_rates(dynamics, kinked), strict=True))
+        return laws, [extended.get(j, law) for j, law in enumerate(laws)]
 
     @cached_property
     def may_step_over(self) -> bool:
         """Whether a long step could miss something. The solver stops by itself where the clock sets off an event."""
         return bool(self.dynamics.timed or self.dynamics.flows or events_on_state(self.dynamics))
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.network.initial) + len(self.dynamics.flows) > LARGEST_DENSE
+
+    @property
+    def step_work(self) -> float:
+        """Of one step of the solver."""
+        return _SPARSE_STEP_WORK + _SPARSE_PASSES * self.size if self.is_large else _STEP_WORK + self.size
+
+    @cached_property
+    def jacobian(self) -> SparseJacobian:
+        from tauleap.simulation.sparse_solver import SparseJacobian
+
+        return SparseJacobian(self.dynamics)
 
     @property
     def rates_and_flows(self) -> tuple[list[Expr], dict[int, Expr]]:
@@ -184,7 +205,20 @@ class RateEquations:
         if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
             return RK23(slopes_at, time, moving, stop, first_step=stop - time)
         atol = self._accuracy * self._least
-        return LSODA(slopes_at, time, moving, stop, rtol=self._accuracy, atol=atol, max_step=longest)
+        settings = {"rtol": self._accuracy, "atol": atol, "max_step": longest}
+        if not self.compiled.is_large:
+            return LSODA(slopes_at, time, moving, stop, **settings)
+        from tauleap.simulation.sparse_solver import SparseBDF
+
+        jacobian, still = self.compiled.jacobian, state[len(moving) :]
+        return SparseBDF(
+            slopes_at,
+            time,
+            moving,
+            stop,
+            jac=lambda t, x: jacobian(min(t, last), np.append(x, still)),
+            **settings,
+        )
 
     def _take_step(self, solver: OdeSolver) -> None:
         failed = solver.step()
@@ -252,19 +286,20 @@ def _joined(moving: Callable[[float | Floats], Floats], still: Floats, times: fl
 class OdeStepper(Stepper):
     method = "ode"
     compiler = CompiledForEquations
+    compiled: CompiledForEquations
     is_random = False
     count_type = float
 
     @property
     def step_work(self) -> float:
-        return _STEP_WORK + self.compiled.size
+        return self.compiled.step_work
 
     @property
     def _differs_by_path(self) -> bool:
         """Whether the model itself may draw: a start, an event's values, or the order of a tie."""
         dynamics = self.compiled.dynamics
         may_tie = dynamics.why_queued and sum(event.priority is not None for event in dynamics.events) > 1
-        return bool(may_tie or draws_in(*self.problem.network.formulas()))
+        return bool(may_tie or dynamics.has_draws)
 
     def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         problem, key = self.problem, stream_key(seed, stream)

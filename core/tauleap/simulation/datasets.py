@@ -1,0 +1,119 @@
+"""Paths as a labelled dataset, with the model's rules and groups beside the species."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from tauleap.formulas import LONG_SUM, TIME, Expr, evaluate, names, symbol, walk, weights_of
+from tauleap.kernels import Floats, Indices
+from tauleap.model import Network, dynamics_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Arrays = Mapping[str, np.ndarray]
+Maker = Callable[[Arrays, Floats, dict[str, Any]], "xr.Dataset"]
+
+_ENTRIES_AT_ONCE = 4_000_000  # of intermediate values, which would otherwise dwarf the result
+_MOST_KEPT_TIMES = 10_000
+
+
+class _Reporting(NamedTuple):
+    sums: dict[str, tuple[Indices, Floats]]  # species and weights
+    formulas: dict[str, Expr]
+    reads: set[str]
+    width: int  # the intermediate values at one time of one path
+
+
+@lru_cache(maxsize=16)
+def _reporting(network: Network) -> _Reporting:
+    dynamics, sums, written = dynamics_of(network), {}, {}
+    for name in network.reported:
+        formula = network.derived.get(name) or symbol(name)
+        if len(weights := weights_of(formula, network.initial)) >= LONG_SUM:
+            sums[name] = np.array([*map(dynamics.index.__getitem__, weights)]), np.array([*weights.values()])
+        else:
+            written[name] = formula
+    formulas = dynamics.bind(list(written.values()))
+    width = max([len(walk(formulas)), *(len(species) for species, _ in sums.values())])
+    return _Reporting(sums, dict(zip(written, formulas, strict=True)), names(*formulas) - {TIME.name}, width)
+
+
+def _reported(network: Network, counts: np.ndarray, others: Floats, times: Floats) -> dict[str, Floats]:
+    reporting, index = _reporting(network), dynamics_of(network).index
+    shape = counts.shape[1:]
+    size, times = shape[0] * shape[1], np.broadcast_to(times, shape).ravel()
+    counts, others = counts.reshape(len(counts), size), others.reshape(len(others), size)
+    found = {name: np.empty(size) for name in network.reported}
+    step = max(_ENTRIES_AT_ONCE // reporting.width, 1)
+    for part in (slice(first, first + step) for first in range(0, size, step)):
+        for name, (species, weights) in reporting.sums.items():
+            found[name][part] = np.einsum("i,ij->j", weights, counts[species, part])
+        values: dict[str, Any] = {TIME.name: times[part]}
+        for name in reporting.reads:
+            i = index[name]
+            values[name] = counts[i, part].astype(float) if i < len(counts) else others[i - len(counts), part]
+        columns = evaluate(list(reporting.formulas.values()), values)
+        for name, column in zip(reporting.formulas, columns, strict=True):
+            found[name][part] = column
+    return {name: column.reshape(shape) for name, column in found.items()}
+
+
+def dataset_of(
+    network: Network, counts: np.ndarray, others: Floats, times: Floats, attrs: dict[str, Any]
+) -> xr.Dataset:
+    """The species and the other variables are (variable, path, time). `times` may differ by path."""
+    data = dict(zip(network.initial, counts, strict=True))
+    if network.reported:
+        data |= _reported(network, counts, others, times)
+    axes = {"time", *_dims(times)}
+    if not axes.isdisjoint(data):  # a species may not take the name of an axis
+        data = {f"{name}_" if name in axes else name: values for name, values in data.items()}
+    make = _quickest() if data and times.ndim == 1 and len(times) <= _MOST_KEPT_TIMES else _by_constructor
+    return make(data, times, attrs)
+
+
+def _dims(times: Floats) -> tuple[str, str]:
+    return "path", "time" if times.ndim == 1 else "jump"
+
+
+def _by_constructor(data: Arrays, times: Floats, attrs: dict[str, Any]) -> xr.Dataset:
+    import xarray as xr
+
+    dims = _dims(times)
+    variables = {name: (dims, values) for name, values in data.items()}
+    return xr.Dataset(variables, coords={"time": (dims[-times.ndim :], times)}, attrs=attrs)
+
+
+def _unchecked(data: Arrays, times: Floats, attrs: dict[str, Any]) -> xr.Dataset:
+    """The constructor's checks and alignment take a millisecond, which is longer than many a path."""
+    import xarray as xr
+
+    dims, (axis, index) = _dims(times), _time_axis(times.tobytes())
+    variables = {name: xr.Variable(dims, values, fastpath=True) for name, values in data.items()}
+    sizes = dict(zip(dims, next(iter(data.values())).shape, strict=True))
+    variables["time"] = axis.copy(deep=False)
+    return xr.Dataset._construct_direct(variables, {"time"}, sizes, attrs, {"time": index})
+
+
+@lru_cache(maxsize=8)
+def _time_axis(times: bytes) -> tuple[xr.Variable, xr.Index]:
+    empty = _by_constructor({}, np.frombuffer(times), {})
+    return empty.variables["time"], empty.xindexes["time"]
+
+
+@cache
+def _quickest() -> Maker:
+    """The short cut is no public part of xarray, so it is used only if this version gives the same by it."""
+    import xarray as xr
+
+    example = {"X": np.arange(6).reshape(2, 3)}, np.arange(3.0), {"seed": 1}
+    with suppress(Exception):
+        xr.testing.assert_identical(_unchecked(*example), _by_constructor(*example))
+        return _unchecked
+    return _by_constructor

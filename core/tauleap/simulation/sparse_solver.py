@@ -1,0 +1,97 @@
+"""A stiff solver for the rate equations of a large network, whose cost grows with the reactions alone.
+
+The Jacobian is sparse, but its LU factors are not: a few species react with all the rest. So Newton's linear
+systems are solved by iteration, and factorised in full only where that fails.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.integrate import BDF
+from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from tauleap.formulas import gradient
+from tauleap.kernels import Floats, incomplete_lu
+from tauleap.model import Dynamics, rate_table
+
+_RESIDUAL = 0.003  # in units of the error allowed in a step. The solution's own error is about as small.
+_MOST_ITERATIONS = 100
+
+
+class SparseJacobian:
+    """Of the species and the flows, which come first among the variables. Newton's method needs it only roughly."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics, self._table = dynamics, rate_table(dynamics)
+        self._size = size = len(dynamics.network.initial) + len(dynamics.flows)
+        moving = dynamics.variables[:size]
+        self._of_flows = {
+            (dynamics.index[name], dynamics.index[by]): slope
+            for name, flow in dynamics.flows.items()
+            for by, slope in gradient(flow, set(moving)).items()
+        }
+
+    def __call__(self, time: float, state: Floats) -> csc_array:
+        dynamics, size, columns = self._dynamics, self._size, self._table.entries[1]
+        species = len(dynamics.network.initial)
+        states = np.append(np.maximum(state[:species], 0), state[species:])[None]
+        slopes = _finite(self._table.slopes(states, time)[:, 0])
+        by_entry = csr_array((slopes, columns, np.arange(len(columns) + 1)), (len(columns), len(state)))
+        jacobian = (self._table.spread @ by_entry)[:size, :size]
+        if self._of_flows:
+            values = _finite(dynamics.at(list(self._of_flows.values()), states, time)[0])
+            jacobian += csr_array((values, tuple(np.array(list(self._of_flows)).T)), (size, size))
+        return csc_array(jacobian)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.abs(values) < 1e100, values, 0.0)
+
+
+class _NewtonMatrix:
+    def __init__(self, matrix: Any) -> None:
+        # With the busiest species last, the incomplete factors are quick to find, and near the full ones.
+        matrix = csr_array(matrix + 1e-300 * eye_array(matrix.shape[0]))
+        self._order = order = np.argsort(np.diff(matrix.indptr), kind="stable")
+        self._matrix = matrix = matrix[order][:, order].sorted_indices()
+        pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+        self._factors = *pattern, *incomplete_lu.factorise(*pattern, matrix.data)
+        self._full: Any = None
+
+    def solve(self, right: Floats, scale: Floats) -> Floats:
+        """`scale` is the error allowed in each variable."""
+        right, scale, matrix = right[self._order], scale[self._order], self._matrix
+        if not self._full:
+            with np.errstate(all="ignore"):
+                scaled, failed = bicgstab(
+                    _in_units(matrix.dot, scale),
+                    right / scale,
+                    rtol=0.0,
+                    atol=_RESIDUAL * math.sqrt(len(right)),
+                    maxiter=_MOST_ITERATIONS,
+                    M=_in_units(lambda x: incomplete_lu.solve(*self._factors, x), scale),
+                )
+            found = scaled * scale
+            if failed or not np.isfinite(found).all():
+                self._full = splu(csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        solution = np.empty(len(right))
+        solution[self._order] = self._full.solve(right) if self._full else found
+        return solution
+
+
+def _in_units(operator: Callable[[Floats], Floats], scale: Floats) -> LinearOperator:
+    return LinearOperator((len(scale), len(scale)), lambda x: operator(x * scale) / scale, dtype=float)
+
+
+class SparseBDF(BDF):
+    """SciPy's method, with its two steps of linear algebra replaced."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.lu = _NewtonMatrix
+        self.solve_lu = lambda matrix, right: matrix.solve(right, self.atol + self.rtol * np.abs(self.y))
