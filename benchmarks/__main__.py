@@ -20,6 +20,8 @@ USUAL = (
     "agreement",
     "suggestions",
     "networks",
+    "large",
+    "exactness",
     "dashboard",
     "classroom",
 )

@@ -39,8 +39,7 @@ def _mass_action(network: tauleap.Network) -> list[tuple[float, dict[str, int], 
     ]
 
 
-def rebop_runner(network: tauleap.Network, t_end: float, sparse: bool) -> Runner:
-    """Through its compiled class, which spares the xarray wrapper."""
+def _rebop_model(network: tauleap.Network) -> Any:
     import rebop
 
     model = rebop.Gillespie()
@@ -48,6 +47,18 @@ def rebop_runner(network: tauleap.Network, t_end: float, sparse: bool) -> Runner
         model.add_reaction(
             constant, *([name for name, n in side.items() for _ in range(n)] for side in sides)
         )
+    return model
+
+
+def rebop_whole_call(network: tauleap.Network, t_end: float) -> Callable[[int], Any]:
+    """As its users call it: a dataset of 101 times for each path."""
+    model, start = _rebop_model(network), dict(network.initial)
+    return lambda paths: [model.run(start, t_end, 100, rng=seed) for seed in range(paths)]
+
+
+def rebop_runner(network: tauleap.Network, t_end: float, sparse: bool) -> Runner:
+    """Through its compiled class, which spares the xarray wrapper."""
+    model = _rebop_model(network)
     model.gillespie.set_init(dict(network.initial))
     simulate, species = model.gillespie.run, network.species
 

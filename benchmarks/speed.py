@@ -63,6 +63,18 @@ def exact_paths() -> Iterator[Row]:
         yield against_rebop(f"An exact path of `dimer`, {paths} asked for", DIMER, 10, paths, 4)
 
 
+def one_short_path() -> Iterator[Row]:
+    gene, calls = tauleap.load("gene"), 200
+    (ours, _), (compiled, _), (whole, _) = race(
+        lambda: [tauleap.simulate(gene, 1, seed=seed) for seed in range(calls)],
+        partial(peers.rebop_runner(gene, 1, sparse=False), calls),
+        partial(peers.rebop_whole_call(gene, 1), calls),
+    )
+    work = "One path of `gene`, the whole call"
+    yield compared(work, "rebop's whole call", ours / calls, whole / calls)
+    yield compared(work, "rebop's compiled class, with no dataset", ours / calls, compiled / calls)
+
+
 def leap_step() -> Iterator[Row]:
     paths, steps = 512, 4000
     x1, x2, _ = (
@@ -142,7 +154,10 @@ def vector_rows() -> None:
 
 
 def main() -> None:
-    table(HEADER, (row for rows in (exact_paths, leap_step, our_own, other_peers) for row in rows()))
+    table(
+        HEADER,
+        (row for rows in (exact_paths, one_short_path, leap_step, our_own, other_peers) for row in rows()),
+    )
     print("\nWith AVX2 alone:")
     narrow = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
     print(in_new_process("import speed; speed.vector_rows()", dict(os.environ) | narrow)[1])

@@ -192,7 +192,6 @@ def test_an_action_is_not_passed_over_in_silence():
         (network().split("end reactions")[0], "cut short"),
         (network().split("begin reactions")[0], "no reactions"),
         (network().replace("groups", "grups"), "no block “grups”"),
-        (network("1 3 k\n" * 20_001), "limit of 20,000 reactions"),
         ("begin model\nbegin reaction rules\nA() -> 0 k\nend reaction rules\nend model", "generate_network"),
     ],
     ids=lambda value: value[:30],
@@ -213,3 +212,17 @@ def test_a_published_network(bngsim_run):
     np.testing.assert_allclose([solved[name][0] for name in net.reported], theirs.T, rtol=1e-4, atol=1e-6)
     runs = tauleap.simulate(net, t_end, paths=200, times=[t_end], seed=1)
     assert_mean(runs[asked["observable"]], asked["mean"], Z * asked["standard_error"])
+
+
+@needs_outside
+@pytest.mark.parametrize("name, paths", [("multisite2", 64), ("egfr_net", 64)])
+def test_exact_paths_of_a_large_network_meet_bngsims(name, paths):
+    with tarfile.open(OUTSIDE / "bionetgen" / "models.tar.xz") as packed:
+        network = parse(packed.extractfile(next(m for m in packed if name in m.name)).read())
+    asked = next(
+        q for q in json.loads((OUTSIDE / "bionetgen" / "questions.json").read_text()) if q["name"] == name
+    )
+    runs = tauleap.simulate(network, asked["t_end"], paths=paths, times=[asked["t_end"]], seed=1)
+    error = math.hypot(asked["sd"] / math.sqrt(paths), asked["standard_error"])
+    assert abs(runs[asked["observable"]].mean() - asked["mean"]) <= Z * error
+    assert runs.events == pytest.approx(asked["events_per_path"], rel=0.005)

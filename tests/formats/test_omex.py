@@ -155,8 +155,7 @@ def test_what_is_not_followed_is_said(content, message, t_end):
         (lambda: archive({"inner.ant": with_sedml()}), "zip archive with no"),
         (lambda: archive({"m.xml": MODEL.replace("100", "a")}), "m.xml: Line 5"),
         (lambda: with_sedml()[:-40], "cut short"),
-        (lambda: archive({"m.xml": MODEL + " " * 11 * 2**20}), "limit of 10 MB"),
-        (lambda: with_sedml() + bytes(11 * 2**20), "limit of 10 MB"),
+        (lambda: with_sedml() + bytes(300 * 2**20), "limit of 300 MB"),
         (lambda: archive({str(n): "a" for n in range(2001)}), "limit of 2,000 files"),
         (lambda: archive({"m.xml": MODEL}, zipfile.ZIP_BZIP2), "unusual way"),
     ],
@@ -177,3 +176,9 @@ def test_a_damaged_archive_is_read_rightly_or_refused():
         except ModelError:
             refused += 1
     assert 0 < refused < 400
+
+
+def test_a_model_that_unpacks_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("tauleap.formats.omex.archive.MOST_BYTES", 2**20)
+    with pytest.raises(ModelError, match="limit of 1 MB"):
+        parse(archive({"m.xml": MODEL + " " * 2**20}))

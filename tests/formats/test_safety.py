@@ -11,7 +11,7 @@ from formats.support import quiet, rates, reaction, sbml, species
 from tauleap import ModelError, load, parse
 from tauleap.exceptions import ReaderBug
 from tauleap.formats import child, read_mesh
-from tauleap.model import parse_observable
+from tauleap.model import limits, parse_observable
 
 MODULES = "model a()\n=> X; 1; X = 0\nend\nmodel b()\nA: a()\n{}\nend\n"
 WORDS = """X Y k f time gamma β 0 1 2.5 1e400 => -> ⇌ ∅ + - * / ^ % ( ) , ; : = := ' $ < >= == && || ! . "s" # /* ```
@@ -27,16 +27,66 @@ def nested_sbml(depth):
     )
 
 
+def many_species(count):
+    return "".join(f"=> X{i}; 1\n" for i in range(count))
+
+
+def net_file(species, reactions):
+    listed = "".join(f"{i + 1} X{i}() 1\n" for i in range(species))
+    return (
+        f"begin species\n{listed}end species\nbegin reactions\n" + "1 1 0 1\n" * reactions + "end reactions\n"
+    )
+
+
+SIZED = {
+    "Antimony, species": lambda n, _: many_species(n),
+    "Antimony, reactions": lambda _, n: "=> X; 1\n" * n,
+    "SBML, species": lambda n, _: sbml(
+        Species=species("X") + "".join(species(f"X{i}") for i in range(n - 1))
+    ),
+    "SBML, reactions": lambda _, n: sbml(
+        Reactions="".join(map(reaction("R{}", [], ["X"], "1").format, range(n)))
+    ),
+    "BioNetGen, species": lambda n, _: net_file(n, 1),
+    "BioNetGen, reactions": lambda _, n: net_file(1, n),
+}
+
+
+@pytest.mark.parametrize("case", SIZED)
+def test_a_network_at_a_limit_loads_and_a_larger_one_is_refused(case, monkeypatch):
+    """At small limits. benchmarks/large.py loads networks at the real ones."""
+    monkeypatch.setattr(limits, "MOST_SPECIES", 30)
+    monkeypatch.setattr(limits, "MOST_REACTIONS", 40)
+    assert quiet(SIZED[case](30, 40)).reactions
+    with pytest.raises(ModelError, match=f"limit of .0 {case.split()[1]}"):
+        parse(SIZED[case](31, 41))
+
+
+@pytest.mark.parametrize("case", list(SIZED)[1:])
+def test_a_network_past_the_real_limit_is_refused_before_it_is_read(case, monkeypatch):
+    for reader in ("antimony.format.Statements", "sbml.screening._Screen", "bionetgen.format.read_network"):
+        monkeypatch.setattr(f"tauleap.formats.{reader}", None)
+    with pytest.raises(ModelError, match=r"limit of (50,000 species|200,000 reactions)"):
+        parse(SIZED[case](50_001, 200_001))
+
+
+def test_what_only_looks_like_reactions_is_not_counted():
+    assert len(parse("X => ; X; X = 1 # " + "=> " * 200_001).reactions) == 1
+    assert len(parse(sbml(head="<!--" + "<reaction " * 200_001 + "-->")).reactions) == 1
+
+
+def test_a_file_past_the_limit_is_refused():
+    assert parse("X => ; X; X = 1 #".ljust(11 * 2**20)).reactions
+    with pytest.raises(ModelError, match="300 MB"):
+        parse(bytes(300 * 2**20 + 1))
+    with pytest.raises(ModelError, match="10 MB"):
+        read_mesh("0\n1".ljust(10 * 2**20 + 1))
+
+
 LIMITS = {
-    "10 MB": lambda over: "X => ; X; X = 1 #".ljust(10 * 2**20 + over),
-    "5,000 species": lambda over: "".join(f"=> X{i}; 1\n" for i in range(5000 + over)),
-    "20,000 reactions": lambda over: "=> X; 1\n" * (20_000 + over),
     "limit of 200": lambda over: "X = 1; X => ; " + "(1 + " * (200 + over) + "X" + ")" * (200 + over),
     "of 200": lambda over: nested_sbml(200 + over),
     r"2\^53": lambda over: f"X => ; X; X = {2**53 + over}",
-    "5,000 spec": lambda over: sbml(
-        Species=species("X") + "".join(species(f"X{i}") for i in range(4999 + over))
-    ),
 }
 
 

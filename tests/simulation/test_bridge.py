@@ -10,7 +10,7 @@ from tauleap.error import Dual, ExactPartner, HalfStepPartner, LeapSampler
 from tauleap.execution import stream_key
 from tauleap.kernels import LANES, leap
 from tauleap.model import Problem
-from tauleap.simulation import BridgeLeap, LeapRun, Stepping, leap_run, new_history
+from tauleap.simulation import BridgeLeap, LeapRun, Stepping, checkpoints, leap_run, new_history
 from tauleap.simulation.steppers.naive_redraw import RedrawnLeap
 
 # The first reaction is halved all the time. The second has a constant rate, so it reads exactly 6 of its process.
@@ -109,12 +109,14 @@ def test_the_control_variate_has_mean_zero_despite_halving_and_its_lanes_are_unc
     assert_mean(packs.sum(axis=1) ** 2 - (packs**2).sum(axis=1), 0)
 
 
-def test_checkpoints_change_nothing(monkeypatch):
+@pytest.mark.parametrize("room", [checkpoints.MOST_BYTES, 0])
+def test_checkpoints_change_nothing(monkeypatch, room):
     def run():
         observers = Dual(control=True), HalfStepPartner([Dual(control=True)])
         return sample(tauleap.load("dimer"), "X1+X2+X3", np.linspace(0, 10, 31), 48, *observers)
 
     whole = run()
     monkeypatch.setattr(leap_run, "LONG_HISTORY", 20_000)
+    monkeypatch.setattr(checkpoints, "MOST_BYTES", room)
     for name, column in run().items():
         np.testing.assert_array_equal(column, whole[name], name)

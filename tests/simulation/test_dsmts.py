@@ -12,6 +12,7 @@ CASES = sorted(path.name for path in OUTSIDE.glob("dsmts/0*")) or ["absent"]
 TIMES = np.arange(51.0)
 EXACT_PATHS = 10_000
 LEAP_PATHS = 4_000
+FEW_FIRINGS = 500
 SKEWED = "00003"  # mostly extinct late on, where S² is far from normal
 
 
@@ -64,6 +65,12 @@ def assert_a_fine_leap_passes(network, expected):
 class TestTheSuite:
     def test_exact_paths(self, case):
         assert_exact_paths_pass(tauleap.load(document(case)), moments(case), 15 if case == SKEWED else 50)
+
+    def test_exact_paths_by_rejection(self, case, by_rejection):
+        network = tauleap.load(document(case))
+        if tauleap.simulate(network, 50, seed=1).events > FEW_FIRINGS:
+            pytest.skip("a long case, which benchmarks/exactness.py runs")
+        assert_exact_paths_pass(network, moments(case), 15 if case == SKEWED else 50)
 
     def test_a_fine_leap(self, case):
         assert_a_fine_leap_passes(tauleap.load(document(case)), moments(case))

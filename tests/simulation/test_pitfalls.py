@@ -62,6 +62,11 @@ def test_sampled_mean_and_variance(name, method):
         assert_mean((values - values.mean()) ** 2, case["variance"], 3 * bias)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_mean_and_variance_by_rejection(name, by_rejection):
+    test_sampled_mean_and_variance(name, "ssa")
+
+
 @pytest.mark.parametrize("name", LINEAR)
 def test_rate_equations(name):
     runs = tauleap.simulate(*case_of(name), method="ode")

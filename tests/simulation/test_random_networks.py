@@ -50,3 +50,14 @@ def test_exact_paths_and_a_fine_leap_meet_the_master_equation(network):
         runs = tauleap.simulate(network, 0.3, paths=1600, times=[0.3], seed=1, **options)
         # The slack is for an outcome too rare to be met: one jump, in 10 of the 1,600 paths.
         assert_mean(runs.A + 2 * runs.B + 3 * runs.C, solution.mean, slack=0.02)
+
+
+def test_paths_by_rejection_meet_the_master_equation(by_rejection):
+    @settings(derandomize=True, max_examples=40, deadline=None)
+    @given(networks())
+    def check(network):
+        runs = tauleap.simulate(network, 0.3, paths=6400, times=[0.3], seed=1)
+        exact = tauleap.exact(network, "A + 2*B + 3*C", 0.3).mean
+        assert_mean(runs.A + 2 * runs.B + 3 * runs.C, exact, slack=0.005)
+
+    check()

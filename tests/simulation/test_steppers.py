@@ -63,7 +63,8 @@ def test_it_travels_and_counts_its_work(kind):
 
 
 def test_its_method_reaches_it(kind):
-    assert kind in {select_stepper(kind.method, network_for(kind), paths) for paths in (1, 1000)}
+    networks = [*NETWORKS, tauleap.parse("".join(f"X{i} => X{i + 1}; X{i}; X{i} = 9\n" for i in range(300)))]
+    assert kind in {select_stepper(kind.method, each, paths) for each in networks for paths in (1, 1000)}
     assert tauleap.simulate(network_for(kind), 1, method=kind.method, steps=10).attrs["method"] == kind.method
 
 

@@ -6,13 +6,14 @@ import math
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import Pulse
 from tauleap.kernels import DEEPEST, LANES, STATE_WORDS, Floats, Key, Pending, Record, lane_zeros, leap, tape
+from tauleap.simulation.checkpoints import Checkpoint, Checkpoints
 from tauleap.simulation.stops import raise_unless_running
 
 if TYPE_CHECKING:
@@ -56,12 +57,6 @@ def _borrow(packs: int) -> Floats:
     return loan.reshape(-1, LANES)
 
 
-class _Checkpoint(NamedTuple):
-    whole: list[np.ndarray]
-    held: np.ndarray  # the reactions that have pending pieces, which in a large network are few
-    pending: Pending  # of those
-
-
 class LeapRun:
     """The leap of some packs, under way. With a `record` it reads what another leap drew."""
 
@@ -95,7 +90,7 @@ class LeapRun:
         self.extras = stepper.compiled.new_extras(LANES)
         self.workspace = stepper.new_workspace()
         self.rows_walked = 0
-        self._checkpoints: list[_Checkpoint] = []
+        self._checkpoints = Checkpoints()
 
     @property
     def rows(self) -> int:
@@ -120,11 +115,10 @@ class LeapRun:
         `visit` sees each stretch once.
         """
         while (first := self._pack) < len(self.state.finals):
-            self._checkpoints = []
+            self._checkpoints = Checkpoints()
             parts: list[tuple[np.ndarray, ...]] = []
-            while not self._checkpoints or self.state.cursor["age"]:
-                self._checkpoints.append(self._save())
-                rows = self._advance()
+            while not self._checkpoints.stretches or self.state.cursor["age"]:
+                rows = self._advance_past(self._checkpoints)
                 visit()
                 if recorded:
                     part = self.history.labels[:rows], self.history.lengths[:rows], self.history.counts[:rows]
@@ -135,12 +129,24 @@ class LeapRun:
     def backward(self) -> Iterator[int]:
         """The stretches of the latest group, last to first."""
         yield self.rows
-        if len(self._checkpoints) > 1:
+        if self._checkpoints.stretches > 1:
             end = self._save()
-            for checkpoint in self._checkpoints[-2::-1]:
-                self._restore(checkpoint)
-                yield self._advance()
-            self._restore(end)
+            yield from self._replay(self._checkpoints, self._checkpoints.stretches - 1)
+            end.restore(self._changing(), self.state.pending)
+
+    def _replay(self, checkpoints: Checkpoints, stretches: int) -> Iterator[int]:
+        """The first so many, last to first."""
+        for checkpoint, between in checkpoints.last_to_first(stretches):
+            checkpoint.restore(self._changing(), self.state.pending)
+            finer = Checkpoints()
+            for _ in range(between - 1):
+                self._advance_past(finer)
+            yield self._advance()
+            yield from self._replay(finer, between - 1)
+
+    def _advance_past(self, checkpoints: Checkpoints) -> int:
+        checkpoints.pass_stretch(self._save() if checkpoints.wants_one else None)
+        return self._advance()
 
     def _advance(self) -> int:
         self.pulse()
@@ -161,20 +167,8 @@ class LeapRun:
         ]
         return [*own, *self.record[3:], *queues]
 
-    def _save(self) -> _Checkpoint:
-        lengths, counts, buried = self.state.pending
-        held = np.flatnonzero(np.einsum("ij->i", lengths[0]))
-        depth = buried[held].max(initial=0) + 1
-        pending = Pending(lengths[:depth, held], counts[:depth, held], buried[held])
-        return _Checkpoint([array.copy() for array in self._changing()], held, pending)
-
-    def _restore(self, checkpoint: _Checkpoint) -> None:
-        for array, saved in zip(self._changing(), checkpoint.whole, strict=True):
-            array[:] = saved
-        (lengths, counts, buried), (_, held, pending) = self.state.pending, checkpoint
-        emptied, depth = np.flatnonzero(np.einsum("ij->i", lengths[0])), len(pending.lengths)
-        lengths[0, emptied] = counts[0, emptied] = buried[emptied] = 0
-        lengths[:depth, held], counts[:depth, held], buried[held] = pending
+    def _save(self) -> Checkpoint:
+        return Checkpoint.of(self._changing(), self.state.pending)
 
 
 def _check_record_size(parts: list[tuple[np.ndarray, ...]]) -> None:

@@ -14,7 +14,7 @@ from tauleap.formats.bionetgen.format import is_bionetgen
 from tauleap.formats.decoding import decode
 from tauleap.formats.foreign import FOREIGN_MODELS, root_element
 from tauleap.formats.omex.elements import parse_xml
-from tauleap.model import MOST_BYTES, check_length
+from tauleap.model import MOST_BYTES, MOST_PLAIN_BYTES, check_length
 
 _MOST_FILES = 2_000
 _HEAD = 16_384  # bytes that tell what a file is
@@ -73,14 +73,14 @@ class Archive:
         return self._unpack(name, MOST_BYTES + 1)
 
     def read_description(self, name: str) -> str:
-        """A file about the models. All such files together may be as large as one model."""
+        """A file about the models. All such files share one limit."""
         self._unpacked += self._files[name].file_size
-        if self._unpacked <= MOST_BYTES:
+        if self._unpacked <= MOST_PLAIN_BYTES:
             text = decode(self.read(name))
             self._unpacked += _BYTES_PER_TAG * text.count("<")
-            if self._unpacked <= MOST_BYTES:
+            if self._unpacked <= MOST_PLAIN_BYTES:
                 return text
-        raise ModelError(f"It takes the unpacked files past the limit of {MOST_BYTES // 2**20} MB.")
+        raise ModelError(f"It takes the unpacked files past the limit of {MOST_PLAIN_BYTES // 2**20} MB.")
 
     def _unpack(self, name: str, most: int) -> bytes:
         file = self._files[name]
