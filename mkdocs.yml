@@ -9,6 +9,7 @@ nav:
   - Method: method.md
   - Routes to an answer: routes.md
   - Models: models.md
+  - Large networks: large.md
   - Dashboard: dashboard.md
   - Teaching: teaching.md
   - Python: python.md

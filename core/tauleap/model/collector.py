@@ -10,8 +10,8 @@ from contextlib import contextmanager
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """It would go over the growing heap again and again, which doubles the time, and find nothing to free."""
-    was_running = gc.isenabled()
-    gc.disable()
+    if was_running := gc.isenabled():  # or else another thread holds it, and will let it go
+        gc.disable()
     try:
         yield
     finally:

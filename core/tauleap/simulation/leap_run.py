@@ -12,7 +12,7 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import Pulse
-from tauleap.kernels import DEEPEST, LANES, STATE_WORDS, Floats, Key, Pending, Record, lane_zeros, leap, tape
+from tauleap.kernels import DEEPEST, LANES, STATE_WORDS, Floats, Key, Pending, Record, lane_zeros, leap
 from tauleap.simulation.checkpoints import Checkpoint, Checkpoints
 from tauleap.simulation.stops import raise_unless_running
 
@@ -156,12 +156,11 @@ class LeapRun:
         return self.rows
 
     def _changing(self) -> list[np.ndarray]:
-        """Of the registers, only the inputs outlast a step."""
         state = self.state
         queues = [self.extras.queues] if self.extras else []
         own = [
             self._cursor,
-            state.registers[: self.program.variables + tape.KEY + 1],
+            *(state.registers[part] for part in self.stepper.lasting_registers),
             state.rng,
             state.tallies,
         ]

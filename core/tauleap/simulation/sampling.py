@@ -111,7 +111,8 @@ def simulate(
     -----
     Which method to use:
 
-    - "ssa" is Gillespie's exact method. It simulates every firing, so use it while that is affordable.
+    - "ssa" gives exact paths, by Gillespie's direct method or, on a larger network, by rejection. It simulates
+      every firing, so use it while that is affordable.
     - "leap" is the Poisson-bridge tau-leap, whose counts stay whole and non-negative. Use it where counts
       are large, and ask `weak_error` how wrong it is.
     - "implicit" is a leap for stiff networks, whose steps need not follow the fast reactions. It takes `steps`

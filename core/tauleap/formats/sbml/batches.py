@@ -24,26 +24,26 @@ def in_batches(xml: str) -> Batched:
     """A small document is left whole, and so is one with submodels, which are put together by libSBML."""
     if xml.count("reaction") <= REACTIONS_AT_ONCE or "listOfSubmodels" in xml:
         return Batched(xml, [], [])
-    data, outline = xml.encode(), _Outline()
-    outline.parser.Parse(data, True)
-    if len(outline.ids) <= REACTIONS_AT_ONCE:
+    data, found = xml.encode(), _ReactionFinder()
+    found.parser.Parse(data, True)
+    if len(found.ids) <= REACTIONS_AT_ONCE:
         return Batched(xml, [], [])
     opening = b"".join(
-        data[start:end] for start, end in zip(outline.tags, outline.tag_ends, strict=True)
+        data[start:end] for start, end in zip(found.tags, found.tag_ends, strict=True)
     ).decode()
-    closing = "".join(f"</{name}>" for name in reversed(outline.names))
+    closing = "".join(f"</{name}>" for name in reversed(found.names))
     opening = '<?xml version="1.0" encoding="UTF-8"?>' + opening.replace("\n", " ")
     batches = [
         Batch(opening + data[start:end].decode() + closing, line - 1)
-        for (start, line), (end, _) in zip(outline.cuts, outline.cuts[1:], strict=False)
+        for (start, line), (end, _) in zip(found.cuts, found.cuts[1:], strict=False)
     ]
-    (first, first_line), (last, last_line) = outline.cuts[0], outline.cuts[-1]
+    (first, first_line), (last, last_line) = found.cuts[0], found.cuts[-1]
     return Batched(
-        (data[:first] + b"\n" * (last_line - first_line) + data[last:]).decode(), outline.ids, batches
+        (data[:first] + b"\n" * (last_line - first_line) + data[last:]).decode(), found.ids, batches
     )
 
 
-class _Outline:
+class _ReactionFinder:
     def __init__(self) -> None:
         self.parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end

@@ -44,7 +44,8 @@ class DirectInPacks(ExactStepper):
 
     @classmethod
     def takes(cls, network: Network, paths: int) -> bool:
-        if len(network.reactions) > _MOST_REACTIONS or uses_clock(network):
+        """Never a single path, so that one is the same whether or not its every jump is recorded."""
+        if paths == 1 or len(network.reactions) > _MOST_REACTIONS or uses_clock(network):
             return False
         return CompiledWithLookups.of(network).size <= _LARGEST_NETWORK
 

@@ -69,6 +69,11 @@ class ImplicitLeap(Leap):
     def damping(self, seed: int, pulse: Pulse) -> Damping | None:
         return find_damping(self, seed, pulse)
 
+    @property
+    def lasting_registers(self) -> list[slice]:
+        first = self.compiled.memory
+        return [*super().lasting_registers, slice(first, first + self.compiled.program.species + 1)]
+
     def new_workspace(self) -> implicit.ImplicitWork:
         return self.compiled.new_work()
 

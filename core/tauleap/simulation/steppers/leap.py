@@ -22,6 +22,7 @@ from tauleap.kernels import (
     leap,
     packs_for,
     read_outputs,
+    tape,
 )
 from tauleap.model import Network, Problem, dynamics_of
 from tauleap.simulation.compiler import Compiled, CompiledWithSlopes, size_of
@@ -104,6 +105,11 @@ class Leap(Stepper):
     def plan(self, key: Key, first_pack: int) -> leap.LeapPlan:
         switches = self.normal_draws, self.allows_negative, self.clips, self.redraws
         return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, first_pack, *switches)
+
+    @property
+    def lasting_registers(self) -> list[slice]:
+        """Those that a step hands on to the next, and that a checkpoint must therefore keep."""
+        return [slice(self.compiled.program.variables + tape.KEY + 1)]
 
     def new_workspace(self) -> object:
         """Scratch arrays for one run, if its kernel needs any."""
