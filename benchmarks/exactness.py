@@ -1,8 +1,12 @@
-"""The rejection method on every case of the Discrete Stochastic Models Test Suite, by the suite's own rule."""
+"""The law of the rejection method: on the Discrete Stochastic Models Test Suite, and against bngsim's means."""
 
 from __future__ import annotations
 
+import json
+import math
 import sys
+import tarfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import tauleap
@@ -11,6 +15,24 @@ from timing import table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from simulation.test_dsmts import CASES, SKEWED, document, misses, moments
+
+FOLDER = Path(__file__).parents[2] / "shared" / "outside" / "bionetgen"
+FIRINGS, MOST_PATHS = 1e8, 2000  # for each network
+
+
+def against_bngsim() -> Iterator[list[str]]:
+    with tarfile.open(FOLDER / "models.tar.xz") as packed:
+        files = {Path(m.name).stem: packed.extractfile(m).read() for m in packed if m.isfile()}
+    for asked in json.loads((FOLDER / "questions.json").read_text()):
+        network, t_end = tauleap.parse(files[asked["name"]]), asked["t_end"]
+        paths = min(int(FIRINGS / asked["events_per_path"]), MOST_PATHS)
+        ends = tauleap.simulate(network, t_end, paths=paths, times=[t_end], seed=1)[
+            asked["observable"]
+        ].values
+        error = ends.std(ddof=1) / math.sqrt(paths)
+        z = (ends.mean() - asked["mean"]) / math.hypot(error, asked["standard_error"])
+        means = f"{ends.mean():.5g} ± {error:.2g}", f"{asked['mean']:.5g} ± {asked['standard_error']:.2g}"
+        yield [asked["name"], f"{paths:,}", *means, f"{z:.1f}", f"{ends.std(ddof=1) / asked['sd']:.2f}"]
 
 
 def main() -> None:
@@ -25,6 +47,7 @@ def main() -> None:
         faults += [case] if first and first & misses(network, expected, 2, until) else []
     row = str(len(CASES)), str(by_chance), ", ".join(faults) or "none"
     table(("cases", "points missed with one seed", "cases that miss a point with both seeds"), [row])
+    table(("network", "paths", "mean ± s.e.", "bngsim's", "z", "ratio of the spreads"), against_bngsim())
 
 
 if __name__ == "__main__":

@@ -62,6 +62,13 @@ def test_a_network_at_a_limit_loads_and_a_larger_one_is_refused(case, monkeypatc
         parse(SIZED[case](31, 41))
 
 
+def test_the_export_of_a_network_at_the_limit_reads_back_with_its_groups(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_SPECIES", 30)
+    network = parse(net_file(30, 1) + "begin groups\n1 Both 1,2\nend groups")
+    for text in (network.to_sbml(), network.to_antimony()):
+        assert parse(text).reported == ("Both",)
+
+
 @pytest.mark.parametrize("case", list(SIZED)[1:])
 def test_a_network_past_the_real_limit_is_refused_before_it_is_read(case, monkeypatch):
     for reader in ("antimony.format.Statements", "sbml.screening._Screen", "bionetgen.format.read_network"):

@@ -32,7 +32,7 @@ _SOLVER_NOISE = (
 
 def build(draft: Draft, units: Units) -> Network:
     """What the user should know is added to the draft's notes and cautions."""
-    check_size(len(draft.species), len(draft.steps))
+    check_size(len(draft.species.keys() - draft.rules.keys()), len(draft.steps))
     symbols = Symbols(draft)
     if not draft.steps and not draft.rates:
         raise ModelError("The model has no reactions.", "Write at least one, such as X => ; 0.5*X")

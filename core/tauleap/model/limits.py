@@ -2,7 +2,7 @@
 
 from tauleap.exceptions import ModelError
 
-MOST_SPECIES = 50_000
+MOST_SPECIES = 50_000  # without those that a rule defines, as an export has one for each BioNetGen group
 MOST_REACTIONS = 200_000
 MOST_BYTES = 300 * 2**20  # so many reactions take about half of this as SBML, or all of it with long names
 MOST_PLAIN_BYTES = 10 * 2**20  # of a mesh, an observable, SED-ML, or what a browser sends to the dashboard

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-
 import numpy as np
 
 from tauleap.formulas import TIME, Expr, apply, enclosures, names, weights_of
 from tauleap.kernels import (
-    LANES,
     Floats,
     Formulas,
-    Sparse,
     alias_tables,
     brackets,
     lane_zeros,
@@ -23,8 +18,8 @@ from tauleap.model import Network
 from tauleap.simulation.assembler import rows_of, sparse, sparse_from
 from tauleap.simulation.compiler import Compiled
 from tauleap.simulation.factoring import UNITY, Factor, factoring_of
+from tauleap.simulation.tree_layout import lay_out
 
-_FEWEST_UNDER_A_HUB = 6  # terms; a factor of fewer is quicker to enter leaf by leaf
 # The rejections that a factor may cause before it is narrowed: some, and more where a new bound is dear.
 _LEAST_PATIENCE, _PATIENCE_PER_LEAF, _PATIENCE_PER_LINE = 2.0, 0.7, 0.6
 
@@ -59,7 +54,7 @@ class CompiledForRejection(Compiled):
         formulas, stretches = self._add_bounds(lows, highs)
         pairs = np.array([(places[a], places[b]) for a, b in factoring.terms], np.int64).reshape(-1, 2)
         self.terms, constants = self._terms(pairs)
-        shape, leaves, partners, hubs = _lay_out(pairs, constants, size, places[UNITY])
+        shape, leaves, partners, hubs = lay_out(pairs, constants, size, places[UNITY])
         self.factors = brackets.Factors(
             len(self.network.initial), clock, counts, lows, highs, sums, first_sum, formulas, stretches,
             reads, readers, leaves, partners, hubs, shape,
@@ -135,64 +130,6 @@ class CompiledForRejection(Compiled):
 
 def triggers_read_counts(network: Network) -> bool:
     return not names(*(event.trigger for event in network.events)).isdisjoint(network.initial)
-
-
-class _TreeBuilder:
-    """A child is a node's number, or ~term."""
-
-    def __init__(self) -> None:
-        self.nodes: list[Sequence[int]] = []
-
-    def node(self, children: Sequence[int]) -> int:
-        self.nodes.append(children)
-        return len(self.nodes) - 1
-
-    def gathered(self, children: Sequence[int], room: int) -> list[int]:
-        """Under nodes, until there are no more than so many."""
-        level = list(children)
-        while len(level) > room:
-            spare = min(LANES * room - len(level), (LANES - 1) * (room - 1)) // (LANES - 1)
-            direct = max(spare, 0)  # these need not go a level down
-            level[direct:] = [self.node(level[k : k + LANES]) for k in range(direct, len(level), LANES)]
-        return level
-
-    def root(self, children: Sequence[int]) -> int:
-        return self.node(self.gathered(children, LANES))
-
-
-def _lay_out(
-    pairs: np.ndarray, constants: Floats, factors: int, unity: int
-) -> tuple[sum_tree.Shape, Sparse, np.ndarray, np.ndarray]:
-    """A term goes under the hub of its busier factor, whose ceiling then scales them all at once."""
-    uses = np.bincount(pairs.ravel(), minlength=factors)
-    swapped = (uses[pairs[:, 1]] > uses[pairs[:, 0]]) & (pairs[:, 1] != unity)
-    busier, other = np.where(swapped[:, None], pairs[:, ::-1], pairs).T
-    has_two = (other != unity) & (busier != unity)
-    sizes = Counter(busier[has_two].tolist())
-    under: dict[int, list[int]] = defaultdict(list)
-    for term, (factor, paired) in enumerate(zip(busier.tolist(), has_two.tolist(), strict=True)):
-        under[factor if paired and sizes[factor] >= _FEWEST_UNDER_A_HUB else unity].append(~term)
-    builder, hubs, loose = _TreeBuilder(), np.full(factors, -1, np.int64), under.pop(unity, [])
-    for factor, terms in under.items():
-        hubs[factor] = builder.root(terms)
-    tops = builder.gathered(hubs[list(under)].tolist(), LANES // 2 if loose else LANES)
-    builder.node([*tops, *builder.gathered(loose, LANES - len(tops))] or [~0])
-
-    children = np.empty((len(builder.nodes), LANES), np.int32)
-    parents, slots = np.full(len(children), -1, np.int64), np.empty(max(len(pairs), 1), np.int64)
-    for node, row in enumerate(builder.nodes):
-        children[node] = [*row, *[row[-1]] * (LANES - len(row))]  # a spare slot has no weight
-        for slot, child in enumerate(row, LANES * node):
-            (parents if child >= 0 else slots)[max(child, ~child)] = slot
-
-    # A leaf's weight is its constant times the ceilings of its factors, less the one that scales it.
-    scaled = has_two & (hubs[busier] >= 0)
-    own, partner = np.where(scaled, other, busier), np.where(scaled, unity, other)
-    again = np.flatnonzero((partner != unity) & (partner != own))
-    entered = np.append(np.arange(len(pairs)), again)
-    own, partner = np.append(own, partner[again]), np.append(partner, own[again])
-    leaves = sparse_from(own, slots[entered], constants[entered], factors)
-    return sum_tree.Shape(children.ravel(), parents), leaves, partner[np.argsort(own, kind="stable")], hubs
 
 
 def _patience(factors: brackets.Factors) -> Floats:

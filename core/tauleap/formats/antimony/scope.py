@@ -29,6 +29,7 @@ class Scope:
         self.declared: dict[str, set[str]] = defaultdict(set)  # the names that follow each keyword
         self.freed: dict[str, str] = {}  # constants that an event made variable, and where
         self._serials = count()
+        self._most_rules = text.count(":=")
 
     def formula(self) -> Formula:
         tokens = self.tokens
@@ -108,7 +109,7 @@ class Scope:
 
     def add_species(self, name: str) -> str:
         self.draft.species[name] = self.traits_of(name)
-        check_size(len(self.draft.species), 0)
+        check_size(len(self.draft.species) - self._most_rules, 0)
         return name
 
     def place(self, name: str) -> None:

@@ -43,11 +43,15 @@ def _refuse_too_many_tags(data: bytes) -> None:
     """Screening would find out only after a long time."""
 
     def counts(xml: bytes) -> tuple[int, int]:
-        return xml.count(b"<species "), xml.count(b"<reaction ")
+        return xml.count(b"<species ") - _most_rules(xml), xml.count(b"<reaction ")
 
     species, reactions = counts(data)
     if species > MOST_SPECIES or reactions > MOST_REACTIONS:
         check_size(*counts(_NOT_THE_MODEL.sub(b"", data)))
+
+
+def _most_rules(xml: bytes) -> int:
+    return xml.count(b"assignmentRule ")
 
 
 class _Screen:
@@ -68,7 +72,7 @@ class _Screen:
         self.ignored: dict[str, None] = {}
         self.function = ""  # the id of the latest
         self.draws: dict[str, str] = {}
-        self.species = self.reactions = self.nesting = 0
+        self.species, self.reactions, self.nesting = -_most_rules(data), 0, 0
 
     @property
     def where(self) -> str:
