@@ -83,7 +83,7 @@ def waiting() -> Iterator[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as empty:
         cold, _ = in_new_process(_EVERY_KERNEL, dict(os.environ) | {"NUMBA_CACHE_DIR": empty})
     in_new_process(_EVERY_KERNEL)
-    yield "The first run ever, compiling every kernel", duration(cold)
+    yield "The first run ever, compiling the kernels of a small network", duration(cold)
     yield (
         "`import tauleap`, with Python's start",
         duration(min(in_new_process("import tauleap")[0] for _ in range(3))),

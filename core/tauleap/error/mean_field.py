@@ -17,6 +17,7 @@ from tauleap.model import Network, dynamics_of, rate_table
 from tauleap.simulation import RateEquations
 
 _MOST_ODE_STEPS = 3000
+_MOST_ODE_WORK = 1.5e9  # which only a large network reaches first
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> Me
     dynamics = equations.compiled.dynamics
     visited = [(0.0, dynamics.start)]
     with suppress(BudgetExceeded, ModelError):
-        steps = equations.steps(pulse, _MOST_ODE_STEPS)
+        steps = equations.steps(
+            pulse, min(_MOST_ODE_STEPS, int(_MOST_ODE_WORK / equations.compiled.step_work))
+        )
         visited.extend((time, state) for time, state, _ in steps)
     reached = min(float(visited[-1][0]), t_end)
     pulse()

@@ -67,7 +67,7 @@ class RunOptions:
     def held_at(self, done: int, total: int) -> RunOptions:
         """For a side computation, which can be cancelled but does not move the progress."""
         outer = self.progress
-        return replace(self, progress=outer and (lambda *_: outer(done, total)))
+        return replace(self, progress=lambda *_: outer(done, total)) if outer else self
 
     def report(self, done: int = 0, total: int = 1) -> None:
         """Raises if the run is to stop."""

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LARGEST_RESULT = 4e9  # bytes
-_DEFAULT_STEPS = np.arange(100.0)
+_DEFAULT_TIMES = np.arange(101.0)  # in steps; scaling them is quicker than `linspace`
 
 
 def simulate(
@@ -228,7 +228,9 @@ def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Fl
     if times is not None:
         return check_times("times", times, t_end)
     if dt is None:
-        return np.append(_DEFAULT_STEPS * (t_end / len(_DEFAULT_STEPS)), t_end)
+        even = _DEFAULT_TIMES * (t_end / _DEFAULT_TIMES[-1])
+        even[-1] = t_end
+        return even
     before_end = t_end / check_positive("dt", dt) * (1 - 1e-9)
     if before_end > MOST_CELLS:
         raise BudgetExceeded(

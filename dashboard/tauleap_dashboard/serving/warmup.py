@@ -8,6 +8,7 @@ import platform
 import sys
 from functools import partial
 
+import tauleap
 from tauleap_dashboard.presets import gallery_name, gallery_setup
 from tauleap_dashboard.serving.cores import Cores
 from tauleap_dashboard.serving.host import Host
@@ -40,4 +41,8 @@ def warm_up() -> None:
         ("tolerance", small),
     ]:
         run_here(partial(VIEWS[view].compute, Request(setup, Display(view), None, Memory())), host)
+    # Exact paths of a network that is larger than any in the gallery have a kernel of their own.
+    tauleap.simulate(
+        tauleap.parse("".join(f"X{i} => X{i + 1}; X{i}; X{i} = 1\n" for i in range(30)) + "X30 = 0"), 1
+    )
     gc.freeze()  # the collector need not walk the libraries each time a visitor comes or goes

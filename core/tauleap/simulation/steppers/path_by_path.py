@@ -53,7 +53,7 @@ class PathByPath(ExactStepper):
     def _run(
         self, key: Key, first: int, paths: int, pulse: Pulse, journal: Floats, keep: Callable[[int], None]
     ) -> PathBlock:
-        compiled, program, outputs = self.compiled, self.compiled.program, self._new_outputs(paths)
+        compiled, program, times = self.compiled, self.compiled.program, self.problem.times
         plan = self._plan(key, first, len(journal) or WORK_BETWEEN_PAUSES / self.step_work)
         state = single.TreeState(
             np.zeros(1, single.CURSOR)[0],
@@ -62,8 +62,8 @@ class PathByPath(ExactStepper):
             lane_zeros(3),
             np.zeros(single.tree_size(len(program.rates.results))),
             np.zeros(paths),
-            outputs.times,
-            outputs.states,
+            times,
+            np.empty((program.variables, paths, len(times))),
             journal,
         )
         kernel = self._kernel(plan, state)
@@ -74,4 +74,4 @@ class PathByPath(ExactStepper):
             return status
 
         run_to_end(advance, compiled, state.registers, self.max_steps, pulse)
-        return self._block(outputs.states[:, :paths], state.events.sum(), state.registers)
+        return self._block(state.states, state.events.sum(), state.registers)

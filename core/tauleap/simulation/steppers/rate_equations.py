@@ -28,7 +28,10 @@ _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigge
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
 _SPARSE_STEP_WORK, _SPARSE_PASSES = 1e6, 10  # the second is per operation of the network
-LARGEST_DENSE = 300  # variables; for more, a dense Jacobian costs more than the sparse solver's overhead
+_DENSE_ENTRY_WORK = 3  # a step's share of finding and factorising a large dense Jacobian
+# Variables. For more, a dense Jacobian costs more than the sparse solver's overhead.
+_LARGEST_DENSE, _LARGEST_DENSE_WITH_KINKS = 300, 1000
+_MOSTLY_MASS_ACTION = 0.9  # of the reactions
 _LEAST_SHARE = 1e-7  # of the largest start; a smaller count needs no relative accuracy
 _LONGEST_MASS_ACTION = 100  # nodes; a longer law is not looked into
 
@@ -69,13 +72,22 @@ class CompiledForEquations(CompiledForReals):
         return bool(self.dynamics.timed or self.dynamics.flows or events_on_state(self.dynamics))
 
     @property
+    def _moving(self) -> int:
+        return len(self.network.initial) + len(self.dynamics.flows)
+
+    @cached_property
     def is_large(self) -> bool:
-        return len(self.network.initial) + len(self.dynamics.flows) > LARGEST_DENSE
+        """Whether the sparse solver is used. It takes more steps where laws have kinks, so those wait longer."""
+        products = self.dynamics.mass_action
+        is_plain = sum(map(bool, products)) >= _MOSTLY_MASS_ACTION * len(products)
+        return self._moving > (_LARGEST_DENSE if is_plain else _LARGEST_DENSE_WITH_KINKS)
 
     @property
     def step_work(self) -> float:
         """Of one step of the solver."""
-        return _SPARSE_STEP_WORK + _SPARSE_PASSES * self.size if self.is_large else _STEP_WORK + self.size
+        if self.is_large:
+            return _SPARSE_STEP_WORK + _SPARSE_PASSES * self.size
+        return _STEP_WORK + self.size + _DENSE_ENTRY_WORK * self._moving**2 * (self._moving > _LARGEST_DENSE)
 
     @cached_property
     def jacobian(self) -> SparseJacobian:
