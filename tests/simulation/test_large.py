@@ -42,6 +42,13 @@ def test_stiff_rate_equations_meet_the_matrix_exponential(iterations, monkeypatc
     assert solved.Even.item() == pytest.approx(2 * exact[::2].sum(), rel=1e-6) and solved.steps < 2000
 
 
+def test_rate_equations_go_on_from_a_late_dose_in_an_empty_network():
+    lines = [f"X{i} => X{i + 1}; X{i}; X{i + 1} = 0" for i in range(SIZE)]
+    network = tauleap.parse("\n".join([*lines, "X0 = 0; at (time >= 3): X0 = 1e13"]))
+    solved = tauleap.simulate(network, 5, method="ode", times=[2, 4.5, 5])
+    np.testing.assert_allclose(solved.X1[0], [0, 1.5e13 * np.exp(-1.5), 2e13 * np.exp(-2)], rtol=1e-6)
+
+
 def test_the_error_of_a_leap_and_an_estimate_are_right():
     network, generator, start = chain(2)
     exact = (expm(0.5 * generator) @ start)[0]

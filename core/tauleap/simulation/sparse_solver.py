@@ -11,13 +11,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.integrate import BDF
+from scipy.integrate import BDF, OdeSolver
 from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from tauleap.formulas import gradient
 from tauleap.kernels import Floats, incomplete_lu
 from tauleap.model import Dynamics, rate_table
+
+Function = Callable[[float, Floats], Any]  # of the time and the state
 
 _RESIDUAL = 0.003  # in units of the error allowed in a step. The solution's own error is about as small.
 _MOST_ITERATIONS = 100
@@ -88,10 +90,40 @@ def _in_units(operator: Callable[[Floats], Floats], scale: Floats) -> LinearOper
     return LinearOperator((len(scale), len(scale)), lambda x: operator(x * scale) / scale, dtype=float)
 
 
-class SparseBDF(BDF):
-    """SciPy's method, with its two steps of linear algebra replaced."""
+class SparseBDF(OdeSolver):
+    """SciPy's BDF, with its two steps of linear algebra replaced.
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.lu = _NewtonMatrix
-        self.solve_lu = lambda matrix, right: matrix.solve(right, self.atol + self.rtol * np.abs(self.y))
+    It runs on a clock that starts at 0: after a late event, its first steps may be shorter than the time's rounding.
+    """
+
+    t: float
+
+    def __init__(
+        self, slopes: Function, start: float, y: Floats, stop: float, jac: Function, **options: Any
+    ) -> None:
+        super().__init__(slopes, start, y, stop, vectorized=False)
+        self._start = start
+        self._bdf = bdf = BDF(
+            lambda t, x: slopes(start + t, x),
+            0.0,
+            y,
+            stop - start,
+            jac=lambda t, x: jac(start + t, x),
+            **options,
+        )
+        allowed, share = bdf.atol, bdf.rtol
+        bdf.lu = _NewtonMatrix
+        bdf.solve_lu = lambda matrix, right: matrix.solve(right, allowed + share * np.abs(bdf.y))
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        bdf, before = self._bdf, self.t
+        while self.t == before:
+            if message := bdf.step():
+                return False, message
+            self.t = self.t_bound if bdf.status == "finished" else min(self._start + bdf.t, self.t_bound)
+        self.y = bdf.y
+        return True, None
+
+    def _dense_output_impl(self) -> Callable[[Floats], Floats]:
+        within, start = self._bdf.dense_output(), self._start
+        return lambda times: within(times - start)
