@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import sys
-import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from tauleap.simulation import steppers
 from timing import table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from formats.judging import bionetgen_files
 from simulation.test_dsmts import CASES, SKEWED, document, misses, moments
 
 FOLDER = Path(__file__).parents[2] / "shared" / "outside" / "bionetgen"
@@ -21,8 +21,7 @@ FIRINGS, MOST_PATHS = 1e8, 2000  # for each network
 
 
 def against_bngsim() -> Iterator[list[str]]:
-    with tarfile.open(FOLDER / "models.tar.xz") as packed:
-        files = {Path(m.name).stem: packed.extractfile(m).read() for m in packed if m.isfile()}
+    files = bionetgen_files()
     for asked in json.loads((FOLDER / "questions.json").read_text()):
         network, t_end = tauleap.parse(files[asked["name"]]), asked["t_end"]
         paths = min(int(FIRINGS / asked["events_per_path"]), MOST_PATHS)

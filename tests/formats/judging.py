@@ -38,6 +38,13 @@ def unpacked(path):
 
 
 @cache
+def bionetgen_files():
+    return {
+        name.split("/")[-1].removesuffix(".net"): data
+        for name, data in unpacked("bionetgen/models.tar.xz").items()
+    }
+
+
 def biomodels():
     files = unpacked("biomodels/models.tar.xz")
     references = json.loads((OUTSIDE / "biomodels" / "amounts.json").read_text())

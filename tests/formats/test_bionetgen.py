@@ -2,13 +2,13 @@
 
 import json
 import math
-import tarfile
 
 import numpy as np
 import pytest
 
 import tauleap
 from checks import Z, assert_mean
+from formats.judging import bionetgen_files
 from formats.support import OUTSIDE, assert_same, needs_outside, quiet, rates
 from tauleap import ModelError, ModelWarning, parse
 
@@ -203,8 +203,7 @@ def test_a_fault_is_named(text, message):
 
 @needs_outside
 def test_a_published_network(bngsim_run):
-    with tarfile.open(OUTSIDE / "bionetgen" / "models.tar.xz") as packed:
-        text = packed.extractfile(next(m for m in packed if "multistate" in m.name)).read().decode()
+    text = bionetgen_files()["multistate"].decode()
     asked = json.loads((OUTSIDE / "bionetgen" / "questions.json").read_text())[0]
     net, t_end = parse(text), asked["t_end"]
     solved = tauleap.simulate(net, t_end, method="ode", times=np.linspace(0, t_end, 5))
@@ -217,8 +216,7 @@ def test_a_published_network(bngsim_run):
 @needs_outside
 @pytest.mark.parametrize("name, paths", [("multisite2", 64), ("egfr_net", 64)])
 def test_exact_paths_of_a_large_network_meet_bngsims(name, paths):
-    with tarfile.open(OUTSIDE / "bionetgen" / "models.tar.xz") as packed:
-        network = parse(packed.extractfile(next(m for m in packed if name in m.name)).read())
+    network = parse(bionetgen_files()[name])
     asked = next(
         q for q in json.loads((OUTSIDE / "bionetgen" / "questions.json").read_text()) if q["name"] == name
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauleap.kernels import Floats, Indices
-from tauleap.model import Dynamics, Network, dynamics_of, rate_table
+from tauleap.model import Dynamics, Network, dynamics_of, finite_slopes, rate_table
 
 Modes = NDArray[np.complex128]  # eigenvalues, as (state, mode)
 
@@ -99,8 +99,7 @@ class Jacobian:
         return np.concatenate(found, axis=1)
 
     def _slopes(self, states: Floats, times: Floats) -> Floats:
-        slopes = self._table.slopes(states, times)
-        return np.where(np.abs(slopes) < 1e100, slopes, 0.0)
+        return finite_slopes(self._table.slopes(states, times))
 
     @cached_property
     def _blocks(self) -> list[_Component]:

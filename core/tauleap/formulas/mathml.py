@@ -23,7 +23,6 @@ CONSTANTS = {
     **dict.fromkeys(("inf", "INF", "infinity"), number(math.inf)),
     **dict.fromkeys(("nan", "NaN", "notanumber"), number(math.nan)),
 }
-_PRODUCT = Call("times", 2)
 _FREE_TERMS = 300_000  # that calls of a model's functions may unfold to, beyond...
 _TERMS_PER_CALL = 150  # ...this many for each call that the model spells out
 
@@ -162,9 +161,7 @@ class Lowering:
     def _lower(self, formula: Formula, bound: Mapping[str, Expr], depth: int) -> Expr:
         stack: list[Expr] = []
         for term in formula.terms:
-            if term == _PRODUCT:  # most of a large network, so it takes no detour
-                stack.append(apply("mul", stack.pop(-2), stack.pop()))
-            elif isinstance(term, Call):
+            if isinstance(term, Call):
                 first = len(stack) - term.arity
                 stack[first:] = [self._call(term, stack[first:], formula.where, depth)]
             elif not isinstance(term, str):

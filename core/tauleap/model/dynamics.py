@@ -12,6 +12,7 @@ import numpy as np
 
 from tauleap.exceptions import listing
 from tauleap.formulas import (
+    LONG_SUM,
     ONE,
     TIME,
     Expr,
@@ -30,8 +31,9 @@ from tauleap.formulas import (
     number,
     substitute,
     symbol,
+    weights_of,
 )
-from tauleap.kernels import Floats, Sparse
+from tauleap.kernels import Floats, Indices, Sparse
 from tauleap.model.closed_forms import closed_form
 from tauleap.model.collector import collector_paused
 from tauleap.model.network import Network
@@ -75,10 +77,10 @@ class Dynamics:
         self.flows = dict(zip(flows, self.bind(list(flows.values())), strict=True))
         self._monomials: dict[tuple[float, tuple[str, ...]], Expr] = {}
         self.mass_action = self._mass_action()
-        general = [
-            r.rate for r, product in zip(network.reactions, self.mass_action, strict=True) if not product
-        ]
-        self.timed = TIME.name in names(*self.bind(general))
+        general = [j for j, product in enumerate(self.mass_action) if not product]
+        laws = self.bind([network.reactions[j].rate for j in general])
+        self.general_laws = dict(zip(general, laws, strict=True))  # those that are not mass action
+        self.timed = TIME.name in names(*laws)
 
         written = [formula for event in network.events for formula in event.formulas()]
         bound = dict(zip(written, self.bind(written), strict=True))
@@ -95,7 +97,7 @@ class Dynamics:
         self.variables = tuple(start)
         self.index = {name: i for i, name in enumerate(start)}
         self.start = np.array(list(start.values()), dtype=float)
-        self.known_gradients: dict[int, dict[str, Expr]] = {}  # see rate_gradients
+        self.known_gradients: dict[int, dict[str, Expr]] = {}  # see rate_gradient
 
     def _mass_action(self) -> list[Product | None]:
         """Of each law that is a constant times counts, and so vanishes without its reactants."""
@@ -153,8 +155,7 @@ class Dynamics:
     def guards(self) -> list[Expr]:
         """Whether each reaction has its reactants; ONE where its law vanishes without them anyway."""
         reactions, guards = self.network.reactions, [ONE] * len(self.mass_action)
-        general = [j for j, product in enumerate(self.mass_action) if not product]
-        for j, law in zip(general, self.bind([reactions[j].rate for j in general]), strict=True):
+        for j, law in self.general_laws.items():
             guards[j] = _guard(reactions[j], law)
         return guards
 
@@ -201,6 +202,13 @@ class Dynamics:
             names(self.rates[j]) if not product else product.counts if product.constant else ()
             for j, product in enumerate(self.mass_action)
         ]
+
+    def long_sum(self, formula: Expr, variables: Collection[str]) -> tuple[Indices, Floats] | None:
+        """Their places in the state and their weights, if the formula is a sum of many, as a BioNetGen group is."""
+        weights = weights_of(formula, variables)
+        if len(weights) < LONG_SUM:
+            return None
+        return np.array([self.index[name] for name in weights]), np.array([*weights.values()])
 
     def at(self, formulas: Sequence[Expr], states: Floats, time: float | Floats) -> Floats:
         """Bound formulas at states (..., variable), as an array (..., formula)."""
@@ -252,12 +260,12 @@ def _vanishes(law: Expr, name: str, count: int) -> bool:
     return fold([law], visit)[0] == _Sign.ZERO
 
 
-def rate_gradients(dynamics: Dynamics, pulse: Callable[[], object] = tuple) -> list[dict[str, Expr]]:
-    """∇a_j, each derived once. `pulse` is called between them, and may raise to stop."""
-    return [rate_gradient(dynamics, j, pulse) for j in range(len(dynamics.mass_action))]
+def rate_gradients(dynamics: Dynamics) -> list[dict[str, Expr]]:
+    return [rate_gradient(dynamics, j) for j in range(len(dynamics.mass_action))]
 
 
-def rate_gradient(dynamics: Dynamics, j: int, pulse: Callable[[], object]) -> dict[str, Expr]:
+def rate_gradient(dynamics: Dynamics, j: int, pulse: Callable[[], object] = tuple) -> dict[str, Expr]:
+    """∇a_j, derived once. `pulse` is called before a slow one, and may raise to stop."""
     known, product = dynamics.known_gradients, dynamics.mass_action[j]
     if j not in known and product and product.constant and product.is_at_most_a_pair:
         counts = sorted(product.counts)

@@ -10,7 +10,6 @@ from tauleap.exceptions import ModelError, excerpt, listing, suggestion
 from tauleap.formulas import (
     COMPARISONS,
     CONSTANTS,
-    LONG_SUM,
     TIME,
     Expr,
     Lowering,
@@ -24,7 +23,6 @@ from tauleap.formulas import (
     substitute,
     symbol,
     walk,
-    weights_of,
 )
 from tauleap.kernels import Floats, Indices
 from tauleap.model.dynamics import dynamics_of
@@ -35,7 +33,8 @@ from tauleap.model.network import Network
 _WHERE = "The observable"
 _MOST_MARGINS = 8  # thresholds that are watched; each adds two columns to every sample
 _MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
-_MOST_NODES_NUDGED = 30_000  # so a long g is nudged in fewer
+_MOST_NODES_NUDGED = 30_000  # so a long g is nudged in fewer...
+_FEWEST_SPECIES_NUDGED = 8  # ...but in no fewer than these
 
 
 def parse_observable(network: Network, text: str) -> Expr:
@@ -100,11 +99,7 @@ class Observable:
 
     @cached_property
     def _long_sum(self) -> tuple[Indices, Floats] | None:
-        """Variables and weights, if g is a sum of many, such as a BioNetGen group."""
-        weights = weights_of(self.formula, self.dynamics.index)
-        if len(weights) < LONG_SUM:
-            return None
-        return np.array([self.dynamics.index[name] for name in weights]), np.array([*weights.values()])
+        return self.dynamics.long_sum(self.formula, self.dynamics.index)
 
     def _values(self, states: Floats) -> Floats:
         if self._long_sum:
@@ -152,10 +147,11 @@ class Observable:
         unforeseen = {*dynamics.flows, *dynamics.drawn, *(assigned if dynamics.why_no_chain else ())}
         if names(self.formula) & unforeseen - self.network.initial.keys():
             largest = float(np.abs(self(states)).mean()) or 1.0
-        nudged = _MOST_SPECIES_NUDGED if self._long_sum else _MOST_NODES_NUDGED // len(walk([self.formula]))
-        for name in sorted(names(self.formula) & self.network.initial.keys())[
-            : np.clip(nudged, 8, _MOST_SPECIES_NUDGED)
-        ]:
+        affordable = (
+            _MOST_SPECIES_NUDGED if self._long_sum else _MOST_NODES_NUDGED // len(walk([self.formula]))
+        )
+        nudged = np.clip(affordable, _FEWEST_SPECIES_NUDGED, _MOST_SPECIES_NUDGED)
+        for name in sorted(names(self.formula) & self.network.initial.keys())[:nudged]:
             i = self.dynamics.index[name]
             size = np.abs(jumps.data[jumps.indices == i]).max(initial=name in assigned or name in unforeseen)
             largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))

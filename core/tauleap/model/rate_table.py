@@ -82,3 +82,8 @@ def _with_ones(states: Floats) -> Floats:
 
 
 rate_table = lru_cache(maxsize=64)(RateTable)
+
+
+def finite_slopes(slopes: Floats) -> Floats:
+    """With 0 for those that are huge or no number, as that of √X at 0."""
+    return np.where(np.abs(slopes) < 1e100, slopes, 0.0)

@@ -39,15 +39,12 @@ class Symbols:
         for formula in draft.formulas():
             if id(formula) not in self._written:
                 self._written[id(formula)] = self._lowering(formula)
-        for name, where in {
-            n: s.where for s in draft.steps if s.is_mass_action for _, n in s.reactants
-        }.items():
+        reactants = {n: s.where for s in draft.steps if s.is_mass_action for _, n in s.reactants}
+        for name, where in reactants.items():
             self._lowering.use(name, where)
         self.assigned = {name for switch in draft.switches for name in switch.assignments}
         self.rules = {name: self.written(rule) for name, rule in draft.rules.items()}
-        self.rules |= {
-            s.name: self.law(s) for s in draft.steps if s.law and s.name in self._lowering.first_use
-        }
+        self.rules |= {s.name: self.law(s) for s in draft.steps if s.law and self.is_used(s.name)}
         self.values = {n: self.written(v) for n, v in draft.values.items() if n not in self.rules}
         self.rates = {name: self.written(rate) for name, rate in draft.rates.items()}
         self._fill_gaps()

@@ -65,7 +65,6 @@ class Compiled:
             inputs, reads_time=bool(dynamics.timed or dynamics.events or dynamics.flows)
         )
         self._flags = {j: assembler.new_register() for j, g in enumerate(dynamics.guards) if g is not ONE}
-        self._jumps = jumps = dynamics.sparse_jumps
         self._laws, self._rates = self._laws_and_rates()
         if dynamics.timed:
             solved = solve_for_time([*self._laws, *self._rates])[0]
@@ -89,6 +88,7 @@ class Compiled:
         flows = self._flows()
         self.flows = self._alone(solve_for_time(list(flows.values()))[0]), np.array(list(flows), np.int64)
 
+        jumps = dynamics.sparse_jumps
         self.program = Program(
             registers=np.array(assembler.registers, float),
             species=len(network.initial),
@@ -202,7 +202,7 @@ def size_of(network: Network) -> int:
     if len(network.reactions) <= _QUICK_TO_COMPILE:
         return Compiled.of(network).size
     dynamics = dynamics_of(network)
-    laws = [r.rate for r, product in zip(network.reactions, dynamics.mass_action, strict=True) if not product]
+    laws = [network.reactions[j].rate for j in dynamics.general_laws]
     return len(walk(laws)) + len(dynamics.sparse_jumps.columns) + 2 * len(network.reactions)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from tauleap.formulas import LONG_SUM, TIME, Expr, evaluate, names, symbol, walk, weights_of
+from tauleap.formulas import TIME, Expr, evaluate, names, symbol, walk
 from tauleap.kernels import Floats, Indices
 from tauleap.model import Network, dynamics_of
 
@@ -35,8 +35,8 @@ def _reporting(network: Network) -> _Reporting:
     dynamics, sums, written = dynamics_of(network), {}, {}
     for name in network.reported:
         formula = network.derived.get(name) or symbol(name)
-        if len(weights := weights_of(formula, network.initial)) >= LONG_SUM:
-            sums[name] = np.array([*map(dynamics.index.__getitem__, weights)]), np.array([*weights.values()])
+        if found := dynamics.long_sum(formula, network.initial):
+            sums[name] = found
         else:
             written[name] = formula
     formulas = dynamics.bind(list(written.values()))

@@ -30,7 +30,7 @@ from tauleap.formulas import (
 from tauleap.model import Network, collector_paused, dynamics_of, solve_for_time
 
 UNITY = "<1>"  # a count that is always 1, for the rates that have fewer than two factors
-_LARGEST_WEIGHT = 1000  # in such a sum, which must stay whole and exact
+_LARGEST_WEIGHT = 1000  # in a sum that is kept as a count, which must stay whole and exact
 
 Factor = str | Expr  # the name of a count, or a formula
 
@@ -46,8 +46,7 @@ class Factoring(NamedTuple):
 @collector_paused()
 def factoring_of(network: Network) -> Factoring:
     dynamics = dynamics_of(network)
-    general = [j for j, product in enumerate(dynamics.mass_action) if product is None]
-    laws = dynamics.bind([network.reactions[j].rate for j in general])
+    general, laws = dynamics.general_laws, list(dynamics.general_laws.values())
     laws, sums = _with_named_sums(
         merged(solve_for_time(laws)[0] if dynamics.timed else laws), network.initial
     )

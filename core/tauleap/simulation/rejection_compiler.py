@@ -116,7 +116,7 @@ class CompiledForRejection(Compiled):
 
     def _jumps_with_sums(self) -> tuple[np.ndarray, ...]:
         """As reactions, counts and changes."""
-        jumps, dynamics = self._jumps, self.dynamics
+        jumps, dynamics = self.dynamics.sparse_jumps, self.dynamics
         parts = [(rows_of(jumps), jumps.columns, jumps.values)]
         for name, total in factoring_of(self.network).sums.items():
             weights = np.zeros(len(dynamics.variables))

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from tauleap.formulas import gradient
 from tauleap.kernels import Floats, incomplete_lu
-from tauleap.model import Dynamics, rate_table
+from tauleap.model import Dynamics, finite_slopes, rate_table
 
 Function = Callable[[float, Floats], Any]  # of the time and the state
 
@@ -42,17 +42,13 @@ class SparseJacobian:
         dynamics, size, columns = self._dynamics, self._size, self._table.entries[1]
         species = len(dynamics.network.initial)
         states = np.append(np.maximum(state[:species], 0), state[species:])[None]
-        slopes = _finite(self._table.slopes(states, time)[:, 0])
+        slopes = finite_slopes(self._table.slopes(states, time)[:, 0])
         by_entry = csr_array((slopes, columns, np.arange(len(columns) + 1)), (len(columns), len(state)))
         jacobian = (self._table.spread @ by_entry)[:size, :size]
         if self._of_flows:
-            values = _finite(dynamics.at(list(self._of_flows.values()), states, time)[0])
+            values = finite_slopes(dynamics.at(list(self._of_flows.values()), states, time)[0])
             jacobian += csr_array((values, tuple(np.array(list(self._of_flows)).T)), (size, size))
         return csc_array(jacobian)
-
-
-def _finite(values: Floats) -> Floats:
-    return np.where(np.abs(values) < 1e100, values, 0.0)
 
 
 class _NewtonMatrix:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -18,7 +18,7 @@ _START_EVENTS = 10  # to start a path costs as much as this many events
 class ExactStepper(Stepper):
     method = "ssa"
 
-    @cached_property
+    @property
     def step_work(self) -> float:
         return _step_work(cast(Hashable, type(self)), self.problem.network)
 

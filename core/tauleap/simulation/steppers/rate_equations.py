@@ -58,8 +58,8 @@ class CompiledForEquations(CompiledForReals):
         """Mass action is left smooth through 0: a kink there would defeat a stiff solver's Jacobian."""
         dynamics, species = self.dynamics, self.network.initial
         laws, kinked = dynamics.laws, []
-        others = [j for j, product in enumerate(dynamics.mass_action) if not product]
-        for j, (signed, size) in zip(others, signs_and_sizes([laws[j] for j in others]), strict=True):
+        general = dynamics.general_laws
+        for j, (signed, size) in zip(general, signs_and_sizes(list(general.values())), strict=True):
             is_plain = not signed and size < _LONGEST_MASS_ACTION and dynamics.guards[j] is ONE
             if not (is_plain and polynomial_degree(laws[j], species) < math.inf):
                 kinked.append(j)
@@ -78,8 +78,8 @@ class CompiledForEquations(CompiledForReals):
     @cached_property
     def is_large(self) -> bool:
         """Whether the sparse solver is used. It takes more steps where laws have kinks, so those wait longer."""
-        products = self.dynamics.mass_action
-        is_plain = sum(map(bool, products)) >= _MOSTLY_MASS_ACTION * len(products)
+        reactions = len(self.network.reactions)
+        is_plain = reactions - len(self.dynamics.general_laws) >= _MOSTLY_MASS_ACTION * reactions
         return self._moving > (_LARGEST_DENSE if is_plain else _LARGEST_DENSE_WITH_KINKS)
 
     @property
