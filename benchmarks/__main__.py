@@ -13,6 +13,8 @@ USUAL = (
     "answers",
     "stiff",
     "bounds",
+    "questions",
+    "question_bounds",
     "reliability",
     "lattice",
     "loading",

@@ -1,12 +1,13 @@
 """Simulate reaction networks by tau-leaping, and learn how wrong the result is.
 
 Read a network with `load` or `parse`. Then `simulate` gives paths, `weak_error` says how wrong a leap is,
-and `estimate` gives a mean to a tolerance. `help()` on each says more.
+and `estimate` gives a mean to a tolerance. `time_course` gives such means over time, and `sensitivity` their
+derivatives. `help()` on each says more.
 """
 
 from tauleap import plots
 from tauleap.error import weak_error
-from tauleap.estimators import adapt, advise, estimate
+from tauleap.estimators import adapt, advise, estimate, sensitivity, time_course
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning
 from tauleap.lattice import exact
 from tauleap.model import Network, gallery
@@ -24,8 +25,10 @@ from tauleap.results import (
     Interval,
     ScalingLevel,
     ScalingResult,
+    SensitivityResult,
     Suggestion,
     TheoryResult,
+    TimeCourseResult,
     WeakErrorResult,
     Work,
 )
@@ -50,8 +53,10 @@ __all__ = [
     "Network",
     "ScalingLevel",
     "ScalingResult",
+    "SensitivityResult",
     "Suggestion",
     "TheoryResult",
+    "TimeCourseResult",
     "WeakErrorResult",
     "Work",
     "adapt",
@@ -65,9 +70,11 @@ __all__ = [
     "parse",
     "plots",
     "scaling",
+    "sensitivity",
     "simulate",
     "suggest",
     "sweep",
     "theory",
+    "time_course",
     "weak_error",
 ]

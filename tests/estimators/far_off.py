@@ -156,3 +156,21 @@ def solved(family, seed, max_work):
 def holds(answer, case):
     """The lattice's own error is only estimated, so it is allowed a millionth."""
     return abs(answer.mean - case.mean) <= answer.half_width + case.error + 1e-6 * abs(case.mean)
+
+
+def with_parameters(text):
+    """The same network, with each rate multiplied by a parameter of its own, which is 1."""
+    lines = [line.split("; ", 1) for line in text.split("\n")]
+    reactions = [f"{arrow}; k{j}*({law})" for j, (arrow, law) in enumerate(x for x in lines if "=>" in x[0])]
+    values = [f"k{j} = 1" for j in range(len(reactions))]
+    return tauleap.parse("\n".join([*reactions, *values, text.split("\n")[-1]]))
+
+
+def exact_slope(network, observable, t_end, name, share=1e-3):
+    """By central differences of the master equation, with a bound on its own error."""
+    value = {**network.parameters, **network.initial}[name]
+    step = 1 if name in network.initial else share * value
+    ends = max(value - step, 0) if name in network.initial else value - step, value + step
+    low, high = (tauleap.exact(network.with_values(**{name: end}), observable, t_end) for end in ends)
+    slope = (high.mean - low.mean) / (ends[1] - ends[0])
+    return slope, (low.error + high.error) / step + 100 * share**2 * abs(slope)

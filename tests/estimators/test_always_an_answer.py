@@ -8,7 +8,7 @@ from scipy import stats
 
 import tauleap
 from checks import assert_covers
-from tauleap.estimators import ESTIMATORS, estimation
+from tauleap.estimators import ESTIMATORS, selection
 from tauleap.estimators.by_equations import BoundedValue
 from tauleap.execution import options
 
@@ -49,7 +49,7 @@ def test_auto_goes_on_from_a_route_that_passes_a_limit(step, monkeypatch):
     def fail(self):
         raise tauleap.BudgetExceeded("Too large.")
 
-    monkeypatch.setattr(estimation, "ESTIMATORS", {name: ESTIMATORS[name] for name in ("ssa", "leap")})
+    monkeypatch.setattr(selection, "ESTIMATORS", {name: ESTIMATORS[name] for name in ("ssa", "leap")})
     monkeypatch.setattr(ESTIMATORS["ssa"], "path_work", 1e6)  # so that the leap goes first
     network = tauleap.parse("X => ; X; X = 1000")
     assert tauleap.estimate(network, "X^2", 1, atol=150, seed=1).method == "leap"

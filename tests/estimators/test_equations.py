@@ -22,7 +22,7 @@ HARD = json.loads((Path(__file__).parents[1] / "cases/hard.json").read_text())
 
 def series_of(text, observable, t_end, atol):
     context = EstimationContext(
-        Problem.of(tauleap.parse(text), observable, t_end), Tolerance(atol), RunOptions()
+        Problem.of(tauleap.parse(text), observable, t_end), lambda _: Tolerance(atol), RunOptions()
     )
     context.allowance.left = math.inf
     return context.series
@@ -90,7 +90,7 @@ def test_the_cumulants_jacobian_is_that_of_their_slope():
 )
 def test_each_order_of_the_expansion_takes_away_most_of_what_is_left(text, observable, t_end):
     series = series_of(text, observable, t_end, 1e-4)
-    left = tauleap.exact(tauleap.parse(text), observable, t_end).mean - series.trajectory.value
+    left = tauleap.exact(tauleap.parse(text), observable, t_end).mean - series.trajectory.values
     assert series.noise.shift == pytest.approx(left, rel=0.1)
     assert series.second_order.shift == pytest.approx(left - series.noise.shift, rel=0.2)
 
@@ -150,10 +150,12 @@ def test_where_the_rate_equations_are_far_off_the_bound_shows_it(name):
     text, observable, t_end = BUILT_TO_BE_MISSED[name]
     network = tauleap.parse(text)
     true = tauleap.exact(network, observable, t_end).mean
-    atol = abs(true - series_of(text, observable, t_end, 1).trajectory.value) / 3
+    atol = abs(true - series_of(text, observable, t_end, 1).trajectory.values[0]) / 3
     assert atol > 1e-3
     for method in ("expansion", "moments"):
-        context = EstimationContext(Problem.of(network, observable, t_end), Tolerance(atol), RunOptions())
+        context = EstimationContext(
+            Problem.of(network, observable, t_end), lambda _: Tolerance(atol), RunOptions()
+        )
         if ESTIMATORS[method](context).applies():
             answer = tauleap.estimate(network, observable, t_end, atol=atol, method=method)
             assert not answer.converged and answer.warnings[0].startswith("The tolerance is not met: ")

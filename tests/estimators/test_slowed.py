@@ -29,7 +29,7 @@ def slowed(text, observable, t_end, atol, **options):
 
 def estimator(network, observable, t_end, atol=1.0):
     return SlowedEstimator(
-        EstimationContext(Problem.of(network, observable, t_end), Tolerance(atol), RunOptions(1))
+        EstimationContext(Problem.of(network, observable, t_end), lambda _: Tolerance(atol), RunOptions(1))
     )
 
 

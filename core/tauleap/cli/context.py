@@ -104,7 +104,7 @@ class CommandContext(ExitStack):
             os.path.isdir(folder) and os.access(name if exists else folder, os.W_OK)
         ):
             raise ModelError(f"“{name}” cannot be written.", "Name a file in a folder that you may write to.")
-        inputs = [path for path in map(self.option, ("model", "mesh", "experiment")) if path]
+        inputs = [path for path in map(self.option, ("model", "mesh", "experiment", "start")) if path]
         if exists and any(os.path.exists(path) and os.path.samefile(name, path) for path in inputs):
             raise ModelError(f"“{name}” is also an input, and would be lost.", "Choose another output file.")
 

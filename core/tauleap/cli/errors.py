@@ -91,16 +91,6 @@ def adapt(context: CommandContext) -> CommandOutput:
     )
 
 
-def estimate(context: CommandContext) -> CommandOutput:
-    """Compute an observable's mean to a tolerance."""
-    problem = context.problem()
-    result = tauleap.estimate(**problem, **context.given("atol rtol method"), **context.running())
-    facts = attributes(
-        result, "observable mean half_width bias sampling converged method seed levels warnings"
-    )
-    return CommandOutput(result.table, lambda: _asked(problem) | facts)
-
-
 def advise(context: CommandContext) -> CommandOutput:
     """Find the uniform step, and the ε, that keep the bias under a tolerance."""
     if context.options.atol is None:

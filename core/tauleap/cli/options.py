@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from tauleap.cli import errors, models, paths, studies
-from tauleap.estimators import ESTIMATORS
+from tauleap.cli import answers, errors, models, paths, studies
+from tauleap.estimators import ESTIMATORS, GRADIENT_METHODS
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats import FORMATS
 from tauleap.results import MEASURES
@@ -113,6 +113,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--measures": _several(str, "NAME", f"any of {', '.join(MEASURES)} (default: dual)"),
     "--times": _several(_or_word("jumps", "jumps"), "TIME", "the output times, or 'jumps' for every jump"),
     "--dt": _one(_number, "DT", "give output at this interval"),
+    "--until": _one(str, "CONDITION", "stop each path when this first holds, such as 'I == 0'"),
+    "--start": _one(str, "FILE", "go on from the ends of the paths in this CSV file, which simulate wrote"),
+    "--sd": {"action": "store_true", "help": "compute the standard deviations too"},
+    "--parameters": _several(
+        str, "NAME", "parameters, or species for their initial counts (default: all parameters)"
+    ),
     "--atol": _one(_number, "TOL", "the absolute tolerance"),
     "--rtol": _one(_number, "TOL", "the relative tolerance"),
     "--grid": _one(_whole, "N", "solve on N logarithmically spaced counts of each species"),
@@ -154,7 +160,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     def add(command: Callable[..., Any], flags: str, writes: str = "", **own: dict[str, Any]) -> None:
         about = command.__doc__
-        sub = commands.add_parser(command.__name__, help=about, description=about, allow_abbrev=False)
+        name = command.__name__.replace("_", "-")
+        sub = commands.add_parser(
+            name, aliases=list({command.__name__} - {name}), help=about, description=about, allow_abbrev=False
+        )
         sub.set_defaults(command=command)
         for flag in flags.split():
             sub.add_argument(*_SHORT.get(flag, []), flag, **(own.get(flag.lstrip("-")) or _OPTIONS[flag]))
@@ -165,7 +174,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(models.gallery, _MODEL, model=_OPTIONS["model"] | {"nargs": "?"})
     add(
         paths.simulate,
-        f"{_MODEL} --t-end --method {_LEAP} --times --dt {_RUNNING}",
+        f"{_MODEL} --t-end --method {_LEAP} --times --dt --until --start {_RUNNING}",
         "the paths as CSV",
         method=_choice(METHODS, "leap if it is given steps, a mesh or ε, else ssa"),
     )
@@ -173,9 +182,24 @@ def build_parser() -> argparse.ArgumentParser:
     add(errors.exact, f"{_PROBLEM} --grid --max-states --max-work", "the observable's law as CSV")
     add(errors.adapt, f"{_PROBLEM} --method --steps --atol {_RUNNING}", "the mesh as CSV")
     add(
-        errors.estimate,
+        answers.estimate,
         f"{_PROBLEM} --atol --rtol --method {_RUNNING}",
+        "the answer as CSV",
         method=_choice(["auto", *ESTIMATORS], "auto"),
+    )
+    add(
+        answers.time_course,
+        f"{_PROBLEM} --times --dt --atol --rtol --sd --method {_RUNNING}",
+        "the course as CSV",
+        observable=_one(str, "FORMULA", "give one for each curve (default: the model's)", action="append"),
+        times=_several(_number, "TIME", "the times (default: 101 even ones from 0 to T)"),
+        method=_choice(["auto", *ESTIMATORS], "auto"),
+    )
+    add(
+        answers.sensitivity,
+        f"{_PROBLEM} --parameters --atol --rtol --method {_RUNNING}",
+        "the derivatives as CSV",
+        method=_choice(GRADIENT_METHODS, "auto"),
     )
     add(
         errors.sweep,

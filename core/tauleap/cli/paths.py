@@ -11,8 +11,10 @@ import tauleap
 from tauleap.cli.context import CommandContext
 from tauleap.cli.output import CommandOutput, csv_lines
 from tauleap.exceptions import Explanation, ModelError, excerpt
+from tauleap.formats import read_path_ends
 from tauleap.model import Network
 from tauleap.results import Table
+from tauleap.simulation import STOP_COORDINATE, STOPPED_COORDINATE, column_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +29,7 @@ def simulate(context: CommandContext) -> CommandOutput:
     problem = context.problem()
     network, keywords = (
         problem["network"],
-        context.given("method steps mesh epsilon rule paths max_steps times dt"),
+        context.given("method steps mesh epsilon rule paths max_steps times dt until"),
     )
     if keywords.get("method", "ssa") not in _WITHOUT_STEPS:
         keywords |= context.leap()
@@ -35,6 +37,8 @@ def simulate(context: CommandContext) -> CommandOutput:
         if len(keywords["times"]) > 1:
             raise ModelError("--times takes either numbers or the word jumps.")
         keywords["times"] = "jumps"
+    if context.options.start:
+        keywords["start"] = _earlier_paths(context.read(context.options.start), network)
     runs = tauleap.simulate(network, problem["t_end"], **keywords, **context.running())
     told = {Explanation(note).without_options() for note in context.notes}
     context.notes += [
@@ -50,8 +54,28 @@ def simulate(context: CommandContext) -> CommandOutput:
             **_arrays(runs),
             "variables": _variables(network, runs),
         },
-        lambda: csv_lines(["path", "time", *map(str, runs)], _rows(runs)),
+        lambda: csv_lines(["path", "time", *map(str, runs), *_stops(runs)], _rows(runs)),
     )
+
+
+def _earlier_paths(content: bytes, network: Network) -> xr.Dataset:
+    import xarray as xr
+
+    columns = [column_name(name, ("path", "time")) for name in (*network.species, *network.reported)]
+    ends = read_path_ends(content, [*columns, STOP_COORDINATE])
+    runs = xr.Dataset({name: ("path", values) for name, values in ends.items()})
+    return runs.set_coords(
+        [name for name in ("time", STOP_COORDINATE) if name in ends and name not in columns]
+    )
+
+
+def _stops(runs: xr.Dataset) -> dict[str, np.ndarray]:
+    """Of each path, if there was a condition to stop at."""
+    return {
+        name: runs[name].values
+        for name in (STOP_COORDINATE, STOPPED_COORDINATE)
+        if STOPPED_COORDINATE in runs.coords
+    }
 
 
 def _counts(runs: xr.Dataset) -> dict[str, np.ndarray]:
@@ -66,15 +90,25 @@ def _variables(network: Network, runs: xr.Dataset) -> list[str]:
 def _arrays(runs: xr.Dataset) -> dict[str, object]:
     counts = _counts(runs)
     means = {} if "jump" in runs.dims else {"mean": {name: values.mean(0) for name, values in counts.items()}}
-    return {"paths": runs.sizes["path"], "time": runs["time"].values, **means, "counts": counts}
+    return {
+        "paths": runs.sizes["path"],
+        "time": runs["time"].values,
+        **means,
+        "counts": counts,
+        **_stops(runs),
+    }
 
 
 def _rows(runs: xr.Dataset) -> Iterator[tuple[object, ...]]:
-    columns = list(_counts(runs).values())
+    columns, stops = list(_counts(runs).values()), _stops(runs)
     for path, times in enumerate(np.broadcast_to(runs["time"].values, columns[0].shape)):
         length = int(np.argmax(times == times[-1])) + 1  # a short path of jumps repeats its end
         for row in zip(times[:length].tolist(), *(c[path, :length].tolist() for c in columns), strict=True):
-            yield path, *row
+            yield (
+                path,
+                *row,
+                *(values[path].item() * 1 for values in stops.values()),
+            )  # a truth is written as 0 or 1
 
 
 def _columns(network: Network, runs: xr.Dataset, telling: Sequence[str]) -> list[str]:
@@ -108,6 +142,12 @@ def _summary(network: Network, runs: xr.Dataset, telling: Sequence[str]) -> Tabl
     notes = [
         f"Per path: {attrs['steps']:,.0f} steps, {attrs['events']:,.0f} events, {attrs['halvings']:.3g} halvings."
     ]
+    if stops := _stops(runs):
+        when = stops[STOP_COORDINATE][stops[STOPPED_COORDINATE]]
+        mean = f", at time {when.mean():.6g}" + (" on average" if len(when) > 1 else "") if len(when) else ""
+        notes.append(
+            f"{len(when):,} of {paths:,} stopped{mean}. A path keeps its counts once it has stopped."
+        )
     if len(shown) < len(times) or len(columns) < len(runs):
         notes.append("This is a selection: --output FILE or --json gives every time and column.")
     title = f"{excerpt(network.name)} by {attrs['method']}, seed {attrs['seed']}: {what}"

@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import shlex
 from argparse import Namespace
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from tauleap.estimators import ESTIMATORS
+from tauleap.estimators import ESTIMATORS, GRADIENT_METHODS
 from tauleap.exceptions import Remedy, reworded
 from tauleap.experiment import Experiment, UnitKeywords
-from tauleap.simulation import LEAPS
+from tauleap.simulation import LEAPS, METHODS
 
 _SAVED_SETTINGS = {*Experiment.__annotations__, *UnitKeywords.__annotations__}
 
@@ -22,19 +23,21 @@ class CommandWording:
     def __call__(self, message: object) -> str:
         return reworded(message, self._name)
 
+    @property
+    def _methods(self) -> Collection[str]:
+        """That the subcommand's --method takes."""
+        if "rtol" in self.options:
+            return GRADIENT_METHODS if "parameters" in self.options else ("auto", *ESTIMATORS)
+        return METHODS if "times" in self.options else LEAPS
+
     def _name(self, remedy: Remedy) -> str | None:
         option, value = remedy.option, remedy.value
         if remedy.function:
-            return f"tauleap {'error' if remedy.function == 'weak_error' else remedy.function}"
-        if option == "method" and "rtol" in self.options and value not in (None, "auto", *ESTIMATORS):
-            return None  # a method of `simulate`, which `estimate` does not have
-        if (
-            option == "method"
-            and "times" not in self.options
-            and "rtol" not in self.options
-            and value not in (None, *LEAPS)
-        ):
-            return None  # nor do the commands that judge a leap
+            return (
+                f"tauleap {'error' if remedy.function == 'weak_error' else remedy.function.replace('_', '-')}"
+            )
+        if option == "method" and value is not None and value not in self._methods:
+            return None
         if option in self.options:
             flag = "--" + option.replace("_", "-")
             return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"

@@ -1,6 +1,8 @@
 """The leap's error: its four measures, its density, the work that this predicts, and whether to believe it."""
 
+from tauleap.error.approach import ClosestApproach
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
+from tauleap.error.course import TimeCourse
 from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidistributed
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV
@@ -13,14 +15,15 @@ from tauleap.error.probes import StepProbes, has_few_molecules
 from tauleap.error.reliability import instability, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, extend, grow
 from tauleap.error.schedule import clock_steps
+from tauleap.error.scores import Scores
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import STABILITY_LIMIT, Stiffness, stiffness_along
 
 __all__ = [
-    "AUDIT_PENDING", "GUARD_PATHS", "NO_KOLMOGOROV", "SAFE_STEP", "STABILITY_LIMIT", "Columns", "Dual",
-    "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner", "LeapSampler", "MeanFieldSolution",
-    "Moments", "Observer", "Sample", "StepDensity", "StepProbes", "Stiffness", "check_measures",
-    "clock_steps", "equidistributed", "extend", "grow", "has_few_molecules", "instability", "jacobian_of",
-    "measure_error", "refine_weak_error", "solve_mean_field", "stability_limit", "step_warnings",
-    "stiffness_along", "weak_error",
+    "AUDIT_PENDING", "GUARD_PATHS", "NO_KOLMOGOROV", "SAFE_STEP", "STABILITY_LIMIT", "ClosestApproach",
+    "Columns", "Dual", "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner", "LeapSampler",
+    "MeanFieldSolution", "Moments", "Observer", "Sample", "Scores", "StepDensity", "StepProbes", "Stiffness",
+    "TimeCourse", "check_measures", "clock_steps", "equidistributed", "extend", "grow", "has_few_molecules",
+    "instability", "jacobian_of", "measure_error", "refine_weak_error", "solve_mean_field", "stability_limit",
+    "step_warnings", "stiffness_along", "weak_error",
 ]  # fmt: skip

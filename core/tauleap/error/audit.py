@@ -90,7 +90,7 @@ class DualAudit:
         assert self.sample
         moments = self.sample.moments
         best = min(("move", "quiet move"), key=lambda name: np.nan_to_num(moments.variance(name), nan=np.inf))
-        unseen = self._grain if self.sample.seldom_differs else 0.0
+        unseen = self._grain if moments.seldom_differs else 0.0
         factor = 2 / (1 if self._has_first_order_miss else self.coarsening)
         return Interval(
             factor * moments.mean(best),

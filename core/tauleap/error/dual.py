@@ -23,7 +23,8 @@ class Dual(Observer):
     walks_back = True
 
     def open(self, run: LeapRun, live: Floats) -> None:
-        variables, reactions = run.program.variables, len(run.program.rates.results)
+        variables = run.program.variables
+        reactions = len(run.program.rates.results) + len(run.stepper.problem.dynamics.integrands)
         self._state = dual.DualState(
             drift_only=self.drift_only,
             registers=run.stepper.compiled.pack_registers(),
@@ -40,8 +41,7 @@ class Dual(Observer):
         )
 
     def follow(self, run: LeapRun, group: slice, record: Record) -> None:
-        slopes = run.stepper.problem.g.gradient(by_path(run.state.finals[group]))
-        self._state.seeds[group] = slopes.reshape(-1, LANES, slopes.shape[1]).transpose(0, 2, 1)
+        self._state.seeds[group] = final_slopes(run, group)
         for rows in run.backward():
             run.stepper.sweep_back(run.history, rows, self._state)
 
@@ -51,3 +51,9 @@ class Dual(Observer):
         found.work += _DUAL_WORK * run.work
         if self.density:
             found.cells["dual"] = self._state.cells
+
+
+def final_slopes(run: LeapRun, group: slice) -> Floats:
+    """∇g at the ends of these packs, as (pack, variable, lane)."""
+    slopes = run.stepper.problem.g.gradient(by_path(run.state.finals[group]))
+    return slopes.reshape(-1, LANES, slopes.shape[1]).transpose(0, 2, 1)

@@ -14,7 +14,7 @@ from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Pulse
 from tauleap.kernels import Floats
 from tauleap.model import Network, dynamics_of, rate_table
-from tauleap.simulation import RateEquations
+from tauleap.simulation import RateEquations, recorded
 
 _MOST_ODE_STEPS = 3000
 _MOST_ODE_WORK = 1.5e9  # which only a large network reaches first
@@ -30,6 +30,7 @@ class MeanFieldSolution:
     firings: Floats  # of each reaction, per path
     reached: float  # the time up to which the equations were solved; after it the last state is held
     pulse: Pulse
+    outputs: Floats  # the states at the times that were asked for; NaN past `reached`
 
     @property
     def stiffness(self) -> Stiffness:
@@ -54,16 +55,19 @@ class MeanFieldSolution:
         ]
 
 
-def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> MeanFieldSolution:
+def solve_mean_field(
+    network: Network, t_end: float, pulse: Pulse = tuple, output_times: Floats | None = None
+) -> MeanFieldSolution:
     """Where the equations fail or take too long, the last state reached stands for the rest of the run."""
     equations = RateEquations(network, t_end, accuracy=1e-4)
     dynamics = equations.compiled.dynamics
-    visited = [(0.0, dynamics.start)]
+    visited, wanted = [(0.0, dynamics.start)], np.empty(0) if output_times is None else output_times
+    outputs = np.full((len(dynamics.variables), len(wanted)), np.nan)
     with suppress(BudgetExceeded, ModelError):
         steps = equations.steps(
             pulse, min(_MOST_ODE_STEPS, int(_MOST_ODE_WORK / equations.compiled.step_work))
         )
-        visited.extend((time, state) for time, state, _ in steps)
+        visited.extend((time, state) for time, state, _ in recorded(steps, wanted, outputs))
     reached = min(float(visited[-1][0]), t_end)
     pulse()
     most = states_at_once(dynamics, rate_table(dynamics).most_entries)
@@ -72,8 +76,10 @@ def solve_mean_field(network: Network, t_end: float, pulse: Pulse = tuple) -> Me
     times[-1] = t_end
     states[:, : len(network.species)] = np.maximum(states[:, : len(network.species)], 0)
     rates = np.array([equations.rates(time, state) for time, state in zip(times, states, strict=True)])
+    if dynamics.halt >= 0:  # an exact path ends there
+        rates[states[:, dynamics.halt] != 0] = 0
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    return MeanFieldSolution(network, times, states, firings, reached, pulse)
+    return MeanFieldSolution(network, times, states, firings, reached, pulse, outputs.T)
 
 
 known_mean_field = lru_cache(maxsize=16)(solve_mean_field)

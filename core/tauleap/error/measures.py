@@ -21,10 +21,18 @@ from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
 from tauleap.exceptions import Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES
-from tauleap.lattice import ValueFunction, value_function
+from tauleap.lattice import MarkovChain, ValueFunction, WorkBudget, expectation, value_function
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import MEASURES, Interval, WeakErrorResult, Work
-from tauleap.simulation import DEFAULT_RULE, Leap, Stepping, check_paths, select_leap, warn_blocked
+from tauleap.simulation import (
+    DEFAULT_RULE,
+    SEEN_BETWEEN_STEPS,
+    Leap,
+    Stepping,
+    check_paths,
+    select_leap,
+    warn_blocked,
+)
 
 _QUICK_AUDIT = 1000  # steps
 
@@ -58,7 +66,8 @@ def weak_error(
     network : Network
         From `load` or `parse`.
     observable : str
-        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250". It may hold `ever(c)`,
+        `first_time(c)` and `integral(f)`: see `estimate`, and Notes.
     t_end : float
         The final time T, at which g is read.
     method : str
@@ -117,6 +126,9 @@ def weak_error(
     - "kolmogorov" and "true" solve the master equation, so they need a network with few states. Use them to
       check the other two. "kolmogorov" does not apply to the implicit leap.
 
+    Of an observable of the whole path, "half_step" and "true" measure any, "dual" an integral of a smooth
+    formula, and "kolmogorov" none. Near a condition the explicit leap takes shorter steps than its mesh has.
+
     The implicit leap damps fast fluctuations, and only "true" can see the bias that this causes. Where that
     bias matters, the result is not `reliable`, and a warning gives its rough size.
 
@@ -128,7 +140,7 @@ def weak_error(
     >>> round(error.value.mean), round(error.dual.mean), error.reliable  # the exact mean is 368
     (349, 19, True)
     """
-    problem, stepping = Problem.of(network, observable, t_end), Stepping(steps, mesh, epsilon, rule)
+    problem, stepping = Problem.of_path(network, observable, t_end), Stepping(steps, mesh, epsilon, rule)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps)
     return measure_error(problem, stepping, paths, measures, options, method)
 
@@ -161,8 +173,9 @@ def refine_weak_error(
     wanted, g = check_measures(measures, method), problem.g
     stepper = select_leap(method).of(problem, stepping, options.max_steps, dual="dual" in wanted)
     paths = check_paths(paths, stepper.cells, least=2)
-    if solution is None and wanted & {"true", "kolmogorov"}:
-        solution = value_function(problem, progress=lambda *_: options.report(0, paths))
+    truth, no_dual = None, stepper.why_no_dual(problem)
+    if wanted & {"true", "kolmogorov"}:
+        solution, truth = _solved(problem, wanted, solution, lambda *_: options.report(0, paths))
     observers: list[Observer] = [StepProbes()]
     observers += [Dual(density=True)] if stepper.gives_dual else []
     observers += [HalfStepPartner()] if "half_step" in wanted else []
@@ -176,7 +189,7 @@ def refine_weak_error(
         if grain is None:
             grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
             damping = stepper.damping(options.seed, options.held_at(done, paths).report)
-            if not g.why_no_dual and wanted - {"true"}:
+            if not no_dual and wanted - {"true"}:
                 audit = DualAudit(stepper, sample.probes, taken)
         if interim or done == paths:
             densities = {
@@ -184,6 +197,8 @@ def refine_weak_error(
             }
             doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
             doubts += damping_warnings(damping, g, sample)
+            if g.dynamics.watched_margins and not stepper.is_explicit and wanted - {"true"}:
+                doubts.append(SEEN_BETWEEN_STEPS)
             if audit and not doubts:
                 doubts = [AUDIT_PENDING]
                 # On a fine mesh the audit would double the wait for the first interim result.
@@ -192,8 +207,8 @@ def refine_weak_error(
                     doubts = audit.warnings(sample, level, options.held_at(done, paths), done == paths)
             doubts += sampling_warnings(sample)
             if "dual" in wanted and not stepper.gives_dual:
-                doubts.append(Explanation(g.why_no_dual, "Use the half_step measure."))
-            start = solution if "true" in wanted else None
+                doubts.append(Explanation(no_dual, "Use the half_step measure."))
+            start = truth if "true" in wanted else None
             yield _result(stepper, sample, densities, start, doubts, grain, options.seed, last=done == paths)
 
 
@@ -203,6 +218,22 @@ def check_measures(measures: object, method: str = "leap") -> set[str]:
     if "kolmogorov" in wanted and not select_leap(method).is_explicit:
         raise ModelError(NO_KOLMOGOROV, "Use the true measure, which solves the same lattice.")
     return wanted
+
+
+def _solved(
+    problem: Problem, wanted: set[str], known: ValueFunction | None, progress: Progress
+) -> tuple[ValueFunction | None, Interval]:
+    """u, unless the observable is of the whole path, and the true mean."""
+    if not problem.dynamics.monitored:
+        solution = known or value_function(problem, progress=progress)
+        return solution, Interval(solution.start, solution.error)
+    if "kolmogorov" in wanted:
+        raise ModelError(
+            "The kolmogorov measure does not apply to an observable of the whole path.",
+            "Use the true measure, which solves the same lattice.",
+        )
+    found = expectation(MarkovChain(problem), WorkBudget(progress=progress))
+    return None, Interval(found.mean.item(), found.error.item())
 
 
 def _measured(columns: Columns) -> Columns:
@@ -218,7 +249,7 @@ def _result(
     stepper: Leap,
     sample: Sample,
     densities: dict[str, ErrorDensity],
-    solution: ValueFunction | None,
+    truth: Interval | None,
     doubts: list[str],
     grain: float,
     seed: int,
@@ -232,11 +263,11 @@ def _result(
     samples = {
         name: np.concatenate([part[name] for part in sample.columns]) for name in found if sample.columns
     }
-    if solution:
+    if truth:
         found["true"] = Interval(
-            solution.start - found["value"].mean, found["value"].half_width + solution.error
+            truth.mean - found["value"].mean, found["value"].half_width + truth.half_width
         )
-        samples |= {"true": solution.start - samples["value"]} if samples else {}
+        samples |= {"true": truth.mean - samples["value"]} if samples else {}
     if "dual" in found and not math.isfinite(found["dual"].half_width):
         found["dual"] = Interval(found["dual"].mean, math.inf)
     counts = moments.mean("steps"), moments.mean("events")
@@ -261,7 +292,10 @@ def _result(
         seed=seed,
         method=stepper.method,
         halvings=moments.mean("halvings"),
-        _reactions=tuple(reaction.name for reaction in problem.network.reactions),
+        _reactions=(
+            *(reaction.name for reaction in problem.network.reactions),
+            *(name.strip("<>") for name in problem.dynamics.integrands),
+        ),
         _densities={measure: density.by_reaction for measure, density in densities.items()},
         _propose_mesh=next((partial(proposed_mesh, first, stiffness) for first in densities.values()), None),
         samples=samples,

@@ -12,10 +12,13 @@ from tauleap.kernels import Floats
 from tauleap.results import Interval
 
 GUARD_PATHS = 3  # what n paths have not shown has a chance under 3/n, at 95%
+_FEW_PAIRS = 8  # fewer that differ say little about how much they can
 
 
 @dataclass(frozen=True)
 class Moments:
+    """Where a problem has several entries, every array has one more axis for them, and `of_entry` picks one."""
+
     names: tuple[str, ...]
     count: int
     means: Floats
@@ -25,18 +28,25 @@ class Moments:
 
     @classmethod
     def of(cls, columns: Mapping[str, Floats]) -> Moments:
-        table = np.array(list(columns.values()), float)
+        """Each column is (path,) or (entry, path)."""
+        table = np.array(np.broadcast_arrays(*columns.values()), float)
         with np.errstate(all="ignore"):
-            means = table[:, 0] + (table - table[:, :1]).mean(axis=1)  # exact for a constant
-            centred = table - means[:, None]
-            scatter = np.einsum("ap,bp->ab", centred, centred)
-        return cls(tuple(columns), table.shape[1], means, scatter, table.min(axis=1), table.max(axis=1))
+            means = table[..., 0] + (table - table[..., :1]).mean(axis=-1)  # exact for a constant
+            centred = table - means[..., None]
+            scatter = np.einsum("a...p,b...p->ab...", centred, centred)
+        return cls(tuple(columns), table.shape[-1], means, scatter, table.min(axis=-1), table.max(axis=-1))
+
+    def of_entry(self, entry: int) -> Moments:
+        if self.means.ndim == 1:
+            return self
+        arrays = self.means, self.scatter, self.lowest, self.highest
+        return Moments(self.names, self.count, *(array[..., entry] for array in arrays))
 
     def __add__(self, other: Moments) -> Moments:
         count = self.count + other.count
         with np.errstate(all="ignore"):
             gap = other.means - self.means
-            scatter = self.scatter + other.scatter + np.outer(gap, gap) * (self.count * other.count / count)
+            scatter = self.scatter + other.scatter + gap[:, None] * gap * (self.count * other.count / count)
             means = self.means + gap * (other.count / count)
         extremes = np.minimum(self.lowest, other.lowest), np.maximum(self.highest, other.highest)
         return Moments(self.names, count, means, scatter, *extremes)
@@ -66,6 +76,11 @@ class Moments:
     def rests_on_few(self, name: str) -> bool:
         """Whether all the variation, if there is any, could come from a handful of paths."""
         return self.variance(name) <= min(10 / self.count, 0.1) * self.reach(name) * self.reach(name)
+
+    @property
+    def seldom_differs(self) -> bool:
+        """So few pairs have ended apart that the jump which makes the error may not have been seen."""
+        return self.mean("differ") * self.count < _FEW_PAIRS
 
     def estimate(self, name: str, surprise: float = 0.0) -> Interval:
         """Student's interval. Where hardly any path differs from the rest, the variance is guarded."""

@@ -27,7 +27,9 @@ class _Partner(Observer):
 
     def close(self, run: LeapRun, found: Findings) -> None:
         for name in self._found[0].columns:
-            found.columns[f"fine {name}"] = np.concatenate([part.columns[name] for part in self._found])
+            found.columns[f"fine {name}"] = np.concatenate(
+                [part.columns[name] for part in self._found], axis=-1
+            )
         found.work += sum(part.work for part in self._found)
 
 
@@ -57,7 +59,7 @@ class ExactPartner(_Partner):
         packs, problem, compiled = run.packs[group], run.stepper.problem, run.stepper.compiled
         work = self.event_work(compiled)
         fuel = int(WORK_BETWEEN_PAUSES / (LANES * work)) + 1
-        plan = direct.ExactPlan(problem.t_end, MAX_STEPS, self._key, packs.start, fuel)
+        plan = direct.ExactPlan(problem.t_end, MAX_STEPS, self._key, packs.start, fuel, run.plan.starts)
         state = coupled.CoupledState(
             np.zeros(1, direct.CURSOR)[0],
             compiled.pack_registers(),

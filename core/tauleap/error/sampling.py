@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 Columns = dict[str, Floats]
 LARGEST_DENSITY = 25_000_000  # cells × reactions
-_FEW_PAIRS = 8  # fewer that differ say little about how much they can
 _PATH_WORK = 30  # of evaluating g and the moments
 
 
@@ -35,11 +34,6 @@ class Sample:
     cells: dict[str, Floats] = field(default_factory=dict)  # by measure, summed over paths
     probes: StepProbes | None = None
     columns: list[Columns] = field(default_factory=list)
-
-    @property
-    def seldom_differs(self) -> bool:
-        """So few pairs have ended apart that the jump which makes the error may not have been seen."""
-        return self.moments.mean("differ") * self.moments.count < _FEW_PAIRS
 
     def absorb(self, other: Sample) -> Sample:
         self.moments += other.moments
@@ -68,6 +62,10 @@ class Observer:
     walks_back = False  # so the history should hold whole packs
     reads_draws = False  # so `follow` gets a record
 
+    def path_bytes(self, stepper: Leap) -> int:
+        """What it keeps of one path, if that is much."""
+        return 0
+
     def open(self, run: LeapRun, live: Floats) -> None:
         """`live` is 1 in the lanes that hold a path."""
 
@@ -92,18 +90,19 @@ def observe(run: LeapRun, observers: Sequence[Observer], live: Floats) -> Findin
     for group, record in run.groups(visit, recorded=any(observer.reads_draws for observer in observers)):
         for observer in observers:
             observer.follow(run, group, record)
-    g, finals, tallies = run.stepper.problem.g, by_path(run.state.finals), by_path(run.state.tallies).T
-    found = Findings(
-        {"value": g(finals), **dict(zip(("steps", "events", "halvings"), tallies, strict=True))}, run.work
-    )
-    found.columns |= {f"margin {k}": margin for k, margin in enumerate(g.margins(finals).T)}
+    problem, finals, tallies = run.stepper.problem, by_path(run.state.finals), by_path(run.state.tallies).T
+    found = Findings(dict(zip(("steps", "events", "halvings"), tallies, strict=True)), run.work)
+    if problem.entries == 1:  # several are read by a TimeCourse
+        found.columns["value"] = problem.g(finals)
+        found.columns |= {f"margin {k}": margin for k, margin in enumerate(problem.g.margins(finals).T)}
     for observer in observers:
         observer.close(run, found)
     return found
 
 
 def new_cells(run: LeapRun) -> Floats:
-    return np.zeros((run.stepper.cells, len(run.program.rates.results), 2))
+    channels = len(run.program.rates.results) + len(run.stepper.problem.dynamics.integrands)
+    return np.zeros((run.stepper.cells, channels, 2))
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,8 @@ class LeapSampler:
                 f"{LARGEST_DENSITY:,}.",
                 "Use fewer steps.",
             )
-        return LANES if 16 * table > BLOCK_BYTES else int(BLOCK_BYTES / (16 * program.variables + 200))
+        path_bytes = 16 * program.variables + 200 + sum(o.path_bytes(self.stepper) for o in self.observers)
+        return LANES if 16 * table > BLOCK_BYTES else int(BLOCK_BYTES / path_bytes)
 
     def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
         packs = range(first_path // LANES, packs_for(first_path + paths))
@@ -133,8 +133,11 @@ class LeapSampler:
         live.ravel()[:paths] = 1
         found = observe(run, self.observers, live)
         with np.errstate(all="ignore"):
-            columns = self.derive({name: column[:paths] for name, column in found.columns.items()})
-        work, blocked = found.work + _PATH_WORK * paths, self.stepper.compiled.blocked(run.state.registers)
+            columns = self.derive({name: column[..., :paths] for name, column in found.columns.items()})
+        work, blocked = (
+            found.work + _PATH_WORK * paths * self.stepper.problem.entries,
+            self.stepper.compiled.blocked(run.state.registers),
+        )
         kept = [columns] if self.keep_columns else []
         return Sample(Moments.of(columns), work, blocked, found.cells, found.probes, kept)
 
@@ -161,3 +164,10 @@ def extend(
     pack_work: float | None = None,
 ) -> Sample:
     return deque(grow(sample, job, paths, options, pack_work), maxlen=1)[0]
+
+
+def from_other_lanes(values: Floats) -> Floats:
+    """The kernels' `from_others`, along a last axis of paths."""
+    packs = values.reshape(*values.shape[:-1], -1, LANES)
+    sums = np.concatenate([packs, packs[..., : LANES // 2 - 1]], axis=-1).cumsum(axis=-1)
+    return ((sums[..., LANES // 2 - 1 :] - sums[..., :LANES]) / (LANES // 2 - 1)).reshape(values.shape)

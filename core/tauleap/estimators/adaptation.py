@@ -22,6 +22,7 @@ from tauleap.error import (
     StepDensity,
     StepProbes,
     Stiffness,
+    TimeCourse,
     clock_steps,
     equidistributed,
     extend,
@@ -91,7 +92,7 @@ class MeshAdapter:
     ) -> None:
         self._leap = leap
         self.problem, self.options, self.mean_field = problem, options, mean_field
-        self._clock = clock_steps(problem.g.dynamics, mean_field.states, problem.t_end)
+        self._clock = clock_steps(problem.dynamics, mean_field.states, problem.t_end)
         self._stiffness: list[Stiffness] = [mean_field.stiffness if leap.is_explicit else mean_field.ringing]
         self._surveys = 0
 
@@ -118,12 +119,21 @@ class MeshAdapter:
         return grading.at_least(self.stable(SAFE_STEP / 2)).at_least(self._clock)
 
     def survey(self, mesh: Floats, quiet: bool = False) -> PilotRun:
-        """Two packs, and more within a fixed amount of work if the density is still noisy."""
-        stepper, tuning = self._leap.of(self.problem, Stepping(mesh=mesh), dual=True), self.tuning
-        dual = [Dual(control=True, drift_only=quiet, density=True)] if stepper.gives_dual else []
+        """Two packs, and more within a fixed amount of work if the density is still noisy.
+
+        A time course has no one density. Its times are added to the mesh.
+        """
+        problem, tuning = self.problem, self.tuning
+        stepper = self._leap.of(problem, Stepping(mesh=np.union1d(mesh, problem.times)), dual=True)
+        course = [TimeCourse(stepper.gives_dual)] if problem.entries > 1 else []
+        dual = (
+            [Dual(control=True, drift_only=quiet, density=True)] if stepper.gives_dual and not course else []
+        )
         self._surveys += 1
         job = LeapSampler(
-            stepper, stream_key(self.options.seed, Stream.SURVEY, self._surveys), [StepProbes(), *dual]
+            stepper,
+            stream_key(self.options.seed, Stream.SURVEY, self._surveys),
+            [StepProbes(), *course, *dual],
         )
         sample = extend(None, job, 2 * LANES, self.options, stepper.path_work * LANES)
         assert sample.probes

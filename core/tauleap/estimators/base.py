@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
-from tauleap.error import MeanFieldSolution, solve_mean_field
+import numpy as np
+
+from tauleap.error import MeanFieldSolution, StepProbes, solve_mean_field
 from tauleap.estimators.equations.allowance import Allowance
 from tauleap.estimators.equations.series import Series
-from tauleap.estimators.equations.trajectory import values_at
+from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import MORE_TIME, OutOfTime, RunOptions
-from tauleap.model import Problem, check_positive
+from tauleap.kernels import Floats
+from tauleap.model import Observable, Problem, check_positive
 from tauleap.results import EstimateResult
 
 WHOLE = 1000  # progress is in thousandths
+NEAR_ZERO = 0.01  # of the largest entry of a vector: no relative tolerance is finer than at this size
 TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
 OTHER_METHODS = Remedy("With {}, another method is found.", "method", "auto")
 WIDER_TOLERANCE = "A wider tolerance takes less work."
@@ -45,16 +49,36 @@ class Tolerance:
     def at(self, mean: float) -> float:
         return max(self.atol, self.rtol * abs(mean))
 
+    def beside(self, largest: float) -> Tolerance:
+        """For one entry of a vector. One that is near 0 is judged against a share of the largest."""
+        return Tolerance(max(self.atol, self.rtol * NEAR_ZERO * largest), self.rtol)
+
 
 @dataclass
 class EstimationContext:
+    """Estimators answer one entry of the problem at a time, and keep their work for the others."""
+
     problem: Problem
-    tolerance: Tolerance
+    tolerances: Callable[[int], Tolerance]  # of each entry
     options: RunOptions
+    entry: int = 0  # the one in hand
     done: int = 0  # of WHOLE
     pilot: LeapPilot | None = None  # once it has run, any estimator may predict its work from it
     allowance: Allowance = field(default_factory=Allowance)  # of the equations that are being solved
     tuning = Tuning()
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return self.tolerances(self.entry)
+
+    @property
+    def g(self) -> Observable:
+        """The entry's observable. Its own time is the last, and not the entry's."""
+        return self.problem.observables[self.entry // len(self.problem.times)]
+
+    @property
+    def time(self) -> float:
+        return float(self.problem.times[self.entry % len(self.problem.times)])
 
     def options_for(self, work: float = math.inf) -> RunOptions:
         held, tuning = self.options.held_at(self.done, WHOLE), self.tuning
@@ -70,7 +94,8 @@ class EstimationContext:
 
     @cached_property
     def mean_field(self) -> MeanFieldSolution:
-        return solve_mean_field(self.problem.network, self.problem.t_end, self.options_for(0).report)
+        problem = self.problem
+        return solve_mean_field(problem.network, problem.t_end, self.options_for(0).report, problem.times)
 
     def solve_rate_equations(self) -> None:
         """Now, so that their value is at hand if the time runs out."""
@@ -78,26 +103,41 @@ class EstimationContext:
 
     @cached_property
     def series(self) -> Series:
-        return Series(self.problem, self.mean_field, self.tolerance.at, self.allowance)
+        return Series(self.problem, self.mean_field, self.tolerances, self.allowance)
+
+    @cached_property
+    def _guards(self) -> dict[tuple[Observable, StepProbes | None], RareEventGuard]:
+        return {}
+
+    def guard(self, mean: float, probes: StepProbes | None = None, gain: float = 1.0) -> RareEventGuard:
+        if (self.g, probes) not in self._guards:
+            self._guards[self.g, probes] = RareEventGuard.of(
+                self.g, self.mean_field, probes, self.problem.times
+            )
+        return self._guards[self.g, probes].around(mean, gain)
 
     def no_answer(self, method: str, trouble: str) -> EstimateResult:
         """The value of the rate equations, if they can be solved, with no bound on its error."""
-        value, why = self._by_rate_equations, Explanation(trouble)
+        value, why = float(self.by_rate_equations[self.entry]), Explanation(trouble)
         outcome = "this is the value of the rate equations, whose error is unknown"
         outcome = outcome if math.isfinite(value) else "there is no answer, not even by the rate equations"
         note = why.continued(f", so {outcome}")
         return EstimateResult(
-            self.problem.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note]
+            self.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note]
         )
 
+    @property
+    def by_rate_equations(self) -> Floats:
+        """Of each entry; NaN where they were not solved."""
+        if (series := self._series_in_time) is None:
+            return np.full(self.problem.entries, math.nan)
+        return series.trajectories[-1].values if series.trajectories else series.rough_values
+
     @cached_property
-    def _by_rate_equations(self) -> float:
+    def _series_in_time(self) -> Series | None:
         with suppress(OutOfTime):
-            if self.series.trajectories:
-                return self.series.trajectories[-1].value
-            if self.mean_field.reached >= self.problem.t_end:
-                return float(values_at(self.problem, self.mean_field.states[-1]))
-        return math.nan
+            return self.series
+        return None
 
 
 class Estimator(ABC):
@@ -117,6 +157,13 @@ class Estimator(ABC):
     @abstractmethod
     def begin(self) -> None:
         """Get a first answer, unless there is one."""
+
+    def refocus(self) -> None:  # noqa: B027 (one that keeps nothing by entry has nothing to do)
+        """Turn to the context's entry, and answer it as far as the work that is done already allows."""
+
+    def covers(self) -> bool:
+        """Whether the work that it does for the whole run can serve the entry's time."""
+        return True
 
     @abstractmethod
     def answer(self, trouble: str = "") -> EstimateResult:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -13,7 +14,7 @@ from tauleap.estimators.base import OTHER_METHODS, Solver
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
-from tauleap.execution import OutOfTime
+from tauleap.execution import OutOfTime, Pulse
 from tauleap.results import EstimateResult
 from tauleap.simulation import warn_blocked
 
@@ -33,7 +34,7 @@ class BoundedValue(NamedTuple):
 class EquationSolver(Solver):
     tuning = EquationTuning()
     _found: BoundedValue | None = None
-    _failed = _finished = False
+    _failed = _finished = _has_run = False
     shows_tails: ClassVar[bool] = False  # its own bound grows where a count's law is far from normal
 
     @property
@@ -70,14 +71,20 @@ class EquationSolver(Solver):
                 f"The method {self.method} does not apply to this model: {self.why_not}.", OTHER_METHODS
             )
         try:
-            if not self._found:
+            if not self._is_within_tolerance:
                 self._run(math.inf, even_if_wide=True)
         except ModelError as fault:
             raise ModelError(fault, OTHER_METHODS) from None
 
-    def _run(self, work: float, even_if_wide: bool) -> None:
-        allowance = self.context.allowance
-        allowance.left, allowance.pulse = work, self.context.options_for().report
+    def refocus(self) -> None:
+        self._found, self._finished = None, False
+        if self._has_run and not self._failed:
+            with suppress(BudgetExceeded, ModelError):
+                self._run(0.0, even_if_wide=False, pulse=tuple)
+
+    def _run(self, work: float, even_if_wide: bool, pulse: Pulse | None = None) -> None:
+        allowance, self._has_run = self.context.allowance, True
+        allowance.left, allowance.pulse = work, pulse or self.context.options_for().report
         allowance.pulse()
         with np.errstate(all="ignore"):
             self._found = self._solve(even_if_wide)
@@ -89,24 +96,25 @@ class EquationSolver(Solver):
 
     def _keep_unsearched(self, found: BoundedValue) -> BoundedValue:
         """The answer for now, with the worst that another branch could do in place of a search for one."""
-        series = self.context.series
-        bound = found.bound + max(series.span, series.crossing)
-        if found.bound < series.span:
+        series, entry = self.context.series, self.context.entry
+        span, first_term = float(series.span[entry]), float(series.trajectory.values[entry])
+        bound = found.bound + max(span, float(series.crossing[entry]))
+        if found.bound < span:
             self._found = found._replace(bound=bound)
         else:  # the series says nothing, so its first term stands alone
-            bound += abs(found.mean - series.trajectory.value)
-            self._found = BoundedValue(
-                series.trajectory.value, math.inf if math.isnan(bound) else bound, found.obstacle
-            )
+            bound += abs(found.mean - first_term)
+            self._found = BoundedValue(first_term, math.inf if math.isnan(bound) else bound, found.obstacle)
         return self._found
 
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
         """With the risk of another branch, which no order of the equations shows."""
         series, room = self.context.series, self.context.tolerance.at(found.mean)
         unsearched = self._keep_unsearched(found)
-        if not found.bound < series.span or (found.bound > room and not even_if_wide):
+        if not found.bound < series.span[self.context.entry] or (found.bound > room and not even_if_wide):
             return unsearched
-        risk = series.risk(math.inf if even_if_wide else room - found.bound, not self.shows_tails)
+        risk = series.risk(
+            self.context.entry, math.inf if even_if_wide else room - found.bound, not self.shows_tails
+        )
         branches = "noise may take some paths over a threshold or to another outcome"
         # The bound is no theorem, so it is widened as far as the tolerance has room.
         bound = max(found.bound + risk, min(self.tuning.spare_safety * (found.bound + risk), room))
@@ -126,7 +134,7 @@ class EquationSolver(Solver):
             notes.append(lead.continued(f"{joint} {obstacle}"))
         for trajectory in context.series.trajectories[-1:]:
             notes += warn_blocked(self.problem.network, trajectory.blocked, aloud=False)
-        text, seed = self.problem.g.text, context.options.seed
+        text, seed = context.g.text, context.options.seed
         return EstimateResult(
             text, mean, max(bound, 1e-300), 0.0, converged, self.method, seed, warnings=notes
         )

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tauleap.estimators.base import (
-    OTHER_METHODS,
-    TIME_RAN_OUT,
     WHOLE,
     EstimationContext,
-    Estimator,
     Tolerance,
 )
 from tauleap.estimators.influence import influence_on
-from tauleap.estimators.selection import ESTIMATORS, Selection
-from tauleap.exceptions import BudgetExceeded
-from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
-from tauleap.model import Network, Problem, check_choice
+from tauleap.estimators.selection import ESTIMATORS, selection_for
+from tauleap.exceptions import listing
+from tauleap.execution import Executor, Progress, RunOptions
+from tauleap.formulas import names
+from tauleap.model import Network, Observable, Problem, check_choice
 from tauleap.results import EstimateResult
+
+CONSTANT = "No reaction changes the observable, so it is the same on every path."
 
 
 def estimate(
@@ -44,7 +45,9 @@ def estimate(
     network : Network
         From `load` or `parse`.
     observable : str
-        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250". It may hold terms of the whole
+        path: `ever(c)` is 1 if the condition c holds at any time up to T, `first_time(c)` is the first such
+        time, or T if there is none, and `integral(f)` is the integral of f from 0 to T.
     t_end : float
         The final time T, at which g is read.
     atol : float, optional
@@ -93,6 +96,7 @@ def estimate(
       networks whose noise is too strong for the expansion.
 
     A branch that is too rare to be met in the paths that can be afforded is not covered by the interval.
+    The lattice finds the chance of a rare `ever(c)`. Where it cannot, a warning says that c was too rare.
     If no method can bound its error in the time allowed, the mean is that of the rate equations, and the
     half-width is infinite. The first of the `warnings` then says what stood in the way.
 
@@ -103,8 +107,10 @@ def estimate(
     >>> answer = tauleap.estimate(decay, "X", 1.0, atol=0.2, seed=1)
     >>> round(answer.mean), answer.half_width <= 0.2, answer.converged
     (368, True, True)
+    >>> round(tauleap.estimate(decay, "first_time(X == 0)", 50, rtol=0.001, seed=1).mean, 1)  # 1 + 1/2 + … + 1/1000
+    7.5
     """
-    problem, tolerance = Problem.of(network, observable, t_end), Tolerance.of(atol, rtol)
+    problem, tolerance = Problem.of_path(network, observable, t_end), Tolerance.of(atol, rtol)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds)
     return deque(refine_estimate(problem, tolerance, options, method), maxlen=1)[0]
 
@@ -113,25 +119,32 @@ def refine_estimate(
     problem: Problem, tolerance: Tolerance, options: RunOptions, method: str = "auto"
 ) -> Iterator[EstimateResult]:
     """`estimate`, as the interval closes."""
-    method, g = check_choice("method", method, ["auto", *ESTIMATORS]), problem.g
-    if g.is_conserved or not influence_on(g).variables:
+    method, g = check_method(method), problem.g
+    if is_constant(g):
         value, named = float(g(g.dynamics.start[None])[0]), "lattice" if method == "auto" else method
-        note = "No reaction changes the observable, so it is the same on every path."
-        yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[note])
+        yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[CONSTANT])
     else:
-        context = EstimationContext(problem, tolerance, options)
-        candidates = [kind(context) for name, kind in ESTIMATORS.items() if method in ("auto", name)]
-        yield from Selection(context, candidates).answers() if method == "auto" else _by_one(*candidates)
+        context = EstimationContext(problem, lambda _: tolerance, options)
+        yield from (with_note_on_rarity(each, g) for each in selection_for(context, method).answers())
     options.finish(WHOLE)
 
 
-def _by_one(estimator: Estimator) -> Iterator[EstimateResult]:
-    try:
-        estimator.context.solve_rate_equations()
-        estimator.begin()
-    except OutOfTime:
-        yield estimator.answer(TIME_RAN_OUT)
-    except BudgetExceeded as stop:  # its own remedies name options that `estimate` does not have
-        raise BudgetExceeded(stop.cause, OTHER_METHODS) from None
-    else:
-        yield from estimator.answers()
+def check_method(method: object) -> str:
+    return check_choice("method", method, ["auto", *ESTIMATORS])
+
+
+def is_constant(g: Observable) -> bool:
+    return g.is_conserved or not influence_on(g).variables
+
+
+def with_note_on_rarity(answer: EstimateResult, g: Observable) -> EstimateResult:
+    """Where the chance of a condition could not be told from 0."""
+    flags = [monitor for monitor in g.dynamics.monitors if monitor.flag in names(g.formula)]
+    if answer.converged or not (flags and answer.warnings and abs(answer.mean) <= answer.half_width):
+        return answer
+    note = (
+        f"The event of {listing(monitor.name for monitor in flags)} is too rare to be measured by the paths that "
+        "can be afforded, so the result is only an upper bound. The lattice reaches such chances, but only on a "
+        "network with few likely states."
+    )
+    return replace(answer, warnings=[note, *answer.warnings])

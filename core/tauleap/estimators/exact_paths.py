@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from tauleap.error import Moments, Sample, grow
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.execution import Pulse, Stream
 from tauleap.kernels import LANES
-from tauleap.simulation import Stepper, select_stepper
+from tauleap.simulation import BLOCK_BYTES, Stepper, select_stepper
 
-_VALUE_WORK = 20  # of evaluating g and the moments, for one path
+_VALUE_WORK = 20  # of evaluating g and the moments, for one entry of one path
+_VALUE_BYTES = 40  # of the same
 
 
 @dataclass(frozen=True)
@@ -55,14 +58,20 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
         for sample in grow(
             None, job, paths, context.options_for(paths * self.path_work), LANES * self.path_work
         ):
-            guard = RareEventGuard.of(self.problem.g, context.mean_field, sample.moments.mean("term"))
-            self._restart_with(LevelSampler("exact paths", job, None, self.path_work, guard, sample))
+            self._first = sample.moments
+            self._restart_with(
+                LevelSampler("exact paths", job, None, self.path_work, self._guard(), sample, context.entry)
+            )
+
+    def _guard(self) -> RareEventGuard:
+        return self.context.guard(self._first.of_entry(self.context.entry).mean("term"))
 
     def predicted_work(self) -> float:
         if self.terms:
             return self.work_left
-        if (pilot := self.context.pilot) is None:
+        if self.context.pilot is None:
             return math.inf
+        pilot = self.context.pilot.of_entry(self.context)
         path_work = self._stepper.work_of(pilot.moments.mean("events"))
         return self._paths_needed(pilot, pilot.moments.variance("value"), path_work) * path_work
 
@@ -77,11 +86,17 @@ class _ExactValues(NamedTuple):
 
     @property
     def most_paths(self) -> int:
-        return self.stepper.most_paths
+        return min(self.stepper.most_paths, int(BLOCK_BYTES / (_VALUE_BYTES * self.stepper.problem.entries)))
 
     def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
         block = self.stepper.sample(self.seed, Stream.EXACT, first_path, paths, pulse)
-        values = self.stepper.problem.g(block.states[:, :, 0].T)
+        problem = self.stepper.problem
+        if problem.entries == 1:
+            values = problem.g(block.states[:, :, 0].T)
+        else:
+            values = np.concatenate([g(block.states.T, problem.times[:, None]) for g in problem.observables])
         return Sample(
-            Moments.of({"term": values, "value": values}), block.work + _VALUE_WORK * paths, block.blocked
+            Moments.of({"term": values, "value": values}),
+            block.work + _VALUE_WORK * values.size,
+            block.blocked,
         )

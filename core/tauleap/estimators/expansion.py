@@ -35,31 +35,31 @@ class ExpansionEstimator(EquationSolver):
         return self.context.series.least_work
 
     def _solve(self, even_if_wide: bool) -> BoundedValue:
-        series, tuning = self.context.series, self.tuning
-        noise = series.noise
-        mean, rest = series.trajectory.value + noise.shift, noise.size
-        numerical = series.solver_error + series.mesh_error
-        beside = numerical + noise.beyond
+        series, entry, tuning = self.context.series, self.context.entry, self.tuning
+        noise, target = series.noise, series.target(entry)
+        mean, rest = float(series.trajectory.values[entry] + noise.shift[entry]), float(noise.size[entry])
+        numerical = float(series.solver_error[entry] + series.mesh_error[entry])
+        beside = numerical + float(noise.beyond[entry])
         # The second order takes the laws for parabolas, so it is no use where they are far from that.
-        could_help = beside < series.target or even_if_wide
+        could_help = beside < target or even_if_wide
         if (
-            rest + beside > tuning.first_share * series.target
-            and noise.beyond < rest < series.span
+            rest + beside > tuning.first_share * target
+            and noise.beyond[entry] < rest < series.span[entry]
             and could_help
         ):
             self._keep_unsearched(BoundedValue(mean, rest + beside, _STRONG_NOISE))
             try:
-                second = series.second_order
+                shift, size = (float(each[entry]) for each in series.second_order)
             except Unaffordable:
-                if not (even_if_wide or rest + beside <= series.target):
+                if not (even_if_wide or rest + beside <= target):
                     raise
             else:
-                shrinking = min(second.size / noise.size, tuning.slowest_shrinking)
-                mean += second.shift
+                shrinking = min(size / rest, tuning.slowest_shrinking)
+                mean += shift
                 share = min(
                     tuning.least_share + tuning.quickening * shrinking, tuning.safety / (1 - shrinking)
                 )
-                rest = share * second.size + noise.size_at_resets
+                rest = share * size + float(noise.size_at_resets[entry])
         unsolved = "the equations cannot be solved so accurately"
         found = BoundedValue(
             mean, rest + beside, unsolved if 2 * numerical > rest + beside else _STRONG_NOISE

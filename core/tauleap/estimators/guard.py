@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,32 +32,34 @@ class RareEventGuard:
     """A small sample can miss a rare branch, such as an epidemic that dies out, and look precise."""
 
     grain: float  # what one firing does to g
-    span: float  # what a rare branch might do to g
+    landmarks: tuple[float, float]  # the least and the greatest of 0 and of g at the start and at the outputs
     few_molecules: bool
-    linear: bool
     firings: Floats  # expected, per path, of each reaction that can influence g
     draws: bool
+    span: float = 1.0  # what a rare branch might do to g
+    linear: bool = False
     tuning = GuardTuning()
 
     @classmethod
     def of(
-        cls,
-        g: Observable,
-        mean_field: MeanFieldSolution,
-        mean: float,
-        probes: StepProbes | None = None,
-        gain: float = 1.0,
+        cls, g: Observable, mean_field: MeanFieldSolution, probes: StepProbes | None, times: Floats
     ) -> RareEventGuard:
-        landmarks = g.dynamics.at([g.formula], mean_field.states[[0, -1]], g.time)[:, 0]
-        distances = np.abs(np.append(landmarks[np.isfinite(landmarks)], 0) - mean)
+        """To be used `around` a mean."""
+        states = np.vstack([mean_field.states[0], mean_field.outputs[:-1], mean_field.states[-1]])
+        values = g.dynamics.at([g.at_any_time], states, np.append(g.time, times))[:, 0]
+        values = np.append(values[np.isfinite(values)], 0)
         grain = g.grain(probes.finals if probes else mean_field.states[-1:].round())
         few = probes.has_few_molecules if probes else False
         few = few or has_few_molecules(g.network, mean_field.states, mean_field.times)
         draws = g.dynamics.has_draws  # a draw can open a rare branch, however many molecules
-        few, linear = few or draws, gain > cls.tuning.linear_gain and not draws
         firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)
         firings[telling] = np.maximum(mean_field.firings, probes.firings if probes else 0)[telling]
-        return cls(grain, max(float(distances.max()), grain) or 1.0, few, linear, firings, draws)
+        return cls(grain, (float(values.min()), float(values.max())), few or draws, firings, draws)
+
+    def around(self, mean: float, gain: float) -> RareEventGuard:
+        """`gain` is that of the control variate."""
+        span = max(*(abs(landmark - mean) for landmark in self.landmarks), self.grain) or 1.0
+        return replace(self, span=span, linear=gain > self.tuning.linear_gain and not self.draws)
 
     def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

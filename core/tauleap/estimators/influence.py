@@ -33,7 +33,7 @@ def influence_on(g: Observable) -> Influence:
         for name in event.assignments:
             reads[name] |= read
     changing, found = {*reads, *dynamics.drawn}, set[str]()
-    new = names(g.formula) & changing
+    new = names(g.at_any_time) & changing
     while new:
         found |= new
         new = {other for name in new for other in reads[name] & changing} - found

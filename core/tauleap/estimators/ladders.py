@@ -13,7 +13,7 @@ from tauleap.estimators.extrapolation import Extrapolation, Guide, extrapolate, 
 from tauleap.estimators.rungs import Rung
 from tauleap.estimators.scales import Separation, nonlinear_species
 from tauleap.estimators.tuning import Tuning
-from tauleap.formulas import is_smooth, names
+from tauleap.formulas import names
 from tauleap.kernels import LANES, Floats
 from tauleap.results import EstimateLevel
 
@@ -54,9 +54,12 @@ class Ladder:
         self.shares *= np.sqrt(works / works[0]).clip(1, tuning.loosest)
         self.predicted_work = float(self._begin(tolerance).sum())
 
+    def tolerances(self, whole: Tolerance) -> list[Tolerance]:
+        return [Tolerance(share * whole.atol, share * whole.rtol) for share in self.shares.tolist()]
+
     def _begin(self, tolerance: Tolerance) -> Floats:
-        for rung, share in zip(self.rungs[::-1], self.shares[::-1].tolist(), strict=True):
-            rung.begin(Tolerance(share * tolerance.atol, share * tolerance.rtol))
+        for rung, own in zip(self.rungs[::-1], self.tolerances(tolerance)[::-1], strict=True):
+            rung.begin(own)
         return np.array([rung.predicted_work() for rung in self.rungs])
 
     @property
@@ -98,6 +101,14 @@ class LadderSearch:
         if slowness not in self.rungs:
             self.rungs[slowness] = Rung(self._context, self._separation.slowed(slowness), slowness)
         return self.rungs[slowness]
+
+    def refocus(self, ladder: Ladder | None) -> None:
+        tolerance = self._context.tolerance
+        shares = dict(zip(ladder.rungs, ladder.tolerances(tolerance), strict=True)) if ladder else {}
+        for rung in self.rungs.values():
+            rung.refocus(shares.get(rung, tolerance))
+        if ladder:
+            ladder.guide = self._guide(ladder.rungs) or ladder.guide
 
     def first(self) -> Ladder | None:
         tuning, separation, fine = self.tuning, self._separation, self.tuning.coarsest
@@ -141,7 +152,7 @@ class LadderSearch:
 
     def _rough_target(self, rung: Rung) -> float:
         tolerance = self._context.tolerance
-        return tolerance.at(float(rung.problem.g(rung.scouts[:, -1]).mean()) if tolerance.rtol else 0.0)
+        return tolerance.at(float(rung.g(rung.scouts_at_entry).mean()) if tolerance.rtol else 0.0)
 
     def _narrowing(self, rung: Rung) -> float:
         """Above 1 if the fast reactions are not fast enough where paths go."""
@@ -149,18 +160,22 @@ class LadderSearch:
         narrowing = self._separation.narrowing(states, tuning.ignored_states)
         return min(narrowing * rung.slowness / (tuning.narrowing * tuning.coarsest), tuning.widest_spacing)
 
-    def _guide(self, rungs: list[Rung]) -> Guide | None:
+    def _guide(self, rungs: Sequence[Rung]) -> Guide | None:
         """The rate equations can be solved on the true network too, so they show what happens below the ladder."""
         solved = self.rung(0.0), *rungs
-        if any(rung.deterministic_end is None for rung in solved):
+        if any(rung.deterministic is None for rung in solved):
             return None
-        states, g = np.array([rung.deterministic_end for rung in solved]).clip(0), rungs[0].problem.g
+        context = self._context
+        states = np.array([rung.deterministic for rung in solved])[
+            :, context.entry % len(context.problem.times)
+        ].clip(0)
+        g = rungs[0].g
         weights = np.append(1, -line_weights([rung.slowness for rung in rungs]))
-        values = g.dynamics.at([g.formula], states, g.time)[:, 0]
-        if is_smooth(g.formula, g.network.initial) and np.isfinite(values).all():
+        values = g.dynamics.at([g.at_any_time], states, context.time)[:, 0]
+        if g.is_smooth and np.isfinite(values).all():
             return Guide(values[1:], float(weights @ values))
         # A threshold is moved by a miss in the counts, as far as that is a share of their spread.
-        read, finals = sorted(g.dynamics.index[name] for name in names(g.formula)), rungs[0].scouts[:, -1]
+        read, finals = sorted(g.dynamics.index[name] for name in names(g.formula)), rungs[0].scouts_at_entry
         shift = np.abs(weights @ states[:, read]) / np.sqrt(finals[:, read].var(axis=0) + 1)
         span = max(float(np.ptp(g(finals))), g.grain(finals))
         return Guide(np.zeros(3), span * min(self.tuning.threshold_density * float(shift.sum()), 1.0))

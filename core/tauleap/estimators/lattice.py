@@ -12,8 +12,8 @@ import numpy as np
 from tauleap.estimators.base import Solver
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.lattice import MarkovChain, WorkBudget, solve_chain
-from tauleap.results import EstimateResult, ExactResult
+from tauleap.lattice import Expectation, MarkovChain, WorkBudget, expectation
+from tauleap.results import EstimateResult
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LatticeTuning(Tuning):
 class LatticeEstimator(Solver):
     method = "lattice"
     tuning = LatticeTuning()
-    _solution: ExactResult | None = None
+    _solution: Expectation | None = None
     _tried = 0.0
 
     @cached_property
@@ -50,7 +50,7 @@ class LatticeEstimator(Solver):
         """A low guess. Conserved sums fix some species, and those are taken to be the most abundant."""
         from scipy.linalg import null_space
 
-        jumps, tuning = self.problem.g.dynamics.jumps, self.tuning
+        jumps, tuning = self.problem.dynamics.jumps, self.tuning
         species = np.unique(jumps.indices)
         if len(species) > tuning.most_species:
             return math.inf
@@ -74,40 +74,44 @@ class LatticeEstimator(Solver):
     def _is_busy(self) -> bool:
         return bool(self.context.mean_field.firings.sum() > self.tuning.many_firings)
 
+    def is_hopeless(self, work: float) -> bool:
+        """Whether even the luckiest attempt would need more than this."""
+        tuning = self.tuning
+        if self._is_busy:
+            return work < max(self._states * tuning.least_state_work_if_busy, tuning.least_work_if_busy)
+        return work < max(self._states * tuning.least_state_work, tuning.least_work)
+
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         context, tuning = self.context, self.tuning
+        if self._is_within_tolerance:
+            return True
         share = tuning.only_hope_share if work > context.affordable(tuning.hopeless) else tuning.time_share
         work = min(work, tuning.most_work, context.affordable(share))
-        if work < self._states * (
-            tuning.least_state_work_if_busy if self._is_busy else tuning.least_state_work
-        ):
-            return False
-        if work < max(
-            tuning.least_work_if_busy if self._is_busy else tuning.least_work,
-            tuning.retry_growth * self._tried,
-        ):
+        if work < tuning.retry_growth * self._tried or self.is_hopeless(work):
             return False
         self._tried = work
         with suppress(BudgetExceeded, ModelError):
-            found = solve_chain(
-                self._chain, WorkBudget(max_work=work, progress=context.options_for(work).report)
-            )
-            if found.error <= context.tolerance.at(found.mean):
-                self._solution = found
-        return self._solution is not None
+            budget = WorkBudget(max_work=work, progress=context.options_for(work).report)
+            self._solution = expectation(self._chain, budget)
+        return self._is_within_tolerance
+
+    @property
+    def _is_within_tolerance(self) -> bool:
+        return self._solution is not None and self.answer().converged
 
     def begin(self) -> None:
         budget = WorkBudget(progress=self.context.options_for().report)
-        self._solution = self._solution or solve_chain(self._chain, budget)
+        self._solution = self._solution or expectation(self._chain, budget)
 
     def answer(self, trouble: str = "") -> EstimateResult:
         if self._solution is None:
             return self.context.no_answer(self.method, trouble)
-        mean, seed = self._solution.mean, self.context.options.seed
+        entry, seed = self.context.entry, self.context.options.seed
+        mean, error = float(self._solution.mean.flat[entry]), float(self._solution.error.flat[entry])
         target = self.context.tolerance.at(mean)
         claimed = min(self.tuning.tested_accuracy * abs(mean), target)
-        error = max(self._solution.error, claimed, 1e-12 * abs(mean), 1e-300)
+        error = max(error, claimed, 1e-12 * abs(mean), 1e-300)
         notes = [] if error <= target else ["The lattice solver's own error is above the tolerance."]
         return EstimateResult(
-            self.problem.g.text, mean, error, 0.0, not notes, self.method, seed, warnings=notes
+            self.context.g.text, mean, error, 0.0, not notes, self.method, seed, warnings=notes
         )

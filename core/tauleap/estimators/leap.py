@@ -10,9 +10,21 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from tauleap.error import Columns, Dual, ExactPartner, HalfStepPartner, LeapSampler, Observer
+import numpy as np
+
+from tauleap.error import (
+    ClosestApproach,
+    Columns,
+    Dual,
+    ExactPartner,
+    HalfStepPartner,
+    LeapSampler,
+    Observer,
+    TimeCourse,
+)
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.base import EstimationContext
+from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
@@ -79,12 +91,24 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def run_pilot(self) -> None:
         self._adapter.options = self.context.options_for(self.tuning.survey_paths * self.path_work)
-        self.pilot = self.context.pilot = LeapPilot.run(self._adapter)
+        self.context.pilot = LeapPilot.run(self._adapter)
+        self._take(self.context.pilot)
+
+    def _take(self, pilot: LeapPilot) -> None:
+        self.pilot, self._own = pilot, pilot.of_entry(self.context)
+
+    def refocus(self) -> None:
+        if self.context.pilot:
+            self._take(self.pilot)
+        super().refocus()
+
+    def _guard(self) -> RareEventGuard:
+        return self._own.guard
 
     def predicted_work(self) -> float:
-        if (pilot := self.context.pilot) is None:
+        if self.context.pilot is None:
             return math.inf
-        tuning, path_work = self.tuning, pilot.stepper.path_work
+        tuning, pilot, path_work = self.tuning, self._own, self.context.pilot.stepper.path_work
         levels = tuning.levels_if_corrected if pilot.corrected else tuning.levels_if_plain
         levels = tuning.levels_if_trusted if pilot.gain > tuning.trusted_gain else levels
         paths = levels * self._paths_needed(pilot, pilot.variance, path_work) + tuning.overhead_paths
@@ -98,14 +122,14 @@ class LeapEstimator(MultilevelMonteCarlo):
         super().begin()
 
     def _remarks(self) -> list[str]:
-        reason = self.problem.g.why_no_dual
+        reason = self.problem.joint.why_no_dual
         return [f"{reason} Coupled levels bound the bias without it."] if reason else []
 
     @cached_property
     def _repeating(self) -> list[str]:
         """The events that a leap fires once where an exact path may fire them often. No finer level shows that."""
-        influence = influence_on(self.problem.g).variables
-        events = events_that_may_repeat(self.problem.g.dynamics)
+        influence = influence_on(self.problem.joint).variables
+        events = events_that_may_repeat(self.problem.dynamics)
         return [event.name for event in events if not influence.isdisjoint(event.assignments)]
 
     def _sample_more(self) -> None:
@@ -123,7 +147,8 @@ class LeapEstimator(MultilevelMonteCarlo):
     def _start(self, pilot: LeapPilot) -> None:
         """From the first term again."""
         self._spent = self.work
-        self.pilot, self._finest = pilot, pilot.stepper
+        self._take(pilot)
+        self._finest = pilot.stepper
         self._restart_with(self._term("leap", self._finest.cells, self._finest.path_work))
         self._add_level()
         while self.terms[-1].name != _EXACT and (len(self.terms) <= 2 or self._exact_is_near()):
@@ -142,13 +167,13 @@ class LeapEstimator(MultilevelMonteCarlo):
             rounding = min(self.tuning.rounding * abs(self.mean), self.target / self.tuning.rounding_parts)
             return max(self._bias_seen(doubt=0.0), rounding)
         last = abs(self.sampled[-1].mean) if len(self.sampled) > 1 else 0.0
-        return max(self.pilot.guard.span, self.tuning.unverified_bias * last)
+        return max(self._own.guard.span, self.tuning.unverified_bias * last)
 
     def _bias_seen(self, doubt: float) -> float:
         before, last = self.terms[-2:]
         if last.name == _EXACT:
             return 0.0
-        shrinking = 2 ** (2 if self.pilot.corrected else 1)  # the dual raises the order
+        shrinking = 2 ** (2 if self._own.corrected else 1)  # the dual raises the order
         return max(
             self.tuning.safety * (abs(last.mean) - doubt * last.error),
             (abs(before.mean) - (1 + doubt) * before.error) / shrinking,
@@ -176,8 +201,8 @@ class LeapEstimator(MultilevelMonteCarlo):
         first, second = self.terms[:2]
         noise, plain = map(first.moments.variance, ("term", "value"))
         wild = first.paths > self.tuning.wild_paths and not noise <= self.tuning.wild_noise * plain
-        if self.pilot.corrected and wild:
-            self._start(replace(self.pilot, corrected=False))
+        if self._own.corrected and wild:
+            self._start(self.pilot.uncorrected(self.context.entry))
             return
         if second.straddles_a_threshold and second.name == _HALF:
             self._check_room()
@@ -191,20 +216,39 @@ class LeapEstimator(MultilevelMonteCarlo):
             self._add_level()
 
     @property
-    def _duals(self) -> list[Observer]:
-        return [Dual(control=True, drift_only=True)] if self.pilot.corrected else []
+    def _observers(self) -> list[Observer]:
+        """Of every leap, the coarse and the fine alike."""
+        corrected, found = bool(self.pilot.corrected.any()), list[Observer]()
+        if self.problem.entries > 1:
+            found.append(TimeCourse(corrected))
+        elif corrected:
+            found.append(Dual(control=True, drift_only=True))
+        return [*found, ClosestApproach()] if self.problem.dynamics.watched_margins else found
 
     def _term(self, name: str, steps: int | None, path_work: float, *partner: Observer) -> LevelSampler:
         key = stream_key(self.context.options.seed, Stream.LEVEL, next(self._streams))
         job = LeapSampler(
-            self._finest, key, [*self._duals, *partner], partial(_term_columns, self.pilot.coefficient)
+            self._finest,
+            key,
+            [*self._observers, *partner],
+            partial(_term_columns, self.pilot.corrected, self.pilot.coefficients),
         )
-        return LevelSampler(name, job, steps, path_work, self.pilot.guard)
+        return LevelSampler(name, job, steps, path_work, self._own.guard, entry=self.context.entry)
+
+    @property
+    def _observers_need_a_leap(self) -> bool:
+        """An exact partner gives its final state alone."""
+        return self.problem.entries > 1
 
     def _exact_pair_work(self) -> float:
-        if not DirectInPacks.takes(self.problem.network, LANES):
+        problem = self.problem
+        if (
+            self._observers_need_a_leap
+            or problem.dynamics.monitored
+            or not DirectInPacks.takes(problem.network, LANES)
+        ):
             return math.inf
-        events = self.pilot.moments.mean("events")
+        events = self._own.moments.mean("events")
         return self._finest.path_work + events * ExactPartner.event_work(self._finest.compiled)
 
     def _exact_in_pairs(self) -> float:
@@ -213,7 +257,7 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def _exact_is_near(self) -> bool:
         return (
-            self.pilot.gain < self.tuning.trusted_gain and self._exact_in_pairs() < self.tuning.exact_is_near
+            self._own.gain < self.tuning.trusted_gain and self._exact_in_pairs() < self.tuning.exact_is_near
         )
 
     def _check_room(self) -> None:
@@ -226,19 +270,23 @@ class LeapEstimator(MultilevelMonteCarlo):
     def _add_level(self) -> None:
         self._check_room()
         tuning, finest = self.tuning, self._finest
-        most = tuning.exact_if_untrusted if self.pilot.gain < tuning.trusted_gain else tuning.exact_if_trusted
+        most = tuning.exact_if_untrusted if self._own.gain < tuning.trusted_gain else tuning.exact_if_trusted
         if self._exact_in_pairs() < most:
             self.terms.append(self._term(_EXACT, None, self._exact_pair_work(), ExactPartner()))
         else:
             work = tuning.pair_work * finest.path_work
-            self.terms.append(self._term(_HALF, 2 * finest.cells, work, HalfStepPartner(self._duals)))
+            self.terms.append(self._term(_HALF, 2 * finest.cells, work, HalfStepPartner(self._observers)))
             self._finest = finest.halved()
 
 
-def _term_columns(coefficient: float, columns: Columns) -> Columns:
+def _term_columns(is_corrected: Floats, coefficients: Floats, columns: Columns) -> Columns:
     def corrected(prefix: str, controlled: bool = True) -> Floats:
-        control = columns.get(f"{prefix}control", 0.0) if controlled else 0.0
-        return columns[f"{prefix}value"] + columns.get(f"{prefix}dual", 0.0) - coefficient * control
+        value = columns[f"{prefix}value"]
+        if f"{prefix}dual" not in columns:
+            return value
+        by_entry = (*value.shape[:-1], 1)
+        control = coefficients.reshape(by_entry) * columns[f"{prefix}control"] if controlled else 0.0
+        return np.where(is_corrected.reshape(by_entry), value + columns[f"{prefix}dual"] - control, value)
 
     if "fine value" not in columns:
         return {"term": corrected(""), "value": columns["value"]}

@@ -30,6 +30,7 @@ class LevelSampler:
     expected_work: float  # per path
     guard: RareEventGuard
     sample: Sample | None = None
+    entry: int = 0
     wary: bool = False  # too few paths yet to have met what is rare
     tuning = LevelTuning()
 
@@ -40,7 +41,7 @@ class LevelSampler:
     @property
     def moments(self) -> Moments:
         assert self.sample
-        return self.sample.moments
+        return self.sample.moments.of_entry(self.entry)
 
     @property
     def mean(self) -> float:
@@ -66,8 +67,7 @@ class LevelSampler:
             if not self.moments.variance("value"):
                 return self.guard.span
             return self.guard.grain if self.guard.few_molecules else 0.0
-        assert self.sample
-        return self.guard.grain if self.guard.few_molecules or self.sample.seldom_differs else 0.0
+        return self.guard.grain if self.guard.few_molecules or self.moments.seldom_differs else 0.0
 
     @property
     def error(self) -> float:

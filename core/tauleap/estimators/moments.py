@@ -47,22 +47,19 @@ class MomentsEstimator(EquationSolver):
 
     def __init__(self, context: EstimationContext) -> None:
         super().__init__(context)
-        g = self.problem.g
-        influence = influence_on(g)
-        self._reactions, self._size = (
-            influence.reactions,
-            len(influence.variables),
-        )
-        self._degree_of_g = polynomial_degree(g.formula, influence.variables)
-        self._values: dict[tuple[int, float], float] = {}  # by order and accuracy
+        influence = influence_on(self.problem.joint)
+        self._reactions, self._size = influence.reactions, len(influence.variables)
+        self._degree_of_g = max(polynomial_degree(g, influence.variables) for g in self.problem.formulas)
+        self._values: dict[tuple[int, float], Floats | _BlownUp] = {}  # of each entry, by order and accuracy
+        self._equations: dict[int, CumulantEquations] = {}
 
     @cached_property
     def _laws(self) -> list[Expr]:
-        return [self.problem.g.dynamics.laws[j] for j in self._reactions]
+        return [self.problem.dynamics.laws[j] for j in self._reactions]
 
     @cached_property
     def _degrees(self) -> list[float]:
-        variables = influence_on(self.problem.g).variables
+        variables = influence_on(self.problem.joint).variables
         return [polynomial_degree(law, variables) for law in self._laws]
 
     @cached_property
@@ -71,7 +68,7 @@ class MomentsEstimator(EquationSolver):
 
     @cached_property
     def why_not(self) -> str:
-        dynamics, tuning = self.problem.g.dynamics, self.tuning
+        dynamics, tuning = self.problem.dynamics, self.tuning
         if dynamics.events or dynamics.flows:
             return "it has events or rate rules"
         if self.context.series.why_not:
@@ -99,18 +96,22 @@ class MomentsEstimator(EquationSolver):
         return self.tuning.quick_work / 3 if self._is_exact else 2 * self.context.series.least_work
 
     def _solve(self, even_if_wide: bool) -> BoundedValue:
-        series, tuning = self.context.series, self.tuning
+        series, entry, tuning = self.context.series, self.context.entry, self.tuning
         if self._is_exact:
             # Under a clock the rate equations are solved anyway, and they are the equations of the means.
-            known = self._degree_of_g <= 1 and self.problem.g.dynamics.timed
+            known = self._degree_of_g <= 1 and self.problem.dynamics.timed
             solved = (
-                (series.trajectory.value, series.solver_error) if known else self._solution(self._orders[0])
+                (float(series.trajectory.values[entry]), float(series.solver_error[entry]))
+                if known
+                else self._solution(self._orders[0])
             )
             return BoundedValue(*solved, "the equations cannot be solved so accurately")
         unsettled = "the moment equations do not settle as their order is raised"
-        found = BoundedValue(series.trajectory.value, math.inf, unsettled)
+        found = BoundedValue(float(series.trajectory.values[entry]), math.inf, unsettled)
         solutions: list[tuple[float, float]] = []
-        for order in self._orders if series.noise.size < tuning.strongest_noise * series.span else ():
+        for order in (
+            self._orders if series.noise.size[entry] < tuning.strongest_noise * series.span[entry] else ()
+        ):
             try:
                 solutions.append(self._solution(order))
             except _BlownUp:
@@ -125,20 +126,15 @@ class MomentsEstimator(EquationSolver):
                     else tuning.unverified * last
                 )
                 found = BoundedValue(solutions[-1][0], rest + error, unsettled)
-                if found.bound <= series.target / 2 or not shrinks:
+                if found.bound <= series.target(entry) / 2 or not shrinks:
                     break
         return self._with_branches(found, even_if_wide)
 
     def _solution(self, order: int) -> tuple[float, float]:
         """E g by the equations of this order, and the solver's error in it."""
-        channels, degree = self.context.series.channels, int(max(self._degrees, default=0))
-        equations, values = CumulantEquations(channels, self._laws, degree, order), []
+        values = []
         for accuracy in self.tuning.accuracies:
-            if (order, accuracy) not in self._values:
-                final = self._integrate(equations, accuracy)
-                mean = equations.mean_of(self.problem.g.formula, int(self._degree_of_g), final)
-                self._values[order, accuracy] = mean
-            values.append(self._values[order, accuracy])
+            values.append(float(self._means(order, accuracy)[self.context.entry]))
             error = (
                 abs(values[-1] - values[-2]) + accuracy * max(abs(values[-1]), 1) if values[1:] else math.inf
             )
@@ -146,13 +142,35 @@ class MomentsEstimator(EquationSolver):
                 break
         return values[-1], error
 
+    def _means(self, order: int, accuracy: float) -> Floats:
+        problem = self.problem
+        if (order, accuracy) not in self._values:
+            self.context.allowance.check(self.tuning.step_work)
+            if order not in self._equations:
+                channels, degree = self.context.series.channels, int(max(self._degrees, default=0))
+                self._equations[order] = CumulantEquations(channels, self._laws, degree, order)
+            equations = self._equations[order]
+            try:
+                cumulants = self._integrate(equations, accuracy)
+                means = [
+                    equations.means_of(g, int(self._degree_of_g), cumulants, problem.times)
+                    for g in problem.formulas
+                ]
+                self._values[order, accuracy] = np.concatenate(means)
+            except _BlownUp as failure:
+                self._values[order, accuracy] = failure
+        if isinstance(found := self._values[order, accuracy], _BlownUp):
+            raise found
+        return found
+
     def _integrate(self, equations: CumulantEquations, accuracy: float) -> Floats:
+        """The cumulants, as (time, unknown)."""
         from scipy.integrate import LSODA
 
         context, tuning, t_end = self.context, self.tuning, self.problem.t_end
         states, timed = (
             context.mean_field.states[:, equations.channels.columns],
-            self.problem.g.dynamics.timed,
+            self.problem.dynamics.timed,
         )
         spreads = np.sqrt(1 + states.max(axis=0))
         least = np.array([spreads[list(index)].prod() if index[1:] else 1.0 for index in equations.indices])
@@ -160,6 +178,7 @@ class MomentsEstimator(EquationSolver):
         longest = t_end / (tuning.steps_under_a_clock if timed else 1)
         work = tuning.step_work + tuning.term_work * equations.terms + len(least) ** 3 / 100
         steps_left, cumulants = tuning.more_steps * (len(states) + 100), equations.start()
+        times, outputs = self.problem.times, [cumulants] * int(self.problem.times[0] == 0)
         for start, stop in pairwise(breaks):
             last = np.nextafter(
                 stop, start
@@ -182,8 +201,11 @@ class MomentsEstimator(EquationSolver):
                     raise _BlownUp(f"The moment equations cannot be solved past time {solver.t:.6g}.")
                 if np.abs(solver.y[: equations.size]).max() > MOST_MOLECULES:
                     raise _BlownUp(f"A mean passes the limit of 2^53 molecules at time {solver.t:.6g}.")
+                if len(passed := times[len(outputs) : np.searchsorted(times, solver.t)]):
+                    outputs += list(solver.dense_output()(passed).T)
             cumulants = solver.y
-        return cumulants
+            outputs += [cumulants] * (int(np.searchsorted(times, stop, side="right")) - len(outputs))
+        return np.array(outputs)
 
 
 class _BlownUp(BudgetExceeded):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from tauleap.error import GUARD_PATHS, grow
 from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, WIDER_TOLERANCE, EstimationContext, SamplingEstimator
+from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
-from tauleap.estimators.pilot import LeapPilot
+from tauleap.estimators.pilot import EntryPilot
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation, listing
 from tauleap.execution import OutOfTime, RunOptions
@@ -49,6 +51,17 @@ class MultilevelMonteCarlo(SamplingEstimator):
     def _restart_with(self, first: LevelSampler) -> None:
         self.terms = [first]
         first.wary = first.paths < self._fewest_paths()
+
+    @abstractmethod
+    def _guard(self) -> RareEventGuard:
+        """Of the entry in hand, once there are terms."""
+
+    def refocus(self) -> None:
+        if self.terms:
+            guard, self._is_searching = self._guard(), True
+            for term in self.terms:
+                term.entry, term.guard = self.context.entry, guard
+            self.terms[0].wary = self.terms[0].paths < self._fewest_paths()
 
     @property
     def sampled(self) -> list[LevelSampler]:
@@ -137,7 +150,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         notes += self._remarks() + warn_blocked(network, blocked, aloud=last)
         interval = self.mean, self.bias, self.sampling, self.converged
         levels, seed = tuple(term.summary() for term in self.sampled), self.context.options.seed
-        return EstimateResult(self.problem.g.text, *interval, self.method, seed, self._mesh(), levels, notes)
+        return EstimateResult(self.context.g.text, *interval, self.method, seed, self._mesh(), levels, notes)
 
     def _obstacle(self) -> str:
         if not self._is_complete() or self.bias > self.sampling:
@@ -154,7 +167,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
     def _mesh(self) -> Floats | None:
         return None
 
-    def _paths_needed(self, pilot: LeapPilot, variance: float, path_work: float) -> float:
+    def _paths_needed(self, pilot: EntryPilot, variance: float, path_work: float) -> float:
         """By the first term alone."""
         target = max(self.context.tolerance.at(pilot.moments.mean("value")), 1e-100)
         if_constant = self.tuning.constant_margin * pilot.guard.span / target

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from tauleap.error import Moments
+import numpy as np
+
+from tauleap.error import Moments, StepProbes
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.tuning import Tuning
+from tauleap.kernels import Floats
 from tauleap.simulation import BridgeLeap, Leap, Stepping
+
+if TYPE_CHECKING:
+    from tauleap.estimators.base import EstimationContext
 
 
 @dataclass(frozen=True)
@@ -19,19 +26,24 @@ class PilotTuning(Tuning):
     most_added_noise: float = 1.2  # a dual that raises the variance by more is left out, as near a separatrix
 
 
+class EntryPilot(NamedTuple):
+    """What the pilot found for one entry."""
+
+    moments: Moments
+    corrected: bool
+    variance: float  # of g + Σ e_jk − β × control if it is corrected, and else of g
+    gain: float  # by that
+    guard: RareEventGuard
+
+
 @dataclass(frozen=True)
 class LeapPilot:
     stepper: Leap
     moments: Moments
-    corrected: bool  # the dual's correction and the control variate are used
-    coefficient: float  # β in g + Σ e_jk − β × control
-    variance: float  # of that sum, or of g
-    guard: RareEventGuard
+    probes: StepProbes
+    corrected: Floats  # of each entry: 1 where the dual's correction and the control variate are used, else 0
+    coefficients: Floats  # each β
     tuning = PilotTuning()
-
-    @property
-    def gain(self) -> float:
-        return self.moments.variance("value") / self.variance if self.variance else 1.0
 
     @classmethod
     def run(cls, adapter: MeshAdapter) -> LeapPilot:
@@ -42,20 +54,31 @@ class LeapPilot:
         elif not survey.density:
             survey = adapter.survey(adapter.opening_mesh())  # now stable on the paths too
         moments = survey.sample.moments
-        plain = moments.variance("value")
-        coefficient, variance = _fit_control(moments) if survey.density else (0.0, math.inf)
-        corrected = variance <= cls.tuning.most_added_noise * plain
-        variance = variance if corrected else plain
-        gain = plain / variance if variance else 1.0
-        guard = RareEventGuard.of(
-            adapter.problem.g, adapter.mean_field, moments.mean("value"), survey.probes, gain
-        )
+        corrected, coefficients = np.zeros((2, adapter.problem.entries))
+        for entry in range(len(corrected) if survey.stepper.gives_dual else 0):
+            own = moments.of_entry(entry)
+            coefficient, variance = _fit_control(own)
+            if variance <= cls.tuning.most_added_noise * own.variance("value"):
+                corrected[entry], coefficients[entry] = 1.0, coefficient
         stepper = (
             survey.stepper
-            if corrected
+            if corrected.any()
             else BridgeLeap.of(adapter.problem, Stepping(mesh=survey.stepper.mesh))
         )
-        return cls(stepper, moments, corrected, coefficient, variance, guard)
+        return cls(stepper, moments, survey.probes, corrected, coefficients)
+
+    def of_entry(self, context: EstimationContext) -> EntryPilot:
+        moments, corrected = self.moments.of_entry(context.entry), bool(self.corrected[context.entry])
+        plain = moments.variance("value")
+        variance = _fit_control(moments)[1] if corrected else plain
+        gain = plain / variance if variance else 1.0
+        return EntryPilot(
+            moments, corrected, variance, gain, context.guard(moments.mean("value"), self.probes, gain)
+        )
+
+    def uncorrected(self, entry: int) -> LeapPilot:
+        others = np.arange(len(self.corrected)) != entry
+        return replace(self, corrected=self.corrected * others, coefficients=self.coefficients * others)
 
 
 def _fit_control(moments: Moments) -> tuple[float, float]:

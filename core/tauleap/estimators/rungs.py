@@ -17,7 +17,7 @@ from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import OutOfTime, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
-from tauleap.model import Problem
+from tauleap.model import Observable, Problem
 from tauleap.results import EstimateResult
 from tauleap.simulation import BridgeLeap, RateEquations, Stepper, Stepping, select_stepper
 
@@ -41,7 +41,8 @@ class Rung:
     def __init__(self, parent: EstimationContext, problem: Problem, slowness: float) -> None:
         self.slowness, self.problem, self._parent = slowness, problem, parent
         self._seed = int(stream_key(parent.options.seed, Stream.LEVEL, *slowness.as_integer_ratio())[0])
-        self._context = EstimationContext(problem, parent.tolerance, self._options)
+        self._tolerance = parent.tolerance
+        self._context = EstimationContext(problem, lambda _: self._tolerance, self._options, parent.entry)
         self._exact, self._leap = ExactPathsEstimator(self._context), LeapEstimator(self._context)
         self._sampler: SamplingEstimator | None = None
         self.result: EstimateResult  # the latest, once it has begun
@@ -53,7 +54,7 @@ class Rung:
 
     def begin(self, tolerance: Tolerance) -> None:
         """A first answer, by whichever of exact paths and the leap would reach this tolerance with less work."""
-        self._context.tolerance = tolerance
+        self._tolerance = tolerance
         if self._sampler:
             return
         exact, leap, best = self._exact, self._leap, math.inf
@@ -72,11 +73,18 @@ class Rung:
 
     def _open(self, first_paths: Callable[[], None]) -> None:
         """With no tolerance to search for, so that the first interval is the sample's own."""
-        tolerance, self._context.tolerance = self._context.tolerance, Tolerance(math.inf)
+        tolerance, self._tolerance = self._tolerance, Tolerance(math.inf)
         try:
             first_paths()
         finally:
-            self._context.tolerance = tolerance
+            self._tolerance = tolerance
+
+    def refocus(self, tolerance: Tolerance) -> None:
+        self._context.entry, self._tolerance = self._parent.entry, tolerance
+        for sampler in (self._exact, self._leap):
+            sampler.refocus()
+        if self._sampler:
+            self.result = self._sampler.answer()
 
     @property
     def is_exact(self) -> bool:
@@ -99,22 +107,32 @@ class Rung:
     def refine(self, tolerance: Tolerance) -> Iterator[EstimateResult]:
         """Go on from the paths so far. The last answer has not converged if something stood in the way."""
         assert self._sampler
-        self._context.tolerance, self._context.options = tolerance, self._options
+        self._tolerance, self._context.options = tolerance, self._options
         for result in self._sampler.answers():
             self.result = result
             yield result
 
     @cached_property
-    def deterministic_end(self) -> Floats | None:
-        """The rate equations' final state, if they can be solved."""
+    def deterministic(self) -> Floats | None:
+        """The rate equations' states (time, variable) at the problem's times, if they can be solved."""
         equations = RateEquations(self.problem.network, self.problem.t_end, self.tuning.accuracy)
         try:
-            *_, (_, state, _) = equations.steps(
-                self._parent.options_for(0).report, self.tuning.most_ode_steps
+            states, _ = equations.at(
+                self.problem.times, self._parent.options_for(0).report, self.tuning.most_ode_steps
             )
         except (BudgetExceeded, ModelError):
             return None
-        return state
+        return states.T
+
+    @property
+    def g(self) -> Observable:
+        return self._context.g
+
+    @property
+    def scouts_at_entry(self) -> Floats:
+        """Their states at the first of their times that is not before the entry's."""
+        share = self._context.time / self.problem.t_end
+        return self.scouts[:, max(math.ceil(share * self.tuning.scout_times) - 1, 0)]
 
     @property
     def _scouts_leap(self) -> bool:

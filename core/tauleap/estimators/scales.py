@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tauleap.error import MeanFieldSolution
 from tauleap.estimators.complexes import ComplexGraph, reached_from
 from tauleap.estimators.tuning import Tuning
-from tauleap.formulas import Expr, is_smooth, names, polynomial_degree
+from tauleap.formulas import TIME, Expr, is_smooth, names, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Problem, pruned, rate_gradients
 from tauleap.simulation import BridgeLeap, Stepper, Stepping, select_stepper
@@ -42,6 +42,7 @@ class FastGroup(NamedTuple):
     balanced: list[int]  # those that the others undo; slowing makes them fire less often
     gap: float  # how many times faster it settles than anything slow can disturb it
     speed: float  # of its fastest reaction
+    settling: float  # the slowest rate at which it undoes a disturbance
 
 
 class Speeds:
@@ -50,7 +51,7 @@ class Speeds:
     tuning = ScalesTuning()
 
     def __init__(self, problem: Problem, states: Floats) -> None:
-        self.problem, dynamics = problem, problem.g.dynamics
+        self.problem, dynamics = problem, problem.dynamics
         self._jumps, self._reads = dynamics.jumps.toarray(), [names(rate) for rate in dynamics.rates]
         # A reaction of an absent species is as fast as it will be when a molecule appears.
         self._present = np.maximum(states, 1)
@@ -77,7 +78,7 @@ class Speeds:
         that touch the fast species renew it. That is left out of a first state which is `at_start`, where
         every species may still be scarce.
         """
-        dynamics = self.problem.g.dynamics
+        dynamics = self.problem.dynamics
         slow = np.setdiff1d(np.arange(len(self._jumps)), fast)
         moved = self._jumps[fast].any(axis=0)
         moved_names = {dynamics.variables[i] for i in np.flatnonzero(moved)}
@@ -94,7 +95,7 @@ class Speeds:
 
     def _on_excursions(self, steep: list[int], moved: NDArray[np.bool_]) -> Floats:
         """A steep law may fire only while a fast species is far out, and slowing makes such visits fewer."""
-        dynamics, reach = self.problem.g.dynamics, self.tuning.excursion * np.sqrt(self._present) * moved
+        dynamics, reach = self.problem.dynamics, self.tuning.excursion * np.sqrt(self._present) * moved
         far = np.stack([self._present + reach, np.maximum(self._present - reach, ~moved * 1.0)])
         fluxes = np.nan_to_num(dynamics.at([dynamics.rates[j] for j in steep], far, 0.0)).max(axis=0)
         return (fluxes @ np.abs(self._jumps[steep]) / self._present).max(axis=1)
@@ -102,7 +103,7 @@ class Speeds:
 
 def _slopes(problem: Problem, states: Floats) -> Floats:
     """∇a_j, as (..., reaction, species)."""
-    dynamics = problem.g.dynamics
+    dynamics = problem.dynamics
     gradients = rate_gradients(dynamics)
     rows = [j for j, row in enumerate(gradients) for _ in row]
     columns = [dynamics.index[name] for row in gradients for name in row]
@@ -116,10 +117,10 @@ def _slopes(problem: Problem, states: Floats) -> Floats:
 @lru_cache(maxsize=8)
 def nonlinear_species(problem: Problem) -> list[int]:
     """Those whose spread can move the answer, because a rate or the observable is not linear in them."""
-    dynamics = problem.g.dynamics
+    dynamics = problem.dynamics
     found: set[str] = set()
-    for formula in (*dynamics.rates, problem.g.formula):
-        read = names(formula)
+    for formula in (*dynamics.rates, *problem.formulas):
+        read = names(formula) - {TIME.name}
         if polynomial_degree(formula, read) > 1:
             found |= read
     return sorted(dynamics.index[name] for name in found)
@@ -147,10 +148,13 @@ class Separation:
                     reactions[j], rate=reactions[j].rate * (1 / (1 + slowness * group.gap))
                 )
         slowed = replace(network, reactions=tuple(reactions))
-        return Problem.of(slowed, self.problem.g.at_any_time, self.problem.t_end)
+        return self.problem.on(slowed)
 
     def largest_factor(self, slowness: float) -> float:
         return 1 + slowness * max(group.gap for group in self.groups)
+
+    def settling(self, slowness: float) -> float:
+        return min(group.settling / (1 + slowness * group.gap) for group in self.groups)
 
     def path_work(self, slowness: float) -> float:
         """Of an exact path or a leap, whichever is less."""
@@ -184,8 +188,8 @@ class ScaleFinder:
 
     def __init__(self, problem: Problem, mean_field: MeanFieldSolution) -> None:
         self._problem = part = pruned(problem)
-        self._dynamics, self._times = part.g.dynamics, mean_field.times
-        self._states = mean_field.states[:, [problem.g.dynamics.index[name] for name in part.network.species]]
+        self._dynamics, self._times = part.dynamics, mean_field.times
+        self._states = mean_field.states[:, [problem.dynamics.index[name] for name in part.network.species]]
         places = {(r.name, r.equation, r.rate): j for j, r in enumerate(problem.network.reactions)}
         self._firings = mean_field.firings[
             [places[r.name, r.equation, r.rate] for r in part.network.reactions]
@@ -267,9 +271,14 @@ class ScaleFinder:
         balanced = [j for j in members if graph.undoes(j)]
         # A state that is seldom entered settles fast, but must still be entered many times.
         entering = np.maximum(speeds.own[1:].mean(axis=0), self._firings / self._problem.t_end)
+        settling = speeds.settling(members)
         gap = min(
-            (speeds.settling(members) / slow).min(),
+            (settling / slow).min(),
             entering[balanced].min(initial=math.inf) / slow[1:].mean(),
         )
         speed = float(speeds.own[1:, members].max())
-        return FastGroup(members, balanced, float(gap), speed) if math.isfinite(gap) else None
+        return (
+            FastGroup(members, balanced, float(gap), speed, float(settling.min()))
+            if math.isfinite(gap)
+            else None
+        )

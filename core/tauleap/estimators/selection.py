@@ -7,7 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tauleap.estimators.base import TIME_RAN_OUT, EstimationContext, Estimator, SamplingEstimator, Solver
+from tauleap.estimators.base import (
+    OTHER_METHODS,
+    TIME_RAN_OUT,
+    EstimationContext,
+    Estimator,
+    SamplingEstimator,
+    Solver,
+)
 from tauleap.estimators.exact_paths import ExactPathsEstimator
 from tauleap.estimators.expansion import ExpansionEstimator
 from tauleap.estimators.lattice import LatticeEstimator
@@ -57,6 +64,10 @@ class Selection:
         self._trouble = Explanation("A path takes too many steps for the time allowed.", MORE_TIME)
         self._fault: ModelError | None = None
 
+    @property
+    def candidates(self) -> Sequence[Estimator]:
+        return self._candidates
+
     def answers(self) -> Iterator[EstimateResult]:
         """From one estimator after another, until one converges. If none does, the narrowest is the last."""
         try:
@@ -66,20 +77,40 @@ class Selection:
                     return
         except OutOfTime:
             self._trouble = TIME_RAN_OUT
-        so_far = (each.answer(self._trouble) for each in self._candidates)
-        finite = [answer for answer in so_far if math.isfinite(answer.half_width)]
-        best = (
-            min(finite, key=lambda each: each.half_width)
-            if finite
-            else self._context.no_answer("ode", self._trouble)
-        )
-        if self._fault and not finite:
+        best = self.narrowest(self._trouble)
+        if self._fault and not math.isfinite(best.half_width):
             raise self._fault
         if math.isnan(best.mean) and (
             fault := next(filter(None, (each.fault for each in self._solvers)), None)
         ):
             raise fault  # of the rate equations
         yield best
+
+    def narrowest(self, trouble: str) -> EstimateResult:
+        """Of the answers that need no more work."""
+        so_far = (each.answer(trouble) for each in self._candidates)
+        finite = [answer for answer in so_far if math.isfinite(answer.half_width)]
+        return (
+            min(finite, key=lambda each: each.half_width)
+            if finite
+            else self._context.no_answer("ode", trouble)
+        )
+
+    def refocus(self) -> None:
+        for each in self._candidates:
+            each.refocus()
+
+    def recalled(self, method: str) -> EstimateResult | None:
+        """What this estimator has for the context's entry, unless paths overrule it. Others stay as they were."""
+        for estimator in [each for each in self._candidates if each.method == method]:
+            estimator.refocus()
+            answer = estimator.answer()
+            if isinstance(estimator, SamplingEstimator):
+                return answer
+            for sampler in self._piloted:
+                sampler.refocus()
+            return None if self._is_overruled(answer) else answer
+        return None
 
     def _by_turns(self) -> Iterator[EstimateResult]:
         tuning, dearest = self.tuning, self._context.affordable(self.tuning.dearest_pilot)
@@ -136,11 +167,13 @@ class Selection:
     def _solved(self, work: float, even_if_wide: bool = False) -> Iterator[EstimateResult]:
         for solver in sorted(self._solvers, key=lambda each: each.least_work):
             if solver.attempt(work, even_if_wide):
-                answer = solver.answer()
-                if not any(self._conflict(answer, each.answer()) for each in self._piloted):
+                if not self._is_overruled(answer := solver.answer()):
                     yield answer
                 self._solvers.remove(solver)
                 self._candidates.remove(solver)
+
+    def _is_overruled(self, solved: EstimateResult) -> bool:
+        return any(self._conflict(solved, each.answer()) for each in self._piloted)
 
     def _conflict(self, solved: EstimateResult, sampled: EstimateResult) -> bool:
         reach = solved.half_width + self.tuning.clear_conflict * sampled.half_width
@@ -169,3 +202,25 @@ class Selection:
             self._samplers = [each for each in self._samplers if each is not sampler]
             self._trouble = Explanation(stop.cause, "Shorten the run.")
             self._fault = stop if isinstance(stop, ModelError) else self._fault
+
+
+class Forced(Selection):
+    """Of the one estimator that the user named."""
+
+    def answers(self) -> Iterator[EstimateResult]:
+        (estimator,) = self._candidates
+        try:
+            self._context.solve_rate_equations()
+            estimator.begin()
+        except OutOfTime:
+            yield estimator.answer(TIME_RAN_OUT)
+        except BudgetExceeded as stop:  # its own remedies name options that `estimate` does not have
+            raise BudgetExceeded(stop.cause, OTHER_METHODS) from None
+        else:
+            yield from estimator.answers()
+
+
+def selection_for(context: EstimationContext, method: str) -> Selection:
+    if method == "auto":
+        return Selection(context, [kind(context) for kind in ESTIMATORS.values()])
+    return Forced(context, [ESTIMATORS[method](context)])

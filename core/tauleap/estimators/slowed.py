@@ -41,6 +41,7 @@ class SlowedTuning(Tuning):
     setbacks: float = 1.5  # times the rungs' own predictions, for the bias and for ladders that are given up
     stage: float = 3  # the interval narrows by so much at a time, so that a poor ladder is left early
     least_stage: float = 0.95  # and by no less than this, so that the end is not approached in many steps
+    settled: float = 12  # relaxation times of the finest rung, by which the ladder is of use
 
 
 class SlowedEstimator(SamplingEstimator):
@@ -61,10 +62,10 @@ class SlowedEstimator(SamplingEstimator):
 
     @cached_property
     def _separation(self) -> Separation | None:
-        context, dynamics, t_end = self.context, self.problem.g.dynamics, self.problem.t_end
+        context, dynamics, t_end = self.context, self.problem.dynamics, self.problem.t_end
         if dynamics.events or dynamics.flows or dynamics.timed or dynamics.drawn:
             return None  # they have time scales of their own, which no eigenvalue shows
-        acting = influence_on(self.problem.g)
+        acting = influence_on(self.problem.joint)
         if len(acting.reactions) * len(acting.variables) > ScaleFinder.tuning.largest_network:
             return None
         mean_field = context.mean_field
@@ -103,6 +104,20 @@ class SlowedEstimator(SamplingEstimator):
     def begin(self) -> None:
         self.run_pilot()
 
+    def refocus(self) -> None:
+        if self._search:
+            self._search.refocus(self._ladder)
+        elif self._unslowed:
+            self._unslowed.refocus(self.context.tolerance)
+
+    def covers(self) -> bool:
+        """Not a time by which the slowed reactions have yet to settle: there every rung could be wrong alike."""
+        if not (self._ladder and self._separation) or self.context.time == self.problem.t_end:
+            return True
+        return (
+            self.context.time * self._separation.settling(self._ladder.slownesses[0]) >= self.tuning.settled
+        )
+
     def answers(self) -> Iterator[EstimateResult]:
         try:
             while self._ladder:
@@ -125,7 +140,7 @@ class SlowedEstimator(SamplingEstimator):
     def answer(self, trouble: str = "") -> EstimateResult:
         if self._unslowed:
             return self._as_own(self._unslowed.stopped_by(trouble), _UNSLOWED)
-        if not (self._ladder and self._separation):
+        if not (self._ladder and self._separation and self.covers()):
             return self.context.no_answer(self.method, trouble)
         ladder, why = self._ladder, Explanation(trouble)
         for rung in ladder.rungs if trouble else ():
@@ -141,10 +156,10 @@ class SlowedEstimator(SamplingEstimator):
             notes.insert(0, why.continued(f", and the {part} is still too large", WIDER_TOLERANCE))
         levels = ladder.levels(self._separation.largest_factor(finest.slowness))
         interval, seed = (fit.mean, fit.bias, fit.sampling, converged), self.context.options.seed
-        return EstimateResult(self.problem.g.text, *interval, self.method, seed, None, levels, notes)
+        return EstimateResult(self.context.g.text, *interval, self.method, seed, None, levels, notes)
 
     def _as_own(self, result: EstimateResult, note: str) -> EstimateResult:
-        text, seed = self.problem.g.text, self.context.options.seed
+        text, seed = self.context.g.text, self.context.options.seed
         return replace(
             result, observable=text, method=self.method, seed=seed, warnings=[*result.warnings, note]
         )

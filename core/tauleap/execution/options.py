@@ -69,11 +69,20 @@ class RunOptions:
         outer = self.progress
         return replace(self, progress=lambda *_: outer(done, total)) if outer else self
 
+    def share(self, part: float) -> RunOptions:
+        """With this part of the time allowed, counted from now."""
+        seconds = part * self.max_seconds
+        return replace(self, max_seconds=seconds, deadline=min(self.deadline, clock() + seconds))
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return clock() > self.deadline
+
     def report(self, done: int = 0, total: int = 1) -> None:
         """Raises if the run is to stop."""
         if self.progress:
             self.progress(done, total)
-        if clock() > self.deadline:
+        if self.is_out_of_time:
             raise OutOfTime(f"The time ran out after {self.max_seconds:.3g} s.", "Ask for less.", MORE_TIME)
 
     def finish(self, total: int) -> None:

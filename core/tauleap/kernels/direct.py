@@ -1,7 +1,7 @@
 """Exact paths by Gillespie's direct method, a pack side by side.
 
 It wins on small networks: every event costs a pass over all reactions, but that pass serves all lanes.
-It takes neither events nor rates that depend on time.
+It takes neither rates that depend on time, nor events and flows other than monitors.
 """
 
 from __future__ import annotations
@@ -15,10 +15,34 @@ from tauleap.kernels import tape
 from tauleap.kernels.elementary import log
 from tauleap.kernels.generator import seed_pack, uniform
 from tauleap.kernels.jit import inline, kernel
-from tauleap.kernels.lanes import Array, Cursor, Mask, Pack, fma, load, minimum, some, spread, store, where
+from tauleap.kernels.lanes import (
+    Array,
+    Cursor,
+    Mask,
+    Pack,
+    fma,
+    load,
+    maximum,
+    minimum,
+    some,
+    spread,
+    store,
+    where,
+)
 from tauleap.kernels.lookups import Lookups, look_up
 from tauleap.kernels.readout import Outputs, open_outputs, write_outputs
-from tauleap.kernels.tape import Formulas, Program, Sparse, has_bad_count, reset, result, run_lines
+from tauleap.kernels.tape import (
+    Formulas,
+    Program,
+    Sparse,
+    fire_events,
+    has_bad_count,
+    reset,
+    result,
+    resume,
+    run,
+    run_lines,
+)
 
 CURSOR = np.dtype([("pack", np.int64), ("age", np.int64)])
 QUIET_UNTIL, RUNNING, BARRIER = range(3)  # a lane that has ended aims past every reaction
@@ -30,6 +54,14 @@ class ExactPlan(NamedTuple):
     key: Array
     first: int  # the number of the first pack, or path
     fuel: int  # steps before a kernel pauses
+    starts: Array  # see `resume`
+
+
+class Integrands(NamedTuple):
+    """Of a network with monitors. They stand still between firings, so they need no quadrature."""
+
+    formulas: Formulas
+    targets: Array
 
 
 class DirectState(NamedTuple):
@@ -74,16 +106,34 @@ def _watch(plan: ExactPlan, pack_state: DirectState, outputs: Outputs, running: 
     store(pack_state.watch, BARRIER, where(running, 0.0, math.inf))
 
 
+@inline
+def _integrate(integrands: Integrands, registers: Array, clock: int, until: Pack) -> None:
+    """Moves the clock on too, and never back."""
+    now = load(registers, clock)
+    span = where(until > now, until - now, 0.0)
+    for k in range(len(integrands.targets)):
+        i = load(integrands.targets, k)
+        store(registers, i, fma(span, result(integrands.formulas, registers, k), load(registers, i)))
+    store(registers, clock, maximum(now, until))
+
+
 @kernel
 def advance(
-    program: Program, lookups: Lookups, plan: ExactPlan, pack_state: DirectState, outputs: Outputs
+    program: Program,
+    lookups: Lookups,
+    plan: ExactPlan,
+    pack_state: DirectState,
+    outputs: Outputs,
+    integrands: Integrands | None,
 ) -> int:
+    """`integrands` is None for a network without monitors, and numba then leaves out their code."""
     cursor = pack_state.cursor
     registers = pack_state.registers
     watch = pack_state.watch
     for _ in range(plan.fuel):
         if cursor.age == 0:
             reset(program, registers)
+            resume(plan.starts, cursor.pack, registers)
             seed_pack(pack_state.rng, plan.key, plan.first + cursor.pack)
             open_outputs(outputs)
             _watch(plan, pack_state, outputs, load(registers, program.variables) <= plan.t_end)
@@ -94,12 +144,21 @@ def advance(
         look_up(lookups, pack_state.known, registers)
         run_lines(program.rates.code, 0, len(program.rates.code), registers)
         all_rates = sum_of_rates(program.rates, registers)
+        if integrands is not None:
+            while len(program.events.results) and some(fire_events(program, registers)):
+                pass
+            if program.halt >= 0:
+                all_rates = where(load(registers, program.halt) != 0.0, 0.0, all_rates)
+            run(integrands.formulas, registers)
         time = load(registers, program.variables) - log(uniform(pack_state.rng)) / all_rates
         if some(~(time <= load(watch, QUIET_UNTIL))):
             if some(time != time):
                 return tape.BAD_RATE
             while some(load(outputs.due, 0) < time):
-                write_outputs(outputs, cursor.pack, registers, load(outputs.due, 0) < time)
+                due = load(outputs.due, 0)
+                if integrands is not None:
+                    _integrate(integrands, registers, program.variables, where(due < time, due, 0.0))
+                write_outputs(outputs, cursor.pack, registers, due < time)
             _watch(plan, pack_state, outputs, time <= plan.t_end)
             if not some(time <= plan.t_end):
                 if has_bad_count(program, registers):
@@ -109,6 +168,8 @@ def advance(
                 if cursor.pack == len(pack_state.events):
                     return tape.FINISHED
                 continue
+        if integrands is not None:
+            _integrate(integrands, registers, program.variables, minimum(time, plan.t_end))
         store(registers, program.variables, time)
         store(pack_state.events, cursor.pack, load(pack_state.events, cursor.pack) + load(watch, RUNNING))
         target = fma(uniform(pack_state.rng), all_rates, load(watch, BARRIER))

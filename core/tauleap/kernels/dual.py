@@ -1,4 +1,7 @@
-"""The discrete dual φ, run backward over a leap's history, and the errors that it weighs."""
+"""The discrete dual φ, run backward over a leap's history, and the errors that it weighs.
+
+The program may have more rates than the history has reactions. The rest are integrands: channels without noise.
+"""
 
 from __future__ import annotations
 
@@ -59,7 +62,7 @@ def from_others(weight: Pack) -> Pack:
 
 
 @inline
-def _pull_back(formulas: Formulas, pattern: Sparse, registers: Array, pull: Array, adjoint: Array) -> None:
+def pull_back(formulas: Formulas, pattern: Sparse, registers: Array, pull: Array, adjoint: Array) -> None:
     """adjoint += Σ_r pull_r × the gradient in row r"""
     for r in range(len(pattern.starts) - 1):
         for entry in range(load(pattern.starts, r), load(pattern.starts, r + 1)):
@@ -70,6 +73,8 @@ def _pull_back(formulas: Formulas, pattern: Sparse, registers: Array, pull: Arra
 @inline
 def _bracket(history: LeapHistory, row: int, j: int) -> Pack:
     """τ + (ΔY_j − τ a_j)/(2 a_j), and τ where a_j = 0"""
+    if j >= history.lengths.shape[1]:
+        return load(history.tau, row)
     length = load(history.lengths, (row, j))
     return load(history.tau, row) * where(
         length > 0.0, 0.5 + 0.5 * load(history.counts, (row, j)) / length, 1.0
@@ -105,12 +110,13 @@ def _add_control(program: Program, slopes: Slopes, history: LeapHistory, row: in
     half_step = 0.5 * load(history.tau, row)
     for j in range(len(sweep.weights)):
         store(sweep.pull, j, half_step * load(sweep.weights, j))
-    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
+    pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
     for j in range(len(sweep.weights)):
         weight = row_times(program.jumps, j, sweep.psi, spread(0.0))
-        control += from_others(weight) * load(history.noise, (row, j))
+        if j < history.noise.shape[1]:
+            control += from_others(weight) * load(history.noise, (row, j))
         store(sweep.pull, j, weight * load(history.tau, row) - load(sweep.pull, j))
-    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
+    pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.psi)
     store(sweep.paths, place, control)
 
 
@@ -134,7 +140,7 @@ def _undo_step(program: Program, slopes: Slopes, history: LeapHistory, row: int,
     for j in range(len(sweep.weights)):
         bracket = load(history.tau, row) if sweep.drift_only else _bracket(history, row, j)
         store(sweep.pull, j, load(sweep.weights, j) * bracket)
-    _pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.phi)
+    pull_back(slopes.of_rates, slopes.rate_pattern, sweep.registers, sweep.pull, sweep.phi)
 
 
 @inline
@@ -144,7 +150,7 @@ def undo_events(program: Program, slopes: Slopes, sweep: DualState, adjoint: Arr
     for k in range(len(program.assigned)):
         store(sweep.scratch, k, load(adjoint, program.assigned[k]))
         store(adjoint, program.assigned[k], 0.0)
-    _pull_back(slopes.of_events, slopes.event_pattern, sweep.registers, sweep.scratch, adjoint)
+    pull_back(slopes.of_events, slopes.event_pattern, sweep.registers, sweep.scratch, adjoint)
 
 
 @inline

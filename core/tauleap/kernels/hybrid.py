@@ -16,7 +16,9 @@ from tauleap.kernels.single import (
     PICK,
     WAIT,
     TreeState,
+    close_path,
     first_leaf,
+    has_ended,
     jump,
     log_state,
     open_path,
@@ -27,7 +29,7 @@ from tauleap.kernels.single import (
     write_output,
 )
 from tauleap.kernels.stopping import float_after, next_alarm, next_switch
-from tauleap.kernels.tape import Program, has_bad_count, result, run
+from tauleap.kernels.tape import Program, result, run
 
 _HAZARD_ACCURACY = 1e-7  # so near its number, the hazard has reached it
 _FEWEST_STEPS = 256  # under a clock, so that a smooth pulse or a passing trigger is seen
@@ -119,15 +121,10 @@ def advance(program: Program, plan: ExactPlan, path_state: TreeState, extras: Ex
                 return status
         log_state(path_state)
 
-        if registers[program.variables] == plan.t_end:
-            if has_bad_count(program, registers):
-                return tape.OVERFLOW
-            while cursor.slot < len(path_state.times):
-                write_output(path_state)
-            cursor.path += 1
-            cursor.age = 0
-            if cursor.path == len(path_state.events):
-                return tape.FINISHED
+        if has_ended(program, plan, registers):
+            status = close_path(program, path_state)
+            if status != tape.PAUSED:
+                return status
         elif not plant(program.rates, registers, tree):
             return tape.BAD_RATE
         elif not open_step(extras.flows, registers):

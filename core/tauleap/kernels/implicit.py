@@ -219,7 +219,7 @@ def _step(
     if has_bad_rate(program, registers):
         return tape.BAD_RATE
     time, longest = load(registers, clock), load(registers, work.memory + program.species)
-    stop = next_alarm(program, registers, spread(cell_end))
+    stop = next_alarm(program, registers, maximum(time, cell_end))
     tau = where(longest >= (stop - time) * (1.0 - ROUNDING), stop - time, longest)
     stop, tau = before_switch(program, registers, stop, tau)
     store(history.tried, row, tau)

@@ -1,6 +1,6 @@
 """The Poisson-bridge leap, for a pack of paths side by side.
 
-The lanes cross each mesh cell together: one that is through waits with steps of length 0.
+The lanes cross each mesh cell together: one that is through, or starts later, waits with steps of length 0.
 Every step is written to a history, from which the dual, the output times and coupled paths are computed.
 """
 
@@ -41,6 +41,7 @@ from tauleap.kernels.tape import (
     has_bad_count,
     reset,
     result,
+    resume,
     run,
 )
 
@@ -61,6 +62,7 @@ class LeapPlan(NamedTuple):
     max_steps: int
     key: Array
     first_pack: int
+    starts: Array  # see `resume`
     normal_draws: bool  # in place of Poisson ones
     # What is done about a negative count, if the bridge is not to halve the step:
     allows_negative: bool
@@ -238,7 +240,7 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
         return tape.BAD_RATE
     time = load(state.registers, program.variables)
     cell_end = plan.mesh[state.cursor.cell + 1]
-    stop = next_alarm(program, state.registers, spread(cell_end))
+    stop = next_alarm(program, state.registers, maximum(time, cell_end))
     stop, tau = before_switch(program, state.registers, stop, _step_length(program, plan, state, stop - time))
     store(history.tried, row, tau)
     if _draw(program, plan, state, record, history, tau) == tape.OVERFLOW:
@@ -298,7 +300,9 @@ def open_row(
         seed_pack(state.rng, plan.key, plan.first_pack + cursor.pack)
         paths = load(LANE_NUMBERS, 0) + LANES * (plan.first_pack + cursor.pack)
         store(state.registers, clock + tape.KEY, path_key(plan.key, paths))
-        if extras is not None:
+        if len(plan.starts):
+            resume(plan.starts, cursor.pack, state.registers)
+        elif extras is not None:
             draw_starts(extras, state.registers, clock)
             if not plan.allows_negative and has_bad_count(program, state.registers):
                 return tape.BAD_START

@@ -38,18 +38,21 @@ from tauleap.kernels.lanes import LANES, Array, Cursor, load, store
 from tauleap.kernels.single import (
     FEWEST_WINDOWS,
     TreeState,
+    close_path,
+    has_ended,
     log_state,
     open_path,
     settle_events,
+    shortest_window,
     write_output,
 )
 from tauleap.kernels.stopping import next_alarm, next_switch
 from tauleap.kernels.sum_tree import find, grand_total
-from tauleap.kernels.tape import Program, Sparse, has_bad_count
+from tauleap.kernels.tape import Program, Sparse
 
 CURSOR = np.dtype(
     [
-        *((name, np.int64) for name in ("draw", "fuel", "stops", "is_due", "candidates")),
+        *((name, np.int64) for name in ("draw", "fuel", "stops", "is_due")),
         *((name, np.float64) for name in ("until", "stop")),
     ]
 )
@@ -142,7 +145,6 @@ def _fire_until(
                 continue
         _fire(terms, factors, bounds, term, choice)
         fired += 1
-    cursor.candidates += cursor.fuel - fuel
     cursor.draw, cursor.fuel = draw, fuel
     path_state.events[path_state.cursor.path] += fired
     return status, other
@@ -155,7 +157,7 @@ def _narrow(
     """False if the formula has no finite ceiling, however short the window."""
     cursor, registers = state.cursor, state.bounds.registers
     time, had_time = registers[factors.clock], False
-    if reads_clock(factors, factor) and path_cursor.window > 2.0**-50 * max(time, 2.0**-50 * plan.t_end):
+    if reads_clock(factors, factor) and path_cursor.window > shortest_window(plan, time):
         path_cursor.window *= 0.5
         cursor.until = registers[factors.clock + tape.UNTIL] = min(cursor.until, time + path_cursor.window)
         cursor.stop, had_time = min(cursor.stop, cursor.until), True
@@ -212,14 +214,10 @@ def advance(
             path_cursor.age, cursor.is_due = 1, False
             cursor.fuel -= 1
             log_state(path_state)
-            if registers[factors.clock] == plan.t_end:
-                while path_cursor.slot < len(path_state.times):
-                    write_output(path_state)
-                if has_bad_count(program, registers):
-                    return tape.OVERFLOW
-                path_cursor.path, path_cursor.age = path_cursor.path + 1, 0
-                if path_cursor.path == len(path_state.events):
-                    return tape.FINISHED
+            if has_ended(program, plan, registers):
+                status = close_path(program, path_state)
+                if status != tape.PAUSED:
+                    return status
                 continue
             _look_ahead(program, factors, plan, path_cursor, state)
 

@@ -30,6 +30,7 @@ from tauleap.kernels.tape import (
     has_bad_count,
     reset,
     result,
+    resume,
     run,
     run_part,
 )
@@ -137,13 +138,18 @@ def pick(tree: Array, target: float) -> int:
 
 
 @inline
+def shortest_window(plan: ExactPlan, time: float) -> float:
+    return 2.0**-50 * max(time, 2.0**-50 * plan.t_end)
+
+
+@inline
 def _open_window(
     program: Program, updates: Updates, plan: ExactPlan, path_state: TreeState, stop: float
 ) -> float:
     """Fill the tree with ceilings, and give the time until which they hold: NaN if none is finite."""
     cursor = path_state.cursor
     time = path_state.registers[program.variables]
-    shortest = 2.0**-50 * max(time, 2.0**-50 * plan.t_end)
+    shortest = shortest_window(plan, time)
     cursor.window = min(2.0 * cursor.window, plan.t_end / FEWEST_WINDOWS)
     while True:
         until = min(stop, time + cursor.window)
@@ -154,21 +160,6 @@ def _open_window(
         if cursor.window <= shortest:
             return until if finite else math.nan
         cursor.window *= 0.5
-
-
-@inline
-def open_path(program: Program, plan: ExactPlan, path_state: TreeState, extras: Extras | None) -> bool:
-    """False if a random start is no count."""
-    cursor, registers = path_state.cursor, path_state.registers
-    reset(program, registers)
-    seed_pack(path_state.rng, plan.key, plan.first + cursor.path)
-    registers[program.variables + tape.KEY] = path_key(plan.key, float(plan.first + cursor.path))
-    cursor.slot = 0
-    cursor.window = plan.t_end
-    if extras is not None:
-        draw_start(extras.schedule, registers)
-        return not has_bad_count(program, registers)
-    return True
 
 
 @inline
@@ -185,6 +176,48 @@ def write_output(path_state: TreeState) -> None:
     for i in range(len(path_state.states)):
         path_state.states[i, cursor.path, cursor.slot] = path_state.registers[i]
     cursor.slot += 1
+
+
+@inline
+def open_path(program: Program, plan: ExactPlan, path_state: TreeState, extras: Extras | None) -> bool:
+    """False if a random start is no count."""
+    cursor, registers = path_state.cursor, path_state.registers
+    reset(program, registers)
+    seed_pack(path_state.rng, plan.key, plan.first + cursor.path)
+    registers[program.variables + tape.KEY] = path_key(plan.key, float(plan.first + cursor.path))
+    cursor.slot = 0
+    cursor.window = plan.t_end
+    if len(plan.starts):
+        resume(plan.starts, cursor.path, registers)
+        _write_outputs_before(path_state, registers[program.variables])
+    elif extras is not None:
+        draw_start(extras.schedule, registers)
+        return not has_bad_count(program, registers)
+    return True
+
+
+@inline
+def _write_outputs_before(path_state: TreeState, time: float) -> None:
+    cursor = path_state.cursor
+    while cursor.slot < len(path_state.times) and load(path_state.times, cursor.slot) < time:
+        write_output(path_state)
+
+
+@inline
+def has_ended(program: Program, plan: ExactPlan, registers: Array) -> bool:
+    return bool(registers[program.variables] == plan.t_end or (program.halt >= 0 and registers[program.halt]))
+
+
+@inline
+def close_path(program: Program, path_state: TreeState) -> int:
+    """Fills the outputs that are left, and goes on to the next path. Gives a status."""
+    cursor = path_state.cursor
+    _write_outputs_before(path_state, math.inf)
+    if has_bad_count(program, path_state.registers):
+        return tape.OVERFLOW
+    cursor.path += 1
+    cursor.age = 0
+    return tape.FINISHED if cursor.path == len(path_state.events) else tape.PAUSED
 
 
 @inline
@@ -257,6 +290,11 @@ def advance(
                 return status
             stale |= rounds > 0
         log_state(path_state)
+        if has_ended(program, plan, registers):
+            status = close_path(program, path_state)
+            if status != tape.PAUSED:
+                return status
+            continue
 
         now = load(registers, clock)
         if stale and not plant(program.rates, registers, tree):
@@ -271,17 +309,8 @@ def advance(
             reach = min(candidate, stop)
             switch = next_switch(program, registers, reach)
             stop = switch if switch < reach else stop
-        time = math.inf if now == plan.t_end else min(candidate, stop)
-        while cursor.slot < len(path_state.times) and load(path_state.times, cursor.slot) < time:
-            write_output(path_state)
-        if time == math.inf:
-            if has_bad_count(program, registers):
-                return tape.OVERFLOW
-            cursor.path += 1
-            cursor.age = 0
-            if cursor.path == len(path_state.events):
-                return tape.FINISHED
-            continue
+        time = min(candidate, stop)
+        _write_outputs_before(path_state, time)
         store(registers, clock, time)
         if candidate >= stop:
             continue

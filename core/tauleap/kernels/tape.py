@@ -81,6 +81,7 @@ class Program(NamedTuple):
     watch: Formulas  # for switches with no alarm: see stopping.py; may be empty
     events: Formulas  # the new value of each assigned variable, then whether any event fired; may be empty
     assigned: Array
+    halt: int  # the variable that ends an exact path once it is set; -1 if there is none
 
 
 @routine
@@ -194,6 +195,13 @@ def evaluate(formulas: Formulas, registers: Array, out: Array) -> None:
 def reset(program: Program, registers: Array) -> None:
     for i in range(program.variables + 1):
         store(registers, i, program.registers[i])
+
+
+@inline
+def resume(starts: Array, k: int, registers: Array) -> None:
+    """`starts` has the variables and the time of each path or pack. It is empty unless paths go on from others."""
+    for i in range(starts.shape[1] if len(starts) else 0):
+        store(registers, i, load(starts, (k, i)))
 
 
 @inline

@@ -2,11 +2,13 @@
 
 from tauleap.lattice.budget import TooLarge, WorkBudget
 from tauleap.lattice.chain import MarkovChain
+from tauleap.lattice.expectation import Expectation, expectation
+from tauleap.lattice.gradient import lattice_gradients
 from tauleap.lattice.grid import GridValues
-from tauleap.lattice.solution import exact, solve_chain
+from tauleap.lattice.solution import exact
 from tauleap.lattice.values import LatticeValues, ValueFunction, solve_on_states, value_function
 
 __all__ = [
-    "GridValues", "LatticeValues", "MarkovChain", "TooLarge", "ValueFunction", "WorkBudget", "exact",
-    "solve_chain", "solve_on_states", "value_function",
+    "Expectation", "GridValues", "LatticeValues", "MarkovChain", "TooLarge", "ValueFunction", "WorkBudget",
+    "exact", "expectation", "lattice_gradients", "solve_on_states", "value_function",
 ]  # fmt: skip

@@ -6,6 +6,7 @@ Munsky and Khammash (2006), with a window that slides.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,22 +34,30 @@ class Law:
     stepping_error: float  # in the sum of absolute differences
     most_states: int
     visited: Box  # holds all but about `lost` of the probability, at every time
+    loss: float  # that was aimed for
 
 
-def final_law(chain: MarkovChain, budget: WorkBudget, loss: float = LOSS) -> Law:
-    return _SlidingWindow(chain, budget, loss).run()
+Visit = Callable[[Law, float], object]
+
+
+def final_law(
+    chain: MarkovChain, budget: WorkBudget, loss: float = LOSS, visit: Visit = lambda *_: None
+) -> Law:
+    """`visit` sees the law at each of the chain's times."""
+    return _SlidingWindow(chain, budget, loss, visit).run()
 
 
 class _SlidingWindow:
-    def __init__(self, chain: MarkovChain, budget: WorkBudget, loss: float) -> None:
-        self.chain, self.budget, self.loss = chain, budget, loss
+    def __init__(self, chain: MarkovChain, budget: WorkBudget, loss: float, visit: Visit) -> None:
+        self.chain, self.budget, self.loss, self.visit = chain, budget, loss, visit
+        self.due = [np.inf, *chain.times[::-1].tolist()]  # the times still to be visited, the next last
         start = chain.dynamics.start
-        self.law = Law(start[None], np.ones(1), 0.0, 0.0, 1, Box(start.copy(), start.copy()))
+        self.law = Law(start[None], np.ones(1), 0.0, 0.0, 1, Box(start.copy(), start.copy()), loss)
         self.time = 0.0
         self.span = np.inf
         self.forecast_due = self.paths_due = loss == LOSS
         budget.charge(chain.jumps.size * min(chain.jumps.shape))
-        self.rank = np.linalg.matrix_rank(chain.jumps) if chain.jumps.size else 1
+        self.rank = np.linalg.matrix_rank(chain.jumps[~chain.copies]) if chain.jumps.size else 1
         jumps_out = np.clip(_FIRST_MARGIN ** (1 / max(self.rank, 1)) // 2, 1, 100)
         self.reach = np.abs(chain.jumps).max(axis=0, initial=1)
         self.margins = np.repeat(jumps_out * self.reach, 2).reshape(-1, 2)  # (variable, below or above)
@@ -56,13 +65,19 @@ class _SlidingWindow:
     def run(self) -> Law:
         t_end = self.chain.t_end
         self._fire_events()
+        self._show()
         while self.time < t_end:
             stop = min([*self.chain.switches.times(self.law.states[0], self.time, t_end), t_end])
             while self.time < stop:
                 self._follow(stop)
             self._trim(0.0)
             self._fire_events()
+            self._show()
         return self.law
+
+    def _show(self) -> None:
+        if self.time == self.due[-1]:
+            self.visit(self.law, self.due.pop())
 
     def _fire_events(self) -> None:
         if self.chain.network.events:
@@ -83,10 +98,7 @@ class _SlidingWindow:
             refuse_if_paths_scatter(chain, budget)
         low, high = law.states.min(axis=0), law.states.max(axis=0)
         margins = np.maximum(self.margins, np.floor((high - low)[:, None] / 8))
-        box = Box(low - margins[:, 0], high + margins[:, 1])
-        species = len(chain.network.species)
-        box.low[:species] = np.maximum(box.low[:species], 0)
-        box.low[species:], box.high[species:] = -np.inf, np.inf
+        box = Box(low - margins[:, 0], high + margins[:, 1]).fitted(chain)
         window = Window(chain, law.states, box, self.time, budget)
         n = len(window.states)
         law.most_states = max(law.most_states, n)
@@ -99,7 +111,8 @@ class _SlidingWindow:
         sealed = window.targets.max(initial=0) < n
         fresh, noise = True, 0.0
         while self.time < stop:
-            left = stop - self.time
+            end = min(stop, self.due[-1])
+            left = end - self.time
             span = left if (sealed and fresh) or left < 1.2 * self.span else self.span
             step = flow.advance(np.pad(law.probabilities, (0, margins.size)), self.time, span)
             leaks = step.end[n:].reshape(margins.shape)
@@ -116,9 +129,11 @@ class _SlidingWindow:
             likely = law.states[law.probabilities > max(self.loss / n, noise)]
             law.visited.low = np.minimum(law.visited.low, likely.min(axis=0, initial=np.inf))
             law.visited.high = np.maximum(law.visited.high, likely.max(axis=0, initial=-np.inf))
-            self.time = stop if step.span == left else self.time + step.span
+            self.time = end if step.span == left else self.time + step.span
             self.span = max(self.span, 2 * span) if step.span == span else step.span
             budget.share_done, fresh = self.time / chain.t_end, False
+            if self.time < stop:
+                self._show()
         if self.time < chain.t_end:
             self._trim(max(self.loss / 100, noise) / n)
 

@@ -61,8 +61,8 @@ def solve_on_grid(chain: MarkovChain, points: int, budget: WorkBudget) -> tuple[
         raise TooLarge(f"grid = {points:,} is more than the limit of {_MOST_POINTS:,} points an axis.")
     if chain.network.events or chain.goal_has_steps:
         raise ModelError(
-            "The logarithmic grid interpolates, so it cannot serve events, nor an observable with a step "
-            "such as a threshold.",
+            "The logarithmic grid interpolates, so it cannot serve events, nor an observable of the whole "
+            "path or with a step such as a threshold.",
             Remedy("Use {}.", "tauleap.estimate"),
         )
     lows, tops, end = _ranges(chain, budget)
@@ -172,7 +172,7 @@ def _solve(chain: MarkovChain, axes: list[Floats], budget: WorkBudget) -> GridVa
     rates = RatesInTime(chain, nodes, chain.t_end)
     final = chain.g(nodes)
     if not np.isfinite(final).all():
-        raise chain.bad_goal(nodes[np.argmin(np.isfinite(final))])
+        raise chain.bad_goal(nodes[worst := np.argmin(np.isfinite(final))], final[worst])
     # The linear part's differences enter through one more unknown, which stays constant.
     slopes, constant = _slopes(chain), float(np.ptp(final)) + 1
     linear = csr_array(np.tile(chain.jumps @ slopes / constant, n)[:, None])

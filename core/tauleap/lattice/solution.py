@@ -9,8 +9,9 @@ from functools import cached_property
 
 from tauleap.exceptions import ModelError, ModelWarning, Remedy
 from tauleap.execution import Progress, progress_of
+from tauleap.formulas import ZERO
 from tauleap.kernels import Floats
-from tauleap.lattice.budget import MAX_STATES, MAX_WORK, WorkBudget
+from tauleap.lattice.budget import MAX_STATES, MAX_WORK, TooLarge, WorkBudget
 from tauleap.lattice.chain import MarkovChain
 from tauleap.lattice.expectation import expectation
 from tauleap.lattice.forward import Law, final_law
@@ -25,15 +26,24 @@ class _Solution:
     chain: MarkovChain
     solved: Law | GridValues
 
+    @property
+    def _network(self) -> Network:
+        return self.chain.problem.unmonitored or self.chain.network
+
     def final_values(self, observable: str | None) -> tuple[Floats, Floats]:
         chain = self.chain
         if observable is not None:
-            chain = MarkovChain(Problem.of(chain.network, observable, chain.t_end))
+            chain = MarkovChain(Problem.of_path(self._network, observable, chain.t_end))
+        if chain.degree:
+            raise ModelError(
+                "The lattice holds no law of an integral or a first time, but only their moments.",
+                Remedy("For the chance of a first time before t, give ever(…) to {}.", "tauleap.time_course"),
+            )
         law = self._final_law(chain)
         return chain.g(law.states), law.probabilities
 
     def final_states(self) -> tuple[Floats, Floats]:
-        law = self._final_law(MarkovChain(self.chain.problem, whole=True))
+        law = self._final_law(MarkovChain(Problem.of(self._network, ZERO, self.chain.t_end), whole=True))
         return law.states, law.probabilities
 
     def values_at(self, states: Floats, times: Floats) -> Floats:
@@ -47,7 +57,7 @@ class _Solution:
                 Remedy("Leave out {}.", "grid"),
                 Remedy("Or use {}.", "tauleap.simulate"),
             )
-        needs_more = chain.jumps[:, self.chain.ignored].any()
+        needs_more = chain.network is not self.chain.network or chain.jumps[:, self.chain.ignored].any()
         return final_law(chain, WorkBudget()) if needs_more else self.solved
 
     @cached_property
@@ -77,7 +87,8 @@ def exact(
     network : Network
         From `load` or `parse`.
     observable : str, optional
-        A formula g of the species, such as "X^2" or "X > 250". By default the network's own.
+        A formula g of the species, such as "X^2" or "X > 250". By default the network's own. It may hold
+        `ever(c)`, and be a polynomial in `first_time(c)` and `integral(f)`: see `estimate`.
     t_end : float, optional
         The final time T, at which g is read. By default the network's own.
     grid : int, optional
@@ -109,14 +120,16 @@ def exact(
     >>> round(solved.mean, 6)  # (1 - 1/e)^10
     0.010186
     """
-    chain = MarkovChain(Problem.with_defaults(network, observable, t_end))
-    return solve_chain(chain, WorkBudget(max_states, max_work, progress_of(progress)), grid)
+    chain = MarkovChain(Problem.with_defaults(network, observable, t_end, of_path=True))
+    return _solve(chain, WorkBudget(max_states, max_work, progress_of(progress)), grid)
 
 
-def solve_chain(chain: MarkovChain, budget: WorkBudget, grid: int | None = None) -> ExactResult:
+def _solve(chain: MarkovChain, budget: WorkBudget, grid: int | None = None) -> ExactResult:
     solved: Law | GridValues
     if grid is None:
-        mean, sd, error, size, solved = expectation(chain, budget)
+        found = expectation(chain, budget)
+        (mean, sd, error, size), solved = (each.item() for each in found[:4]), found.law
+        sd = _sd_by_tallies(chain.problem, mean, budget) if chain.degree else sd
         lost, states, axes = solved.lost, solved.most_states, []
         if error > max(0.01 * size, 1e-6):
             message = f"The mean, {mean:.6g}, may be off by {error:.2g}: it depends on very unlikely states."
@@ -127,3 +140,14 @@ def solve_chain(chain: MarkovChain, budget: WorkBudget, grid: int | None = None)
     budget.finish()
     problem, solution = chain.problem, _Solution(chain, solved)
     return ExactResult(problem.g.text, mean, sd, error, lost, states, grid, problem, axes, solution)
+
+
+def _sd_by_tallies(problem: Problem, mean: float, budget: WorkBudget) -> float:
+    """The square of g needs more tallies, and so a solution of its own. NaN if that is too large."""
+    try:
+        variance = expectation(
+            MarkovChain(problem.asking([(problem.g.written - mean) ** 2])), budget
+        ).mean.item()
+    except (TooLarge, ModelError):
+        return math.nan
+    return math.sqrt(max(variance, 0.0))

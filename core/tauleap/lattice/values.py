@@ -107,7 +107,9 @@ def value_function(
 
 def _on_lattice(chain: MarkovChain, budget: WorkBudget) -> ValueFunction:
     found = expectation(chain, budget)
-    return ValueFunction(found.mean, found.error, solve_on_lattice(chain, found.law.visited, budget))
+    return ValueFunction(
+        found.mean.item(), found.error.item(), solve_on_lattice(chain, found.law.visited, budget)
+    )
 
 
 def _on_grid(chain: MarkovChain, points: int, budget: WorkBudget) -> ValueFunction:
@@ -117,6 +119,10 @@ def _on_grid(chain: MarkovChain, points: int, budget: WorkBudget) -> ValueFuncti
 
 def solve_on_lattice(chain: MarkovChain, visited: Box, budget: WorkBudget) -> LatticeValues:
     """u on all that jumps lead to within a wider box, since a leap can go where no exact path does."""
+    if chain.problem.dynamics.monitored:
+        raise ModelError(
+            "u(x, t) is not available for an observable of the whole path.", "`exact` gives its mean."
+        )
     if chain.network.events:
         raise ModelError(
             "u(x, t) is not available for a network with events.", "`exact` gives its mean and its final law."

@@ -26,6 +26,13 @@ class Box:
     low: Floats
     high: Floats
 
+    def fitted(self, chain: MarkovChain) -> Box:
+        """No count is negative, no tally passes its degree, and only jumps can leave."""
+        species, low, high = len(chain.network.species), np.maximum(self.low, 0), self.high.copy()
+        low[species:], high[species:] = -np.inf, np.inf
+        high[chain.tallies] = chain.degree
+        return Box(low, high)
+
     def exits(self, states: Floats) -> NDArray[np.int64]:
         """The face that each state is beyond: 2i below variable i, 2i + 1 above it, or -1 inside."""
         faces = np.full(len(states), -1)
@@ -75,7 +82,8 @@ class Window:
         budget.states = len(known)
 
     def generator(self) -> ChainGenerator:
-        differences = difference_matrix(self.targets, len(self.states) + 2 * self.states.shape[1])
+        unknowns = len(self.states) + 2 * self.states.shape[1]
+        differences = difference_matrix(self.targets, unknowns, self.chain.copies[self._reactions])
         rates = self.rates if self._chances is None else self._shared_rates
         return ChainGenerator(
             differences, rates, bool(self.chain.timed), fill_of(self.states, self.chain.jumps)
@@ -84,6 +92,14 @@ class Window:
     def _shared_rates(self, time: float) -> Floats:
         assert self._chances is not None
         return self.rates(time)[:, self._reactions] * self._chances
+
+    def by_reaction(self, differences: Floats) -> Floats:
+        """D_j u as (state, reaction), from the generator's own. Those of a rounding are averaged."""
+        columns = differences.reshape(self.targets.shape)
+        if self._chances is None:
+            return columns
+        firsts = np.searchsorted(self._reactions, np.arange(len(self.chain.jumps)))
+        return np.add.reduceat(columns * self._chances, firsts, axis=1)
 
     def _landings(self, states: Floats, wanted: NDArray[np.bool_]) -> Floats:
         rows, columns = np.nonzero(wanted)
@@ -99,6 +115,8 @@ class Window:
         chain = self.chain
         possible = chain.rates(states, self.time)[0] > 0
         possible[:, chain.timed] = True
+        if chain.degree:  # an integrand of 0 may still have a slope by a parameter
+            possible[:, chain.copies] = states[:, chain.tallies].sum(axis=1, keepdims=True) < chain.degree
         columns = []
         for j, jump in enumerate(chain.jumps):
             for i in np.flatnonzero(jump < 0):
@@ -135,13 +153,15 @@ def work_to_list(chain: MarkovChain, states: int) -> float:
     return 5e5 + reactions * (5e4 + states * (80 + 10 * variables))
 
 
-def difference_matrix(targets: Indices, unknowns: int) -> csr_array:
-    """Row (state, reaction) is +1 at the target and −1 at the state."""
+def difference_matrix(targets: Indices, unknowns: int, copies: NDArray[np.bool_] | bool = False) -> csr_array:
+    """Row (state, reaction) is +1 at the target, and −1 at the state unless the reaction copies it."""
     from scipy.sparse import csr_array
 
     sources = np.broadcast_to(np.arange(len(targets))[:, None], targets.shape)
     columns = np.stack([targets, sources], axis=-1).ravel()
-    entries = (np.array([1.0, -1.0]) * (targets != sources)[..., None]).ravel()
+    entries = (
+        np.stack(np.broadcast_arrays(1.0, copies - 1.0), axis=-1) * (targets != sources)[..., None]
+    ).ravel()
     return csr_array((entries, columns, 2 * np.arange(targets.size + 1)), shape=(targets.size, unknowns))
 
 

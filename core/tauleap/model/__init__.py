@@ -26,25 +26,31 @@ from tauleap.model.limits import (
     check_size,
 )
 from tauleap.model.moments import alarms, gathered, solve_for_time, unsolved_switches, watch
-from tauleap.model.network import Network, system_size
-from tauleap.model.observables import Observable, parse_observable
+from tauleap.model.monitors import HALTED, STOP_TIME, Monitor, frozen_when_halted, stopping
+from tauleap.model.network import Event, Network, system_size
+from tauleap.model.observables import Observable
+from tauleap.model.parameter_slopes import RateDerivatives, channel_slopes, parameter_slopes, slopes_of_g
 from tauleap.model.placeholders import says_nothing
 from tauleap.model.problem import Problem
 from tauleap.model.pruning import pruned
 from tauleap.model.randomness import KEY, fraction, path_uniform, rounded, stays_whole
 from tauleap.model.rate_table import finite_slopes, rate_table
+from tauleap.model.reaction import Reaction
+from tauleap.model.reading import parse_observable
 from tauleap.model.signs import signs_and_sizes
 from tauleap.model.units import AUTO_SIZE, Units, molecules
 
 __all__ = [
-    "AUTO_SIZE", "BASE_UNITS", "GALLERY", "GALLERY_FOLDER", "HIGHEST_ORDER", "KEY", "MOST_BYTES",
-    "MOST_PLAIN_BYTES", "MOST_REACTIONS", "MOST_SPECIES", "NEXT_DUE", "ONE_MOLECULE", "SERIAL", "Dimension",
-    "Draft", "DraftEvent", "DraftReaction", "Dynamics", "InitialValues", "Network", "Observable", "Problem",
-    "Side", "Species", "Substance", "Units", "alarms", "bounding_normal", "bridge_polynomial", "build",
-    "check_choice", "check_length", "check_network", "check_positive", "check_size", "check_times",
-    "check_whole", "collector_paused", "dynamics_of", "event_map", "events_on_state",
-    "events_that_may_repeat", "extended_factor", "finite_slopes", "fraction", "gallery", "gathered",
-    "is_whole", "largest_amount", "molecules", "parse_observable", "path_uniform", "product", "pruned",
-    "random_names", "random_rounding", "rate_gradients", "rate_table", "rounded", "says_nothing",
-    "signs_and_sizes", "solve_for_time", "stays_whole", "system_size", "unsolved_switches", "watch",
+    "AUTO_SIZE", "BASE_UNITS", "GALLERY", "GALLERY_FOLDER", "HALTED", "HIGHEST_ORDER", "KEY", "MOST_BYTES",
+    "MOST_PLAIN_BYTES", "MOST_REACTIONS", "MOST_SPECIES", "NEXT_DUE", "ONE_MOLECULE", "SERIAL", "STOP_TIME",
+    "Dimension", "Draft", "DraftEvent", "DraftReaction", "Dynamics", "Event", "InitialValues", "Monitor",
+    "Network", "Observable", "Problem", "RateDerivatives", "Reaction", "Side", "Species", "Substance",
+    "Units", "alarms", "bounding_normal", "bridge_polynomial", "build", "channel_slopes", "check_choice",
+    "check_length", "check_network", "check_positive", "check_size", "check_times", "check_whole",
+    "collector_paused", "dynamics_of", "event_map", "events_on_state", "events_that_may_repeat",
+    "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery", "gathered", "is_whole",
+    "largest_amount", "molecules", "parameter_slopes", "parse_observable", "path_uniform", "product",
+    "pruned", "random_names", "random_rounding", "rate_gradients", "rate_table", "rounded", "says_nothing",
+    "signs_and_sizes", "slopes_of_g", "solve_for_time", "stays_whole", "stopping", "system_size",
+    "unsolved_switches", "watch",
 ]  # fmt: skip

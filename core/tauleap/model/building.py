@@ -13,9 +13,9 @@ from tauleap.model.draft import Draft, DraftEvent
 from tauleap.model.initial_values import InitialValues, is_whole
 from tauleap.model.limits import check_size
 from tauleap.model.network import Event, Network
-from tauleap.model.observables import parse_observable
 from tauleap.model.placeholders import free_placeholders
 from tauleap.model.randomness import drawn_names
+from tauleap.model.reading import parse_observable
 from tauleap.model.signs import SignProbe
 from tauleap.model.stoichiometry import Stoichiometry
 from tauleap.model.symbols import Symbols
@@ -82,6 +82,7 @@ def build(draft: Draft, units: Units) -> Network:
         plotted=tuple(draft.plotted),
         definitions={name: formula for name, formula in formulas.items() if formula.op != "number"},
         flows=flows,
+        functions=draft.functions,
     )
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
     if not units.given and any(scale != 1 for scale in scales.species.values()):

@@ -44,7 +44,7 @@ def check_choice(name: str, value: object, options: Collection[str]) -> str:
     return value
 
 
-def check_times(name: str, values: object, t_end: float) -> Floats:
+def check_times(name: str, values: object, t_end: float = math.inf) -> Floats:
     """Increasing times within [0, t_end]. A last one that misses t_end by rounding alone becomes t_end."""
     try:
         times = np.array(values, dtype=float, ndmin=1)
@@ -58,6 +58,8 @@ def check_times(name: str, values: object, t_end: float) -> Floats:
         raise ModelError(
             f"{name} must increase, but {times[backward[0] + 1]:g} follows {times[backward[0]]:g}."
         )
+    if times[0] < 0 and t_end == math.inf:
+        raise ModelError(f"{name} must not be negative, and the first is {times[0]:g}.")
     if times[0] < 0 or times[-1] > t_end:
         raise ModelError(
             f"{name} must lie between 0 and the final time {t_end:g}, not {times[0]:g} to {times[-1]:g}."

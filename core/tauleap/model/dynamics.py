@@ -36,6 +36,7 @@ from tauleap.formulas import (
 from tauleap.kernels import Floats, Indices, Sparse
 from tauleap.model.closed_forms import closed_form
 from tauleap.model.collector import collector_paused
+from tauleap.model.monitors import HALTED, Monitor, is_integral
 from tauleap.model.network import Network
 from tauleap.model.ordering import by_priority, why_queued
 from tauleap.model.randomness import drawn_names
@@ -86,6 +87,8 @@ class Dynamics:
         bound = dict(zip(written, self.bind(written), strict=True))
         self.events = by_priority([event.with_formulas(bound) for event in network.events])
         self.why_queued = why_queued(self.events)
+        self.monitors = [event for event in self.events if isinstance(event, Monitor)]
+        self.integrands = {name: slope for name, slope in self.flows.items() if is_integral(name)}
         self.trigger_memories = [f"<trigger {e}>" for e in range(len(self.events))]
 
         start: dict[str, float] = {**network.initial, **{name: network.parameters[name] for name in flows}}
@@ -140,9 +143,23 @@ class Dynamics:
     @property
     def why_no_chain(self) -> str:
         """Why the state is more than counts that jump, as the dual and the lattice take it to be."""
-        if self.flows:
-            return f"the rate rule for {listing(self.flows)} must be integrated along each path"
+        if rules := [name for name in self.flows if name not in self.integrands]:
+            return f"the rate rule for {listing(rules)} must be integrated along each path"
         return self.why_queued
+
+    @cached_property
+    def monitored(self) -> set[str]:
+        """The variables that record the path."""
+        return {*self.integrands, *(name for monitor in self.monitors for name in monitor.assignments)}
+
+    @cached_property
+    def watched_margins(self) -> list[Expr]:
+        return [margin for monitor in self.monitors for margin in monitor.margins(self.network.initial)]
+
+    @property
+    def halt(self) -> int:
+        """The place of HALTED in the state, or -1."""
+        return self.index.get(HALTED, -1)
 
     def __reduce__(self) -> tuple[object, ...]:
         return dynamics_of, (self.network,)

@@ -14,7 +14,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from tauleap.exceptions import ModelError, excerpt, listing, suggestion
-from tauleap.formulas import ONE, Expr, short_text, symbol, walk
+from tauleap.formulas import ONE, Expr, Formula, short_text, symbol, walk
 from tauleap.model.initial_values import InitialValues, check_count, is_whole
 from tauleap.model.reaction import Reaction, seal
 
@@ -110,9 +110,11 @@ class Network:
     plotted: tuple[str, ...] = ()  # the names that the file's author chose to show
     # Rate rules: the derivatives by time of some parameters. A species with a rate rule is one of these.
     flows: Mapping[str, Expr] = field(default_factory=dict)
+    # The model's own functions, with the names of their arguments, for observables to call.
+    functions: Mapping[str, tuple[list[str], Formula]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        seal(self, "initial", "parameters", "derived", "definitions", "flows")
+        seal(self, "initial", "parameters", "derived", "definitions", "flows", "functions")
 
     @property
     def species(self) -> tuple[str, ...]:

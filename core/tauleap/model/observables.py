@@ -2,100 +2,77 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from tauleap.exceptions import ModelError, excerpt, listing, suggestion
+from tauleap.exceptions import ModelError, excerpt, listing
 from tauleap.formulas import (
     COMPARISONS,
-    CONSTANTS,
     TIME,
     Expr,
-    Lowering,
-    Tokens,
     dependents,
     gradient,
     is_smooth,
     names,
     number,
-    read_formula,
     substitute,
-    symbol,
     walk,
 )
 from tauleap.kernels import Floats, Indices
 from tauleap.model.dynamics import dynamics_of
 from tauleap.model.events import events_on_state
-from tauleap.model.limits import MOST_PLAIN_BYTES, check_length
 from tauleap.model.network import Network
+from tauleap.model.reading import parse_observable
 
-_WHERE = "The observable"
 _MOST_MARGINS = 8  # thresholds that are watched; each adds two columns to every sample
 _MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
 _MOST_NODES_NUDGED = 30_000  # so a long g is nudged in fewer...
 _FEWEST_SPECIES_NUDGED = 8  # ...but in no fewer than these
 
 
-def parse_observable(network: Network, text: str) -> Expr:
-    """The observable in species counts, parameters and TIME. A species' name means its count."""
-    if not isinstance(text, str) or not text.strip():
-        example = (network.species + network.reported)[0]
-        raise ModelError(f"{_WHERE} must be a formula of the species, as text, such as {example}.")
-    if text in network.initial or text in network.flows:  # even an SBML id that no formula could spell
-        return symbol(text)
-    check_length(len(text), MOST_PLAIN_BYTES)
-    tokens = Tokens(" ".join(text.split()), _WHERE)
-    lowering = Lowering({})
-    formula = lowering(read_formula(tokens))
-    if not tokens.at_end:
-        raise tokens.stray("after the formula")
-    if lowering.draws or lowering.slopes:
-        raise ModelError(
-            f"{_WHERE} can hold neither a random draw nor a rateOf.",
-            "Give that a name in the model, and use the name.",
-        )
-    meanings = {}
-    for name in lowering.first_use:
-        if name in network.initial or name in network.parameters:
-            meanings[name] = symbol(name)
-        elif name in network.derived or name in CONSTANTS:
-            meanings[name] = network.derived[name] if name in network.derived else CONSTANTS[name]
-        else:
-            hint = suggestion(name, [*network.initial, *network.derived, *network.parameters])
-            raise ModelError(
-                f"{_WHERE} uses {excerpt(name)}, which is not in the model.",
-                hint.strip(),
-                f"The species are {listing(network.species + network.reported)}.",
-            )
-    return substitute([formula], meanings)[0]
-
-
 class Observable:
     """A formula g of the species at one time, on arrays of states."""
 
-    def __init__(self, network: Network, source: str | Expr, time: float) -> None:
+    def __init__(self, network: Network, source: str | Expr, time: float, text: str = "g") -> None:
         self.network, self._source, self.time = network, source, time
-        self.text = source if isinstance(source, str) else "g"
+        self.text = source if isinstance(source, str) else text
         self.dynamics = dynamics_of(network)
-        written = source if isinstance(source, Expr) else parse_observable(network, source)
-        (self.at_any_time,) = self.dynamics.bind([written])
+        self.written = source if isinstance(source, Expr) else parse_observable(network, source)
+        (self.at_any_time,) = self.dynamics.bind([self.written])
         (self.formula,) = substitute([self.at_any_time], {TIME.name: number(time)})
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Observable, (self.network, self._source, self.time)
+        return Observable, (self.network, self._source, self.time, self.text)
 
-    def __call__(self, states: Floats) -> Floats:
-        values = self._values(states)
+    def __call__(self, states: Floats, times: Floats | None = None) -> Floats:
+        """At its own time, or at times that broadcast against the states."""
+        if times is None or self.formula is self.at_any_time:
+            values = self._values(states)
+        else:
+            values = self.dynamics.at([self.at_any_time], states, times)[..., 0]
         if not np.isfinite(values).all():
             state = states[~np.isfinite(values)][0]
             used = sorted(names(self.formula))
-            counts = listing([f"{name} = {state[self.dynamics.index[name]]:g}" for name in used])
+            counts = listing([f"{name.strip('<>')} = {state[self.dynamics.index[name]]:g}" for name in used])
             raise ModelError(
                 f"The observable {excerpt(self.text)} is not a finite number at {counts}, where a path ended.",
                 "Define it there too, as in X/max(Y, 1) or ln(X + 1).",
             )
         return values
+
+    def at_time(self, time: float) -> Observable:
+        return self if time == self.time else Observable(self.network, self._source, time, self.text)
+
+    @cached_property
+    def _random(self) -> set[str]:
+        """The counts, and what the monitors record of them."""
+        return {*self.network.initial, *self.dynamics.monitored}
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        return is_smooth(self.formula, self._random)
 
     @cached_property
     def _long_sum(self) -> tuple[Indices, Floats] | None:
@@ -109,11 +86,16 @@ class Observable:
     @cached_property
     def why_no_dual(self) -> str:
         """Empty where the dual applies."""
-        if not is_smooth(self.formula, self.network.initial):
+        dynamics = self.dynamics
+        if dynamics.monitors:
+            return "The dual is unavailable: ever and first_time hang on a threshold, so they have no useful gradient."
+        if any(TIME.name in names(f) for f in dynamics.integrands.values()):
+            return "The dual is unavailable: an integrand reads the time."
+        if not (self.is_smooth and all(is_smooth(f, self._random) for f in dynamics.integrands.values())):
             return "The dual is unavailable: the observable jumps, as a threshold does, so it has no useful gradient."
-        if self.dynamics.why_no_chain:
-            return f"The dual is unavailable: {self.dynamics.why_no_chain}."
-        if triggered := events_on_state(self.dynamics):
+        if dynamics.why_no_chain:
+            return f"The dual is unavailable: {dynamics.why_no_chain}."
+        if triggered := events_on_state(dynamics):
             return f"The dual is unavailable: the moment of event {listing(triggered)} depends on the path."
         return ""
 
@@ -133,7 +115,9 @@ class Observable:
 
     def change(self, states: Floats, variable: int, amount: float) -> Floats:
         moved = states.copy()
-        moved[:, variable] = np.maximum(moved[:, variable] + amount, 0)
+        moved[:, variable] = np.maximum(
+            moved[:, variable] + amount, 0 if variable < len(self.network.initial) else -np.inf
+        )
         change = self._values(moved) - self(states)
         return np.where(np.isfinite(change), change, 0.0)
 
@@ -145,8 +129,9 @@ class Observable:
         dynamics, jumps, largest = self.dynamics, self.dynamics.jumps, 0.0
         assigned = {name for event in dynamics.events for name in event.assignments}
         unforeseen = {*dynamics.flows, *dynamics.drawn, *(assigned if dynamics.why_no_chain else ())}
-        if names(self.formula) & unforeseen - self.network.initial.keys():
+        if names(self.formula) & unforeseen - self._random:
             largest = float(np.abs(self(states)).mean()) or 1.0
+        largest = max(largest, self._grain_of_monitors(states))
         affordable = (
             _MOST_SPECIES_NUDGED if self._long_sum else _MOST_NODES_NUDGED // len(walk([self.formula]))
         )
@@ -155,7 +140,25 @@ class Observable:
             i = self.dynamics.index[name]
             size = np.abs(jumps.data[jumps.indices == i]).max(initial=name in assigned or name in unforeseen)
             largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))
-        return largest if is_smooth(self.formula, self.network.initial) else max(largest, 1.0)
+        return largest if self.is_smooth else max(largest, 1.0)
+
+    def _grain_of_monitors(self, states: Floats) -> float:
+        """A condition may hold at once or never, and one firing may last for the whole of an integral."""
+        dynamics, changes = self.dynamics, [0.0]
+        for monitor in dynamics.monitors:
+            ends = np.stack([states, states])
+            ends[..., [dynamics.index[name] for name in monitor.assignments]] = 0
+            ends[1, :, dynamics.index[monitor.flag]] = 1
+            changes.append(
+                np.abs(np.nan_to_num(np.diff(self._values(ends), axis=0), posinf=0, neginf=0)).mean()
+            )
+        for name in sorted(names(self.formula) & dynamics.integrands.keys()):
+            with suppress(ModelError):
+                amount = self.time * Observable(self.network, dynamics.integrands[name], self.time).grain(
+                    states
+                )
+                changes.append(np.abs(self.change(states, dynamics.index[name], amount)).mean())
+        return float(max(changes))
 
     @cached_property
     def is_conserved(self) -> bool:
@@ -175,13 +178,13 @@ class Observable:
 
     @cached_property
     def _switches(self) -> list[Expr]:
-        varying = dependents(self.formula, self.network.initial)
-        kinds = (*COMPARISONS, "min", "max")
-        return [node.args[0] - node.args[1] for node in varying if node.op in kinds][:_MOST_MARGINS]
+        varying, kinds = dependents(self.at_any_time, self._random), (*COMPARISONS, "min", "max")
+        own = [node.args[0] - node.args[1] for node in varying if node.op in kinds]
+        return [*own, *self.dynamics.watched_margins][:_MOST_MARGINS]
 
-    def margins(self, states: Floats) -> Floats:
-        """How far each threshold within g is from switching, as (state, threshold)."""
-        return self._at(self._switches, states)
+    def margins(self, states: Floats, times: Floats | None = None) -> Floats:
+        """How far each threshold within g is from switching, as (..., threshold)."""
+        return self.dynamics.at(self._switches, states, self.time if times is None else times)
 
     def _at(self, formulas: list[Expr], states: Floats) -> Floats:
         return self.dynamics.at(formulas, states, self.time)

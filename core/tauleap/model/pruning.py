@@ -12,7 +12,7 @@ from tauleap.model.problem import Problem
 
 def pruned(problem: Problem) -> Problem:
     """The same question without the reactions and species that cannot act on g, whose law is unchanged."""
-    network, g = problem.network, problem.g
+    network, g = problem.network, problem.joint
     if network.events or network.flows or g.dynamics.drawn:
         return problem
     changers = defaultdict(list)
@@ -40,4 +40,4 @@ def pruned(problem: Problem) -> Problem:
             if reaction in acting
         ),
     )
-    return Problem.of(part, g.at_any_time, problem.t_end)
+    return problem.on(part)

@@ -40,6 +40,9 @@ class Reaction:
     def __post_init__(self) -> None:
         seal(self, "needs", "change")
 
+    def with_rate(self, rate: Expr) -> Reaction:
+        return Reaction(self.name, self.equation, self.needs, self.change, rate)
+
     def __repr__(self) -> str:
         label = "" if self.name.startswith(self.equation) else f"{self.name}: "
         return f"{label}{self.equation}; {short_text(self.rate)}"

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
 from tauleap.exceptions import ModelError
-from tauleap.plots import lattice, runs, studies, sweeps
-from tauleap.results import ExactResult, WeakErrorResult
+from tauleap.plots import answers, lattice, runs, studies, sweeps
+from tauleap.results import ExactResult, SensitivityResult, TimeCourseResult, WeakErrorResult
 
 if TYPE_CHECKING:
     import holoviews as hv
@@ -24,6 +24,8 @@ from tauleap.results import (
 
 Drawable: TypeAlias = "Printable | xr.Dataset | xr.DataArray"
 _DRAWERS: dict[type, Callable[..., Figures]] = {
+    TimeCourseResult: answers.course_figures,
+    SensitivityResult: answers.sensitivity_figures,
     WeakErrorResult: runs.error_figures,
     ConvergenceResult: studies.convergence_figures,
     DistributionResult: studies.distribution_figures,
@@ -40,8 +42,8 @@ def figures(result: Drawable) -> Figures:
     Parameters
     ----------
     result : object
-        What `simulate`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`, `distribution` or `scaling`
-        returned, or a theory's growth bounds.
+        What `simulate`, `time_course`, `sensitivity`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`,
+        `distribution` or `scaling` returned, or a theory's growth bounds.
 
     Returns
     -------
@@ -73,7 +75,7 @@ def figures(result: Drawable) -> Figures:
             return sweeps.sweep_figures(result)
     raise ModelError(
         f"There is no figure for this {type(result).__name__}.",
-        "Give the whole result of simulate, "
+        "Give the whole result of simulate, time_course, sensitivity, "
         "weak_error, sweep, exact, theory, convergence, distribution or scaling.",
     )
 
@@ -84,8 +86,8 @@ def plot(result: Drawable, *, columns: int = 2, width: int = 460) -> hv.Layout:
     Parameters
     ----------
     result : object
-        What `simulate`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`, `distribution` or `scaling`
-        returned, or a theory's growth bounds.
+        What `simulate`, `time_course`, `sensitivity`, `weak_error`, `sweep`, `exact`, `theory`, `convergence`,
+        `distribution` or `scaling` returned, or a theory's growth bounds.
     columns : int
         The number of figures side by side.
     width : int

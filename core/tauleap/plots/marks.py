@@ -20,6 +20,7 @@ Figures = dict[str, "hv.Overlay"]  # by title
 MOST_POINTS = 2000
 _HEIGHT = 340
 _LEGEND_ROW = 26
+_BAR_REACH = 0.35
 
 
 def _holoviews() -> ModuleType:
@@ -66,6 +67,14 @@ def whiskers(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, **optio
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, label: str = "") -> hv.Element:
     area = _holoviews().Area((x, low, high), vdims=["y", "y2"], label=excerpt(label))
     return _styled(area, color=colour, alpha=0.22, line_alpha=0)
+
+
+def bars(places: Floats, heights: Floats, colour: str, label: str) -> hv.Element:
+    """From 0, each most of a unit wide."""
+    corners = places - _BAR_REACH, np.minimum(heights, 0), places + _BAR_REACH, np.maximum(heights, 0)
+    return _styled(
+        _holoviews().Rectangles(corners, label=label), color=colour, line_alpha=0, show_legend=True
+    )
 
 
 def magnitudes(

@@ -10,6 +10,7 @@ import numpy as np
 from tauleap.plots.marks import MOST_POINTS, Figures, band, dots, figure, guide, line, positive, whiskers
 from tauleap.plots.palette import INK, MEASURE_COLOURS, PALETTE, colour
 from tauleap.results import MEASURES, WeakErrorResult
+from tauleap.simulation import STOP_COORDINATE, STOPPED_COORDINATE
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,9 +23,19 @@ def path_figures(runs: xr.Dataset, **axes: object) -> Figures:
     """Real-valued variables have a scale of their own, so they are drawn apart from whole counts."""
     counts = [name for name in runs if runs.variables[name].dtype.kind != "f"]
     if len(counts) in (0, len(runs)):
-        return _paths_and_bands(runs, "", "count" if counts else "value", axes)
+        return _paths_and_bands(runs, "", "count" if counts else "value", axes) | _stop_figure(runs)
     variables = _paths_and_bands(runs.drop_vars(counts), " of the variables", "value", axes)
-    return _paths_and_bands(runs[counts], "", "count", axes) | variables
+    return _paths_and_bands(runs[counts], "", "count", axes) | variables | _stop_figure(runs)
+
+
+def _stop_figure(runs: xr.Dataset) -> Figures:
+    if STOPPED_COORDINATE not in runs.coords or runs.sizes["path"] < _PATHS_FOR_A_BAND:
+        return {}
+    stops, times = np.sort(runs[STOP_COORDINATE].values[runs[STOPPED_COORDINATE].values]), runs["time"].values
+    shares = np.arange(len(stops) + 1) / runs.sizes["path"]
+    ends = [min(times.min(), *stops[:1], np.inf), *stops, max(times.max(), *stops[-1:], 0)]
+    curve = line(ends, np.append(shares, shares[-1]), INK, interpolation="steps-post")
+    return figure("When the paths stopped", [curve], "time", "share that has stopped")
 
 
 def _paths_and_bands(runs: xr.Dataset, of_what: str, label: str, axes: Mapping[str, object]) -> Figures:

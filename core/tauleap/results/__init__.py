@@ -2,12 +2,14 @@
 
 from tauleap.results.advice import AdviceResult, AdvisedSetting
 from tauleap.results.convergence import ConvergenceLevel, ConvergenceResult, interval_text
+from tauleap.results.course import TimeCourseResult
 from tauleap.results.distribution import DistributionResult
 from tauleap.results.estimate import EstimateLevel, EstimateResult
 from tauleap.results.exact import ExactResult
 from tauleap.results.intervals import Interval
 from tauleap.results.mesh import AdaptedMesh
 from tauleap.results.scaling import ScalingLevel, ScalingResult
+from tauleap.results.sensitivity import SensitivityResult
 from tauleap.results.suggestion import Suggestion
 from tauleap.results.tables import Printable, Table
 from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
@@ -16,6 +18,7 @@ from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, leap_nam
 __all__ = [
     "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
     "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
-    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult", "Suggestion",
-    "Table", "TheoryResult", "WeakErrorResult", "Work", "interval_text", "leap_name", "resolution_notes",
+    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult",
+    "SensitivityResult", "Suggestion", "Table", "TheoryResult", "TimeCourseResult", "WeakErrorResult", "Work",
+    "interval_text", "leap_name", "resolution_notes",
 ]  # fmt: skip

@@ -39,7 +39,8 @@ class ExactResult(Printable):
     observable : str
         The formula g.
     mean, sd : float
-        The mean and the standard deviation of g at the final time. On a grid `sd` is NaN.
+        The mean and the standard deviation of g at the final time. `sd` is NaN on a grid, and where
+        an integral or a first time makes it too dear.
     error : float
         An estimate of how far off the mean can be.
     lost : float

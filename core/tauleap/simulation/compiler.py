@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self, cast
 
 import numpy as np
@@ -22,7 +22,9 @@ from tauleap.kernels import (
     tape,
 )
 from tauleap.model import (
+    HALTED,
     KEY,
+    STOP_TIME,
     Dynamics,
     Network,
     alarms,
@@ -37,7 +39,7 @@ from tauleap.model import (
     watch,
 )
 from tauleap.simulation.assembler import Assembler, rows_of, sparse, sparse_from
-from tauleap.simulation.rules import FINAL_TIME, RULES, SETTING
+from tauleap.simulation.rules import FINAL_TIME, NO_LIMIT, RULES, SETTING, near_conditions
 from tauleap.simulation.scheduling import ScheduleWriter, needs_attention, new_queues
 
 _QUICK_TO_COMPILE = 250  # reactions
@@ -49,6 +51,7 @@ class Compiled:
     """A network's program for whole counts. A subclass adds the parts that one kind of run needs."""
 
     whole_counts = True
+    nears_conditions = True  # its program shortens a leap near the condition of a monitor
     watches_rates = False  # a path stops wherever a rate jumps, even if that time must be searched for
 
     @classmethod
@@ -73,12 +76,17 @@ class Compiled:
         rates = assembler.take(self._add_rates(range(len(self._rates))))
         with assembler.aside():
             self._add_parts()
-        limit = assembler.take(
-            assembler.add([RULES[rule](dynamics)] if rule else [])
-        )  # runs straight after the rates
+        limits = [
+            *([RULES[rule](dynamics)] if rule else []),
+            *(near_conditions(dynamics) if self.nears_conditions else []),
+        ]
+        # It runs straight after the rates.
+        limit = assembler.take(assembler.add([combine("min", limits, NO_LIMIT)] if limits else []))
         new: dict[str, Expr] = {}
         if dynamics.why_queued:
             fired = needs_attention(dynamics)
+            if STOP_TIME in dynamics.index:  # what still waits in the queue of a stopped path never fires
+                fired = apply("where", symbol(HALTED), 0, fired)
         else:
             new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None)
         events = self._alone([*new.values(), fired] if dynamics.events else [])
@@ -104,6 +112,7 @@ class Compiled:
             watch=watched,
             events=events,
             assigned=np.array([dynamics.index[name] for name in new], np.int64),
+            halt=dynamics.halt,
         )
         del self._tape
 
@@ -116,7 +125,7 @@ class Compiled:
 
     def new_extras(self, lanes: int) -> Extras | None:
         """For one run of so many paths side by side. None for most networks."""
-        if not (self.dynamics.why_no_chain or self.dynamics.drawn):
+        if not (self.dynamics.why_queued or self.dynamics.flows or self.dynamics.drawn):
             return None
         slopes, targets = self.flows
         flows = Flows(slopes, targets, self.least_flows(), np.zeros((STAGE_ROWS, len(targets))))
@@ -173,11 +182,25 @@ class CompiledWithSlopes(Compiled):
     """With the derivatives of the rates and of the events, for the dual."""
 
     def _add_parts(self) -> None:
-        dynamics = self.dynamics
-        of_rates = self._slopes(rate_gradients(dynamics))
+        dynamics, integrands = self.dynamics, list(self.dynamics.integrands.values())
+        self._integrands = self._tape.take(self._tape.add(integrands))
+        of_rates = self._slopes(
+            [*rate_gradients(dynamics), *(gradient(f, dynamics.index) for f in integrands)]
+        )
         unrounded = event_map(dynamics, None)[0].values()
         self._tape.new_scope()
         self.slopes = Slopes(*of_rates, *self._slopes([gradient(f, dynamics.index) for f in unrounded]))
+
+    @cached_property
+    def dual_program(self) -> Program:
+        """With each integrand after the reactions, as a channel that adds to its integral."""
+        program, dynamics = self.program, self.dynamics
+        if not dynamics.integrands:
+            return program
+        changes = [*(r.change for r in self.network.reactions), *({name: 1} for name in dynamics.integrands)]
+        jumps = sparse([{dynamics.index[name]: n for name, n in change.items()} for change in changes])
+        rates = Formulas(*map(np.concatenate, zip(program.rates, self._integrands, strict=True)))
+        return program._replace(rates=rates, jumps=jumps)
 
     def _slopes(self, gradients: list[dict[str, Expr]]) -> tuple[Formulas, Sparse]:
         formulas = self._tape.take(self._tape.add([slope for row in gradients for slope in row.values()]))

@@ -196,7 +196,7 @@ def find_damping(stepper: ImplicitLeap, seed: int, pulse: Pulse) -> Damping:
 
     parts = [slice(first, first + LANES) for first in range(0, len(times), LANES)]
     points = [_Linearisation(compiled, typical[part], times[part]) for part in parts]
-    spans, shifts = np.diff(times, prepend=0), np.zeros(len(compiled.dynamics.variables))
+    spans, shifts = np.diff(times, prepend=mesh[0]), np.zeros(len(compiled.dynamics.variables))
     period = _lost_period(np.concatenate([point.least_damped_swing() for point in points]), steps, spans)
     if not (np.concatenate([point.fastest for point in points]) * steps > _STIFF).any():
         return Damping(network, problem.t_end, paths[:, -1], np.zeros((LANES, len(shifts))), shifts, period)
@@ -223,7 +223,7 @@ def _one_pack(stepper: ImplicitLeap, times: Floats, seed: int, pulse: Pulse) -> 
     watched = replace(stepper, problem=replace(stepper.problem, times=times))
     if stepper.step_work > _AFFORDABLE_WORK:
         with suppress(BudgetExceeded, ModelError):
-            coarse = replace(watched, mesh=np.append(0, times), max_steps=stepper.cells)
+            coarse = replace(watched, mesh=np.append(stepper.mesh[0], times), max_steps=stepper.cells)
             return coarse.sample(seed, Stream.PATHS, 0, LANES, pulse).states
     return watched.sample(seed, Stream.PATHS, 0, LANES, pulse).states
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from tauleap.exceptions import ModelError
 from tauleap.formulas import TIME, Expr, evaluate, names, symbol, walk
 from tauleap.kernels import Floats, Indices
 from tauleap.model import Network, dynamics_of
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 Arrays = Mapping[str, np.ndarray]
 Maker = Callable[[Arrays, Floats, dict[str, Any]], "xr.Dataset"]
 
+STOP_COORDINATE, STOPPED_COORDINATE = "stop_time", "stopped"
 _ENTRIES_AT_ONCE = 4_000_000  # of intermediate values, which would otherwise dwarf the result
 _MOST_KEPT_TIMES = 10_000
 
@@ -65,17 +67,48 @@ def _reported(network: Network, counts: np.ndarray, others: Floats, times: Float
 
 
 def dataset_of(
-    network: Network, counts: np.ndarray, others: Floats, times: Floats, attrs: dict[str, Any]
+    network: Network,
+    counts: np.ndarray,
+    others: Floats,
+    times: Floats,
+    attrs: dict[str, Any],
+    stops: Floats | None = None,
 ) -> xr.Dataset:
-    """The species and the other variables are (variable, path, time). `times` may differ by path."""
+    """The species and the other variables are (variable, path, time). `times` may differ by path.
+
+    `stops` has the time at which each path stopped, or NaN, if there was a condition to stop at.
+    """
     data = dict(zip(network.initial, counts, strict=True))
     if network.reported:
-        data |= _reported(network, counts, others, times)
-    axes = {"time", *_dims(times)}
-    if not axes.isdisjoint(data):  # a species may not take the name of an axis
-        data = {f"{name}_" if name in axes else name: values for name, values in data.items()}
+        clock = (
+            times if stops is None else np.fmin(times, stops[:, None])
+        )  # a rule that reads the time stops too
+        data |= _reported(network, counts, others, clock)
+    dims = _dims(times)
+    if not {"time", *dims}.isdisjoint(data):
+        data = {column_name(name, dims): values for name, values in data.items()}
     make = _quickest() if data and times.ndim == 1 and len(times) <= _MOST_KEPT_TIMES else _by_constructor
-    return make(data, times, attrs)
+    runs, dynamics = make(data, times, attrs), dynamics_of(network)
+    # What `start=` needs beside the columns: the parameters that events or draws have set.
+    coordinates: dict[str, tuple[object, ...]] = {
+        column_name(name, dims): (dims, values, {"initial": network.parameters[name]})
+        for name, values in zip(dynamics.variables[len(counts) :], others, strict=False)
+        if not (name.startswith("<") or name in network.reported)
+    }
+    if stops is not None:
+        if taken := sorted({STOP_COORDINATE, STOPPED_COORDINATE} & {*data, *coordinates}):
+            raise ModelError(
+                f"The model has a {taken[0]} of its own, which until needs as a name.", "Rename it."
+            )
+        stopped = ~np.isnan(stops)
+        coordinates[STOP_COORDINATE] = "path", np.where(stopped, stops, attrs["t_end"])
+        coordinates[STOPPED_COORDINATE] = "path", stopped
+    return runs.assign_coords(coordinates) if coordinates else runs
+
+
+def column_name(name: str, dims: Collection[object]) -> str:
+    """A species may not take the name of an axis."""
+    return f"{name}_" if name == "time" or name in dims else name
 
 
 def _dims(times: Floats) -> tuple[str, str]:

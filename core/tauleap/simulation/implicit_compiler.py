@@ -21,6 +21,8 @@ _QUICK_CONTRACTION, _SLOW_CONTRACTION = 0.05, 0.4
 
 
 class CompiledImplicit(Compiled):
+    nears_conditions = False
+
     def _add_parts(self) -> None:
         super()._add_parts()
         dynamics, tape = self.dynamics, self._tape

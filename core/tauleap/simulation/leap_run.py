@@ -71,7 +71,7 @@ class LeapRun:
     ) -> None:
         self.stepper, self.packs, self.pulse, self.record = stepper, packs, pulse, record
         self.history = history or new_history(stepper, len(packs), whole_packs=False)
-        self.program, self.plan = stepper.compiled.program, stepper.plan(key, packs.start)
+        self.program, self.plan = stepper.compiled.program, stepper.plan(key, packs)
         reactions = len(self.program.rates.results)
         self._cursor = np.zeros(1, leap.CURSOR)
         self.state = leap.LeapState(

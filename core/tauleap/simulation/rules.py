@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from statistics import NormalDist
 
 from tauleap.exceptions import BudgetExceeded, Remedy
-from tauleap.formulas import ONE, ZERO, Expr, apply, combine, names, number, symbol
+from tauleap.formulas import ONE, ZERO, Expr, apply, combine, gradient, is_smooth, names, number, symbol
 from tauleap.model import Dynamics, rate_gradients
 from tauleap.simulation.assembler import LONGEST_TAPE
 
@@ -16,6 +16,10 @@ SETTING = symbol("<rule>")  # an input of the tape, so that one program serves e
 FINAL_TIME = symbol("<final time>")
 NO_LIMIT = number(math.inf)
 DEFAULT_RULE = "gillespie-petzold"
+_DEVIATIONS_TO_SPARE = (
+    3.0  # between a step's noise and a condition, so that few paths cross and return unseen
+)
+_FEWEST_FIRINGS = 0.25  # of the reactions that move a margin, in the shortest step; finer levels halve it
 
 
 def _sum(terms: Iterable[Expr]) -> Expr:
@@ -101,6 +105,33 @@ def exit_probability(dynamics: Dynamics) -> Expr:
         root = 2 * room / (SETTING * apply("sqrt", variance) + apply("sqrt", discriminant))
         limits.append(apply("where", apply("and", loss, apply("le", 0, discriminant)), root**2, NO_LIMIT))
     return combine("min", limits, NO_LIMIT)
+
+
+def near_conditions(dynamics: Dynamics) -> list[Expr]:
+    """For each margin of a monitor, the longest step in which its condition is unlikely to come and go.
+
+    A leap sees a condition only between steps, which would miss crossings by O(√τ). These steps shrink to less
+    than one firing as the margin nears 0, so the error is of first order again.
+    """
+    changes, limits = _changes_by_species(dynamics), []
+    for monitor in dynamics.monitors:
+        for margin in monitor.margins(dynamics.network.initial):
+            if is_smooth(margin, changes):
+                room, slopes = apply("abs", margin), gradient(margin, changes)
+            else:  # any firing may set it off
+                room, slopes = ZERO, dict.fromkeys(sorted(names(margin) & changes.keys()), ONE)
+            effects: dict[int, Expr] = defaultdict(lambda: ZERO)
+            for name, slope in slopes.items():
+                for j, change in changes[name]:
+                    effects[j] += slope * (change if room is not ZERO else abs(change))
+            drift, variance = _drift_and_variance(dynamics.rates, effects.items())
+            tau = apply(
+                "min", room / (2 * apply("abs", drift)), (room / _DEVIATIONS_TO_SPARE) ** 2 / variance
+            )
+            shortest = _FEWEST_FIRINGS / _sum(dynamics.rates[j] for j in effects)
+            tau = apply("where", apply("lt", shortest, tau), tau, apply("abs", shortest))  # NaN is not less
+            limits.append(apply("where", symbol(monitor.flag), NO_LIMIT, tau))
+    return limits
 
 
 RULES: dict[str, Callable[[Dynamics], Expr]] = {

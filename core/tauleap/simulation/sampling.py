@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -14,8 +15,20 @@ from numpy.typing import ArrayLike
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, ModelWarning, Remedy
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions
 from tauleap.kernels import Floats
-from tauleap.model import Network, Problem, check_choice, check_network, check_positive, check_times
+from tauleap.model import (
+    STOP_TIME,
+    Dynamics,
+    Network,
+    Problem,
+    check_choice,
+    check_network,
+    check_positive,
+    check_times,
+    parse_observable,
+    stopping,
+)
 from tauleap.simulation.datasets import dataset_of
+from tauleap.simulation.resuming import check_counts, resumable, seed_after, starts_from
 from tauleap.simulation.rules import DEFAULT_RULE
 from tauleap.simulation.steppers import METHODS, select_stepper
 from tauleap.simulation.steppers.base import Stepper
@@ -42,6 +55,8 @@ def simulate(
     paths: int = 1,
     times: ArrayLike | Literal["jumps"] | None = None,
     dt: float | None = None,
+    until: str | None = None,
+    start: xr.Dataset | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -49,7 +64,7 @@ def simulate(
     max_steps: int = MAX_STEPS,
     max_seconds: float | None = None,
 ) -> xr.Dataset:
-    """Sample paths of a network from time 0 to `t_end`, exactly or by leaping.
+    """Sample paths of a network up to time `t_end`, exactly or by leaping.
 
     Parameters
     ----------
@@ -75,6 +90,13 @@ def simulate(
         "jumps" records every jump of exact paths.
     dt : float, optional
         In place of `times`, record at this interval.
+    until : str, optional
+        A condition, such as "I == 0". Each path stops when it first holds, and keeps its state from then on.
+        The result's `stop_time` says when, or is T where `stopped` is false.
+    start : xarray.Dataset, optional
+        An earlier result. Each of its paths goes on from its last recorded state, at the time at which it was
+        recorded or stopped. The network may have other parameter values now. If `start` has a single path,
+        `paths` of them go on from it. `t_end` and `times` still count from 0, and the steps from the start.
     seed : int, optional
         Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
     workers : int, optional
@@ -94,7 +116,7 @@ def simulate(
         One variable for each species, over (path, time). What rate rules define, and a BioNetGen file's
         groups, come beside them as real numbers. With "jumps" it is over (path, jump), and a shorter path
         repeats its end. `attrs` holds the method, the seed, any warnings, and the mean number of steps,
-        events and halvings of a path.
+        events and halvings of a path. A parameter that events or random draws set is a coordinate.
 
     Raises
     ------
@@ -135,6 +157,16 @@ def simulate(
     >>> leaps = tauleap.simulate(decay, 1.0, steps=4, paths=2000, times=[0, 1], seed=1)
     >>> leaps["X"].mean("path").round(-1).values.tolist()  # four steps are too few
     [1000.0, 320.0]
+
+    Stop each path when half is left, and go on from there with no more decay:
+
+    >>> decay = tauleap.parse("X => ; k*X; k = 1; X = 1000")
+    >>> halved = tauleap.simulate(decay, 5.0, until="X <= 500", paths=2000, seed=1)
+    >>> round(float(halved["stop_time"].mean()), 2)  # ln 2
+    0.69
+    >>> later = tauleap.simulate(decay.with_values(k=0), 9.0, start=halved, seed=1)
+    >>> int(later["X"].max())
+    500
     """
     network, t_end = check_network(network), check_positive("t_end", t_end)
     stepped = not (steps is None and mesh is None and epsilon is None)
@@ -143,15 +175,47 @@ def simulate(
         RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps),
         check_paths(paths, 1),
     )
+    problem = _problem(network, t_end, method, until, start, paths)
+    if problem.starts is not None:
+        paths = len(problem.starts)
     if isinstance(times, str) and times == "jumps":
         if method != "ssa" or dt is not None:
             raise ModelError(
                 "Every jump can be recorded only on exact paths, and with no dt.",
                 Remedy("Use {}.", "method", "ssa"),
             )
-        return _every_jump(Problem(network, t_end, np.array([t_end])), paths, options)
-    problem = Problem(network, t_end, _output_times(t_end, times, dt))
+        return _every_jump(problem, paths, options)
+    problem = replace(problem, times=output_times(problem.t_start, t_end, times, dt))
     return sample_paths(problem, method, Stepping(steps, mesh, epsilon, rule), paths, options)
+
+
+def _problem(
+    network: Network, t_end: float, method: str, until: str | None, start: xr.Dataset | None, paths: int
+) -> Problem:
+    if start is not None:
+        network = resumable(network)
+    if until is not None:
+        network = stopping(
+            network, parse_observable(network, until, "The condition"), by_rates=method != "ssa"
+        )
+    if start is None:
+        return Problem(network, t_end, np.array([t_end]))
+    _check_size(network, paths)
+    starts = starts_from(start, network, paths)
+    if (latest := starts[:, -1].max()) > t_end or starts[:, -1].min() == t_end:
+        raise ModelError(
+            f"t_end must come after the earlier paths end, at time {latest:g}, and {t_end:g} does not.",
+            "It is the final time, and not the length of the new stretch.",
+        )
+    if select_stepper(method, network).count_type is not float:
+        check_counts(starts, network)
+    return Problem(network, t_end, np.array([t_end]), starts=starts)
+
+
+def _with_own_seed(problem: Problem, options: RunOptions) -> RunOptions:
+    return (
+        options if problem.starts is None else replace(options, seed=seed_after(options.seed, problem.starts))
+    )
 
 
 def sample_paths(
@@ -163,18 +227,23 @@ def sample_paths(
     tell: Callable[[list[str]], None] | None = None,
 ) -> xr.Dataset:
     """`tell` gets what damping does to the problem's observables, in place of a warning about the species."""
-    network, times = problem.network, problem.times
+    network, times, seed = problem.network, problem.times, options.seed
     _check_size(network, paths * len(times))
+    options, may_stop = _with_own_seed(problem, options), STOP_TIME in network.parameters
+    if may_stop and times[-1] < problem.t_end:  # a path may stop after its last output
+        problem = replace(problem, times=np.append(times, problem.t_end))
     stepper = select_stepper(method, network, paths).of(problem, stepping, options.max_steps)
     check_paths(paths, stepper.cells)
-    species, variables = stepper.compiled.program.species, stepper.compiled.program.variables
+    species, kept = len(network.initial), _kept(problem.dynamics)
     counts: np.ndarray = np.empty((species, paths, len(times)), stepper.count_type)
-    others = np.empty((variables - species if network.reported else 0, paths, len(times)))
+    others, stops = np.empty((kept - species, paths, len(times))), np.empty(paths)
     tallies, blocked, done = np.zeros(3), set(), 0
     for block in stepper.blocks(paths, options):
         rows = slice(done, done + block.states.shape[1])
-        counts[:, rows] = block.states[:species]
-        others[:, rows] = block.states[species : species + len(others)]
+        counts[:, rows] = block.states[:species, :, : len(times)]
+        others[:, rows] = block.states[species:kept, :, : len(times)]
+        if may_stop:
+            stops[rows] = _stop_times(problem.dynamics, block.states)
         tallies += block.tallies
         blocked |= block.blocked
         done = rows.stop
@@ -193,7 +262,19 @@ def sample_paths(
         cautions = [
             Explanation(caution).without_options() for caution in cautions
         ] + damping.on_species_spreads()
-    return _dataset(stepper, counts, others, times, options.seed, paths, tallies, blocked, cautions)
+    return _dataset(
+        stepper, counts, others, times, seed, tallies, blocked, stops if may_stop else None, cautions
+    )
+
+
+def _kept(dynamics: Dynamics) -> int:
+    """How many of the variables a result needs. Those of monitors, triggers and the queue come last."""
+    return max((i + 1 for i, name in enumerate(dynamics.variables) if not name.startswith("<")), default=0)
+
+
+def _stop_times(dynamics: Dynamics, states: Floats) -> Floats:
+    """NaN for a path that did not stop."""
+    return np.where(states[dynamics.halt, :, -1] != 0, states[dynamics.index[STOP_TIME], :, -1], np.nan)
 
 
 def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset:
@@ -207,36 +288,41 @@ def _every_jump(problem: Problem, paths: int, options: RunOptions) -> xr.Dataset
                 "Give output times, or ask for fewer paths or a shorter run.",
             )
 
-    blocks, longest = [], 2
+    blocks, longest, own_seed = [], 2, _with_own_seed(problem, options).seed
     for path in range(paths):
         _check_size(problem.network, paths * longest)
-        blocks.append(
-            stepper.every_jump(options.seed, path, partial(options.report, path, paths), check_rows)
-        )
+        blocks.append(stepper.every_jump(own_seed, path, partial(options.report, path, paths), check_rows))
         longest = max(longest, blocks[-1].states.shape[2])
     _check_size(problem.network, paths * longest)
     padded = [np.pad(b.states, [(0, 0), (0, 0), (0, longest - b.states.shape[2])], "edge") for b in blocks]
     states, species = np.concatenate(padded, axis=1), stepper.compiled.program.species
-    counts, others, times = states[:species].astype(np.int64), states[species:-1], states[-1].copy()
+    counts, others, times = (
+        states[:species].astype(np.int64),
+        states[species : _kept(problem.dynamics)],
+        states[-1].copy(),
+    )
     tallies, blocked = np.sum([b.tallies for b in blocks], axis=0), {j for b in blocks for j in b.blocked}
-    return _dataset(stepper, counts, others, times, options.seed, paths, tallies, blocked)
+    stops = _stop_times(problem.dynamics, states) if STOP_TIME in problem.network.parameters else None
+    return _dataset(stepper, counts, others, times, options.seed, tallies, blocked, stops)
 
 
-def _output_times(t_end: float, times: ArrayLike | None, dt: float | None) -> Floats:
+def output_times(t_start: float, t_end: float, times: ArrayLike | None, dt: float | None) -> Floats:
     if times is not None and dt is not None:
         raise ModelError("Give times or dt, not both.")
     if times is not None:
-        return check_times("times", times, t_end)
+        if (checked := check_times("times", times, t_end))[0] < t_start:
+            raise ModelError(f"times must not begin before the earlier paths end, at time {t_start:g}.")
+        return checked
     if dt is None:
-        even = _DEFAULT_TIMES * (t_end / _DEFAULT_TIMES[-1])
+        even = t_start + _DEFAULT_TIMES * ((t_end - t_start) / _DEFAULT_TIMES[-1])
         even[-1] = t_end
         return even
-    before_end = t_end / check_positive("dt", dt) * (1 - 1e-9)
+    before_end = (t_end - t_start) / check_positive("dt", dt) * (1 - 1e-9)
     if before_end > MOST_CELLS:
         raise BudgetExceeded(
             f"dt = {dt:g} gives over {MOST_CELLS:,} output times.", Remedy("Raise {}.", "dt")
         )
-    return np.append(np.arange(math.ceil(before_end)) * float(dt), t_end)
+    return np.append(t_start + np.arange(math.ceil(before_end)) * float(dt), t_end)
 
 
 def _check_size(network: Network, points: int) -> None:
@@ -254,16 +340,16 @@ def _dataset(
     others: Floats,
     times: Floats,
     seed: int,
-    paths: int,
     tallies: Floats,
     blocked: set[int],
+    stops: Floats | None,
     cautions: Sequence[str] = (),
 ) -> xr.Dataset:
     network = stepper.problem.network
-    steps, events, halvings = (tallies / paths).tolist()
+    steps, events, halvings = (tallies / counts.shape[1]).tolist()
     attrs = {"method": stepper.method, "seed": seed, "t_end": stepper.problem.t_end}
     attrs |= {"steps": steps, "events": events, "halvings": halvings}
     attrs["warnings"] = "\n".join(
         [*warn_blocked(network, blocked), *stepper.remarks(steps, events), *cautions]
     )
-    return dataset_of(network, counts, others, times, attrs)
+    return dataset_of(network, counts, others, times, attrs, stops)

@@ -35,14 +35,14 @@ class Stepping:
     rule: str = DEFAULT_RULE
 
     def mesh_for(self, problem: Problem) -> Floats:
-        steps, t_end = self.steps, problem.t_end
+        steps, t_start, t_end = self.steps, problem.t_start, problem.t_end
         if steps is not None and self.mesh is not None:
             raise ModelError("Give steps or mesh, not both.")
         if self.mesh is not None:
             times = check_times("mesh", self.mesh, t_end)
-            if times[0] != 0 or times[-1] != t_end:
+            if times[0] != t_start or times[-1] != t_end:
                 raise ModelError(
-                    f"mesh must run from 0 to the final time {t_end:g}, not {times[0]:g} to {times[-1]:g}."
+                    f"mesh must run from {t_start:g} to the final time {t_end:g}, not {times[0]:g} to {times[-1]:g}."
                 )
             return times
         if steps is None and self.epsilon is None:
@@ -57,7 +57,7 @@ class Stepping:
                 f"{int(steps):,} steps are more than the limit of {MOST_CELLS:,}.",
                 Remedy("Lower {}.", "steps"),
             )
-        return np.linspace(0.0, t_end, int(steps) + 1)
+        return np.linspace(t_start, t_end, int(steps) + 1)
 
     def rule_and_setting(self) -> tuple[str | None, float]:
         rule = check_choice("rule", self.rule, RULES)

@@ -17,9 +17,9 @@ import numpy as np
 from tauleap.estimators.equations.excursions import Excursion
 from tauleap.estimators.equations.feedback import displaced
 from tauleap.estimators.equations.linear_noise import LinearNoise
-from tauleap.estimators.equations.trajectory import values_at
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import OutOfTime, Pulse
+from tauleap.kernels import Floats
 from tauleap.simulation import RateEquations
 
 _RARITIES = (64, 45, 32, 22, 16, 11, 8, 4, 2)  # past the first, chances are too small to count
@@ -47,17 +47,26 @@ class BranchRisk(NamedTuple):
     of_tails: float  # of a law that the linear noise gets wrong; equations for higher moments show these
 
 
-def risk_of(
-    excursion: Excursion, noise: LinearNoise, negligible: float, span: float, before_each: Callable[[], Pulse]
-) -> BranchRisk:
-    """`span` stands in for an effect that cannot be computed."""
+class Trials:
+    """Of one excursion, at each rarity that is asked for. One serves every entry."""
 
-    @cache
+    def __init__(self, excursion: Excursion, noise: LinearNoise, before_each: Callable[[], Pulse]) -> None:
+        self.excursion, self.noise = excursion, noise
+        self.at = cache(lambda rarity: _try(excursion, noise, rarity, before_each()))
+
+
+def risk_of(trials: Trials, entry: int, negligible: float, span: float) -> BranchRisk:
+    """`span` stands in for an effect that cannot be computed."""
+    excursion = trials.excursion
+
     def trial(rarity: float) -> _Response:
-        return _try(excursion, noise, rarity, before_each()) or _Response(1.0, math.nan, span, span)
+        found = trials.at(rarity)
+        if found is None or not np.isfinite(found[:, entry]).all():
+            return _Response(1.0, math.nan, span, span)
+        return _Response(*found[:, entry].tolist())
 
     jumps, runaway = (
-        _of_jumps(excursion, trial, noise.size, negligible),
+        _of_jumps(excursion, trial, trials.noise.size[entry], negligible),
         _of_runaway(excursion, trial, negligible),
     )
     waits = excursion.scarce and not excursion.side
@@ -97,29 +106,41 @@ def _grows_smoothly(smaller: _Response, larger: _Response, size: float) -> bool:
     return bool(least < larger.residual < most and smaller.unforeseen <= smaller.distance**2 * size)
 
 
-def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) -> _Response | None:
+def _try(excursion: Excursion, noise: LinearNoise, rarity: float, pulse: Pulse) -> Floats | None:
+    """The parts of a _Response, as (part, entry). An entry before the excursion feels nothing."""
     cell, i, channels, problem = excursion.cell, excursion.variable, noise.channels, noise.trajectory.problem
     move = displaced(noise, slice(cell, cell + 1), rarity)[0, excursion.side, i]
     distance = np.clip(abs(move[i]) / np.sqrt(noise.covariances[cell, i, i] + 1e-300), 1e-30, 1e30)
     state = noise.trajectory.before(noise.times[cell : cell + 1])[0]
     state[channels.columns] += move
-    times = np.append(noise.times[cell + 1 :], problem.t_end)
+    later = noise.output_points > cell
+    times = np.append(noise.times[cell + 1 :], noise.output_times[later])
+    in_order = np.argsort(times, kind="stable")
     equations, most = (
         RateEquations(problem.network, problem.t_end, _ACCURACY, least_steps=_LEAST_STEPS),
         _MORE_STEPS * noise.trajectory.steps,
     )
     try:
-        moved, _ = equations.at(times, pulse, most + _SPARE_STEPS, start=(float(noise.times[cell]), state))
+        solved, _ = equations.at(
+            times[in_order], pulse, most + _SPARE_STEPS, start=(float(noise.times[cell]), state)
+        )
     except OutOfTime:
         raise
     except (BudgetExceeded, ModelError):
         return None
-    usual = np.vstack([noise.states[cell + 1 :], noise.final_state])
-    linear = (channels.observable.slopes(usual, times)[:, 0] * noise.linear_response(cell, move)).sum(axis=1)
-    residuals = np.abs(values_at(problem, moved.T) - values_at(problem, usual) - linear)
+    observables, middles = channels.observables, len(noise.times) - cell - 1
+    usual = np.vstack([noise.states[cell + 1 :], noise.output_states[later]])
+    linear = (observables.slopes(usual, times) @ np.vstack(noise.linear_response(cell, move))[..., None])[
+        ..., 0
+    ]
+    moved = solved.T[np.argsort(in_order)]
+    residuals = np.abs(observables.values(moved, times) - observables.values(usual, times) - linear)
     beside_mesh = np.maximum(residuals - _DUAL_ERROR * np.abs(linear), 0)
-    unforeseen = max(beside_mesh[-1] - distance**2 * noise.size / excursion.tries, 0)
+    largest_so_far = np.maximum.accumulate(beside_mesh[in_order])[np.argsort(in_order)]
+    found = np.zeros((4, len(observables.formulas), len(later)))
+    found[0], found[1:3, :, later] = distance, [residuals[middles:].T, beside_mesh[middles:].T]
     # A path that has died down may wait for its next molecule, where the equations go on at once.
-    lasting = beside_mesh[-1] if excursion.side else beside_mesh.max()
-    trial = _Response(float(distance), float(residuals[-1]), float(unforeseen), float(lasting))
-    return trial if np.isfinite(residuals).all() else None
+    found[3][:, later] = (beside_mesh if excursion.side else largest_so_far)[middles:].T
+    found[3][:, later] += np.where(np.isfinite(largest_so_far[middles:].T), 0, np.nan)
+    found[2] = np.maximum(found[2] - distance**2 * noise.size.reshape(found[2].shape) / excursion.tries, 0)
+    return found.reshape(4, -1)

@@ -1,4 +1,4 @@
-"""The rate equations of what an observable depends on, with their first two derivatives."""
+"""The rate equations of what the observables depend on, with their first two derivatives."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from tauleap.estimators.influence import influence_on
 from tauleap.execution import Pulse
 from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
-from tauleap.model import Dynamics, Observable, random_names
+from tauleap.model import Dynamics, Problem, random_names
 from tauleap.simulation import CompiledForEquations
 
 
@@ -71,16 +71,17 @@ class SmoothFormulas:
 
     def slopes(self, states: Floats, times: Floats) -> Floats:
         """As (state, formula, variable)."""
-        values, rows, (by,) = self._of_degree(1, states, times)
+        values, rows, (by,) = self.of_degree(1, states, times)
         table = np.zeros((len(states), len(self.formulas), len(self.variables)))
         table[:, rows, by] = values
         return table
 
     def curvatures(self, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
         """The second derivatives as (..., entry), and each entry's formula and pair of variables."""
-        return self._of_degree(2, states, times)
+        return self.of_degree(2, states, times)
 
-    def _of_degree(self, degree: int, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+    def of_degree(self, degree: int, states: Floats, times: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+        """The derivatives that can differ from 0, as (..., entry), and each entry's formula and variables."""
         derivatives, rows, by = self._derivatives[degree]
         values = derivatives.at(states, times)
         return np.where(np.isfinite(values), values, 0.0), rows, by
@@ -89,8 +90,8 @@ class SmoothFormulas:
 class ReactionChannels:
     """dx/dt = Σ_j ν_j a_j, where a channel j is a reaction or a rate rule. Only reactions make noise."""
 
-    def __init__(self, g: Observable, pulse: Pulse) -> None:
-        self.g, self.dynamics, self._pulse = g, g.dynamics, pulse
+    def __init__(self, problem: Problem, pulse: Pulse) -> None:
+        g, self.dynamics, self._pulse = problem.joint, problem.dynamics, pulse
         dynamics, influence = g.dynamics, influence_on(g)
         random = set(dynamics.variables) if dynamics.flows else random_names(dynamics)
         self.variables = [name for name in dynamics.variables if name in influence.variables & random]
@@ -99,8 +100,9 @@ class ReactionChannels:
 
         rates, flows = CompiledForEquations.of(g.network).rates_and_flows
         flows = {i: slope for i, slope in flows.items() if dynamics.variables[i] in influence.variables}
+        self.flowing = [dynamics.variables[i] for i in flows]
         self.rates = self.smooth([*(rates[j] for j in self.reactions), *flows.values()])
-        self.observable = self.smooth([g.formula])
+        self.observables = self.smooth(problem.formulas)
         self.columns = self.rates.columns
         of_reactions = dynamics.jumps[list(self.reactions)][:, self.columns].toarray()
         self.jumps: Floats = np.vstack([of_reactions, np.equal.outer(list(flows), self.columns)])

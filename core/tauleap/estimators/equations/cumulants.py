@@ -61,12 +61,15 @@ class _Polynomials:
         self._factorials = np.array([_factorial(monomial) for monomial in self.monomials])
         self._channels, self._rows = channels, len(formulas)
 
-    def coefficients(self, centre: Floats | float, time: float) -> Floats:
-        """As (formula, monomial)."""
-        dynamics, table = self._channels.dynamics, np.zeros((self._rows, len(self.monomials)))
-        state = dynamics.start.copy()
-        state[self._channels.columns] = centre
-        table[self._places] = dynamics.at(self._derivatives, state, time)
+    def coefficients(self, centres: Floats, times: float | Floats) -> Floats:
+        """As (..., formula, monomial), about centres (..., variable)."""
+        dynamics, shape = self._channels.dynamics, centres.shape[:-1]
+        table, states = (
+            np.zeros((*shape, self._rows, len(self.monomials))),
+            np.tile(dynamics.start, (*shape, 1)),
+        )
+        states[..., self._channels.columns] = centres
+        table[..., *self._places] = dynamics.at(self._derivatives, states, times)
         return table / self._factorials
 
 
@@ -84,7 +87,7 @@ class CumulantEquations:
 
         self._rates = _Polynomials(channels, laws, degree)
         self._is_timed = TIME.name in names(*laws)
-        self._coefficients = self._rates.coefficients(0.0, 0.0)
+        self._coefficients = self._rates.coefficients(np.zeros(self.size), 0.0)
         self._targets, self._factors = self._joint_cumulants(self._rates.monomials, order)
         self._rows = len(self._rates.monomials) * self._partners
         self._spread_by_jumps(by_order)
@@ -107,16 +110,17 @@ class CumulantEquations:
         by_rate = self._at(time) @ joint.reshape(-1, self._partners * width)
         return np.asarray(self._spread @ by_rate.reshape(-1, width))[:, :-1]
 
-    def mean_of(self, formula: Expr, degree: int, cumulants: Floats) -> float:
-        """A polynomial's. It is expanded about the means, where its terms do not cancel."""
+    def means_of(self, formula: Expr, degree: int, cumulants: Floats, times: Floats) -> Floats:
+        """A polynomial's, at each time. It is expanded about the means, where its terms do not cancel."""
         expansion = _Polynomials(self.channels, [formula], degree)
         targets, factors = self._joint_cumulants(expansion.monomials, 1)
-        central = np.concatenate([np.zeros(self.size), cumulants[self.size :], [1.0]])
-        moments = np.bincount(targets, central[factors].prod(axis=0), len(expansion.monomials))
-        return float(expansion.coefficients(cumulants[: self.size], 0.0)[0] @ moments)
+        central = np.pad(cumulants, [(0, 0), (0, 1)], constant_values=1.0)
+        central[:, : self.size] = 0
+        coefficients = expansion.coefficients(cumulants[:, : self.size], times)[:, 0]
+        return (coefficients[:, targets] * central[:, factors].prod(axis=1)).sum(axis=1)
 
     def _at(self, time: float) -> Floats:
-        return self._rates.coefficients(0.0, time) if self._is_timed else self._coefficients
+        return self._rates.coefficients(np.zeros(self.size), time) if self._is_timed else self._coefficients
 
     def _code(self, rows: Indices) -> Indices:
         """A number for each multi-index. They rise in the order of the unknowns."""

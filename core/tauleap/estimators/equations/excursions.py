@@ -43,6 +43,7 @@ class Excursion(NamedTuple):
     barrier: float  # the least rarity at which the gain is 1...
     runaway: float  # ...and the chance of going so far
     scarce: bool  # so that it can die out, and wait for its next molecule
+    began: int  # the first cell of its stretch
 
     @property
     def stretch(self) -> tuple[int, int, float]:
@@ -55,9 +56,8 @@ class Excursion(NamedTuple):
 
 class Screening(NamedTuple):
     excursions: list[Excursion]  # the likeliest to run away first
-    of_tails: (
-        float  # a bound on what scarce counts do by being higher, more often, than the linear noise says
-    )
+    # A bound on what scarce counts do to each entry, by being higher, more often, than the linear noise says.
+    of_tails: Floats
 
 
 def screen(noise: LinearNoise, pulse: Pulse) -> Screening:
@@ -65,10 +65,10 @@ def screen(noise: LinearNoise, pulse: Pulse) -> Screening:
 
     The second is taken early enough to leave time for a branch to develop.
     """
-    gains, effects = loop_gains(noise, _SCREENED_RARITY, pulse)
+    gains, excess = loop_gains(noise, _SCREENED_RARITY, pulse)
     sizes = np.abs(gains)
     if not (sizes > _TELLING_GAIN).any():
-        return Screening([], 0.0)
+        return Screening([], np.zeros(len(noise.shift)))
     variances = np.einsum("kii->ki", noise.covariances)
     renewals = np.einsum("kii->ki", noise.diffusions) / np.where(variances > 0, 2 * variances, np.inf)
     renewals *= np.diff(noise.mesh)[:, None]
@@ -89,11 +89,11 @@ def screen(noise: LinearNoise, pulse: Pulse) -> Screening:
             stretch = 1 + float(renewed.sum()), most_chance, float(barrier.min()), runaway
             scarce = bool(present[first:end, i].min() < FEW_BURSTS)
             for cell in sorted({first, peak}) if size.max() > _TELLING_GAIN else ():
-                new = Excursion(cell, side, i, float(gains[cell, side, i]), *stretch, scarce)
+                new = Excursion(cell, side, i, float(gains[cell, side, i]), *stretch, scarce, first)
                 if not any(_stands_for(old, new, noise) for old in found):
                     found.append(new)
     out = np.minimum(_HEAVY_TAIL * np.exp(-barriers[:, 1] / 3), present).clip(max=1) * (present < FEW_BURSTS)
-    of_tails = float(np.abs((out * effects[:, 1]).sum(axis=0)).sum())
+    of_tails = np.abs(noise.weigh((out[..., None] * excess).swapaxes(1, 2)).sums).sum(axis=1)
     return Screening(sorted(found, key=lambda each: -each.runaway), of_tails)
 
 

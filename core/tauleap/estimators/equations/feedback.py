@@ -31,10 +31,12 @@ def displaced(noise: LinearNoise, cells: slice, rarity: float) -> Floats:
 
 
 class Feedback(NamedTuple):
-    """Of a variable that is held far out. Each is (cell, down or up, variable)."""
+    """Of a variable that is held far out."""
 
-    gains: Floats  # how much further the rates' curvature pushes it, over how far it is out
-    effects: Floats  # of that push within the cell, on g
+    gains: (
+        Floats  # (cell, down or up, variable): how much further curvature pushes it, over how far it is out
+    )
+    excess: Floats  # (cell, variable, channel): what the curvature adds to each rate, where it is far up
 
 
 def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Feedback:
@@ -44,7 +46,8 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Feedback:
     its own loop move with it: a curved law upstream skews it, but cannot make it run away.
     """
     channels, size = noise.channels, len(noise.channels.variables)
-    (gains, effects), response = np.zeros((2, len(noise.times), 2, size)), np.zeros((2 * size, size))
+    gains, response = np.zeros((len(noise.times), 2, size)), np.zeros((2 * size, size))
+    upward = np.zeros((len(noise.times), size, len(channels.jumps)))
     at_once = max(_STATES_AT_ONCE // (2 * size), 1)
     for first in range(0, len(gains), at_once):
         pulse()
@@ -54,7 +57,7 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Feedback:
         states[..., channels.columns] += moves
         linear = noise.rates[cells, None] + moves @ noise.slopes[cells].swapaxes(1, 2)
         excess = np.nan_to_num(channels.rates.values(states, noise.times[cells, None]) - linear)
-        effects[cells] = (excess @ noise.weights[cells, :, None]).reshape(-1, 2, size)
+        upward[cells] = excess[:, size:]
         pushes = excess @ channels.jumps @ noise.gather[cells].swapaxes(1, 2)
         for k in range(len(pushes)):
             if reset := noise.resets.get(first + k):
@@ -63,4 +66,4 @@ def loop_gains(noise: LinearNoise, rarity: float, pulse: Pulse) -> Feedback:
         out, pushed = (np.einsum("kdii->kdi", each.reshape(-1, 2, size, size)) for each in (moves, pushes))
         # Less than one molecule is no excursion.
         gains[cells] = np.sign(out) * pushed / np.maximum(np.abs(out), np.where(channels.is_count, 1, 1e-300))
-    return Feedback(np.nan_to_num(gains, nan=np.inf), effects)
+    return Feedback(np.nan_to_num(gains, nan=np.inf), upward)

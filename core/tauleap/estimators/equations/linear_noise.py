@@ -6,6 +6,8 @@ rate equations says what that does to g. Within a cell J and B are held at their
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels
@@ -17,13 +19,27 @@ from tauleap.execution import Pulse
 from tauleap.kernels import Floats
 
 _LEAST_COUNT = 1e-12  # at exactly 0 a rate's ramp hides its slope
+_CELLS_BETWEEN_PULSES = 200
+
+
+class Weighed(NamedTuple):
+    """Each has the entry as its first axis."""
+
+    sums: Floats
+    sizes: Floats  # were no part to cancel another
+    shift_at_resets: Floats  # of the entry, by the curvature of the events' assignments
+    size_at_resets: Floats
 
 
 class LinearNoise:
-    """Arrays over cells hold the values in their middles."""
+    """Arrays over cells hold the values in their middles. The shifts and their sizes are arrays over entries."""
 
-    def __init__(self, channels: ReactionChannels, trajectory: Trajectory, cells: int, pulse: Pulse) -> None:
-        self.channels, self.trajectory, self.mesh = channels, trajectory, trajectory.mesh(cells)
+    def __init__(
+        self, channels: ReactionChannels, trajectory: Trajectory, mesh: Floats, pulse: Pulse
+    ) -> None:
+        self.channels, self.trajectory, self.mesh, self._pulse = channels, trajectory, mesh, pulse
+        self.output_times = outputs = trajectory.problem.times
+        self.output_points = np.searchsorted(mesh, outputs)
         self.times = times = (self.mesh[:-1] + self.mesh[1:]) / 2
         solved = trajectory.before(times)
         self.states = states = self._as_counts(solved)
@@ -32,64 +48,78 @@ class LinearNoise:
         self.diffusions = channels.diffusion(self.firing)
         self.jacobians = channels.jumps.T @ self.slopes
         half = propagators(self.jacobians, self.diffusions, np.diff(self.mesh) / 2, pulse)
-        self._half_carry = half.carry
+        self.half = half
         self.carry, self.gather = half.carry @ half.carry, half.gather + half.carry @ half.gather
         self.resets: dict[int, Reset] = resets_along(channels, trajectory, self.mesh)
-        self._spread_forward(half.carry, half.added)
+        self._spread_forward()
         pulse()
 
-        self.final_state = end = self._as_counts(trajectory.states[-1:])
-        t_end = self.mesh[-1:]
-        self._weigh_backward(channels.observable.slopes(end, t_end)[0, 0])
+        self.output_states = ends = self._as_counts(trajectory.outputs)
+        self.output_slopes = channels.observables.slopes(ends, outputs)  # (time, observable, variable)
         of_rates = mean_shift(channels.rates, states, times, self.covariances, channels.is_count)
-        of_g = mean_shift(channels.observable, end, t_end, self.final_covariance[None], channels.is_count)
-        parts = np.append(self.weights * of_rates.whole, [of_g.whole.item(), *self._shifts_at_resets])
-        self.shift = float(parts.sum())  # of E g, from its value by the rate equations
-        self.size = float(np.abs(parts).sum())  # of the shift, were no part to cancel another
-        self.shift_of_g = float(of_g.whole.item())  # the part that comes from g's own curvature
-        self.size_at_resets = float(np.abs(self._shifts_at_resets).sum())
+        of_g = mean_shift(channels.observables, ends, outputs, self.output_covariances, channels.is_count)
+        self.rate_shifts, self.rates_beyond = of_rates
+        self.shift_of_g = of_g.whole.T.ravel()  # the part that comes from g's own curvature
+        weighed = self.weigh(np.stack(of_rates, axis=-1))
+        # Of E g, from its value by the rate equations; and its size, were no part to cancel another.
+        self.shift = weighed.sums[:, 0] + self.shift_of_g + weighed.shift_at_resets
+        self.size = weighed.sizes[:, 0] + np.abs(self.shift_of_g) + weighed.size_at_resets
+        self.size_at_resets = weighed.size_at_resets
         # How far the laws and g are from parabolas, weighed in the same way.
-        self.beyond = float((np.abs(self.weights) * of_rates.beyond).sum() + of_g.beyond.item())
-        self.rate_shifts = of_rates.whole
+        self.beyond = weighed.sizes[:, 1] + of_g.beyond.T.ravel()
 
-    def linear_response(self, cell: int, move: Floats) -> Floats:
-        """What a move in the middle of this cell has become in the middle of each later one, and at the end."""
-        moves = []
+    def weigh(self, changes: Floats) -> Weighed:
+        """What changes of the rates, as (cell, channel, kind), do to each entry. The weight is ∫ φ·ν_j dt."""
+        times, observables, size = self.output_slopes.shape
+        duals, jumps = self.output_slopes.reshape(times * observables, size).copy(), self.channels.jumps.T
+        sums, sizes = np.zeros((2, len(duals), changes.shape[2]))
+        at_resets, amounts = np.zeros((2, len(duals))), np.abs(changes)
+        # The entries from each point on have begun their way back.
+        firsts = (observables * np.searchsorted(self.output_points, np.arange(len(self.mesh) + 1))).tolist()
+        for point in reversed(range(len(self.mesh))):
+            if point < len(self.carry):
+                begun = slice(firsts[point + 1], None)
+                weights = duals[begun] @ self.gather[point] @ jumps
+                sums[begun] += weights @ changes[point]
+                sizes[begun] += np.abs(weights) @ amounts[point]
+                duals[begun] = duals[begun] @ self.carry[point]
+            if reset := self.resets.get(point):
+                begun = slice(firsts[point], None)
+                parts = duals[begun] * self.reset_shifts[point]
+                at_resets[:, begun] += parts.sum(axis=1), np.abs(parts).sum(axis=1)
+                duals[begun] = duals[begun] @ reset.slopes
+            if point % _CELLS_BETWEEN_PULSES == 0:
+                self._pulse()
+        by_entry = np.arange(len(duals)).reshape(times, observables).T.ravel()
+        return Weighed(sums[by_entry], sizes[by_entry], *at_resets[:, by_entry])
+
+    def linear_response(self, cell: int, move: Floats) -> tuple[Floats, Floats]:
+        """What a move in the middle of this cell has become in the middle of each later one, and at its end."""
+        middles, ends = np.zeros((2, len(self.mesh), len(move)))
         for later in range(cell + 1, len(self.mesh)):
-            move = self._half_carry[later - 1] @ move
-            move = self.resets[later].slopes @ move if later in self.resets else move
-            move = self._half_carry[later] @ move if later < len(self.times) else move
-            moves.append(move)
-        return np.array(moves)
+            move = self.half.carry[later - 1] @ move
+            ends[later] = move = self.resets[later].slopes @ move if later in self.resets else move
+            middles[later] = move = self.half.carry[later] @ move if later < len(self.times) else move
+        return middles[cell + 1 : -1], ends[self.output_points[self.output_points > cell]]
 
     def _as_counts(self, states: Floats, least: float = _LEAST_COUNT) -> Floats:
         states, counts = states.copy(), self.channels.columns[self.channels.is_count]
         states[:, counts] = np.maximum(states[:, counts], least)
         return states
 
-    def _spread_forward(self, carry: Floats, spread: Floats) -> None:
+    def _spread_forward(self) -> None:
         """In two halves to a cell."""
+        carry, _, spread = self.half
         self.covariances = np.empty_like(carry)
-        self._before_resets: dict[int, Floats] = {}
-        covariance = np.zeros(carry.shape[1:])
+        self.reset_shifts: dict[int, Floats] = {}
+        covariance, points, at_outputs = np.zeros(carry.shape[1:]), set(self.output_points.tolist()), []
         for cell in range(len(carry) + 1):
             if reset := self.resets.get(cell):
-                self._before_resets[cell] = covariance
+                self.reset_shifts[cell] = reset.shift(covariance)
                 covariance = reset.slopes @ covariance @ reset.slopes.T + np.diag(reset.rounding)
+            if cell in points:
+                at_outputs.append(covariance)
             if cell < len(carry):
                 self.covariances[cell] = carry[cell] @ covariance @ carry[cell].T + spread[cell]
                 covariance = carry[cell] @ self.covariances[cell] @ carry[cell].T + spread[cell]
-        self.final_covariance = covariance
-
-    def _weigh_backward(self, dual: Floats) -> None:
-        """`weights` has ∫ φ·ν_j dt over each cell."""
-        gathered = np.empty(self.carry.shape[:2])
-        self._shifts_at_resets: list[float] = []
-        for cell in reversed(range(len(self.carry) + 1)):
-            if cell < len(self.carry):
-                gathered[cell] = dual @ self.gather[cell]
-                dual = dual @ self.carry[cell]
-            if reset := self.resets.get(cell):
-                self._shifts_at_resets += list(dual * reset.shift(self._before_resets[cell]))
-                dual = dual @ reset.slopes
-        self.weights = gathered @ self.channels.jumps.T
+        self.output_covariances = np.array(at_outputs)

@@ -1,30 +1,35 @@
-"""The system-size expansion of one mean, computed piece by piece as work is allowed for it."""
+"""The system-size expansion of each entry of a problem, computed piece by piece as work is allowed for it."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tauleap.error import MeanFieldSolution, clock_steps
 from tauleap.estimators.equations.allowance import Allowance, Unaffordable
-from tauleap.estimators.equations.branches import BranchRisk, risk_of
+from tauleap.estimators.equations.branches import BranchRisk, Trials, risk_of
 from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import Excursion, Screening, screen
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
 from tauleap.estimators.equations.thresholds import crossing_risk
-from tauleap.estimators.equations.trajectory import Trajectory, step_work, values_at
+from tauleap.estimators.equations.trajectory import Trajectory, step_work
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, excerpt
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.formulas import names, symbol, walk
+from tauleap.kernels import Floats
 from tauleap.model import Problem
+
+if TYPE_CHECKING:
+    from tauleap.estimators.base import Tolerance
 
 
 @dataclass(frozen=True)
@@ -53,19 +58,20 @@ class Series:
         self,
         problem: Problem,
         mean_field: MeanFieldSolution,
-        target: Callable[[float], float],
+        tolerances: Callable[[int], Tolerance],
         allowance: Allowance,
     ) -> None:
-        self.problem, self._mean_field, self._target, self._allowance = problem, mean_field, target, allowance
+        self.problem, self._mean_field, self._allowance = problem, mean_field, allowance
+        self._tolerances = tolerances
         self.trajectories: list[Trajectory] = []
         self._noises: list[LinearNoise] = []
-        self._risks: dict[Excursion, BranchRisk] = {}
+        self._risks: dict[tuple[Excursion, int], BranchRisk] = {}
         self._steps_expected = self.tuning.tighter_steps * len(mean_field.states)
 
     @cached_property
     def why_not(self) -> str:
         """What the expansion cannot follow in this model; empty if nothing."""
-        dynamics = self.problem.g.dynamics
+        dynamics = self.problem.dynamics
         if len(dynamics.variables) > self.tuning.most_variables:
             return f"it has over {self.tuning.most_variables} species"
         if dynamics.has_draws:
@@ -74,60 +80,64 @@ class Series:
 
     @cached_property
     def channels(self) -> ReactionChannels:
-        return ReactionChannels(self.problem.g, lambda: self._allowance.pulse())
+        return ReactionChannels(self.problem, lambda: self._allowance.pulse())
 
     @property
     def least_work(self) -> float:
-        size = len(influence_on(self.problem.g).variables)
+        size = len(influence_on(self.problem.joint).variables)
         cells = 3 * self.tuning.fewest_cells
         return (
             self._steps_expected * step_work(self.problem)
-            + cells * self._cell_work(size)
+            + cells * self.cell_work(size)
             + self.tuning.quick_work
         )
 
-    @property
-    def target(self) -> float:
-        return self._target(self.trajectories[-1].value)
+    def target(self, entry: int) -> float:
+        return self._tolerances(entry).at(float(self.trajectories[-1].values[entry]))
+
+    def _matters(self, errors: Floats) -> np.ndarray:
+        """For each entry, whether an error of the solver or of the mesh takes too much of its tolerance."""
+        return ~(errors <= [self.tuning.small_share * self.target(entry) for entry in range(len(errors))])
+
+    @cached_property
+    def rough_values(self) -> Floats:
+        """By the rate equations as they were first solved; NaN where those did not reach."""
+        states, species = self._mean_field.outputs.copy(), len(self.problem.network.species)
+        states[:, :species] = np.maximum(states[:, :species], 0)
+        is_solved = np.tile(self.problem.times <= self._mean_field.reached, len(self.problem.observables))
+        return np.where(is_solved, self.problem.values(states), np.nan)
 
     @cached_property
     def trajectory(self) -> Trajectory:
         """The first that is accurate enough, or the most accurate."""
         for accuracy in self.tuning.accuracies[len(self.trajectories) :]:
             self.trajectories.append(self._solve(accuracy))
-            if self.solver_error <= self.tuning.small_share * self.target:
+            if not self._matters(self.solver_error).any():
                 break
         self._check_clock(self.trajectories[-1])
         return self.trajectories[-1]
 
     @property
-    def solver_error(self) -> float:
+    def solver_error(self) -> Floats:
         *earlier, last = self.trajectories
-        looser = earlier[-1].value if earlier else float(values_at(self.problem, self._mean_field.states[-1]))
-        return abs(last.value - looser) + last.accuracy * max(abs(last.value), 1.0)
+        looser = earlier[-1].values if earlier else self.rough_values
+        return np.abs(last.values - looser) + last.accuracy * np.maximum(np.abs(last.values), 1.0)
 
     @cached_property
-    def span(self) -> float:
+    def span(self) -> Floats:
         """What another branch might do to g: as much as its largest value, which for a spread is the noise's."""
-        g, states = self.problem.g, self.trajectory.states
-        values = np.append(self.trajectory.values, 4 * self._noises[0].shift_of_g)
-        return max(float(np.abs(values[np.isfinite(values)]).max()), g.grain(states[-1:].round()))
+        problem, trajectory = self.problem, self.trajectory
+        grains = np.repeat(
+            [g.grain(trajectory.states[-1:].round()) for g in problem.observables], len(problem.times)
+        )
+        spreads = np.nan_to_num(4 * np.abs(self._noises[0].shift_of_g), posinf=0)
+        return np.max([trajectory.largest_values, spreads, grains], axis=0)
 
     @cached_property
     def noise(self) -> LinearNoise:
         """On the first mesh that is fine enough, or the finest."""
-        tuning, trajectory, size = self.tuning, self.trajectory, len(self.channels.variables)
-        self._check_events()
-        first = max(tuning.fewest_cells, trajectory.steps // tuning.steps_in_a_cell)
-        for halvings in range(len(self._noises), tuning.most_meshes):
-            cells = first * 2**halvings + len(trajectory.breaks)
-            if cells * size**2 > tuning.most_entries:
-                break
-            self._allowance.spend(cells * self._cell_work(size) + (0 if halvings else self._deriving_work))
-            self._noises.append(
-                LinearNoise(self.channels, trajectory, first * 2**halvings, self._allowance.pulse)
-            )
-            if halvings and not self._mesh_matters():
+        for noise in self.refined_noises():
+            if noise is self._noises[-1] and len(self._noises) > 1 and not self._mesh_matters():
                 break
         if len(self._noises) < 2:
             raise BudgetExceeded(
@@ -135,10 +145,29 @@ class Series:
             )
         return self._noises[-1]
 
+    def refined_noises(self) -> Iterator[LinearNoise]:
+        """On ever finer meshes, for as long as they fit in memory."""
+        tuning, trajectory, size = self.tuning, self.trajectory, len(self.channels.variables)
+        self._check_events()
+        for halvings in range(tuning.most_meshes):
+            if halvings == len(self._noises):
+                mesh = trajectory.mesh(
+                    max(tuning.fewest_cells, trajectory.steps // tuning.steps_in_a_cell), halvings
+                )
+                if len(mesh) * size**2 > tuning.most_entries:
+                    return
+                self._allowance.spend(
+                    len(mesh) * self.cell_work(size) + (0 if halvings else self._deriving_work)
+                )
+                self._noises.append(
+                    LinearNoise(self.channels, trajectory, mesh, lambda: self._allowance.pulse())
+                )
+            yield self._noises[halvings]
+
     @property
-    def mesh_error(self) -> float:
+    def mesh_error(self) -> Floats:
         coarse, fine = self._noises[-2:]
-        return abs(fine.shift - coarse.shift)
+        return np.abs(fine.shift - coarse.shift)
 
     @cached_property
     def second_order(self) -> SecondOrder:
@@ -152,23 +181,34 @@ class Series:
         return second_order(noise, self._allowance.pulse)
 
     @cached_property
-    def crossing(self) -> float:
-        """A bound on what crossing a threshold does to the mean."""
+    def crossing(self) -> Floats:
+        """A bound on what crossing a threshold does to each entry."""
         return crossing_risk(self.noise, self.span)
 
-    def risk(self, most: float, with_tails: bool) -> float:
-        """A bound on what other branches do to the mean. Once it passes `most`, the span stands in for it."""
-        noise, negligible = self.noise, self.tuning.negligible_share * self.target
-        excursions, of_tails = self._screening
-        parts = defaultdict[object, float](float, {"crossing": self.crossing, "tails": with_tails * of_tails})
-        for excursion in excursions:
-            if sum(parts.values()) > min(most, self.span):
-                return max(self.span, sum(parts.values()))
-            if excursion not in self._risks:
-                self._risks[excursion] = risk_of(excursion, noise, negligible, self.span, self._pay_for_trial)
-            jumps, tails = self._risks[excursion]
-            parts[excursion.stretch] = max(parts[excursion.stretch], jumps + with_tails * tails)
-        return sum(parts.values())
+    def risk(self, entry: int, most: float, with_tails: bool) -> float:
+        """A bound on what other branches do to an entry. Once it passes `most`, the span stands in for it."""
+        span, times = float(self.span[entry]), len(self.problem.times)
+        point, last = self.noise.output_points[entry % times], entry - entry % times + times - 1
+        tails = with_tails * self._screening.of_tails[entry]
+        parts = defaultdict[object, float](float, {"crossing": self.crossing[entry], "tails": tails})
+        for trials in self._trials:
+            if sum(parts.values()) > min(most, span):
+                return float(max(span, sum(parts.values())))
+            excursion = trials.excursion
+            # The excursions are timed for the end, so an earlier entry shares the risk that is seen there.
+            for each in {entry, last} if point > excursion.began else ():
+                if (excursion, each) not in self._risks:
+                    negligible = self.tuning.negligible_share * self.target(each)
+                    self._risks[excursion, each] = risk_of(trials, each, negligible, float(self.span[each]))
+                jumps, tails = self._risks[excursion, each]
+                parts[excursion.stretch] = max(parts[excursion.stretch], jumps + with_tails * tails)
+        return float(sum(parts.values()))
+
+    @cached_property
+    def _trials(self) -> list[Trials]:
+        return [
+            Trials(excursion, self.noise, self._pay_for_trial) for excursion in self._screening.excursions
+        ]
 
     @cached_property
     def _screening(self) -> Screening:
@@ -188,16 +228,13 @@ class Series:
     def _deriving_work(self) -> float:
         return self._nodes * self.tuning.node_work
 
-    def _cell_work(self, size: int) -> float:
-        return self.tuning.cell_work + 400 * size**2 + 3 * size**3
+    def cell_work(self, size: int) -> float:
+        return self.tuning.cell_work + (400 + self.problem.entries) * size**2 + 3 * size**3
 
     def _mesh_matters(self) -> bool:
         """Not where the expansion has plainly failed, with a shift beyond all that g does."""
         coarse, fine = self._noises[-2:]
-        return (
-            self.mesh_error > self.tuning.small_share * self.target
-            and min(coarse.size, fine.size) < self.span
-        )
+        return bool((self._matters(self.mesh_error) & (np.minimum(coarse.size, fine.size) < self.span)).any())
 
     def _solve(self, accuracy: float) -> Trajectory:
         allowance, work = self._allowance, step_work(self.problem)
@@ -212,11 +249,12 @@ class Series:
             raise Unaffordable(stop) from None
         allowance.left -= trajectory.steps * work
         self._steps_expected = self.tuning.tighter_steps * trajectory.steps
-        self.problem.g(trajectory.states[-1:])  # which raises unless it is a number
+        for g in self.problem.observables:
+            g(trajectory.outputs, self.problem.times)  # which raises unless it is a number
         return trajectory
 
     def _check_clock(self, trajectory: Trajectory) -> None:
-        needed = clock_steps(self.problem.g.dynamics, trajectory.states, self.problem.t_end)
+        needed = clock_steps(self.problem.dynamics, trajectory.states, self.problem.t_end)
         missed = needed.steps_within(trajectory.times)
         if missed.max() > self.tuning.unseen_sweep:
             time = trajectory.times[missed.argmax()]
@@ -225,8 +263,8 @@ class Series:
             )
 
     def _check_events(self) -> None:
-        dynamics, breaks = self.problem.g.dynamics, self.trajectory.breaks[1:]
-        influence, noisy = influence_on(self.problem.g), set(self.channels.variables)
+        dynamics, breaks = self.problem.dynamics, self.trajectory.breaks[1:]
+        influence, noisy = influence_on(self.problem.joint), set(self.channels.variables)
         before = self.trajectory.before(breaks)
         for event, memory in zip(dynamics.events, dynamics.trigger_memories, strict=True):
             if names(event.trigger) & noisy and event.assignments.keys() & influence.variables:

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import chance_of
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.exceptions import ModelError
-from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, names, rewrite
+from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, apply, dependents, is_smooth, names, rewrite
 from tauleap.kernels import Floats
 
 _TRIES = 1000  # at setting off an event; the chance falls so fast with distance that this matters little
 _MOST_CHANCE = 1e-6  # of that, at which it no longer matters what the event would do
 
 
-def crossing_risk(noise: LinearNoise, span: float) -> float:
-    """A bound on what that does to the mean. Where it cannot be told, the expansion does not apply."""
-    channels, dynamics, g = noise.channels, noise.channels.dynamics, noise.channels.g
+def crossing_risk(noise: LinearNoise, span: Floats) -> Floats:
+    """A bound on what that does to each entry. Where it cannot be told, the expansion does not apply."""
+    channels, dynamics = noise.channels, noise.channels.dynamics
     along = noise.states, noise.times, noise.covariances
     triggers = [event.trigger for event in dynamics.events if event.assignments.keys() & channels.variables]
+    if not all(is_smooth(margin, channels.variables) for margin in dynamics.watched_margins):
+        raise ModelError("A condition jumps with the counts, so the noise does not show how near it is.")
+    triggers += [apply("lt", margin, 0) for margin in dynamics.watched_margins]
     chance = max(
         (
             chance_of(_rarities(channels, each, *along).min(), _TRIES)
@@ -30,31 +31,36 @@ def crossing_risk(noise: LinearNoise, span: float) -> float:
         default=0.0,
     )
     risk = span * chance + _in_laws(noise)
-    if chance > _MOST_CHANCE or not math.isfinite(risk):
+    if chance > _MOST_CHANCE or not np.isfinite(risk).all():
         raise ModelError(
             "Noise may carry a path over a threshold in a trigger or a law, to an unknown effect."
         )
-    end = noise.final_state, noise.mesh[-1:], noise.final_covariance[None]
-    for threshold in _thresholds(channels, g.formula):
-        jump = float(_jumps(channels, g.formula, threshold, *end[:2])[0])
-        risk += max(span, jump) * chance_of(_rarities(channels, threshold, *end)[0], 1)
+    ends = noise.output_states, noise.output_times, noise.output_covariances
+    formulas = channels.observables.formulas
+    for formula, own, spans in zip(
+        formulas, *(each.reshape(len(formulas), -1) for each in (risk, span)), strict=True
+    ):
+        for threshold in _thresholds(channels, formula):
+            chances = [chance_of(rarity, 1) for rarity in _rarities(channels, threshold, *ends)]
+            own += np.fmax(spans, _jumps(channels, formula, threshold, *ends[:2])) * chances
     return risk
 
 
-def _in_laws(noise: LinearNoise) -> float:
+def _in_laws(noise: LinearNoise) -> Floats | float:
     """Each jump of a rate, weighed by the dual and by its chance. One of a single count is left to the quadrature."""
-    channels, dynamics, risk = noise.channels, noise.channels.dynamics, 0.0
-    flows = [slope for name, slope in dynamics.flows.items() if name in channels.variables]
-    for law, weights in zip(
-        [*(dynamics.laws[j] for j in channels.reactions), *flows], noise.weights.T, strict=True
-    ):
+    channels, dynamics, changes = noise.channels, noise.channels.dynamics, np.zeros(noise.rates.shape)
+    laws = [
+        *(dynamics.laws[j] for j in channels.reactions),
+        *(dynamics.flows[name] for name in channels.flowing),
+    ]
+    for law, change in zip(laws, changes.T, strict=True):
         for threshold in _thresholds(channels, law):
             if len(names(threshold) & set(channels.variables)) > 1:
                 rarities = _rarities(channels, threshold, noise.states, noise.times, noise.covariances)
                 chances = np.array([chance_of(rarity, 1) for rarity in rarities])
-                effects = np.abs(weights) * _jumps(channels, law, threshold, noise.states, noise.times)
-                risk += float(np.where(chances > _MOST_CHANCE / _TRIES, chances * effects, 0).sum())
-    return risk
+                jumps = _jumps(channels, law, threshold, noise.states, noise.times)
+                change += np.where(chances > _MOST_CHANCE / _TRIES, chances * jumps, 0)
+    return noise.weigh(changes[..., None]).sizes[:, 0] if changes.any() else 0.0
 
 
 def _thresholds(channels: ReactionChannels, *formulas: Expr) -> list[Expr]:

@@ -5,32 +5,49 @@ from __future__ import annotations
 import numpy as np
 
 from tauleap.execution import Pulse
+from tauleap.formulas import TIME, names
 from tauleap.kernels import Floats
 from tauleap.model import Problem
-from tauleap.simulation import RateEquations
+from tauleap.simulation import RateEquations, recorded
 
 _STEP_WORK, _VARIABLE_WORK = 4e4, 2e3  # the solver's steps are taken in Python
+_STATES_FOR_A_COURSE = 200  # at which the size of each of its many entries is judged
 _FINAL_HALVINGS = 6  # of a mesh's last cell, since fast species forget all but the latest rates
+_LAST_SHARE = 1 / 16  # of the cell before an earlier output, which is cut off for the same reason
 
 
 def step_work(problem: Problem) -> float:
-    return _STEP_WORK + _VARIABLE_WORK * len(problem.g.dynamics.variables)
+    return _STEP_WORK + _VARIABLE_WORK * len(problem.dynamics.variables)
 
 
 class Trajectory:
     def __init__(self, problem: Problem, accuracy: float, pulse: Pulse, most_steps: int) -> None:
         equations = RateEquations(problem.network, problem.t_end, accuracy)
+        outputs = np.empty((len(problem.dynamics.variables), len(problem.times)))
         steps = [
             (time, state, within and within.keep())
-            for time, state, within in equations.steps(pulse, most_steps)
+            for time, state, within in recorded(equations.steps(pulse, most_steps), problem.times, outputs)
         ]
         times, states, self._within = zip(*steps, strict=True)
         self.problem, self.accuracy = problem, accuracy
         self.times, self.states = np.array(times), np.array(states)  # the states once events have fired
         self.breaks = np.union1d(equations.restarts, [problem.t_end])  # between them all is smooth
         self.steps, self.blocked = len(times) - 1, equations.blocked
-        self.values = values_at(problem, self.states)
-        self.value = float(self.values[-1])
+        self.outputs = outputs.T  # the states at the problem's times
+        self.values = problem.values(self.outputs)  # of each entry
+
+    @property
+    def largest_values(self) -> Floats:
+        """Of each entry's formula in size, at any state along the way."""
+        problem, states = self.problem, self.states
+        if len(problem.times) > 1:
+            states = np.vstack([states[:: len(states) // _STATES_FOR_A_COURSE + 1], self.outputs])
+        times = problem.times[:, None] if TIME.name in names(*problem.formulas) else problem.times[:1, None]
+        values = problem.dynamics.at(
+            problem.formulas, np.broadcast_to(states, (len(times), *states.shape)), times
+        )
+        largest = np.where(np.isfinite(values), np.abs(values), 0).max(axis=1)
+        return np.broadcast_to(largest, (len(problem.times), len(problem.formulas))).T.ravel()
 
     def before(self, times: Floats) -> Floats:
         """The states (time, variable), before any event at that very time."""
@@ -41,14 +58,20 @@ class Trajectory:
         """The state at one of the breaks."""
         return np.array(self.states[np.searchsorted(self.times, time, side="right") - 1])
 
-    def mesh(self, cells: int) -> Floats:
-        """About so many cells, which are short where the solver's steps were, and end at every break."""
-        times, t_end = self.times, self.problem.t_end
+    def mesh(self, cells: int, halvings: int) -> Floats:
+        """About so many cells, each halved so often. They are short where the solver's steps were.
+
+        They end at every break and at each of the problem's times.
+        """
+        times, t_end, outputs = self.times, self.problem.t_end, self.problem.times[:-1]
         progress = np.linspace(0, 3 / 4, len(times)) + times / t_end / 4  # no cell is very long either
-        mesh = np.union1d(np.interp(np.linspace(0, 1, cells + 1)[:-1], progress, times), self.breaks)
+        even = np.interp(np.linspace(0, 1, cells * 2**halvings + 1), progress, times)
+        mesh = np.union1d(even[:-1], self.breaks)
+        if len(outputs):  # the cells that they make must be halved too, or two meshes would agree by default
+            ends = np.union1d(np.union1d(even[: -1 : 2**halvings], self.breaks), outputs)
+            late = outputs[outputs > 0]
+            ends = np.union1d(ends, late - _LAST_SHARE * (late - ends[np.searchsorted(ends, late) - 1]))
+            mesh = np.unique(
+                np.interp(np.arange((len(ends) - 1) * 2**halvings + 1) / 2**halvings, range(len(ends)), ends)
+            )
         return np.union1d(mesh, t_end - (t_end - mesh[-2]) / 2.0 ** np.arange(1, _FINAL_HALVINGS + 1))
-
-
-def values_at(problem: Problem, states: Floats) -> Floats:
-    """g, which may be NaN or infinite."""
-    return problem.g.dynamics.at([problem.g.formula], states, problem.t_end)[..., 0]

@@ -18,6 +18,7 @@ from tauleap.simulation.stepping import Stepping
 
 BLOCK_BYTES = 8e6  # of output, so that the blocks in flight stay small beside the result
 WORK_BETWEEN_PAUSES = 15e6  # about 15 ms: the longest wait for Stop or Ctrl-C
+NO_STARTS = np.empty((0, 0, LANES))
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,19 @@ class Stepper(ABC):
     def damping(self, seed: int, pulse: Pulse) -> Damping | None:
         """The fluctuations that its paths lack, if they lack any."""
         return None
+
+    def starts_of(self, first_path: int, paths: int) -> Floats:
+        """As (path, variable); empty unless paths go on from earlier ones. The last stands in for spare lanes."""
+        if self.problem.starts is None:
+            return NO_STARTS[..., 0]
+        return self.problem.starts.take(range(first_path, first_path + paths), axis=0, mode="clip")
+
+    def starts_of_packs(self, first_path: int, paths: int) -> Floats:
+        """As (pack, variable, lane)."""
+        if self.problem.starts is None:
+            return NO_STARTS
+        starts = self.starts_of(first_path, packs_for(paths) * LANES)
+        return np.ascontiguousarray(starts.reshape(-1, LANES, starts.shape[1]).transpose(0, 2, 1))
 
     def _new_outputs(self, paths: int) -> Outputs:
         times = self.problem.times

@@ -16,4 +16,4 @@ class BridgeLeap(Leap):
 
     def sweep_back(self, history: leap.LeapHistory, rows: int, state: dual.DualState) -> None:
         assert isinstance(self.compiled, CompiledWithSlopes)
-        dual.sweep_back(self.compiled.program, self.compiled.slopes, history, rows, state)
+        dual.sweep_back(self.compiled.dual_program, self.compiled.slopes, history, rows, state)

@@ -25,8 +25,8 @@ class ExactStepper(Stepper):
     def work_of(self, steps: float, paths: int = 1) -> float:
         return (steps + _START_EVENTS * paths) * self.step_work
 
-    def _plan(self, key: Key, first: int, fuel: float) -> direct.ExactPlan:
-        return direct.ExactPlan(self.problem.t_end, self.max_steps, key, first, max(int(fuel), 1))
+    def _plan(self, key: Key, first: int, fuel: float, starts: Floats) -> direct.ExactPlan:
+        return direct.ExactPlan(self.problem.t_end, self.max_steps, key, first, max(int(fuel), 1), starts)
 
     def _block(self, states: Floats, events: float, registers: Floats) -> PathBlock:
         work = self.work_of(events, states.shape[1])

@@ -1,4 +1,4 @@
-"""Exact paths of a network whose rate rules must be integrated between firings. No other stepper takes those."""
+"""Exact paths of a network whose rate rules must be integrated between firings."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ _EVALUATIONS_PER_EVENT = 16  # about two steps of seven stages, and the pick
 
 
 class CompiledWithHazard(Compiled):
+    nears_conditions = False
     watches_rates = True
 
     def _flows(self) -> dict[int, Expr]:
@@ -33,9 +34,9 @@ class Hybrid(PathByPath):
     def takes(cls, network: Network, paths: int) -> bool:
         return bool(dynamics_of(network).flows)
 
-    @property
-    def step_work(self) -> float:
-        slopes, targets = self.compiled.flows
+    @classmethod
+    def predicted_work(cls, network: Network, paths: int) -> float:
+        slopes, targets = CompiledWithHazard.of(network).flows
         return _EVALUATIONS_PER_EVENT * (20.0 + 2 * len(slopes.code) + 5 * len(targets))
 
     def _kernel(self, plan: direct.ExactPlan, state: single.TreeState) -> Callable[[], int]:

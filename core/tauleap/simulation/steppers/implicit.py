@@ -20,6 +20,10 @@ from tauleap.simulation.steppers.base import WORK_BETWEEN_PAUSES
 from tauleap.simulation.steppers.leap import Leap
 from tauleap.simulation.stepping import Stepping
 
+SEEN_BETWEEN_STEPS = (
+    "The implicit leap looks at a condition only at the ends of its steps, so it sees it late, or not at all."
+)
+
 
 @dataclass(frozen=True)
 class ImplicitLeap(Leap):
@@ -53,6 +57,15 @@ class ImplicitLeap(Leap):
                 Remedy("Or give a list of times as {}.", "mesh"),
             )
         return super().of(problem, stepping, max_steps, dual)
+
+    @classmethod
+    def why_no_dual(cls, problem: Problem) -> str:
+        if problem.dynamics.integrands:
+            return "The dual is unavailable: that of the implicit leap takes no integral."
+        return super().why_no_dual(problem)
+
+    def remarks(self, steps: float, events: float) -> list[str]:
+        return [SEEN_BETWEEN_STEPS] if self.compiled.dynamics.watched_margins else []
 
     @property
     def own_entries(self) -> int:

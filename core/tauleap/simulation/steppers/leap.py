@@ -59,8 +59,14 @@ class Leap(Stepper):
         """`dual` prepares for the dual, if both this stepper and the observable have one."""
         stepping = stepping or Stepping()
         mesh, (rule, setting) = stepping.mesh_for(problem), stepping.rule_and_setting()
-        compiler = cls.dual_compiler if dual and cls.has_dual and not problem.g.why_no_dual else cls.compiler
+        compiler = (
+            cls.dual_compiler if dual and cls.has_dual and not cls.why_no_dual(problem) else cls.compiler
+        )
         return cls(problem, compiler.of(problem.network, rule), max_steps, mesh, setting)
+
+    @classmethod
+    def why_no_dual(cls, problem: Problem) -> str:
+        return problem.joint.why_no_dual
 
     @property
     def gives_dual(self) -> bool:
@@ -102,9 +108,10 @@ class Leap(Stepper):
         mesh = np.interp(points, points[::2], self.mesh)
         return replace(self, mesh=mesh, rule_share=self.rule_share / 2, max_steps=2 * self.max_steps)
 
-    def plan(self, key: Key, first_pack: int) -> leap.LeapPlan:
+    def plan(self, key: Key, packs: range) -> leap.LeapPlan:
+        starts = self.starts_of_packs(packs.start * LANES, len(packs) * LANES)
         switches = self.normal_draws, self.allows_negative, self.clips, self.redraws
-        return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, first_pack, *switches)
+        return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, packs.start, starts, *switches)
 
     @property
     def lasting_registers(self) -> list[slice]:

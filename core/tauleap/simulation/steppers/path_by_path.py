@@ -54,7 +54,8 @@ class PathByPath(ExactStepper):
         self, key: Key, first: int, paths: int, pulse: Pulse, journal: Floats, keep: Callable[[int], None]
     ) -> PathBlock:
         compiled, program, times = self.compiled, self.compiled.program, self.problem.times
-        plan = self._plan(key, first, len(journal) or WORK_BETWEEN_PAUSES / self.step_work)
+        fuel = len(journal) or WORK_BETWEEN_PAUSES / self.step_work
+        plan = self._plan(key, first, fuel, self.starts_of(first, paths))
         state = single.TreeState(
             np.zeros(1, single.CURSOR)[0],
             program.registers.copy(),

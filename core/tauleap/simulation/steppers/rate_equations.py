@@ -51,7 +51,11 @@ class Within:
         return self.keep()(times)
 
 
+SolverStep = tuple[float, Floats, Within | None]
+
+
 class CompiledForEquations(CompiledForReals):
+    nears_conditions = False
     watches_rates = True
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
@@ -126,7 +130,7 @@ class RateEquations:
 
     def steps(
         self, pulse: Pulse, most: int = MOST_STEPS, start: tuple[float, Floats] | None = None
-    ) -> Iterator[tuple[float, Floats, Within | None]]:
+    ) -> Iterator[SolverStep]:
         """After each step: the time, the state once events have fired, and the solution within the step."""
         time, state = start or (0.0, self._start())
         state = self._settle(time, state)
@@ -165,14 +169,7 @@ class RateEquations:
     ) -> tuple[Floats, int]:
         """The states (variable, time), and the number of steps taken."""
         states = np.empty((self._program.variables, len(times)))
-        filled, steps = 0, -1
-        for time, state, within in self.steps(pulse, most, start):
-            before, through = np.searchsorted(times, time), np.searchsorted(times, time, side="right")
-            if within and before > filled:
-                states[:, filled:before] = within(times[filled:before])
-            states[:, before:through] = state[:, None]
-            filled, steps = int(through), steps + 1
-        return states, steps
+        return states, sum(1 for _ in recorded(self.steps(pulse, most, start), times, states)) - 1
 
     @property
     def blocked(self) -> set[int]:
@@ -291,6 +288,21 @@ class RateEquations:
         raise why_stopped(status, self.compiled, self._registers, 0)
 
 
+def recorded(steps: Iterable[SolverStep], times: Floats, states: Floats) -> Iterator[SolverStep]:
+    """The same steps, which fill the states (variable, time) as they pass these times."""
+    filled = 0
+    for time, state, within in steps:
+        if filled < len(times) and times[filled] <= time:
+            before, through = np.searchsorted(times, time), np.searchsorted(times, time, side="right")
+            if before > filled:  # a path that starts late stands still until then
+                states[:, filled:before] = within(times[filled:before]) if within else state[:, None]
+            states[:, before:through] = state[:, None]
+            filled = int(through)
+        elif filled and times[filled - 1] == time:  # more events at the same moment
+            states[:, filled - 1] = state
+        yield time, state, within
+
+
 def _joined(moving: Callable[[float | Floats], Floats], still: Floats, times: float | Floats) -> Floats:
     return np.concatenate([moving(times), np.multiply.outer(still, np.ones_like(times))])
 
@@ -308,17 +320,19 @@ class OdeStepper(Stepper):
 
     @property
     def _differs_by_path(self) -> bool:
-        """Whether the model itself may draw: a start, an event's values, or the order of a tie."""
+        """Whether the paths start apart, or the model may draw: a start, an event's values, or the order of a tie."""
         dynamics = self.compiled.dynamics
         may_tie = dynamics.why_queued and sum(event.priority is not None for event in dynamics.events) > 1
-        return bool(may_tie or dynamics.has_draws)
+        starts = self.problem.starts
+        return bool(may_tie or dynamics.has_draws or (starts is not None and (starts != starts[0]).any()))
 
     def sample(self, seed: int, stream: Stream, first_path: int, paths: int, pulse: Pulse) -> PathBlock:
         problem, key = self.problem, stream_key(seed, stream)
         solutions, steps, blocked = [], 0, set()
         for path in range(first_path, first_path + (paths if self._differs_by_path else 1)):
             equations = RateEquations(problem.network, problem.t_end, key=key_of_path(key, float(path)))
-            solution, taken = equations.at(problem.times, pulse)
+            start = next(((float(row[-1]), row[:-1]) for row in self.starts_of(path, 1)), None)
+            solution, taken = equations.at(problem.times, pulse, start=start)
             solutions.append(solution)
             steps += taken
             blocked |= equations.blocked

@@ -1,0 +1,126 @@
+"""A derivative from `estimate` at nearby values. It serves where no other route does, at a cost for each input.
+
+For a small count it is the change from one molecule, by definition. Otherwise it is extrapolated from two steps
+to each side. The two one-sided derivatives then bound its bias, and they also show a kink.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tauleap.estimators.base import Tolerance
+from tauleap.estimators.estimation import refine_estimate
+from tauleap.estimators.gradients.base import GradientTable
+from tauleap.estimators.gradients.inputs import Role
+from tauleap.estimators.tuning import Tuning
+from tauleap.exceptions import ModelError, excerpt
+from tauleap.execution import RunOptions
+from tauleap.results import EstimateResult
+
+
+@dataclass(frozen=True)
+class DifferencesTuning(Tuning):
+    first_step: float = 1 / 8  # of the value; a long step keeps down the noise of sampled means
+    shrinking: float = 3  # of the step, where its bias is too large
+    first_accuracy: float = 3e-3  # relative, of the means from which the tolerance is first judged
+    stage: float = 30  # the means narrow by so much at most in one round, so that there is always an answer
+    aim: float = 0.3  # of the tolerance, for the means' own errors, which also blur the bias
+    resolved: float = 0.25  # one-sided derivatives that miss by a larger share say nothing yet
+    most_rounds: int = 12  # the step is then a few millionths of the value
+    time_share: float = 0.1  # of max_seconds, for one mean
+
+
+class _Stencil(NamedTuple):
+    offsets: tuple[int, ...]  # in steps
+    weights: tuple[float, ...]  # of the means there, in the derivative times the step
+    checks: tuple[tuple[float, ...], ...] = ()  # the same for derivatives of a lower order
+
+
+_CENTRAL = _Stencil(
+    (-2, -1, 0, 1, 2), (1 / 12, -2 / 3, 0, 2 / 3, -1 / 12), ((0, 0, -1.5, 2, -0.5), (0.5, -2, 1.5, 0, 0))
+)
+_FORWARD = _Stencil((0, 1, 2, 4), (-7 / 4, 8 / 3, -1, 1 / 12), ((-0.75, 0, 1, -0.25),))
+_ONE_MORE, _ONE_EACH_WAY = _Stencil((0, 1), (-1, 1)), _Stencil((-1, 1), (-0.5, 0.5))
+
+
+class Differences:
+    tuning = DifferencesTuning()
+
+    def __init__(self, table: GradientTable, name: str, options: RunOptions) -> None:
+        self._table, self._name, self._options = table, name, options
+        self._value, self._is_count = (
+            float(table.inputs.values([name])[0]),
+            table.inputs.roles[name] == Role.COUNT,
+        )
+        self._known: dict[float, EstimateResult] = {}
+
+    def rounds(self) -> Iterator[bool]:
+        """Each puts an answer in the table, and then yields True."""
+        table, name, tuning = self._table, self._name, self.tuning
+        step = tuning.first_step * (abs(self._value) or 1.0)
+        tolerance = Tolerance(tuning.aim * step * table.tolerance.atol, tuning.first_accuracy)
+        for _ in range(tuning.most_rounds):
+            step = max(math.floor(step), 1) if self._is_count else step
+            stencil = self._stencil(step)
+            try:
+                answers = [
+                    self._mean_at(self._value + offset * step, tolerance) for offset in stencil.offsets
+                ]
+            except ModelError:
+                if not stencil.checks or step < tuning.first_step**3 * abs(self._value):
+                    raise
+                step /= tuning.shrinking  # the model may hold only near its own value
+                continue
+            means, widths = np.array([(answer.mean, answer.half_width) for answer in answers]).T / step
+            slope, noise = (
+                stencil.weights @ means,
+                np.abs(stencil.weights) @ np.nan_to_num(widths, posinf=1e300),
+            )
+            checks = np.reshape(stencil.checks, (-1, len(means)))
+            misses, spreads = (
+                np.abs(checks @ means - slope),
+                np.abs(checks - stencil.weights) @ np.nan_to_num(widths, posinf=1e300),
+            )
+            sure_bias = (misses - spreads).max(initial=0)
+            is_resolved = (
+                sure_bias <= tuning.resolved * np.abs(checks @ means).max(initial=0)
+                and np.isfinite(widths).all()
+            )
+            bound = noise + misses.max(initial=0) if is_resolved else np.inf
+            table.keep([name], slope, bound, "differences")
+            yield True
+            target, reached = (
+                float(table.targets([name], surely=False)[0]),
+                tolerance.at(np.abs(means).max() * step),
+            )
+            if not is_resolved and np.isfinite(widths).all():
+                step, tolerance = step / tuning.shrinking, Tolerance(reached / tuning.shrinking)
+                continue
+            for answer in [answer for answer in answers if not answer.converged][:1]:
+                table.notes += answer.warnings[:1]
+                return
+            if sure_bias > target / 2 or noise < target / 2 < misses.max(initial=0):
+                step /= tuning.shrinking
+            allowed = tuning.aim * target * step / np.abs(stencil.weights).sum()
+            tolerance = Tolerance(max(allowed, reached / tuning.stage, 1e-300))
+        table.notes.append(
+            f"The differences by {excerpt(name)} do not settle as their step shrinks: the mean may jump or bend there."
+        )
+
+    def _stencil(self, step: float) -> _Stencil:
+        if self._is_count and step == 1:
+            return _ONE_EACH_WAY if self._value else _ONE_MORE
+        return _CENTRAL if self._value else _FORWARD
+
+    def _mean_at(self, value: float, tolerance: Tolerance) -> EstimateResult:
+        known, problem = self._known.get(value), self._table.inputs.problem
+        if not (known and known.half_width <= tolerance.at(known.mean)):
+            moved = problem.on(problem.network.with_values(**{self._name: value}))
+            options = self._options.held_at(0, 1).share(self.tuning.time_share)
+            *_, self._known[value] = refine_estimate(moved, tolerance, options)
+        return self._known[value]
