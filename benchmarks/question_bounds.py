@@ -39,7 +39,10 @@ def gradients(case: far_off.Solved, seed: int) -> Iterator[tuple]:
     true, slack = np.transpose([far_off.exact_slope(network, case.observable, case.t_end, n) for n in names])
     for method, rtol in [("expansion", 0.02), ("expansion", 0.3), ("lattice", 0.02), ("leap", 0.1)]:
         options = {"rtol": rtol, "method": method, "seed": seed, "workers": 1, "max_seconds": SECONDS}
-        found = tauleap.sensitivity(network, case.observable, case.t_end, parameters=names, **options)
+        try:
+            found = tauleap.sensitivity(network, case.observable, case.t_end, parameters=names, **options)
+        except (tauleap.ModelError, tauleap.BudgetExceeded):
+            continue
         yield (
             f"gradient, {rtol:.0%}",
             found.method,
@@ -86,8 +89,9 @@ def courses(case: far_off.Solved, seed: int) -> Iterator[tuple]:
 def entries(job: tuple[int, int]) -> list[Entry]:
     warnings.simplefilter("ignore", tauleap.ModelWarning)
     family, seed = job
+    own_seed = len(far_off.FAMILIES) * seed + family  # one seed would give all the families like noise
     case, found = far_off.solved(far_off.FAMILIES[family], seed, LATTICE_WORK), []
-    for question, *arrays in (*gradients(case, seed), *courses(case, seed)):
+    for question, *arrays in (*gradients(case, own_seed), *courses(case, own_seed)):
         for k, (method, converged, mean, width, true, slack) in enumerate(
             zip(*map(np.ravel, arrays), strict=True)
         ):

@@ -166,11 +166,13 @@ def with_parameters(text):
     return tauleap.parse("\n".join([*reactions, *values, text.split("\n")[-1]]))
 
 
-def exact_slope(network, observable, t_end, name, share=1e-3):
+def exact_slope(network, observable, t_end, name, share=1e-4):
     """By central differences of the master equation, with a bound on its own error."""
     value = {**network.parameters, **network.initial}[name]
     step = 1 if name in network.initial else share * value
     ends = max(value - step, 0) if name in network.initial else value - step, value + step
     low, high = (tauleap.exact(network.with_values(**{name: end}), observable, t_end) for end in ends)
     slope = (high.mean - low.mean) / (ends[1] - ends[0])
-    return slope, (low.error + high.error) / step + 100 * share**2 * abs(slope)
+    return slope, (low.error + high.error) / step + share**2 * (
+        1000 * abs(slope) + abs(high.mean) / value if value else 0
+    )

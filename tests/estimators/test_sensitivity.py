@@ -88,7 +88,7 @@ def test_the_lattice_agrees_with_its_own_differences(text, observable, t_end):
     found = sensitivity(network, observable, t_end, parameters=["a", "b"], rtol=0.001, method="lattice")
     true, slack = exact_slopes(network, observable, t_end, "ab")
     assert found.converged.all()
-    assert_holds(found, true, slack + 3e-4 * np.abs(true) * ("ever" in observable))  # a rare chance is steep
+    assert_holds(found, true, slack)
 
 
 @pytest.mark.parametrize("method, rtol", [("auto", 0.02), ("leap", 0.25), ("expansion", 0.02)])
@@ -98,7 +98,7 @@ def test_the_bistable_switch(method, rtol):
     found = sensitivity(network, "X", 4, parameters=names, rtol=rtol, method=method, seed=1)
     assert found.converged.all() == (method != "expansion")
     true, slack = exact_slopes(network, "X", 4, names)
-    assert_holds(found, true, slack + 1e-3 * np.abs(true))
+    assert_holds(found, true, slack)
 
 
 @pytest.mark.parametrize("observable", ["X > 8", "first_time(X <= 10)", "integral(k*X)"])

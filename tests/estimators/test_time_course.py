@@ -152,3 +152,19 @@ def test_out_of_time_it_returns_what_it_has():
 def test_bad_input_is_named(observables, times, message):
     with pytest.raises(ModelError, match=message):
         time_course(tauleap.parse(CHAIN.format(5)), observables, times, atol=1)
+
+
+@pytest.mark.parametrize(
+    "text, observable, times",
+    [
+        ("=> X; 1.3; X => ; X; => Y; 18*(X > 1); X = 0; Y = 0", "Y", [0.4, 1.2]),
+        ("=> X; 245; X => ; 281; X => ; 0.5*X; X = 12", "X", [0.01, 0.026]),
+        ("=> A; 10; => B; 12; A + B => ; 0.13*A*B; A = 0; B = 0", "A*B", [0.06, 0.18, 0.3]),
+    ],
+    ids=["a rate that is 0 at the mean", "a wall three deviations away", "a product"],
+)
+@pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
+def test_the_expansion_bounds_a_deviation_that_the_linear_noise_gets_wrong(text, observable, times):
+    network = tauleap.parse(text)
+    course = time_course(network, observable, times, atol=0.05, sd=True, method="expansion")
+    assert_holds(course.sd, course.sd_half_width, [tauleap.exact(network, observable, t).sd for t in times])

@@ -9,7 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.estimators.base import TIME_RAN_OUT, WHOLE, WIDER_TOLERANCE, EstimationContext, Tolerance
+from tauleap.estimators.base import (
+    OTHER_METHODS,
+    TIME_RAN_OUT,
+    WHOLE,
+    WIDER_TOLERANCE,
+    EstimationContext,
+    Tolerance,
+)
 from tauleap.estimators.course import one_of_each_kind
 from tauleap.estimators.estimation import refine_estimate
 from tauleap.estimators.gradients.base import GradientTable
@@ -19,7 +26,7 @@ from tauleap.estimators.gradients.inputs import Inputs, Role
 from tauleap.estimators.gradients.lattice import LatticeGradientRoute
 from tauleap.estimators.gradients.paths import ScoreEstimator, scored_names
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, Explanation
+from tauleap.exceptions import Explanation
 from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import SensitivityResult
@@ -76,7 +83,8 @@ def sensitivity(
         The half-width to reach, as a share of each derivative. One near 0 is judged against a hundredth of the
         largest θ dE[g]/dθ. Give one or both; the wider counts.
     method : str
-        "auto", "expansion", "lattice", "leap" or "differences". See Notes.
+        "auto", "expansion", "lattice", "leap" or "differences". See Notes. What the route that you name cannot
+        serve is left to "differences".
     seed : int, optional
         Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
     workers : int, optional
@@ -136,31 +144,30 @@ def sensitivity(
 
 
 def _fill(table: GradientTable, method: str, options: RunOptions) -> None:
-    inputs, held = table.inputs, options.held_at(0, WHOLE)
-    rates, left_to_differences = inputs.in_role(Role.RATE), inputs.names
+    inputs, rates = table.inputs, table.inputs.in_role(Role.RATE)
+    served = rates  # if the time runs out on them, differences would do no better
     if method != "differences":
         has_others = method == "auto" and len(rates) < len(inputs.names)
         with suppress(OutOfTime):
-            sampled = _by_shared_routes(
+            served = _by_shared_routes(
                 table, method, options.share(_tuning.shared_time) if has_others else options
             )
-            left_to_differences = [name for name in inputs.names if name not in sampled]
-        if method != "auto" or left_to_differences is inputs.names:
-            left_to_differences = [name for name in inputs.names if method == "auto" and name not in rates]
+    if method not in ("auto", "differences") and table.obstacle and np.isnan(table.slopes).all():
+        raise type(table.obstacle)(table.obstacle.cause, OTHER_METHODS)
+    held = options.held_at(0, WHOLE)
     if not table.mean.half_width < np.inf and not options.is_out_of_time:
         *_, mean = refine_estimate(
             inputs.problem, Tolerance(0.0, _tuning.mean_accuracy), held.share(_tuning.mean_share)
         )
         table.keep_mean(mean.mean, mean.half_width)
-    under_way = {name: Differences(table, name, held).rounds() for name in left_to_differences}
-    while (names := table.pending(list(under_way))) and not options.is_out_of_time:
-        for name in names:  # in turns, so that each has an answer when the time runs out
-            if options.is_out_of_time or not next(under_way[name], False):
-                del under_way[name]
+    if method == "auto":
+        _by_differences(table, [name for name in inputs.names if name not in served], held)
+    else:
+        _by_differences(table, [name for name, k in table.place.items() if not table.methods[k]], held)
 
 
 def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) -> list[str]:
-    """Gives the inputs for which paths were sampled, and for which differences would therefore do no better."""
+    """Those that serve many inputs at once. Gives the inputs for which paths were sampled."""
     problem, rates = table.inputs.problem, table.inputs.in_role(Role.RATE)
     if method in ("auto", "expansion") and table.inputs.names:
         ExpandedGradient(table, options).run()
@@ -172,19 +179,26 @@ def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) ->
         return []
     sampled, work = scored_names(problem, rates), np.inf
     paths = ScoreEstimator(table, sampled, options)
-    try:
+    with table.unless_it_fails():
         if sampled and paths.applies() and paths.pilot_work < context.affordable(_tuning.dearest_pilot):
             paths.begin()
             work = paths.work_for_all()
-    except BudgetExceeded as stop:
-        if isinstance(stop, OutOfTime):
-            raise
     if method == "auto":
         lattice.attempt(rates, min(most, work))
-    if work == np.inf:
-        return []
-    paths.run()
-    return sampled
+    if work < np.inf:
+        with table.unless_it_fails():
+            paths.run()
+            return sampled
+    return []
+
+
+def _by_differences(table: GradientTable, names: list[str], options: RunOptions) -> None:
+    """In turns, so that each has an answer when the time runs out."""
+    under_way = {name: Differences(table, name, options).rounds() for name in names}
+    while pending := table.pending(list(under_way)):
+        for name in pending:
+            if options.is_out_of_time or not next(under_way[name], False):
+                del under_way[name]
 
 
 def _result(table: GradientTable, options: RunOptions) -> SensitivityResult:

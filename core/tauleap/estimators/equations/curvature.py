@@ -8,11 +8,13 @@ import numpy as np
 
 from tauleap.estimators.equations.channels import SmoothFormulas
 from tauleap.estimators.equations.counts import FEW_BURSTS, bursts, quadrature
-from tauleap.formulas import TIME, evaluate
+from tauleap.formulas import TIME, evaluate, names
 from tauleap.kernels import Floats
 
 _GUESSED = 2.0  # times what the quadrature adds, where the count is scarce and so its law a guess
 _NEVER = 1e-9  # the weight of a node at which a formula need not be defined
+_FAR = 4.0  # deviations: where a law has a kink that the mean is clear of, the paths that meet it are about so far out
+_MOST_AXES = 12  # of the covariance, the widest, along which a fourth derivative is taken
 
 
 class MeanShift(NamedTuple):
@@ -53,3 +55,38 @@ def mean_shift(
             terms[:, replaced] = 0
     np.add.at(whole, rows, terms.T)
     return MeanShift(whole.T, beyond.T)
+
+
+def far_slopes(smooth: SmoothFormulas, states: Floats, times: Floats, covariances: Floats) -> Floats:
+    """What the curvature adds to each formula's slope a few deviations out, as (state, formula, variable).
+
+    It is taken along the direction that bends most. For the square of a sum, that is the only one.
+    """
+    curvatures, rows, (first, second) = smooth.curvatures(states, times)
+    found = np.zeros((len(states), len(smooth.formulas), len(smooth.variables)))
+    for row in np.unique(rows):
+        own, one, other = curvatures[:, rows == row], first[rows == row], second[rows == row]
+        bend = np.abs((own * covariances[:, one, other] * np.where(one == other, 1, 2)).sum(axis=1))
+        strongest = np.abs(own).max(axis=0).argmax()
+        k, size = one[strongest], np.abs(own[:, [strongest]])
+        found[:, row, other[one == k]], found[:, row, one[other == k]] = own[:, one == k], own[:, other == k]
+        found[:, row] *= _FAR * np.sqrt(bend[:, None] / np.where(size > 0, size, np.inf)) + 1
+    return found
+
+
+def fourth_order(smooth: SmoothFormulas, states: Floats, times: Floats, covariances: Floats) -> Floats:
+    """The size of ⅛ ∇⁴f:CC, as (state, formula), where f mixes several counts. The quadrature sees one at a time."""
+    found = np.zeros((len(states), len(smooth.formulas)))
+    read = [
+        [i for i, name in enumerate(smooth.variables) if name in own] for own in map(names, smooth.formulas)
+    ]
+    for row in [row for row, own in enumerate(read) if len(own) > 1 and smooth.degrees[row] > 3]:
+        variances, axes = np.linalg.eigh(np.nan_to_num(covariances[:, read[row]][:, :, read[row]]))
+        moves = (axes * np.sqrt(variances.clip(0))[:, None]).swapaxes(1, 2)[:, -_MOST_AXES:]
+        moved = np.repeat(states[:, None], 2 * moves.shape[1] + 1, axis=1)
+        moved[:, 1:, smooth.columns[read[row]]] += np.concatenate([moves, -moves], axis=1)
+        curvatures, rows, (first, second) = smooth.curvatures(moved, times[:, None])
+        weights = covariances[:, first, second] * np.where(first == second, 0.5, 1.0) * (rows == row)
+        shifts = (curvatures * weights[:, None]).sum(axis=2)  # ½ H:C
+        found[:, row] = np.abs((shifts[:, 1:] - shifts[:, :1]).sum(axis=1)) / 4
+    return found

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels
-from tauleap.estimators.equations.curvature import mean_shift
+from tauleap.estimators.equations.curvature import far_slopes, fourth_order, mean_shift
 from tauleap.estimators.equations.propagators import propagators
 from tauleap.estimators.equations.resets import Reset, resets_along
 from tauleap.estimators.equations.trajectory import Trajectory
@@ -58,7 +58,7 @@ class LinearNoise:
         self.output_slopes = channels.observables.slopes(ends, outputs)  # (time, observable, variable)
         of_rates = mean_shift(channels.rates, states, times, self.covariances, channels.is_count)
         of_g = mean_shift(channels.observables, ends, outputs, self.output_covariances, channels.is_count)
-        self.rate_shifts, self.rates_beyond = of_rates
+        self.rate_shifts = of_rates.whole
         self.shift_of_g = of_g.whole.T.ravel()  # the part that comes from g's own curvature
         weighed = self.weigh(np.stack(of_rates, axis=-1))
         # Of E g, from its value by the rate equations; and its size, were no part to cancel another.
@@ -66,12 +66,26 @@ class LinearNoise:
         self.size = weighed.sizes[:, 0] + np.abs(self.shift_of_g) + weighed.size_at_resets
         self.size_at_resets = weighed.size_at_resets
         # How far the laws and g are from parabolas, weighed in the same way.
-        self.beyond = weighed.sizes[:, 1] + of_g.beyond.T.ravel()
+        mixed = fourth_order(channels.observables, ends, outputs, self.output_covariances)
+        self.beyond = weighed.sizes[:, 1] + self.weigh_far(of_rates.beyond) + (of_g.beyond + mixed).T.ravel()
 
-    def weigh(self, changes: Floats) -> Weighed:
+    def weigh_far(self, changes: Floats) -> Floats | float:
+        """What more they do to a curved g, if they change the rates on paths that are far out.
+
+        A variance has no slope at the mean, so the dual alone would give them no weight.
+        """
+        ends = self.output_states, self.output_times, self.output_covariances
+        if changes.any() and (slopes := far_slopes(self.channels.observables, *ends)).any():
+            return self.weigh(changes[..., None], slopes).sizes[:, 0]
+        return 0.0
+
+    def weigh(self, changes: Floats, slopes: Floats | None = None) -> Weighed:
         """What changes of the rates, as (cell, channel, kind), do to each entry. The weight is ∫ φ·ν_j dt."""
         times, observables, size = self.output_slopes.shape
-        duals, jumps = self.output_slopes.reshape(times * observables, size).copy(), self.channels.jumps.T
+        duals, jumps = (
+            (self.output_slopes if slopes is None else slopes).reshape(times * observables, size).copy(),
+            self.channels.jumps.T,
+        )
         sums, sizes = np.zeros((2, len(duals), changes.shape[2]))
         at_resets, amounts = np.zeros((2, len(duals))), np.abs(changes)
         # The entries from each point on have begun their way back.

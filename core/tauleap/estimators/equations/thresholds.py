@@ -60,7 +60,7 @@ def _in_laws(noise: LinearNoise) -> Floats | float:
                 chances = np.array([chance_of(rarity, 1) for rarity in rarities])
                 jumps = _jumps(channels, law, threshold, noise.states, noise.times)
                 change += np.where(chances > _MOST_CHANCE / _TRIES, chances * jumps, 0)
-    return noise.weigh(changes[..., None]).sizes[:, 0] if changes.any() else 0.0
+    return noise.weigh(changes[..., None]).sizes[:, 0] + noise.weigh_far(changes) if changes.any() else 0.0
 
 
 def _thresholds(channels: ReactionChannels, *formulas: Expr) -> list[Expr]:

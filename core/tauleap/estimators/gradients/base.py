@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.estimators.base import NEAR_ZERO, Tolerance
 from tauleap.estimators.gradients.inputs import Inputs
+from tauleap.exceptions import BudgetExceeded, ModelError
+from tauleap.execution import OutOfTime
 from tauleap.kernels import Floats
 from tauleap.results import Interval
 
@@ -27,6 +30,7 @@ class GradientTable:
         self.methods = [""] * len(self.place)
         self.mean = Interval(math.nan, math.inf)
         self.notes: list[str] = []
+        self.obstacle: BudgetExceeded | ModelError | None = None  # that last ended a route
 
     def keep(
         self,
@@ -50,6 +54,16 @@ class GradientTable:
                     sound,
                     method,
                 )
+
+    @contextmanager
+    def unless_it_fails(self) -> Iterator[None]:
+        """A route is dropped at a limit of its own, or at a fault that an exact path need not have."""
+        try:
+            yield
+        except (BudgetExceeded, ModelError) as stop:
+            if isinstance(stop, OutOfTime):
+                raise
+            self.obstacle = stop
 
     def keep_mean(self, mean: float, half_width: float) -> None:
         if math.isfinite(mean) and half_width <= self.mean.half_width:

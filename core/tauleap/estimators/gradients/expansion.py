@@ -15,10 +15,13 @@ from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.gradients.inputs import Role
 from tauleap.estimators.tuning import Tuning
-from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.execution import OutOfTime, RunOptions
+from tauleap.exceptions import ModelError
+from tauleap.execution import RunOptions
+from tauleap.formulas import COMPARISONS, dependents
 from tauleap.kernels import Floats
 from tauleap.model import parameter_slopes
+
+_KINKED = (*COMPARISONS, "floor", "min", "max", "abs", "sqrt")
 
 
 @dataclass(frozen=True)
@@ -46,13 +49,11 @@ class ExpandedGradient:
         context = self._context
         context.allowance.left = context.affordable(self.tuning.time_share)
         context.allowance.pulse = context.options_for(0).report
-        try:
-            if not context.series.why_not and self._choose_inputs():
-                with np.errstate(all="ignore"):
-                    self._refine()
-        except (BudgetExceeded, ModelError) as stop:
-            if isinstance(stop, OutOfTime):
-                raise
+        with self._table.unless_it_fails(), np.errstate(all="ignore"):
+            if reason := context.series.why_not:
+                raise ModelError(f"The expansion does not apply to this model: {reason}.")
+            if self._choose_inputs():
+                self._refine()
 
     def _choose_inputs(self) -> bool:
         inputs, channels = self._table.inputs, self._context.series.channels
@@ -99,6 +100,7 @@ class ExpandedGradient:
         noise, scales = series.noise, table.inputs.scales(self._names)
         share = 0.0 if self._is_exact(noise) else 1.0  # of the first order, which bounds those that follow
         is_weak = not share or noise.size[0] < tuning.strongest_noise * series.span[0]
+        of_laws, of_branches = self._steepnesses(noise)
         risk: float | None = None
         values: list[Floats] = []
         for finer in series.refined_noises():
@@ -118,14 +120,14 @@ class ExpandedGradient:
             if risk is None:
                 if share and (terms.size > targets / 2).any():
                     share = self._share_after_first_order(noise)
-                self._negligible = float((targets * scales).min()) / tuning.branch_steepness
+                self._negligible = float((targets * scales).min()) / of_branches
                 risk = series.risk(0, math.inf, with_tails=True)
             rest = (
                 share * terms.size
                 + terms.beyond
                 + tuning.solver_slack * series.trajectory.accuracy * terms.leading_size
             )
-            rest += (tuning.steepness * noise.beyond[0] + tuning.branch_steepness * risk) / scales
+            rest += (of_laws * noise.beyond[0] + of_branches * risk) / scales
             table.keep(self._names, slopes, rest + of_mesh, "expansion", is_sound=len(values) > 2)
             table.keep_mean(
                 series.trajectory.values[0] + finer.shift[0],
@@ -137,6 +139,23 @@ class ExpandedGradient:
             )
             if len(values) > 2 and not (of_mesh > np.where(rest < targets, targets - rest, rest)).any():
                 return
+
+    def _steepnesses(self, noise: LinearNoise) -> tuple[float, float]:
+        """θ d/dθ over its own size: of what a parabola does not show of the laws, and of a branch's chance.
+
+        Near a kink both change within one deviation, and a parameter can move a count by all of itself.
+        """
+        channels, tuning = noise.channels, self.tuning
+        means, variances = noise.output_states[0, channels.columns], np.diag(noise.output_covariances[0])
+        at_kinks = tuning.steepness * float((np.abs(means) / np.sqrt(variances + 1)).max(initial=1))
+        dynamics = channels.dynamics
+        laws = [
+            *(dynamics.rates[j] for j in channels.reactions),
+            *dynamics.flows.values(),
+            *channels.observables.formulas,
+        ]
+        has_kinks = any(node.op in _KINKED for law in laws for node in dependents(law, channels.variables))
+        return max(at_kinks * has_kinks, tuning.steepness), max(at_kinks, tuning.branch_steepness)
 
     def _is_exact(self, noise: LinearNoise) -> bool:
         """With linear rates the series ends at the variance."""

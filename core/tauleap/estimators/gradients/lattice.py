@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 from tauleap.estimators.base import EstimationContext
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.lattice import LatticeEstimator
-from tauleap.exceptions import ModelError
 from tauleap.lattice import MarkovChain, TooLarge, WorkBudget, lattice_gradients
 
 _SOLUTIONS = 6  # a gradient costs about as much as so many means
@@ -20,10 +17,12 @@ class LatticeGradientRoute:
     def attempt(self, names: list[str], work: float) -> None:
         table, context = self._table, self._context
         work = min(work, LatticeEstimator.tuning.most_work)
-        if work < 2 * self._tried or LatticeEstimator(context).is_hopeless(work / _SOLUTIONS):
+        if work < 2 * self._tried:
             return
         self._tried, budget = work, WorkBudget(max_work=work, progress=context.options_for(work).report)
-        with suppress(TooLarge, ModelError):
+        with table.unless_it_fails():
+            if LatticeEstimator(context).is_hopeless(work / _SOLUTIONS):
+                raise TooLarge("This network has too many likely states for the lattice.")
             earlier = None
             for found in lattice_gradients(MarkovChain(context.problem), names, budget):
                 table.keep(names, found.slopes, found.errors, "lattice", is_sound=earlier is not None)
