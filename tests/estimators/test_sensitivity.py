@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import tauleap
 from checks import Z
@@ -206,3 +207,30 @@ def test_bad_input_is_named(keywords, message):
     network = tauleap.parse("X => ; r*X; r := k*d; k = 1; d = uniform(1, 2); X = 5")
     with pytest.raises(ModelError, match=message):
         sensitivity(network, "X", 1, **{"rtol": 0.1} | keywords)
+
+
+def test_a_conserved_sum_and_a_pool_that_nothing_changes():
+    network = tauleap.parse("A => B; k*A*E; A = 50; B = 0; species $E = 1e4; k = 1e-4; w = 3")
+    found = sensitivity(network, "A + B + w", 1, parameters=["k", "w"], rtol=0.01)
+    assert found.mean.values.tolist() == [0, 1] and found.converged.all()
+    found = sensitivity(network, "A", 1, parameters="E", rtol=0.01)
+    assert list(found.method) == ["expansion"]
+    assert_holds(found, -50e-4 / np.e)
+
+
+@pytest.mark.parametrize(
+    "law, observable", [("max(X - 10330, 0)", "Y"), ("1", "X > 10420"), ("1", "max(X - 10300, 0)")]
+)
+def test_the_expansion_allows_for_a_kink_that_one_per_cent_would_reach(law, observable):
+    """X is Poisson, three or four deviations short of the kink. The rate equations say that `a` does nothing."""
+    network = tauleap.parse(f"=> X; a*1e4; => Y; {law}; X = 0; Y = 0; a = 1")
+    found = sensitivity(network, observable, 1, atol=1e4, method="expansion")
+    counts, times = np.arange(10_000, 11_000), np.linspace(0.9, 1, 201)
+    if observable == "Y":
+        true = np.trapezoid([1e4 * t * stats.poisson(1e4 * t).sf(10329) for t in times], times)
+    else:
+        true = (
+            1e4 * stats.poisson(1e4).pmf(counts) @ (counts == 10420 if ">" in observable else counts >= 10300)
+        )
+    assert true > 0.005
+    assert_holds(found, true)

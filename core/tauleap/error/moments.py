@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,18 +30,40 @@ class Moments:
     @classmethod
     def of(cls, columns: Mapping[str, Floats]) -> Moments:
         """Each column is (path,) or (entry, path)."""
-        table = np.array(np.broadcast_arrays(*columns.values()), float)
+        distinct = {id(column): column for column in columns.values()}  # one array may have two names
+        table = np.array(np.broadcast_arrays(*distinct.values()), float)
+        lowest, highest = table.min(axis=-1), table.max(axis=-1)
         with np.errstate(all="ignore"):
             means = table[..., 0] + (table - table[..., :1]).mean(axis=-1)  # exact for a constant
-            centred = table - means[..., None]
-            scatter = np.einsum("a...p,b...p->ab...", centred, centred)
-        return cls(tuple(columns), table.shape[-1], means, scatter, table.min(axis=-1), table.max(axis=-1))
+            table -= means[..., None]
+            scatter = np.einsum("a...p,b...p->ab...", table, table)
+        rows = [list(distinct).index(id(column)) for column in columns.values()]
+        return cls(
+            tuple(columns), table.shape[-1], means[rows], scatter[rows][:, rows], lowest[rows], highest[rows]
+        )
 
     def of_entry(self, entry: int) -> Moments:
         if self.means.ndim == 1:
             return self
-        arrays = self.means, self.scatter, self.lowest, self.highest
-        return Moments(self.names, self.count, *(array[..., entry] for array in arrays))
+        if entry not in self._of_entries:
+            arrays = self.means, self.scatter, self.lowest, self.highest
+            self._of_entries[entry] = Moments(
+                self.names, self.count, *(array[..., entry] for array in arrays)
+            )
+        return self._of_entries[entry]
+
+    @cached_property
+    def _of_entries(self) -> dict[int, Moments]:
+        return {}
+
+    @cached_property
+    def _summaries(self) -> dict[str, tuple[float, float, float]]:
+        """The mean, the variance and the reach of each, which an estimator asks for many times over."""
+        with np.errstate(all="ignore"):
+            variances = self.scatter.diagonal() / max(self.count - 1, 1)
+            reaches = np.maximum(self.highest - self.means, self.means - self.lowest)
+        summaries = zip(self.means.tolist(), variances.tolist(), reaches.tolist(), strict=True)
+        return dict(zip(self.names, summaries, strict=True))
 
     def __add__(self, other: Moments) -> Moments:
         count = self.count + other.count
@@ -52,18 +75,17 @@ class Moments:
         return Moments(self.names, count, means, scatter, *extremes)
 
     def mean(self, name: str) -> float:
-        return float(self.means[self.names.index(name)])
+        return self._summaries[name][0]
 
     def covariance(self, first: str, second: str) -> float:
         return float(self.scatter[self.names.index(first), self.names.index(second)]) / max(self.count - 1, 1)
 
     def variance(self, name: str) -> float:
-        return self.covariance(name, name)
+        return self._summaries[name][1]
 
     def reach(self, name: str) -> float:
         """The largest distance from the mean that was seen."""
-        k = self.names.index(name)
-        return float(max(self.highest[k] - self.means[k], self.means[k] - self.lowest[k]))
+        return self._summaries[name][2]
 
     def guarded_variance(self, name: str, surprise: float = 0.0) -> float:
         """As if three more paths lay as far out as the farthest one seen, or as `surprise`.

@@ -91,7 +91,7 @@ class CourseEntries:
             rough = np.nan_to_num(np.abs(context.by_rate_equations), posinf=0).reshape(-1, len(times))
             np.copyto(self._sizes[:, : len(times)], rough, where=np.isinf(self.half_widths[:, : len(times)]))
         selection, latest, failed = selection_for(context, self._method), "", set()
-        taken: list[Entry] = []
+        taken, before_work = list[Entry](), 0
         for entry in pending:
             context.entry = entry[0] * len(times) + entry[1]
             recalled = selection.recalled(latest)
@@ -106,13 +106,13 @@ class CourseEntries:
                 break
             else:
                 answer = self._worked_out(context, selection, recalled)
-                latest = answer.method
+                latest, before_work = answer.method, len(taken)
             self._keep(entry, with_note_on_rarity(answer, context.g))
             taken.append(entry)
             if not answer.converged:
                 failed.add(entry)
         self._done = context.done
-        self._read_again(context, selection, taken)
+        self._read_again(context, selection, taken[:before_work], {self.answers[e].method for e in taken})
         return failed
 
     def _needs_shorter_run(self, context: EstimationContext, selection: Selection, method: str) -> bool:
@@ -135,12 +135,13 @@ class CourseEntries:
         *_, answer = selection.answers()
         return answer
 
-    def _read_again(self, context: EstimationContext, selection: Selection, entries: Sequence[Entry]) -> None:
+    def _read_again(
+        self, context: EstimationContext, selection: Selection, entries: Sequence[Entry], methods: set[str]
+    ) -> None:
         """Later entries added paths, or brought in a solver, which may narrow the earlier ones too."""
-        methods = dict.fromkeys(self.answers[entry].method for entry in entries if self.is_sound[entry])
         for entry in entries:
             context.entry = entry[0] * len(context.problem.times) + entry[1]
-            for method in methods if self._is_sampled(entry) else ():
+            for method in sorted(methods) if self._is_sampled(entry) else ():
                 again = selection.recalled(method)
                 is_own = method == self.answers[entry].method
                 if again and again.converged and (is_own or again.half_width < self.half_widths[entry]):

@@ -100,15 +100,14 @@ class LadderSearch:
     def rung(self, slowness: float) -> Rung:
         if slowness not in self.rungs:
             self.rungs[slowness] = Rung(self._context, self._separation.slowed(slowness), slowness)
+        self.rungs[slowness].refocus(self._context.tolerance)
         return self.rungs[slowness]
 
-    def refocus(self, ladder: Ladder | None) -> None:
-        tolerance = self._context.tolerance
-        shares = dict(zip(ladder.rungs, ladder.tolerances(tolerance), strict=True)) if ladder else {}
-        for rung in self.rungs.values():
-            rung.refocus(shares.get(rung, tolerance))
-        if ladder:
-            ladder.guide = self._guide(ladder.rungs) or ladder.guide
+    def refocus(self, ladder: Ladder) -> None:
+        """Other rungs follow when they are next asked for."""
+        for rung, tolerance in zip(ladder.rungs, ladder.tolerances(self._context.tolerance), strict=True):
+            rung.refocus(tolerance)
+        ladder.guide = self._guide(ladder.rungs) or ladder.guide
 
     def first(self) -> Ladder | None:
         tuning, separation, fine = self.tuning, self._separation, self.tuning.coarsest
@@ -165,15 +164,14 @@ class LadderSearch:
         solved = self.rung(0.0), *rungs
         if any(rung.deterministic is None for rung in solved):
             return None
-        context = self._context
-        states = np.array([rung.deterministic for rung in solved])[
-            :, context.entry % len(context.problem.times)
-        ].clip(0)
-        g = rungs[0].g
+        entry, g = self._context.entry, rungs[0].g
         weights = np.append(1, -line_weights([rung.slowness for rung in rungs]))
-        values = g.dynamics.at([g.at_any_time], states, context.time)[:, 0]
+        values = np.array([rung.deterministic_values[entry] for rung in solved])
         if g.is_smooth and np.isfinite(values).all():
             return Guide(values[1:], float(weights @ values))
+        states = np.array([rung.deterministic for rung in solved])[
+            :, entry % len(self._context.problem.times)
+        ]
         # A threshold is moved by a miss in the counts, as far as that is a share of their spread.
         read, finals = sorted(g.dynamics.index[name] for name in names(g.formula)), rungs[0].scouts_at_entry
         shift = np.abs(weights @ states[:, read]) / np.sqrt(finals[:, read].var(axis=0) + 1)

@@ -80,6 +80,8 @@ class Rung:
             self._tolerance = tolerance
 
     def refocus(self, tolerance: Tolerance) -> None:
+        if self._context.entry == self._parent.entry:
+            return
         self._context.entry, self._tolerance = self._parent.entry, tolerance
         for sampler in (self._exact, self._leap):
             sampler.refocus()
@@ -122,7 +124,13 @@ class Rung:
             )
         except (BudgetExceeded, ModelError):
             return None
-        return states.T
+        return states.T.clip(0)
+
+    @cached_property
+    def deterministic_values(self) -> Floats:
+        """Of each entry."""
+        assert self.deterministic is not None
+        return self.problem.values(self.deterministic)
 
     @property
     def g(self) -> Observable:

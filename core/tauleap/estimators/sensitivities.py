@@ -18,7 +18,7 @@ from tauleap.estimators.base import (
     Tolerance,
 )
 from tauleap.estimators.course import one_of_each_kind
-from tauleap.estimators.estimation import refine_estimate
+from tauleap.estimators.estimation import is_constant, refine_estimate
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.gradients.differences import Differences
 from tauleap.estimators.gradients.expansion import ExpandedGradient
@@ -28,7 +28,7 @@ from tauleap.estimators.gradients.paths import ScoreEstimator, scored_names
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import Explanation
 from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
-from tauleap.model import Network, Problem, check_choice
+from tauleap.model import Network, Problem, check_choice, slopes_of_g
 from tauleap.results import SensitivityResult
 
 GRADIENT_METHODS = ("auto", "expansion", "lattice", "leap", "differences")
@@ -169,7 +169,12 @@ def _fill(table: GradientTable, method: str, options: RunOptions) -> None:
 def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) -> list[str]:
     """Those that serve many inputs at once. Gives the inputs for which paths were sampled."""
     problem, rates = table.inputs.problem, table.inputs.in_role(Role.RATE)
-    if method in ("auto", "expansion") and table.inputs.names:
+    if is_constant(g := problem.g):  # only its own formula can read these
+        start = g.dynamics.start[None]
+        table.keep(
+            rates, g.dynamics.at(slopes_of_g(g, rates), start, g.time)[0], np.zeros(len(rates)), "constant"
+        )
+    if method in ("auto", "expansion") and table.pending(table.inputs.names):
         ExpandedGradient(table, options).run()
     context = EstimationContext(problem, lambda _: table.tolerance, options)
     lattice, most = LatticeGradientRoute(table, context), context.affordable(_tuning.lattice_share)

@@ -105,7 +105,7 @@ class SlowedEstimator(SamplingEstimator):
         self.run_pilot()
 
     def refocus(self) -> None:
-        if self._search:
+        if self._search and self._ladder:
             self._search.refocus(self._ladder)
         elif self._unslowed:
             self._unslowed.refocus(self.context.tolerance)

@@ -261,6 +261,8 @@ def _vanishes(law: Expr, name: str, count: int) -> bool:
         if node.op == "symbol":
             return _Sign.ZERO if node.name == name and count == 0 else _Sign.NON_NEGATIVE
         a, b = args[0], args[-1]
+        if node.op == "where" and node.args[0].name == HALTED:  # the law, or 0
+            return min(b, _Sign.NON_NEGATIVE)
         if _Sign.UNKNOWN in args:
             return _Sign.UNKNOWN
         if node.op == "sub":

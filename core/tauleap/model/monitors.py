@@ -93,7 +93,7 @@ def monitored(
 def stopping(network: Network, condition: Expr, by_rates: bool) -> Network:
     """The network, brought to a halt where the condition first holds. Events of that very moment still fire.
 
-    Exact steppers end a halted path by themselves. The others need its rates to be 0, which `by_rates` asks for.
+    Some steppers end a halted path by themselves. The others need its rates to be 0, which `by_rates` asks for.
     """
     network = _with(network, [Monitor.of(f"until {short_text(condition)}", condition, HALTED, STOP_TIME)], {})
     if not by_rates:

@@ -30,7 +30,7 @@ from tauleap.model import (
 from tauleap.simulation.datasets import dataset_of
 from tauleap.simulation.resuming import check_counts, resumable, seed_after, starts_from
 from tauleap.simulation.rules import DEFAULT_RULE
-from tauleap.simulation.steppers import METHODS, select_stepper
+from tauleap.simulation.steppers import METHODS, STEPPERS, select_stepper
 from tauleap.simulation.steppers.base import Stepper
 from tauleap.simulation.steppers.path_by_path import PathByPath
 from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
@@ -194,9 +194,10 @@ def _problem(
 ) -> Problem:
     if start is not None:
         network = resumable(network)
+    kind = next(kind for kind in STEPPERS if kind.method == method)
     if until is not None:
         network = stopping(
-            network, parse_observable(network, until, "The condition"), by_rates=method != "ssa"
+            network, parse_observable(network, until, "The condition"), by_rates=not kind.can_halt
         )
     if start is None:
         return Problem(network, t_end, np.array([t_end]))
@@ -207,7 +208,7 @@ def _problem(
             f"t_end must come after the earlier paths end, at time {latest:g}, and {t_end:g} does not.",
             "It is the final time, and not the length of the new stretch.",
         )
-    if select_stepper(method, network).count_type is not float:
+    if kind.count_type is not float:
         check_counts(starts, network)
     return Problem(network, t_end, np.array([t_end]), starts=starts)
 

@@ -25,6 +25,8 @@ from tauleap.estimators.equations.second_order import Curvatures, first_order_me
 from tauleap.execution import Pulse
 from tauleap.kernels import Floats, Indices
 
+_PER_DEVIATION = 4  # the factor by which the tail of a law changes, a few deviations out
+
 
 class SlopeTerms(NamedTuple):
     """Each has one entry for each of some slopes."""
@@ -33,7 +35,7 @@ class SlopeTerms(NamedTuple):
     shift: Floats  # for the noise
     leading_size: Floats  # were no part to cancel another
     size: Floats  # the same of the shift
-    beyond: Floats  # what a parabola does not show of the slopes' own formulas
+    beyond: Floats  # what a parabola does not show of the laws and of their slopes
 
 
 class Adjoint:
@@ -64,6 +66,14 @@ class Adjoint:
         gathered, self._first_shift = self._swept(last, source)
         self._shifts = gathered @ jumps.T
         self._first_size = np.abs(self._swept(last, 0 * source)[1]) + np.abs(self._first_shift)
+
+        # What no parabola shows of a law or of g may come and go within a deviation, as it does near a kink.
+        last = _steep(channels.observables, noise.beyond_of_g, noise.output_slopes, noise.output_covariances)[
+            0
+        ]
+        source = _steep(channels.rates, mean_weights * noise.beyond_of_rates, noise.slopes, noise.covariances)
+        gathered, self._first_doubt = self._swept(last, source)
+        self._doubts = gathered @ jumps.T
 
     def _swept(self, dual: Floats, source: Floats) -> tuple[Floats, Floats]:
         """For −dv/dt = Jᵀv + source: ∫ v dt over each cell, and v at the start."""
@@ -105,7 +115,8 @@ class Adjoint:
         )
         np.add.at(shifts.T, rows, (gradients * pulls).T)
         leading = values * weights
-        parts = leading, shifts, np.abs(leading), np.abs(shifts), noisy.beyond * np.abs(weights)
+        beyond = noisy.beyond * np.abs(weights) + np.abs(values * self._doubts[:, channels])
+        parts = leading, shifts, np.abs(leading), np.abs(shifts), beyond
         return SlopeTerms(*(part.sum(axis=0) for part in parts))
 
     def of_observable(self, slopes: SmoothFormulas) -> SlopeTerms:
@@ -124,5 +135,17 @@ class Adjoint:
         leading, bend = self._first_dual[variables], 0.5 * self._first_curvature[variables, variables]
         size = self._first_size[variables] + np.abs(bend)
         return SlopeTerms(
-            leading, self._first_shift[variables] + is_absent * bend, np.abs(leading), size, 0 * size
+            leading,
+            self._first_shift[variables] + is_absent * bend,
+            np.abs(leading),
+            size,
+            np.abs(self._first_doubt[variables]),
         )
+
+
+def _steep(smooth: SmoothFormulas, parts: Floats, slopes: Floats, covariances: Floats) -> Floats:
+    """The slope (state, variable) of the sum of these parts (state, formula), if each changes within a deviation."""
+    found = np.zeros((len(parts), len(smooth.variables)))
+    for i, rows in smooth.bent.items():
+        found[:, i] = (parts[:, rows] * np.where(slopes[:, rows, i] < 0, -1, 1)).sum(axis=1)
+    return _PER_DEVIATION * found / np.sqrt(np.einsum("kii->ki", covariances).clip(1))

@@ -58,7 +58,11 @@ class LinearNoise:
         self.output_slopes = channels.observables.slopes(ends, outputs)  # (time, observable, variable)
         of_rates = mean_shift(channels.rates, states, times, self.covariances, channels.is_count)
         of_g = mean_shift(channels.observables, ends, outputs, self.output_covariances, channels.is_count)
-        self.rate_shifts = of_rates.whole
+        self.rate_shifts, self.beyond_of_rates, self.beyond_of_g = (
+            of_rates.whole,
+            of_rates.beyond,
+            of_g.beyond,
+        )
         self.shift_of_g = of_g.whole.T.ravel()  # the part that comes from g's own curvature
         weighed = self.weigh(np.stack(of_rates, axis=-1))
         # Of E g, from its value by the rate equations; and its size, were no part to cancel another.

@@ -76,6 +76,13 @@ class Series:
             return f"it has over {self.tuning.most_variables} species"
         if dynamics.has_draws:
             return "it makes random draws of its own"
+        flags = [
+            dynamics.index[each.flag]
+            for each in dynamics.monitors
+            if each.margins(self.problem.network.initial)
+        ]
+        if flags and np.ptp(self._mean_field.states[1:, flags], axis=0).any():
+            return "noise decides when a condition first holds"
         return dynamics.why_queued
 
     @cached_property

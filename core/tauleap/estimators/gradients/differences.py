@@ -28,7 +28,7 @@ class DifferencesTuning(Tuning):
     first_step: float = 1 / 8  # of the value; a long step keeps down the noise of sampled means
     shrinking: float = 3  # of the step, where its bias is too large
     first_accuracy: float = 3e-3  # relative, of the means from which the tolerance is first judged
-    stage: float = 30  # the means narrow by so much at most in one round, so that there is always an answer
+    stage: float = 30  # sampled means narrow by so much in one round, so that there is always an answer
     aim: float = 0.3  # of the tolerance, for the means' own errors, which also blur the bias
     resolved: float = 0.25  # one-sided derivatives that miss by a larger share say nothing yet
     most_rounds: int = 12  # the step is then a few millionths of the value
@@ -92,7 +92,8 @@ class Differences:
                 and np.isfinite(widths).all()
             )
             bound = noise + misses.max(initial=0) if is_resolved else np.inf
-            table.keep([name], slope, bound, "differences")
+            if all(answer.converged for answer in answers) or bound <= table.half_widths[table.place[name]]:
+                table.keep([name], slope, bound, "differences")
             yield True
             target, reached = (
                 float(table.targets([name], surely=False)[0]),
@@ -107,7 +108,8 @@ class Differences:
             if sure_bias > target / 2 or noise < target / 2 < misses.max(initial=0):
                 step /= tuning.shrinking
             allowed = tuning.aim * target * step / np.abs(stencil.weights).sum()
-            tolerance = Tolerance(max(allowed, reached / tuning.stage, 1e-300))
+            is_sampled = any(answer.sampling for answer in answers)
+            tolerance = Tolerance(max(allowed, reached / tuning.stage ** (1 if is_sampled else 3), 1e-300))
         table.notes.append(
             f"The differences by {excerpt(name)} do not settle as their step shrinks: the mean may jump or bend there."
         )

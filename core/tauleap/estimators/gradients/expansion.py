@@ -17,11 +17,8 @@ from tauleap.estimators.gradients.inputs import Role
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import ModelError
 from tauleap.execution import RunOptions
-from tauleap.formulas import COMPARISONS, dependents
 from tauleap.kernels import Floats
 from tauleap.model import parameter_slopes
-
-_KINKED = (*COMPARISONS, "floor", "min", "max", "abs", "sqrt")
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,8 @@ class ExpandedGradientTuning(Tuning):
     strongest_noise: float = 0.25  # the mean's first order over g's span, past which the series fails
     quickening: float = 10  # a gradient's orders are taken to shrink so much more slowly than the mean's...
     least_share: float = 0.15  # ...and the rest to be no less than this share of the first
-    steepness: float = 5  # θ d/dθ of what a parabola does not show of the laws, over its own size
+    steepness: float = 2  # θ d/dθ of what a parabola does not show, over its size, through the variances
+    per_deviation: float = 6  # the same of a threshold's chance, for each deviation that a count moves
     branch_steepness: float = 50  # the same of a branch's chance e⁻ᴵ, where I counts up to about 20
     solver_slack: float = 100  # times the accuracy of the rate equations, for what they pass on to their dual
     fluke_share: float = 1 / 8  # of the change from the mesh before, in case the last is small by chance
@@ -73,7 +71,7 @@ class ExpandedGradient:
             channels.smooth([slopes.formulas[k] for k in acting]),
             channels.smooth(slopes.of_g),
         )
-        return bool(self._names)
+        return bool(self._names and channels.variables)
 
     def _terms(self, noise: LinearNoise) -> SlopeTerms:
         self._context.allowance.spend(
@@ -100,7 +98,6 @@ class ExpandedGradient:
         noise, scales = series.noise, table.inputs.scales(self._names)
         share = 0.0 if self._is_exact(noise) else 1.0  # of the first order, which bounds those that follow
         is_weak = not share or noise.size[0] < tuning.strongest_noise * series.span[0]
-        of_laws, of_branches = self._steepnesses(noise)
         risk: float | None = None
         values: list[Floats] = []
         for finer in series.refined_noises():
@@ -120,15 +117,22 @@ class ExpandedGradient:
             if risk is None:
                 if share and (terms.size > targets / 2).any():
                     share = self._share_after_first_order(noise)
-                self._negligible = float((targets * scales).min()) / of_branches
+                self._negligible = float((targets * scales).min()) / tuning.branch_steepness
                 risk = series.risk(0, math.inf, with_tails=True)
             rest = (
                 share * terms.size
                 + terms.beyond
                 + tuning.solver_slack * series.trajectory.accuracy * terms.leading_size
             )
-            rest += (of_laws * noise.beyond[0] + of_branches * risk) / scales
-            table.keep(self._names, slopes, rest + of_mesh, "expansion", is_sound=len(values) > 2)
+            unseen = tuning.steepness * noise.beyond[0] + tuning.branch_steepness * risk
+            rest += (unseen + self._steepness_at_thresholds(noise) * series.crossing[0]) / scales
+            table.keep(
+                self._names,
+                slopes,
+                table.claimed(slopes, rest + of_mesh),
+                "expansion",
+                is_sound=len(values) > 2,
+            )
             table.keep_mean(
                 series.trajectory.values[0] + finer.shift[0],
                 share * finer.size[0]
@@ -140,22 +144,13 @@ class ExpandedGradient:
             if len(values) > 2 and not (of_mesh > np.where(rest < targets, targets - rest, rest)).any():
                 return
 
-    def _steepnesses(self, noise: LinearNoise) -> tuple[float, float]:
-        """θ d/dθ over its own size: of what a parabola does not show of the laws, and of a branch's chance.
-
-        Near a kink both change within one deviation, and a parameter can move a count by all of itself.
-        """
-        channels, tuning = noise.channels, self.tuning
-        means, variances = noise.output_states[0, channels.columns], np.diag(noise.output_covariances[0])
-        at_kinks = tuning.steepness * float((np.abs(means) / np.sqrt(variances + 1)).max(initial=1))
-        dynamics = channels.dynamics
-        laws = [
-            *(dynamics.rates[j] for j in channels.reactions),
-            *dynamics.flows.values(),
-            *channels.observables.formulas,
-        ]
-        has_kinks = any(node.op in _KINKED for law in laws for node in dependents(law, channels.variables))
-        return max(at_kinks * has_kinks, tuning.steepness), max(at_kinks, tuning.branch_steepness)
+    def _steepness_at_thresholds(self, noise: LinearNoise) -> float:
+        """θ d/dθ of the chance of crossing one, over that chance. A parameter can move a count by all of itself."""
+        means, variances = (
+            noise.output_states[0, noise.channels.columns],
+            np.diag(noise.output_covariances[0]),
+        )
+        return self.tuning.per_deviation * float((np.abs(means) / np.sqrt(variances + 1)).max())
 
     def _is_exact(self, noise: LinearNoise) -> bool:
         """With linear rates the series ends at the variance."""

@@ -21,6 +21,7 @@ from tauleap.formulas import COMPARISONS, TIME, Expr, evaluate, gradient, names,
 from tauleap.model import Network, Problem, channel_slopes
 
 _LOGIC = ("and", "or", "not")
+_MANY = 1000  # molecules, at which a difference of one is a derivative to six digits
 
 
 class Role(Enum):
@@ -169,11 +170,18 @@ def _roles(problem: Problem, inputs: Sequence[str]) -> dict[str, Role]:
     other = {*names(*rest), *on_others, *closed, *opening, *zeros, *dynamics.variables, *network.flows}
     read = names(*smooth, *rest) | needed
 
+    changed = {
+        name
+        for each in (*(r.change for r in network.reactions), *(e.assignments for e in network.events))
+        for name in each
+    }
+
     def role(name: str) -> Role:
         if name not in read:
             return Role.IDLE
-        if name in network.initial:
-            return Role.COUNT
+        if name in network.initial:  # many molecules that nothing changes act as a parameter does
+            is_constant = name not in changed and name not in on_counts and name not in names(*rest)
+            return Role.RATE if is_constant and network.initial[name] >= _MANY else Role.COUNT
         return Role.THRESHOLD if name in on_counts else Role.OTHER if name in other else Role.RATE
 
     return {name: role(name) for name in inputs}

@@ -25,7 +25,13 @@ class LatticeGradientRoute:
                 raise TooLarge("This network has too many likely states for the lattice.")
             earlier = None
             for found in lattice_gradients(MarkovChain(context.problem), names, budget):
-                table.keep(names, found.slopes, found.errors, "lattice", is_sound=earlier is not None)
+                table.keep(
+                    names,
+                    found.slopes,
+                    table.claimed(found.slopes, found.errors),
+                    "lattice",
+                    is_sound=earlier is not None,
+                )
                 table.keep_mean(found.mean, found.mean_error)
                 if earlier is not None and (not table.pending(names) or (found.errors > earlier / 2).all()):
                     return

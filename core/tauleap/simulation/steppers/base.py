@@ -37,6 +37,7 @@ class Stepper(ABC):
     compiler: ClassVar[type[Compiled]] = Compiled
     has_dual: ClassVar[bool] = False
     is_random: ClassVar[bool] = True
+    can_halt: ClassVar[bool] = False  # it ends a path once HALTED is set, and so needs no rates of 0
     count_type: ClassVar[type] = np.int64
 
     problem: Problem

@@ -17,6 +17,7 @@ _START_EVENTS = 10  # to start a path costs as much as this many events
 
 class ExactStepper(Stepper):
     method = "ssa"
+    can_halt = True
 
     @property
     def step_work(self) -> float:

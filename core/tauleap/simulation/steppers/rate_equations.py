@@ -13,7 +13,7 @@ from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
 from tauleap.formulas import ONE, Expr, polynomial_degree
 from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
-from tauleap.model import Network, events_on_state, signs_and_sizes
+from tauleap.model import STOP_TIME, Network, events_on_state, signs_and_sizes
 from tauleap.simulation.compiler import CompiledForReals, real_rates
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stops import can_grow, why_stopped
@@ -169,7 +169,13 @@ class RateEquations:
     ) -> tuple[Floats, int]:
         """The states (variable, time), and the number of steps taken."""
         states = np.empty((self._program.variables, len(times)))
-        return states, sum(1 for _ in recorded(self.steps(pulse, most, start), times, states)) - 1
+        halt, steps = self._program.halt if STOP_TIME in self.compiled.dynamics.index else -1, -1
+        for time, state, _ in recorded(self.steps(pulse, most, start), times, states):
+            steps += 1
+            if halt >= 0 and state[halt]:
+                states[:, times > time] = state[:, None]
+                break
+        return states, steps
 
     @property
     def blocked(self) -> set[int]:
@@ -312,6 +318,7 @@ class OdeStepper(Stepper):
     compiler = CompiledForEquations
     compiled: CompiledForEquations
     is_random = False
+    can_halt = True
     count_type = float
 
     @property
