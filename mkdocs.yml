@@ -8,6 +8,7 @@ nav:
   - Start here: index.md
   - Method: method.md
   - Routes to an answer: routes.md
+  - Courses, gradients and first passages: questions.md
   - Models: models.md
   - Large networks: large.md
   - Dashboard: dashboard.md

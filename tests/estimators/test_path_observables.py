@@ -37,6 +37,8 @@ KNOWN = [
     (RACE, "first_time(A > 0)", 0.5, Q / 2),
     (RACE, "ever(A > 1) * B", 1, 3 * stats.poisson(2).sf(1)),
     (CLOCKED, "first_time(X >= 1)", 9, np.sqrt(np.pi) / 2),
+    (CLOCKED, "integral(X)", 1.5, 1.5**3 / 3),
+    (RESET, "integral(X == 4)", 1, 0),
     (RESET, "ever(X == 4)", 1, stats.poisson(3).sf(3)),
 ]
 IDS = [observable for _, observable, *_ in KNOWN]
@@ -54,7 +56,7 @@ def test_the_reference_cases_converge(case):
 @pytest.mark.parametrize("network, observable, t_end, mean", KNOWN, ids=IDS)
 def test_the_lattice(network, observable, t_end, mean):
     solved = exact(network, observable, t_end)
-    assert abs(solved.mean - mean) <= solved.error + 1e-9 and solved.error < 1e-4 * abs(mean)
+    assert abs(solved.mean - mean) <= solved.error + 1e-9 and solved.error < 1e-4 * max(abs(mean), 0.1)
 
 
 @pytest.mark.parametrize("method, share", [("ssa", 0.01), ("leap", 0.04), ("auto", 0.01)])
@@ -147,3 +149,11 @@ def test_a_function_or_a_parameter_of_the_model_keeps_its_name(name):
 def test_bad_input_is_named(function, observable, message):
     with pytest.raises(ModelError, match=message):
         function(DECAY, observable, 1, atol=0.1)
+
+
+def test_the_expansion_sees_a_peak_that_just_falls_short():
+    """B peaks at 10¹⁰/e, with a deviation of 48,000, half of which it lacks. Cell by cell it lacks hundreds."""
+    network = tauleap.parse("A => B; A; B => ; B; A = 1e10; B = 0")
+    with pytest.raises(ModelError, match="Noise may carry a path over a threshold"):
+        estimate(network, f"ever(B > {1e10 / np.e + 24_000})", 3, atol=0.01, method="expansion")
+    assert estimate(network, "ever(B > 4e9)", 3, atol=0.01, method="expansion").mean == 0

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from tqdm import tqdm
@@ -16,7 +17,7 @@ from tqdm import tqdm
 import tauleap
 from tauleap.simulation.compiler import compile_network
 
-DIMER = tauleap.load("dimer")
+DIMER, SIR = tauleap.load("dimer"), tauleap.load("sir")
 TOTAL = "X1+X2+X3"
 BUSY = tauleap.parse("=> X; 1e8\nX => ; X\nX = 0")
 PATIENCE = 60
@@ -41,7 +42,14 @@ def fingerprint(**running):
     grid = tauleap.sweep(
         DIMER, TOTAL, 10, steps=[50, 2500], epsilon=[None, 0.05], paths=32, seed=4, **running
     )
-    arrays = leaps.X2, exact.X2, error.density, error.proposed_mesh, mesh, grid.dual
+    later = tauleap.simulate(DIMER, 0.02, start=exact, until="X2 > 38000", dt=0.01, seed=4, **running)
+    passage = tauleap.estimate(
+        SIR, "first_time(I > 30) + integral(I)", 9, rtol=0.01, method="ssa", seed=4, **running
+    )
+    course = tauleap.time_course(DIMER, ["X1", "X2"], [0.1, 1], atol=3, method="leap", seed=4, **running)
+    slopes = tauleap.sensitivity(SIR, "R", 3, rtol=0.1, method="leap", seed=4, **running)
+    arrays = leaps.X2, exact.X2, error.density, error.proposed_mesh, mesh, grid.dual, later.stop_time
+    arrays += np.array(passage.mean), course.mean, course.half_width, slopes.mean, slopes.half_width
     return [error.dual, error.half_step, answer.mean, answer.half_width, *(a.data.tobytes() for a in arrays)]
 
 

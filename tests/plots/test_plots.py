@@ -24,6 +24,14 @@ RESULTS = {
     "sweep of a value": lambda: tauleap.sweep(
         load("decay-2"), "X", 1.0, steps=8, values={"c": [1, 2]}, seed=1
     ),
+    "stopped": lambda: tauleap.simulate(load("sir"), 10.0, until="I > 30", paths=30, seed=1),
+    "never stopped": lambda: tauleap.simulate(load("sir"), 1.0, until="I > 300", paths=30, seed=1),
+    "course": lambda: tauleap.time_course(load("gene"), ["M", "D"], [0, 0.5, 1], rtol=0.05, sd=True, seed=1),
+    "short of time": lambda: tauleap.time_course(
+        load("sir"), "I", [1], atol=1e-9, method="ssa", max_seconds=0.01
+    ),
+    "slopes": lambda: tauleap.sensitivity(load("gene"), "D", 1.0, rtol=0.02, seed=1),
+    "slopes of 0": lambda: tauleap.sensitivity(parse(CONSERVED + "; k = 5"), "A + B - k", 1.0, atol=1),
     "law": lambda: tauleap.exact(load("schlogl")),
     "grid": lambda: tauleap.exact(load("decay-2"), grid=16),
     "theory": lambda: tauleap.theory(load("schlogl")),
@@ -87,3 +95,22 @@ def test_variables_are_drawn_apart_from_counts():
         "Paths": ["A"],
         "Paths of the variables": ["V"],
     }
+
+
+def test_a_course_is_a_band_of_its_intervals():
+    course = RESULTS["course"]()
+    band = next(iter(figures(course)["Means, with their 95% intervals"]))
+    mean, width = course.mean.values[0], course.half_width.values[0]
+    assert np.array_equal(band.array().T, [[0, 0.5, 1], mean - width, mean + width])
+
+
+def test_bars_are_ranked_by_their_size():
+    slopes = RESULTS["slopes"]()
+    (figure,) = figures(slopes).values()
+    names = [name for _, name in figure.opts.get("plot").kwargs["yticks"]]
+    corners = np.concatenate([mark.array() for mark in figure if isinstance(mark, hv.Rectangles)])
+    heights = (corners[:, 1] + corners[:, 3])[np.argsort(corners[:, 0])]
+    assert (
+        np.array_equal(heights, slopes.elasticity.sel(parameter=names))
+        and (np.diff(np.abs(heights)) > 0).all()
+    )

@@ -62,7 +62,7 @@ def _earlier_paths(content: bytes, network: Network) -> xr.Dataset:
     import xarray as xr
 
     columns = [column_name(name, ("path", "time")) for name in (*network.species, *network.reported)]
-    ends = read_path_ends(content, [*columns, STOP_COORDINATE])
+    ends = read_path_ends(content, dict.fromkeys([*columns, STOP_COORDINATE]))
     runs = xr.Dataset({name: ("path", values) for name, values in ends.items()})
     return runs.set_coords(
         [name for name in ("time", STOP_COORDINATE) if name in ends and name not in columns]

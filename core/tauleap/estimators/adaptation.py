@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +30,7 @@ from tauleap.error import (
 )
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, ModelWarning, Remedy
-from tauleap.execution import Executor, Progress, RunOptions, Stream, stream_key
+from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import Network, Problem, check_positive, check_whole
 from tauleap.results import AdaptedMesh, Interval
@@ -95,6 +95,7 @@ class MeshAdapter:
         self._clock = clock_steps(problem.dynamics, mean_field.states, problem.t_end)
         self._stiffness: list[Stiffness] = [mean_field.stiffness if leap.is_explicit else mean_field.ringing]
         self._surveys = 0
+        self.most_steps: Callable[[Leap], int] = lambda _: MAX_STEPS  # of a survey's path
 
     def stable(self, product: float = SAFE_STEP) -> StepDensity:
         """By the rate equations and by the latest paths, whichever is stiffer."""
@@ -131,7 +132,7 @@ class MeshAdapter:
         )
         self._surveys += 1
         job = LeapSampler(
-            stepper,
+            replace(stepper, max_steps=self.most_steps(stepper)),
             stream_key(self.options.seed, Stream.SURVEY, self._surveys),
             [StepProbes(), *course, *dual],
         )

@@ -38,8 +38,7 @@ class CourseEntries:
 
     tuning = EntriesTuning()
 
-    def __init__(self, problem: Problem, method: str, known: np.ndarray | bool = False) -> None:
-        """Nothing is asked of the entries that are `known`."""
+    def __init__(self, problem: Problem, method: str) -> None:
         self.problem, self._method, self._done = problem, method, 0
         shape = len(problem.observables), len(problem.times)
         self.means, self.half_widths = np.full(shape, np.nan), np.full(shape, np.inf)
@@ -47,7 +46,6 @@ class CourseEntries:
         self._sizes = np.zeros(shape)  # that each is sure to have, or else by the rate equations
         self.is_sound = np.zeros(shape, bool)  # a sampler's interval counts only once it has searched enough
         self.is_fixed = np.zeros(shape, bool)  # the same on every path
-        self._known = np.broadcast_to(known, shape)
         self._take_fixed()
 
     def meet(self, tolerance: Tolerance, options: RunOptions, atols: Floats | None = None) -> None:
@@ -65,8 +63,6 @@ class CourseEntries:
         return [(i, k) for k in reversed(range(times)) for i in range(observables)]
 
     def _tolerance_of(self, entry: Entry) -> Tolerance:
-        if self._known[entry]:
-            return Tolerance(math.inf)
         if self._atols is not None:
             return Tolerance(float(self._atols[entry]))
         return self._tolerance.beside(float(self._sizes.max())) if self._tolerance.rtol else self._tolerance

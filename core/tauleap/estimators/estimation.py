@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +14,7 @@ from tauleap.estimators.base import (
 )
 from tauleap.estimators.influence import influence_on
 from tauleap.estimators.selection import ESTIMATORS, selection_for
-from tauleap.exceptions import listing
+from tauleap.exceptions import excerpt
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.formulas import names
 from tauleap.model import Network, Observable, Problem, check_choice
@@ -139,11 +140,13 @@ def is_constant(g: Observable) -> bool:
 
 def with_note_on_rarity(answer: EstimateResult, g: Observable) -> EstimateResult:
     """Where the chance of a condition could not be told from 0."""
-    flags = [monitor for monitor in g.dynamics.monitors if monitor.flag in names(g.formula)]
-    if answer.converged or not (flags and answer.warnings and abs(answer.mean) <= answer.half_width):
+    read = names(g.formula)
+    has_flag = any(each.flag in read and len(each.assignments) == 1 for each in g.dynamics.monitors)
+    is_unseen = answer.mean == 0 or abs(answer.mean) <= answer.half_width < math.inf
+    if answer.converged or not (has_flag and answer.warnings and is_unseen):
         return answer
     note = (
-        f"The event of {listing(monitor.name for monitor in flags)} is too rare to be measured by the paths that "
+        f"The event in {excerpt(g.text)} is too rare to be measured by the paths that "
         "can be afforded, so the result is only an upper bound. The lattice reaches such chances, but only on a "
         "network with few likely states."
     )

@@ -14,8 +14,10 @@ from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.execution import Pulse, Stream
+from tauleap.formulas import substitute
 from tauleap.kernels import LANES
-from tauleap.simulation import BLOCK_BYTES, Stepper, select_stepper
+from tauleap.model import integrating_by_events
+from tauleap.simulation import BLOCK_BYTES, DirectInPacks, Stepper, select_stepper
 
 _VALUE_WORK = 20  # of evaluating g and the moments, for one entry of one path
 _VALUE_BYTES = 40  # of the same
@@ -34,7 +36,11 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return select_stepper("ssa", self.problem.network).of(self.problem)
+        problem = self.problem
+        if problem.dynamics.integrands and not DirectInPacks.takes(problem.network, LANES):
+            network, meanings = integrating_by_events(problem.network)
+            problem = problem.asking(substitute([g.written for g in problem.observables], meanings), network)
+        return select_stepper("ssa", problem.network).of(problem)
 
     @cached_property
     def path_work(self) -> float:

@@ -30,10 +30,10 @@ from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.exceptions import BudgetExceeded, Remedy, listing
-from tauleap.execution import Stream, stream_key
+from tauleap.execution import MAX_STEPS, Stream, stream_key
 from tauleap.kernels import LANES, Floats
 from tauleap.model import events_that_may_repeat
-from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks
+from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Leap
 
 _HALF, _EXACT = "half the step", "exact, coupled"
 
@@ -44,6 +44,8 @@ class LeapTuning(MultilevelTuning):
     survey_paths: int = 8 * LANES  # that the pilot's surveys take at the least
     worthwhile_work: float = 3e8  # a rival that needs less is not worth the pilot
     dearest_path: float = 10  # times a rival's path; no control variate is trusted to make up for more
+    most_halved: float = 8  # steps to a cell, at which a pilot is given up...
+    dearest_halved_path: float = 2  # ...if its path has also cost so many times a rival's
     trusted_gain: float = 100.0  # of the control variate; below it the dual is a poor guide
     levels_if_trusted: float = 5  # all levels' work over the first's, where the dual removes most bias,
     levels_if_corrected: float = 15  # where it removes some,
@@ -86,8 +88,14 @@ class LeapEstimator(MultilevelMonteCarlo):
         return self.tuning.overhead_paths * self.path_work
 
     def deserves_pilot(self, best_work: float, rival_path_work: float) -> bool:
+        self._adapter.most_steps = partial(self._most_steps, rival_path_work)
         could_win = best_work > max(self.tuning.worthwhile_work, self.pilot_work)
         return could_win and self.path_work < self.tuning.dearest_path * rival_path_work
+
+    def _most_steps(self, rival_path_work: float, stepper: Leap) -> int:
+        """Scarce species can halve the steps far more often than was predicted. The rival then goes first."""
+        affordable = self.tuning.dearest_halved_path * rival_path_work / stepper.step_work
+        return int(min(max(self.tuning.most_halved * stepper.cells, affordable), MAX_STEPS))
 
     def run_pilot(self) -> None:
         self._adapter.options = self.context.options_for(self.tuning.survey_paths * self.path_work)

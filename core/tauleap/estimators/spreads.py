@@ -9,7 +9,7 @@ import numpy as np
 from tauleap.estimators.base import Tolerance
 from tauleap.estimators.entries import CourseEntries, targets_of
 from tauleap.execution import RunOptions
-from tauleap.formulas import TIME, Expr, apply, number
+from tauleap.formulas import TIME, ZERO, Expr, apply, number
 from tauleap.kernels import Floats
 
 _ROUGH = (
@@ -33,36 +33,42 @@ def spreads_of(means: CourseEntries, tolerance: Tolerance, options: RunOptions, 
     """It narrows the means further where their own error would swamp a deviation."""
     problem, fixed = means.problem, means.is_fixed
     sd, widths, is_sound = np.where(fixed, 0.0, np.nan), np.where(fixed, 0.0, np.inf), fixed.copy()
-    atols, converged, warnings = None, fixed, list[str]()
+    atols, rough = None, Tolerance(tolerance.atol**2, _ROUGH)
     for _ in range(_ROUNDS + 1):
-        centres = np.nan_to_num(means.means)
         squares = [
-            (g.written - _through(problem.times, c)) ** 2
-            for g, c in zip(problem.observables, centres, strict=True)
+            ZERO if is_fixed.all() else (g.written - _through(problem.times, np.nan_to_num(centres))) ** 2
+            for g, centres, is_fixed in zip(problem.observables, means.means, fixed, strict=True)
         ]
-        found, rough = (
-            CourseEntries(problem.asking(squares), method, known=converged),
-            Tolerance(tolerance.atol**2, _ROUGH),
-        )
+        found = CourseEntries(problem.asking(squares), method)
         found.meet(rough, options, atols)
-        middle = np.sqrt(found.means.clip(0))
-        with np.errstate(invalid="ignore"):
-            low = np.sqrt((found.means - found.half_widths - means.half_widths**2).clip(0))
-            width = np.maximum(np.sqrt((found.means + found.half_widths).clip(0)) - middle, middle - low)
-        better = ~converged & ~(widths < np.nan_to_num(width, nan=np.inf, posinf=np.inf))
+        middle, width = _roots(found, means.half_widths)
+        # One round gives a smooth curve, so it replaces the last wherever it is good enough.
+        is_enough = found.is_sound & (width <= targets_of(tolerance, middle))
+        better = ~fixed & (is_enough | (width <= widths))
         sd[better], widths[better], is_sound[better] = middle[better], width[better], found.is_sound[better]
-        targets = targets_of(tolerance, sd)
-        converged = is_sound & (widths <= targets)
-        warnings = [note for answer in found.answers.values() for note in answer.warnings]
+        converged = is_sound & (widths <= targets_of(tolerance, sd))
         if converged.all() or options.is_out_of_time:
             break
-        least = np.nan_to_num(sd - widths, neginf=0).clip(0)
-        least = np.maximum(least, np.nan_to_num(sd) / 4)  # where c was far off, the rough bound says little
+        least = np.nan_to_num(
+            np.maximum(sd - widths, sd / 4)
+        )  # where c was far off, the lower bound says little
         targets = targets_of(tolerance, least)
         room = targets * np.maximum(least, targets)
-        means.meet(tolerance, options, np.where(converged, np.inf, np.sqrt(_FOR_THE_CENTRE * room)))
+        means.meet(tolerance, options, np.sqrt(_FOR_THE_CENTRE * room))
         atols = _FOR_THE_SQUARE * room - targets**2
-    return Spreads(sd, np.nan_to_num(widths, nan=np.inf, posinf=np.inf), converged, warnings)
+    return Spreads(
+        sd, widths, converged, [note for answer in found.answers.values() for note in answer.warnings]
+    )
+
+
+def _roots(squares: CourseEntries, errors_of_centres: Floats) -> tuple[Floats, Floats]:
+    """The deviations and their half-widths. A variance is E(g − c)² less (E g − c)²."""
+    with np.errstate(invalid="ignore"):
+        reach = squares.half_widths + errors_of_centres**2
+        low, middle, high = np.sqrt(
+            (squares.means + np.array([-reach, 0 * squares.means, squares.half_widths])).clip(0)
+        )
+        return middle, np.nan_to_num(np.maximum(high - middle, middle - low), nan=np.inf, posinf=np.inf)
 
 
 def _through(times: Floats, values: Floats) -> Expr:

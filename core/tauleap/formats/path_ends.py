@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 from tauleap.exceptions import ModelError, excerpt
-from tauleap.formats.csv_rows import number_in, rows_in
+from tauleap.formats.csv_rows import Row, number_in, rows_in
 from tauleap.formats.decoding import decode
 from tauleap.model import MOST_PLAIN_BYTES
 
@@ -21,18 +22,13 @@ def read_path_ends(content: bytes, wanted: Collection[str]) -> dict[str, list[fl
             "Only their ends are needed, so write them at the final time alone.",
         )
     rows = rows_in(decode(content))
-    heads = (k for k, (_, cells) in enumerate(rows) if set(_AXES) <= {cell.lower() for cell in cells})
+    heads = (k for k, (_, cells) in enumerate(rows) if set(_AXES) <= set(map(_plain, cells)))
     if (first := next(heads, len(rows))) >= len(rows) - 1:
         raise ModelError("The file has no rows under columns headed path and time.", _AS_WRITTEN)
-    header = [
-        cell.lower() if cell.lower() in _AXES and cell not in wanted else cell for cell in rows[first][1]
-    ]
-    columns = {name: header.index(name) for name in (*_AXES, *wanted) if name in header}
-    for name in [name for name in columns if header.count(name) > 1]:
-        raise ModelError(f"Line {rows[first][0]}: two columns are headed {excerpt(name)}.", "Delete one.")
+    header, columns = rows[first][1], _columns(rows[first], [*_AXES, *wanted])
     ends: dict[float, dict[str, float]] = {}
     for line, cells in rows[first + 1 :]:
-        if cells == rows[first][1]:  # the header again, as where two files were joined
+        if cells == header:  # the header again, as where two files were joined
             continue
         if any(cells[len(header) :]):
             raise ModelError(f"Line {line} has more cells than the header.", "Write decimals with a point.")
@@ -41,3 +37,23 @@ def read_path_ends(content: bytes, wanted: Collection[str]) -> dict[str, list[fl
         if row["time"] >= ends.get(row["path"], row)["time"]:
             ends[row["path"]] = row
     return {name: [ends[path][name] for path in sorted(ends)] for name in columns if name != "path"}
+
+
+def _columns(header: Row, names: Sequence[str]) -> dict[str, int]:
+    """A head that is no name as it stands may be one in other case, or with spaces for its underscores."""
+    line, cells = header
+    alike = Counter(map(_plain, names))
+    spelled = {_plain(name): name for name in names if alike[_plain(name)] == 1}
+    known, found = set(names), dict[str, int]()
+    for k, cell in enumerate(cells):
+        if name := cell if cell in known else spelled.get(_plain(cell)):
+            if name in found:
+                raise ModelError(f"Line {line}: two columns are headed {excerpt(name)}.", "Delete one.")
+            found[name] = k
+    if not found.keys() >= set(_AXES):
+        raise ModelError(f"Line {line}: the columns of path and time must be headed in lower case.")
+    return found
+
+
+def _plain(head: str) -> str:
+    return "_".join(head.casefold().split())

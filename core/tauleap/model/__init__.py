@@ -26,7 +26,14 @@ from tauleap.model.limits import (
     check_size,
 )
 from tauleap.model.moments import alarms, gathered, solve_for_time, unsolved_switches, watch
-from tauleap.model.monitors import HALTED, STOP_TIME, Monitor, frozen_when_halted, stopping
+from tauleap.model.monitors import (
+    HALTED,
+    STOP_TIME,
+    Monitor,
+    frozen_when_halted,
+    integrating_by_events,
+    stopping,
+)
 from tauleap.model.network import Event, Network, system_size
 from tauleap.model.observables import Observable
 from tauleap.model.parameter_slopes import RateDerivatives, channel_slopes, parameter_slopes, slopes_of_g
@@ -48,9 +55,9 @@ __all__ = [
     "Units", "alarms", "bounding_normal", "bridge_polynomial", "build", "channel_slopes", "check_choice",
     "check_length", "check_network", "check_positive", "check_size", "check_times", "check_whole",
     "collector_paused", "dynamics_of", "event_map", "events_on_state", "events_that_may_repeat",
-    "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery", "gathered", "is_whole",
-    "largest_amount", "molecules", "parameter_slopes", "parse_observable", "path_uniform", "product",
-    "pruned", "random_names", "random_rounding", "rate_gradients", "rate_table", "rounded", "says_nothing",
-    "signs_and_sizes", "slopes_of_g", "solve_for_time", "stays_whole", "stopping", "system_size",
-    "unsolved_switches", "watch",
+    "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery", "gathered",
+    "integrating_by_events", "is_whole", "largest_amount", "molecules", "parameter_slopes",
+    "parse_observable", "path_uniform", "product", "pruned", "random_names", "random_rounding",
+    "rate_gradients", "rate_table", "rounded", "says_nothing", "signs_and_sizes", "slopes_of_g",
+    "solve_for_time", "stays_whole", "stopping", "system_size", "unsolved_switches", "watch",
 ]  # fmt: skip

@@ -90,6 +90,28 @@ def monitored(
     return _with(network, monitors, flows), formulas
 
 
+def integrating_by_events(network: Network) -> tuple[Network, dict[str, Expr]]:
+    """For exact paths: the network without the flows of its integrals, and what then stands for each integral.
+
+    An integrand f that reads no time or flow stands still between changes, so ∫ f dt = f t − Σ t_k Δf_k.
+    An event keeps that sum, which spares the steppers a quadrature.
+    """
+    events, meanings, kept = [], {}, dict[str, float]()
+    # Where another event changes f in the same moment, this one's trigger might never turn false between.
+    unseen = {TIME.name, *network.flows, *(name for event in network.events for name in event.assignments)}
+    for name, integrand in network.flows.items():
+        if is_integral(name) and names(integrand).isdisjoint(unseen):
+            latest = symbol(f"{name[:-1]}, integrand>")
+            changes = {name: symbol(name) + TIME * (latest - integrand), latest.name: integrand}
+            differs = apply("not", apply("eq", integrand, latest))
+            events.append(Event(name.strip("<>"), differs, changes, true_before_start=False))
+            meanings[name], kept[latest.name] = symbol(name) + latest * TIME, 0.0
+    flows = {name: slope for name, slope in network.flows.items() if name not in meanings}
+    return replace(
+        network, parameters={**network.parameters, **kept}, events=(*network.events, *events), flows=flows
+    ), meanings
+
+
 def stopping(network: Network, condition: Expr, by_rates: bool) -> Network:
     """The network, brought to a halt where the condition first holds. Events of that very moment still fire.
 

@@ -25,7 +25,7 @@ def crossing_risk(noise: LinearNoise, span: Floats) -> Floats:
     triggers += [apply("lt", margin, 0) for margin in dynamics.watched_margins]
     chance = max(
         (
-            chance_of(_rarities(channels, each, *along).min(), _TRIES)
+            chance_of(_rarities(channels, each, *along, or_between=True).min(), _TRIES)
             for each in _thresholds(channels, *triggers)
         ),
         default=0.0,
@@ -78,16 +78,28 @@ def _jumps(
 
 
 def _rarities(
-    channels: ReactionChannels, threshold: Expr, states: Floats, times: Floats, covariances: Floats
+    channels: ReactionChannels,
+    threshold: Expr,
+    states: Floats,
+    times: Floats,
+    covariances: Floats,
+    or_between: bool = False,
 ) -> Floats:
-    """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer."""
+    """z²/2 for a margin of z deviations. It is less for a count that comes in few bursts, whose tail is longer.
+
+    With `or_between` it allows for a closer approach between the states, where the margin is least.
+    """
     margin = channels.smooth([threshold.args[0] - threshold.args[1]])
     values, slopes = margin.values(states, times)[:, 0], margin.slopes(states, times)[:, 0]
     variances = np.maximum(np.einsum("ki,kil,kl->k", slopes, covariances, slopes), 0)
     means, own = states[:, channels.columns], np.einsum("kii->ki", covariances)
     burst = np.where(channels.is_count, np.maximum(own / np.maximum(means, 1e-300), 1), 0)
     jumps = (np.abs(slopes) * burst).max(axis=1, initial=0)
-    rarities = values**2 / (2 * variances + 2 * jumps * np.abs(values) / 3)  # Bernstein's inequality
+    room = np.abs(values)
+    if or_between:
+        neighbours = np.stack([np.append(room[0], room[:-1]), np.append(room[1:], room[-1])])
+        room = np.where(room <= neighbours.min(axis=0), (2 * room - neighbours.max(axis=0)).clip(0), room)
+    rarities = room**2 / (2 * variances + 2 * jumps * room / 3)  # Bernstein's inequality
     # Where the solution itself crosses, paths are on the other side for about a deviation's worth of the cell.
     crosses = np.flatnonzero(values[1:] * values[:-1] < 0)
     share = np.sqrt(variances[crosses]) / np.abs(np.diff(values)[crosses])

@@ -13,7 +13,8 @@ from tauleap.simulation import RateEquations, recorded
 _STEP_WORK, _VARIABLE_WORK = 4e4, 2e3  # the solver's steps are taken in Python
 _STATES_FOR_A_COURSE = 200  # at which the size of each of its many entries is judged
 _FINAL_HALVINGS = 6  # of a mesh's last cell, since fast species forget all but the latest rates
-_LAST_SHARE = 1 / 16  # of the cell before an earlier output, which is cut off for the same reason
+_LAST_SHARE = 1 / 16  # of the cell before an earlier output, which is cut off for the same reason...
+_FEW_OUTPUTS = 24  # ...but with more, the cells are short anyway, and the first two meshes do without
 
 
 def step_work(problem: Problem) -> float:
@@ -69,7 +70,7 @@ class Trajectory:
         mesh = np.union1d(even[:-1], self.breaks)
         if len(outputs):  # the cells that they make must be halved too, or two meshes would agree by default
             ends = np.union1d(np.union1d(even[: -1 : 2**halvings], self.breaks), outputs)
-            late = outputs[outputs > 0]
+            late = outputs[(outputs > 0) & (len(outputs) <= _FEW_OUTPUTS or halvings > 1)]
             ends = np.union1d(ends, late - _LAST_SHARE * (late - ends[np.searchsorted(ends, late) - 1]))
             mesh = np.unique(
                 np.interp(np.arange((len(ends) - 1) * 2**halvings + 1) / 2**halvings, range(len(ends)), ends)

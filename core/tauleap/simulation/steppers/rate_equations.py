@@ -11,7 +11,7 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
-from tauleap.formulas import ONE, Expr, polynomial_degree
+from tauleap.formulas import ONE, TIME, Expr, names, polynomial_degree
 from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
 from tauleap.model import STOP_TIME, Network, events_on_state, signs_and_sizes
 from tauleap.simulation.compiler import CompiledForReals, real_rates
@@ -73,7 +73,12 @@ class CompiledForEquations(CompiledForReals):
     @cached_property
     def may_step_over(self) -> bool:
         """Whether a long step could miss something. The solver stops by itself where the clock sets off an event."""
-        return bool(self.dynamics.timed or self.dynamics.flows or events_on_state(self.dynamics))
+        dynamics = self.dynamics
+        # The monitors of an observable are only guides here. A path's stop is a result.
+        harmless = {each.name for each in dynamics.monitors if STOP_TIME not in each.assignments}
+        rules = dynamics.flows.keys() - dynamics.integrands.keys()
+        reads_time = dynamics.timed or TIME.name in names(*dynamics.integrands.values())
+        return bool(reads_time or rules or set(events_on_state(dynamics)) - harmless)
 
     @property
     def _moving(self) -> int:
