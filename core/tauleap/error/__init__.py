@@ -2,7 +2,7 @@
 
 from tauleap.error.approach import ClosestApproach
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
-from tauleap.error.course import TimeCourse
+from tauleap.error.course import CourseReader
 from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidistributed
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV
@@ -21,9 +21,9 @@ from tauleap.error.stability import STABILITY_LIMIT, Stiffness, stiffness_along
 
 __all__ = [
     "AUDIT_PENDING", "GUARD_PATHS", "NO_KOLMOGOROV", "SAFE_STEP", "STABILITY_LIMIT", "ClosestApproach",
-    "Columns", "Dual", "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner", "LeapSampler",
-    "MeanFieldSolution", "Moments", "Observer", "Sample", "Scores", "StepDensity", "StepProbes", "Stiffness",
-    "TimeCourse", "check_measures", "clock_steps", "equidistributed", "extend", "grow", "has_few_molecules",
-    "instability", "jacobian_of", "measure_error", "refine_weak_error", "solve_mean_field", "stability_limit",
-    "step_warnings", "stiffness_along", "weak_error",
+    "Columns", "CourseReader", "Dual", "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner",
+    "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample", "Scores", "StepDensity",
+    "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend", "grow",
+    "has_few_molecules", "instability", "jacobian_of", "measure_error", "refine_weak_error",
+    "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along", "weak_error",
 ]  # fmt: skip

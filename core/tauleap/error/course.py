@@ -16,7 +16,7 @@ _ENTRY_BYTES = 150  # of the columns that one path has for an entry, and of thei
 
 
 @dataclass
-class TimeCourse(Observer):
+class CourseReader(Observer):
     """Adds "value" and the margins as (entry, path). With `tangent` it adds "dual" and "control" too."""
 
     tangent: bool  # the stepper must have been prepared for the dual

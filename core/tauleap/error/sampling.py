@@ -92,7 +92,7 @@ def observe(run: LeapRun, observers: Sequence[Observer], live: Floats) -> Findin
             observer.follow(run, group, record)
     problem, finals, tallies = run.stepper.problem, by_path(run.state.finals), by_path(run.state.tallies).T
     found = Findings(dict(zip(("steps", "events", "halvings"), tallies, strict=True)), run.work)
-    if problem.entries == 1:  # several are read by a TimeCourse
+    if problem.entries == 1:  # several are read by a CourseReader
         found.columns["value"] = problem.g(finals)
         found.columns |= {f"margin {k}": margin for k, margin in enumerate(problem.g.margins(finals).T)}
     for observer in observers:

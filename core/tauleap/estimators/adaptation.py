@@ -13,6 +13,7 @@ import numpy as np
 from tauleap.error import (
     SAFE_STEP,
     STABILITY_LIMIT,
+    CourseReader,
     Dual,
     DualAudit,
     ErrorDensity,
@@ -22,7 +23,6 @@ from tauleap.error import (
     StepDensity,
     StepProbes,
     Stiffness,
-    TimeCourse,
     clock_steps,
     equidistributed,
     extend,
@@ -126,7 +126,7 @@ class MeshAdapter:
         """
         problem, tuning = self.problem, self.tuning
         stepper = self._leap.of(problem, Stepping(mesh=np.union1d(mesh, problem.times)), dual=True)
-        course = [TimeCourse(stepper.gives_dual)] if problem.entries > 1 else []
+        course = [CourseReader(stepper.gives_dual)] if problem.entries > 1 else []
         dual = (
             [Dual(control=True, drift_only=quiet, density=True)] if stepper.gives_dual and not course else []
         )

@@ -26,6 +26,7 @@ from tauleap.results import EstimateResult
 
 WHOLE = 1000  # progress is in thousandths
 NEAR_ZERO = 0.01  # of the largest entry of a vector: no relative tolerance is finer than at this size
+_TESTED_ACCURACY = 1e-4  # relative
 TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
 OTHER_METHODS = Remedy("With {}, another method is found.", "method", "auto")
 WIDER_TOLERANCE = "A wider tolerance takes less work."
@@ -48,6 +49,11 @@ class Tolerance:
 
     def at(self, mean: float) -> float:
         return max(self.atol, self.rtol * abs(mean))
+
+    def claimed(self, values: Floats, bounds: Floats) -> Floats:
+        """Bounds of derivatives or deviations are estimates, so none is finer than was tested or asked."""
+        asked = np.maximum(self.atol, self.rtol * np.abs(values))
+        return np.fmax(bounds, np.minimum(_TESTED_ACCURACY * np.abs(values), asked / 2))
 
     def beside(self, largest: float) -> Tolerance:
         """For one entry of a vector. One that is near 0 is judged against a share of the largest."""

@@ -15,12 +15,12 @@ import numpy as np
 from tauleap.error import (
     ClosestApproach,
     Columns,
+    CourseReader,
     Dual,
     ExactPartner,
     HalfStepPartner,
     LeapSampler,
     Observer,
-    TimeCourse,
 )
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.base import EstimationContext
@@ -228,7 +228,7 @@ class LeapEstimator(MultilevelMonteCarlo):
         """Of every leap, the coarse and the fine alike."""
         corrected, found = bool(self.pilot.corrected.any()), list[Observer]()
         if self.problem.entries > 1:
-            found.append(TimeCourse(corrected))
+            found.append(CourseReader(corrected))
         elif corrected:
             found.append(Dual(control=True, drift_only=True))
         return [*found, ClosestApproach()] if self.problem.dynamics.watched_margins else found

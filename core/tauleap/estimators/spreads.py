@@ -12,9 +12,8 @@ from tauleap.execution import RunOptions
 from tauleap.formulas import TIME, ZERO, Expr, apply, number
 from tauleap.kernels import Floats
 
-_ROUGH = (
-    0.2  # relative, of the first variances; a tolerance for a deviation is one for its square only at a size
-)
+# Relative, of the first variances; a tolerance for a deviation is one for its square only at a size.
+_ROUGH = 0.2
 _ROUNDS = 3  # after the rough one. The second serves where c was too far off for the first to show the size
 # In units of (tolerance × deviation), a variance may be off by 2. Its own half-width and c's error share that.
 _FOR_THE_SQUARE, _FOR_THE_CENTRE = 1.5, 0.4
@@ -49,16 +48,15 @@ def spreads_of(means: CourseEntries, tolerance: Tolerance, options: RunOptions, 
         converged = is_sound & (widths <= targets_of(tolerance, sd))
         if converged.all() or options.is_out_of_time:
             break
-        least = np.nan_to_num(
-            np.maximum(sd - widths, sd / 4)
-        )  # where c was far off, the lower bound says little
+        # Where c was far off, the lower bound says little.
+        least = np.nan_to_num(np.maximum(sd - widths, sd / 4))
         targets = targets_of(tolerance, least)
         room = targets * np.maximum(least, targets)
         means.meet(tolerance, options, np.sqrt(_FOR_THE_CENTRE * room))
         atols = _FOR_THE_SQUARE * room - targets**2
-    return Spreads(
-        sd, widths, converged, [note for answer in found.answers.values() for note in answer.warnings]
-    )
+    notes = [note for answer in found.answers.values() for note in answer.warnings]
+    sd[np.isinf(widths)] = np.nan  # what is left then is the distance of a guess from c
+    return Spreads(sd, tolerance.claimed(sd, widths), converged, notes)
 
 
 def _roots(squares: CourseEntries, errors_of_centres: Floats) -> tuple[Floats, Floats]:

@@ -16,8 +16,6 @@ from tauleap.execution import OutOfTime
 from tauleap.kernels import Floats
 from tauleap.results import Interval
 
-_TESTED_ACCURACY = 1e-4  # relative
-
 
 class GradientTable:
     """The derivative by each input, and the mean itself, which elasticities need."""
@@ -66,11 +64,6 @@ class GradientTable:
             if isinstance(stop, OutOfTime):
                 raise
             self.obstacle = stop
-
-    def claimed(self, slopes: Floats, bounds: Floats) -> Floats:
-        """A solver's bounds are estimates, so none claims more than has been tested, unless that was asked for."""
-        asked = np.maximum(self.tolerance.atol, self.tolerance.rtol * np.abs(slopes))
-        return np.maximum(bounds, np.minimum(_TESTED_ACCURACY * np.abs(slopes), asked / 2))
 
     def keep_mean(self, mean: float, half_width: float) -> None:
         if math.isfinite(mean) and half_width <= self.mean.half_width:

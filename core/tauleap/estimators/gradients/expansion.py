@@ -129,7 +129,7 @@ class ExpandedGradient:
             table.keep(
                 self._names,
                 slopes,
-                table.claimed(slopes, rest + of_mesh),
+                table.tolerance.claimed(slopes, rest + of_mesh),
                 "expansion",
                 is_sound=len(values) > 2,
             )

@@ -28,7 +28,7 @@ class LatticeGradientRoute:
                 table.keep(
                     names,
                     found.slopes,
-                    table.claimed(found.slopes, found.errors),
+                    table.tolerance.claimed(found.slopes, found.errors),
                     "lattice",
                     is_sound=earlier is not None,
                 )
