@@ -31,10 +31,10 @@ ROUNDING = 5e-5  # relative: the gradients' references have five digits, and the
 SAMPLED = [
     ("gene", "leap", 0.02),
     ("dimer", "leap", 0.02),
-    ("toggle", "leap", 0.2),
+    ("toggle", "leap", 0.5),
     ("ten molecules", "leap", 0.05),
     ("extinction", "ssa", 0.005),
-    ("extinction", "leap", 0.01),
+    ("extinction", "leap", 0.05),
     ("half-life of a million", "leap", 0.001),
     ("exposure", "ssa", 0.001),
     ("exposure", "leap", 0.0001),

@@ -157,3 +157,11 @@ def test_the_expansion_sees_a_peak_that_just_falls_short():
     with pytest.raises(ModelError, match="Noise may carry a path over a threshold"):
         estimate(network, f"ever(B > {1e10 / np.e + 24_000})", 3, atol=0.01, method="expansion")
     assert estimate(network, "ever(B > 4e9)", 3, atol=0.01, method="expansion").mean == 0
+
+
+def test_scarcity_after_the_first_passage_does_not_hold_up_the_leap():
+    """The species dies out long after it has halved."""
+    decay = tauleap.parse("X => ; X; X = 1e10")
+    found = tauleap.estimate(decay, "first_time(X <= 5e9)", 50, rtol=1e-3, seed=1, max_seconds=None)
+    assert abs(found.mean - np.log(2)) <= found.half_width
+    assert found.levels[0].paths < 4000  # the search for a rare branch would take 4 T over the tolerance

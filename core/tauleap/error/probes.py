@@ -121,4 +121,6 @@ class StepProbes(Observer):
 def has_few_molecules(network: Network, states: Floats, times: Floats) -> bool:
     """Whether some species was at times scarce, and being lost at a rate that could extinguish it."""
     gains, losses = jacobian_of(network).flows(states, times)
-    return bool(((states.T < FEW) & (losses > 0.05 * gains)).any())
+    halt = dynamics_of(network).halt
+    is_undecided = states[:, halt] == 0 if halt >= 0 else True  # what follows a halt cannot move the answer
+    return bool(((states.T < FEW) & (losses > 0.05 * gains) & is_undecided).any())

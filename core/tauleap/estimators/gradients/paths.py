@@ -105,11 +105,18 @@ class ScoreEstimator(LeapEstimator):
             work, (*_, answer) = self.work, self.answers()
             self._record()
             if not answer.converged or (self.work == work and name in table.pending(self._names)):
-                table.notes += answer.warnings
+                table.notes += self._why_short(pending)
                 given_up.add(name)
             if self.context.options.is_out_of_time:
                 break
         table.notes += [] if given_up else self.answer().warnings
+
+    def _why_short(self, pending: list[str]) -> list[str]:
+        """Of the name that is furthest from its tolerance, and not of the stage in hand."""
+        widths = self._table.half_widths[[self._table.place[name] for name in pending]]
+        with np.errstate(all="ignore"):
+            self._turn_to(pending[int(np.argmax(widths / self._table.targets(pending, surely=False)))])
+        return self.answer(self.trouble).warnings
 
     def _turn_to(self, name: str) -> None:
         k = self._names.index(name)
