@@ -165,3 +165,12 @@ def test_scarcity_after_the_first_passage_does_not_hold_up_the_leap():
     found = tauleap.estimate(decay, "first_time(X <= 5e9)", 50, rtol=1e-3, seed=1, max_seconds=None)
     assert abs(found.mean - np.log(2)) <= found.half_width
     assert found.levels[0].paths < 4000  # the search for a rare branch would take 4 T over the tolerance
+
+
+def test_a_condition_that_holds_from_the_start_needs_no_work():
+    births = tauleap.parse("=> X; 10; X => ; X; X = 0")
+    found = tauleap.estimate(births, "first_time(X == 0)", 1, rtol=0.01)
+    assert (found.mean, found.half_width, found.converged) == (0, 0, True)
+    assert tauleap.estimate(births, "ever(X < 3)", 1, rtol=0.01).mean == 1
+    soon = tauleap.estimate(births, "ever(X > 0)", 0.1, rtol=0.001)  # at once by the rate equations
+    assert abs(soon.mean - (1 - np.exp(-1))) <= soon.half_width

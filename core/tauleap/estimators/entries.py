@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.estimators.base import TIME_RAN_OUT, EstimationContext, SamplingEstimator, Tolerance
-from tauleap.estimators.estimation import is_constant, with_note_on_rarity
+from tauleap.estimators.estimation import is_constant, sure_start, with_note_on_rarity
 from tauleap.estimators.selection import Selection, selection_for
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
@@ -18,7 +18,6 @@ from tauleap.execution import RunOptions
 from tauleap.kernels import Floats
 from tauleap.model import Problem
 from tauleap.results import EstimateResult
-from tauleap.simulation import RateEquations
 
 Entry = tuple[int, int]  # the numbers of an observable and of a time
 
@@ -158,11 +157,8 @@ class CourseEntries:
         problem, dynamics = self.problem, self.problem.dynamics
         starts = np.tile(dynamics.start, (len(problem.times), 1))
         self.is_fixed[:] = np.array([is_constant(g) for g in problem.observables])[:, None]
-        if problem.times[0] == 0 and not dynamics.has_draws and not dynamics.why_queued:
-            _, starts[0], _ = next(
-                RateEquations(problem.network, problem.t_end).steps(tuple)
-            )  # once events have fired
-            self.is_fixed[:, 0] |= (starts[0, : len(problem.network.species)] % 1 == 0).all()
+        if problem.times[0] == 0 and (start := sure_start(problem)) is not None:
+            starts[0], self.is_fixed[:, 0] = start, True
         for i, g in enumerate(problem.observables):
             (fixed,) = np.nonzero(self.is_fixed[i])
             for k, value in zip(fixed.tolist(), g(starts[fixed], problem.times[fixed]).tolist(), strict=True):

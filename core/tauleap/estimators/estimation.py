@@ -17,10 +17,13 @@ from tauleap.estimators.selection import ESTIMATORS, selection_for
 from tauleap.exceptions import excerpt
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.formulas import names
+from tauleap.kernels import Floats
 from tauleap.model import Network, Observable, Problem, check_choice
 from tauleap.results import EstimateResult
+from tauleap.simulation import RateEquations
 
 CONSTANT = "No reaction changes the observable, so it is the same on every path."
+DECIDED = "Every condition in the observable holds from the start, so it is the same on every path."
 
 
 def estimate(
@@ -121,9 +124,9 @@ def refine_estimate(
 ) -> Iterator[EstimateResult]:
     """`estimate`, as the interval closes."""
     method, g = check_method(method), problem.g
-    if is_constant(g):
-        value, named = float(g(g.dynamics.start[None])[0]), "lattice" if method == "auto" else method
-        yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[CONSTANT])
+    if fixed := _fixed_value(problem):
+        (value, why), named = fixed, "lattice" if method == "auto" else method
+        yield EstimateResult(g.text, value, 0.0, 0.0, True, named, options.seed, warnings=[why])
     else:
         context = EstimationContext(problem, lambda _: tolerance, options)
         yield from (with_note_on_rarity(each, g) for each in selection_for(context, method).answers())
@@ -136,6 +139,24 @@ def check_method(method: object) -> str:
 
 def is_constant(g: Observable) -> bool:
     return g.is_conserved or not influence_on(g).variables
+
+
+def sure_start(problem: Problem) -> Floats | None:
+    """The state once the events of time 0 have fired, if it is the same on every path."""
+    if problem.dynamics.has_draws or problem.dynamics.why_queued:
+        return None
+    _, start, _ = next(RateEquations(problem.network, problem.t_end).steps(tuple))
+    return start if (start[: len(problem.network.species)] % 1 == 0).all() else None
+
+
+def _fixed_value(problem: Problem) -> tuple[float, str] | None:
+    """The value that g has on every path, and why."""
+    g, halt = problem.g, problem.dynamics.halt
+    if is_constant(g):
+        return float(g(g.dynamics.start[None])[0]), CONSTANT
+    if halt >= 0 and (start := sure_start(problem)) is not None and start[halt]:
+        return float(g(start[None])[0]), DECIDED
+    return None
 
 
 def with_note_on_rarity(answer: EstimateResult, g: Observable) -> EstimateResult:

@@ -8,7 +8,8 @@ import numpy as np
 
 from tauleap.estimators.base import Tolerance
 from tauleap.estimators.entries import CourseEntries, targets_of
-from tauleap.execution import RunOptions
+from tauleap.exceptions import Explanation
+from tauleap.execution import MORE_TIME, RunOptions
 from tauleap.formulas import TIME, ZERO, Expr, apply, number
 from tauleap.kernels import Floats
 
@@ -17,6 +18,9 @@ _ROUGH = 0.2
 _ROUNDS = 3  # after the rough one. The second serves where c was too far off for the first to show the size
 # In units of (tolerance × deviation), a variance may be off by 2. Its own half-width and c's error share that.
 _FOR_THE_SQUARE, _FOR_THE_CENTRE = 1.5, 0.4
+_NO_DEVIATION = Explanation(
+    "No route could bound some of the standard deviations in the time allowed.", MORE_TIME
+)
 
 
 class Spreads(NamedTuple):
@@ -54,7 +58,8 @@ def spreads_of(means: CourseEntries, tolerance: Tolerance, options: RunOptions, 
         room = targets * np.maximum(least, targets)
         means.meet(tolerance, options, np.sqrt(_FOR_THE_CENTRE * room))
         atols = _FOR_THE_SQUARE * room - targets**2
-    notes = [note for answer in found.answers.values() for note in answer.warnings]
+    notes = [note for each in found.answers.values() if each.half_width < np.inf for note in each.warnings]
+    notes += [_NO_DEVIATION] if np.isinf(widths).any() else []
     sd[np.isinf(widths)] = np.nan  # what is left then is the distance of a guess from c
     return Spreads(sd, tolerance.claimed(sd, widths), converged, notes)
 
