@@ -168,3 +168,14 @@ def test_the_expansion_bounds_a_deviation_that_the_linear_noise_gets_wrong(text,
     network = tauleap.parse(text)
     course = time_course(network, observable, times, atol=0.05, sd=True, method="expansion")
     assert_holds(course.sd, course.sd_half_width, [tauleap.exact(network, observable, t).sd for t in times])
+
+
+def test_an_entry_far_within_the_tolerance_allows_for_a_branch_that_no_path_took():
+    """One outbreak in 1,200 dies out, and makes a seventh of the final mean. A quarter of the runs miss it."""
+    outbreak = tauleap.parse("S + I => 2 I; 0.048*S*I; I => ; I; S = 123; I = 4")
+    true, runs = tauleap.exact(outbreak, "S", 3).mean, 60
+    held = 0
+    for seed in range(runs):
+        course = tauleap.time_course(outbreak, "S", [0.9, 3], atol=0.9, method="ssa", seed=seed)
+        held += abs(course.mean.values[0, 1] - true) <= course.half_width.values[0, 1]
+    assert held >= runs * 0.95 - 3 * np.sqrt(runs * 0.95 * 0.05)

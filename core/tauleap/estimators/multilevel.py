@@ -148,9 +148,17 @@ class MultilevelMonteCarlo(SamplingEstimator):
             )
         blocked = {j for term in self.sampled if term.sample for j in term.sample.blocked}
         notes += self._remarks() + warn_blocked(network, blocked, aloud=last)
-        interval = self.mean, self.bias, self.sampling, self.converged
+        sampling = max(self.sampling, self._unmet_branch(paths))
+        interval = self.mean, self.bias, sampling, self.converged
         levels, seed = tuple(term.summary() for term in self.sampled), self.context.options.seed
         return EstimateResult(self.context.g.text, *interval, self.method, seed, self._mesh(), levels, notes)
+
+    def _unmet_branch(self, paths: int) -> float:
+        """The search rules out a branch that would break the tolerance, but not a narrower interval."""
+        first = self.terms[0]
+        if not 0 < first.guard.paths_for_a_branch(self.target) <= paths:
+            return 0.0
+        return min(self.tuning.z * first.guard.span / first.paths, (self.target - self.bias) / 2)
 
     def _obstacle(self) -> str:
         if not self._is_complete() or self.bias > self.sampling:
