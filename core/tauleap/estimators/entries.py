@@ -88,7 +88,7 @@ class CourseEntries:
         selection, latest, failed = selection_for(context, self._method), "", set()
         taken, before_work = list[Entry](), 0
         for entry in pending:
-            context.entry = entry[0] * len(times) + entry[1]
+            _turn_to(context, entry)
             recalled = selection.recalled(latest)
             if recalled and recalled.converged:
                 answer = recalled
@@ -135,7 +135,7 @@ class CourseEntries:
     ) -> None:
         """Later entries added paths, or brought in a solver, which may narrow the earlier ones too."""
         for entry in entries:
-            context.entry = entry[0] * len(context.problem.times) + entry[1]
+            _turn_to(context, entry)
             for method in sorted(methods) if self._is_sampled(entry) else ():
                 again = selection.recalled(method)
                 is_own = method == self.answers[entry].method
@@ -163,6 +163,10 @@ class CourseEntries:
             (fixed,) = np.nonzero(self.is_fixed[i])
             for k, value in zip(fixed.tolist(), g(starts[fixed], problem.times[fixed]).tolist(), strict=True):
                 self._keep((i, k), EstimateResult(g.text, value, 0.0, 0.0, True, "constant", 0))
+
+
+def _turn_to(context: EstimationContext, entry: Entry) -> None:
+    context.entry = entry[0] * len(context.problem.times) + entry[1]
 
 
 def targets_of(tolerance: Tolerance, values: Floats) -> Floats:

@@ -77,15 +77,10 @@ class Differences:
                 step /= tuning.shrinking  # the model may hold only near its own value
                 continue
             means, widths = np.array([(answer.mean, answer.half_width) for answer in answers]).T / step
-            slope, noise = (
-                stencil.weights @ means,
-                np.abs(stencil.weights) @ np.nan_to_num(widths, posinf=1e300),
-            )
+            capped = np.nan_to_num(widths, posinf=1e300)  # a weight of 0 times infinity would be NaN
+            slope, noise = stencil.weights @ means, np.abs(stencil.weights) @ capped
             checks = np.reshape(stencil.checks, (-1, len(means)))
-            misses, spreads = (
-                np.abs(checks @ means - slope),
-                np.abs(checks - stencil.weights) @ np.nan_to_num(widths, posinf=1e300),
-            )
+            misses, spreads = np.abs(checks @ means - slope), np.abs(checks - stencil.weights) @ capped
             sure_bias = (misses - spreads).max(initial=0)
             is_resolved = (
                 sure_bias <= tuning.resolved * np.abs(checks @ means).max(initial=0)
