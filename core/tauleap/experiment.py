@@ -49,7 +49,8 @@ class Experiment:
     Parameters
     ----------
     observable : str
-        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250".
+        A formula g of the species, such as "X1 + X2", "X^2" or "X > 250". It may hold `ever(c)`,
+        `first_time(c)` and `integral(f)`.
     t_end : float
         The final time T, at which g is read.
     network : str
@@ -74,7 +75,9 @@ class Experiment:
     seed : int
         Makes the result repeatable.
     method : str
-        "leap", or "implicit" for a stiff network. The dashboard does not run the implicit leap.
+        "leap", or "implicit" for a stiff network.
+    display : dict
+        How the dashboard shows the run, as fields of a link. It changes no number.
 
     Examples
     --------
@@ -97,6 +100,7 @@ class Experiment:
     paths: int = 1000
     seed: int = 1
     method: str = field(default="leap", kw_only=True)
+    display: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def text(self) -> str:
         """The model as it is written."""
@@ -137,7 +141,8 @@ class Experiment:
 
     def keywords(self, network: Network) -> ErrorKeywords:
         """The keywords of `weak_error`. The half step stands in where there is no dual."""
-        measure = "half_step" if Problem.of(network, self.observable, self.t_end).g.why_no_dual else "dual"
+        problem = Problem.of_path(network, self.observable, self.t_end)
+        measure = "half_step" if LEAPS[check_setting("method", self.method)].why_no_dual(problem) else "dual"
         keywords: ErrorKeywords = {
             **self.leap(),
             "paths": self.paths,
@@ -254,6 +259,8 @@ class Experiment:
         settings = asdict(replace(self, model=self.text()))
         if self.method == "leap":  # earlier releases refuse a setting that they do not know
             del settings["method"]
+        if not self.display:
+            del settings["display"]
         return json.dumps({"format": FORMAT, "version": VERSION, **settings}, indent=2) + "\n"
 
     @classmethod
@@ -374,5 +381,6 @@ _CHECKS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "rule": (lambda value: _provided(value in list(RULES), value), "one of " + ", ".join(RULES)),
     "paths": _whole(2),
     "seed": _whole(0),
+    "display": (lambda fields: {name: _text(text) for name, text in fields.items()}, "texts by name"),
     "method": (lambda value: _provided(value in list(LEAPS), value), "one of " + ", ".join(LEAPS)),
 }

@@ -17,7 +17,7 @@ CHAIN = "X => ; k*X; k = 2*half; half = 1; X = N; N = 10; total = X + 1"
 
 
 def test_the_gallery_has_every_reference_network():
-    assert set(gallery()) == {case["name"] for case in REFERENCE}
+    assert set(gallery()) == {case["name"] for case in REFERENCE} | {"fast-dimer", "repressilator"}
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"])

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tauleap.error.smoothing import Halves, denoised
 from tauleap.error.stability import Stiffness
 from tauleap.kernels import DENSITY, LEVEL, Floats
 from tauleap.simulation import MOST_CELLS
@@ -112,10 +113,19 @@ def equidistributed(density: ErrorDensity, steps: float) -> StepDensity:
     return StepDensity(shape.points, shape.rates * (steps / shape.steps) if shape.steps else shape.rates)
 
 
-def proposed_mesh(density: ErrorDensity, stiffness: Stiffness) -> Floats:
+def density_halves(mesh: Floats, sums: Floats, paths: int, half: Floats, half_paths: int) -> Halves:
+    """ρ_n from some of the paths, whose sums are `half`, and from the others."""
+    parts = (half, half_paths), (sums[..., DENSITY] - half, paths - half_paths)
+    with np.errstate(all="ignore"):
+        first, second = (np.abs(part).sum(axis=1) / (count * np.diff(mesh)) for part, count in parts)
+    return Halves(first, second)
+
+
+def proposed_mesh(density: ErrorDensity, halves: Halves | None, stiffness: Stiffness) -> Floats:
     """The fewest steps that keep the present error level, and more where stability asks for them."""
+    smooth = replace(density, by_reaction=denoised(density.root**2, halves)[:, None])
     return (
-        equidistributed(density, density.optimal_steps)
+        equidistributed(smooth, density.optimal_steps)
         .at_least(StepDensity.stable(stiffness, density.mesh))
         .graded()
         .mesh()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
-from tauleap.error.density import ErrorDensity, proposed_mesh
+from tauleap.error.density import ErrorDensity, density_halves, proposed_mesh
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV, Kolmogorov
 from tauleap.error.mean_field import mean_stiffness
@@ -20,7 +20,7 @@ from tauleap.error.reliability import damping_warnings, sampling_warnings, step_
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
 from tauleap.exceptions import Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
-from tauleap.kernels import LANES
+from tauleap.kernels import LANES, Floats
 from tauleap.lattice import MarkovChain, ValueFunction, WorkBudget, expectation, value_function
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import MEASURES, Interval, WeakErrorResult, Work
@@ -256,7 +256,6 @@ def _result(
     last: bool,
 ) -> WeakErrorResult:
     moments, problem = sample.moments, stepper.problem
-    assert sample.probes
     # Paths that all agree prove nothing: one in the next few might differ by a jump.
     surprises = {"value": grain, "half_step": 2 * grain, "dual": 0.0, "kolmogorov": 0.0}
     found = {name: moments.estimate(name, size) for name, size in surprises.items() if name in moments.names}
@@ -271,11 +270,6 @@ def _result(
     if "dual" in found and not math.isfinite(found["dual"].half_width):
         found["dual"] = Interval(found["dual"].mean, math.inf)
     counts = moments.mean("steps"), moments.mean("events")
-    stiffness = sample.probes.stiffness
-    if (
-        set(doubts) - {AUDIT_PENDING} and densities
-    ):  # paths that went astray may have missed the stiffest states
-        stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end, stepper.is_explicit))
     return WeakErrorResult(
         problem.g.text,
         found["value"],
@@ -297,9 +291,24 @@ def _result(
             *(name.strip("<>") for name in problem.dynamics.integrands),
         ),
         _densities={measure: density.by_reaction for measure, density in densities.items()},
-        _propose_mesh=next((partial(proposed_mesh, first, stiffness) for first in densities.values()), None),
+        _propose_mesh=_proposal(stepper, sample, densities, doubts) if densities else None,
         samples=samples,
     )
+
+
+def _proposal(
+    stepper: Leap, sample: Sample, densities: dict[str, ErrorDensity], doubts: list[str]
+) -> Callable[[], Floats]:
+    assert sample.probes
+    problem, stiffness = stepper.problem, sample.probes.smooth_stiffness
+    if set(doubts) - {AUDIT_PENDING}:  # paths that went astray may have missed the stiffest states
+        stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end, stepper.is_explicit))
+    measure, density = next(iter(densities.items()))
+    halves = None
+    if sample.half_paths:
+        whole = sample.cells[measure], sample.moments.count
+        halves = density_halves(stepper.mesh, *whole, sample.half_cells[measure], sample.half_paths)
+    return partial(proposed_mesh, density, halves, stiffness)
 
 
 def _work(current: float, exact: float, density: ErrorDensity | None) -> Work:

@@ -10,6 +10,7 @@ from tauleap.error.density import StepDensity
 from tauleap.error.mean_field import known_mean_field
 from tauleap.error.sampling import Findings, Observer
 from tauleap.error.schedule import clock_steps
+from tauleap.error.smoothing import Halves, denoised
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import Spectra, Stiffness
 from tauleap.kernels import LANES, Floats, leap
@@ -18,6 +19,7 @@ from tauleap.simulation import LeapRun
 
 _ROWS = 32  # evenly spaced, and as many again crowded toward the start
 _MOST_BYTES = 6e7  # of the states that are kept; past it, every other stretch is dropped
+_LEAST_SMOOTHED = 0.7  # of a rate that was met: a step at half the smoothed limit is still stable there
 FEW = 100  # molecules
 
 
@@ -104,6 +106,13 @@ class StepProbes(Observer):
     def stiffness(self) -> Stiffness:
         """Of the stiffest lane."""
         return self.stiffest(self.radii)
+
+    @cached_property
+    def smooth_stiffness(self) -> Stiffness:
+        """The same without the wobble that comes of so few lanes."""
+        times, radii = self.stiffness
+        halves = Halves(*self.radii.reshape(-1, 2, LANES // 2).max(axis=2).T)
+        return Stiffness(times, np.maximum(denoised(radii, halves), _LEAST_SMOOTHED * radii))
 
     def stiffest(self, radii: Floats) -> Stiffness:
         times = np.maximum.accumulate(self.times.reshape(-1, LANES).mean(axis=1))

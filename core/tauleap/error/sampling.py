@@ -13,7 +13,7 @@ import numpy as np
 from tauleap.error.moments import Moments
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import BlockJob, Pulse, RunOptions, run_blocks
-from tauleap.kernels import LANES, Floats, Key, Record, by_path, lane_zeros, packs_for
+from tauleap.kernels import DENSITY, LANES, Floats, Key, Record, by_path, lane_zeros, packs_for
 from tauleap.simulation import BLOCK_BYTES, Leap, LeapRun, new_history
 
 if TYPE_CHECKING:
@@ -34,8 +34,15 @@ class Sample:
     cells: dict[str, Floats] = field(default_factory=dict)  # by measure, summed over paths
     probes: StepProbes | None = None
     columns: list[Columns] = field(default_factory=list)
+    # The density sums of about half the blocks, and their paths. Against the rest they show the density's noise.
+    half_cells: dict[str, Floats] = field(default_factory=dict)
+    half_paths: int = 0
 
     def absorb(self, other: Sample) -> Sample:
+        if 2 * self.half_paths < self.moments.count:
+            self.half_paths += other.moments.count
+            for measure, sums in other.cells.items():
+                self.half_cells[measure] = sums[..., DENSITY] + self.half_cells.get(measure, 0.0)
         self.moments += other.moments
         self.work += other.work
         self.blocked |= other.blocked

@@ -1,5 +1,6 @@
 """Files: from bytes to a model or a mesh, and back."""
 
+from tauleap.formats.antimony.transcript import transcribe
 from tauleap.formats.csv_cells import csv_cell
 from tauleap.formats.decoding import decode
 from tauleap.formats.meshes import read_mesh, write_mesh
@@ -7,5 +8,6 @@ from tauleap.formats.path_ends import read_path_ends
 from tauleap.formats.reading import FORMATS, read_content, read_file
 
 __all__ = [
-    "FORMATS", "csv_cell", "decode", "read_content", "read_file", "read_mesh", "read_path_ends", "write_mesh",
+    "FORMATS", "csv_cell", "decode", "read_content", "read_file", "read_mesh", "read_path_ends", "transcribe",
+    "write_mesh",
 ]  # fmt: skip

@@ -27,12 +27,16 @@ _INFIX = {
     "eq": (" == ", 2),
     "lt": (" < ", 2),
     "leq": (" <= ", 2),
+    "gt": (" > ", 2),
+    "geq": (" >= ", 2),
+    "neq": (" != ", 2),
     "plus": (" + ", 3),
     "minus": (" - ", 3),
     "times": ("*", 4),
     "divide": ("/", 4),
     "power": ("^", 6),
 }
+_CHAINED = ("plus", "times", "and", "or")  # a file may give these any number of arguments
 _MOST_TERMS_SHOWN = 150
 
 
@@ -80,12 +84,14 @@ def infix(terms: list[Term]) -> str:
             stack.append((number_text(term), 3 if term < 0 else _ATOM))
         elif term.function == "minus" and term.arity == 1:
             stack.append(("-" + bracketed(stack.pop(), 5), 3))
-        elif term.function in _INFIX:
+        elif term.function in _INFIX and (term.arity == 2 or (term.arity and term.function in _CHAINED)):
             sign, level = _INFIX[term.function]
-            right, left = stack.pop(), stack.pop()
             leans_left = level in (3, 4)
-            loose = level + (term.function not in ("plus", "times") or right[0].startswith("-"))
-            stack.append((bracketed(left, level + (not leans_left)) + sign + bracketed(right, loose), level))
+            left, *others = stack[-term.arity :]
+            for right in others:
+                loose = level + (term.function not in ("plus", "times") or right[0].startswith("-"))
+                left = bracketed(left, level + (not leans_left)) + sign + bracketed(right, loose), level
+            stack[-term.arity :] = [left]
         else:
             first = len(stack) - term.arity
             stack[first:] = [(f"{term.function}({', '.join(text for text, _ in stack[first:])})", _ATOM)]

@@ -83,6 +83,8 @@ def build(draft: Draft, units: Units) -> Network:
         definitions={name: formula for name, formula in formulas.items() if formula.op != "number"},
         flows=flows,
         functions=draft.functions,
+        labels={name: excerpt(label, _LONGEST_TITLE) for name, label in draft.labels.items()},
+        unit_size=next((scales.species[name] for name in (*moving, *amounts)), units.system_size or 1.0),
     )
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
     if not units.given and any(scale != 1 for scale in scales.species.values()):

@@ -79,6 +79,7 @@ class Draft:
     switches: list[DraftEvent] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)  # rules that sum species, which `simulate` returns
     plotted: list[str] = field(default_factory=list)  # the names that the file's author chose to show
+    labels: dict[str, str] = field(default_factory=dict)  # of species and parameters, for people to read
     extent: Substance | None = None
     moles_by_default: bool = False  # as in SBML level 2
     text: str = ""  # the model as it is written

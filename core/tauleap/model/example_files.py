@@ -7,7 +7,7 @@ from pathlib import Path
 GALLERY_FOLDER = Path(__file__).with_name("examples")
 GALLERY = (
     *("dimer", "dimer-small", "dimer-stiff", "decay-1", "decay-2", "decay-3", "decay-4"),
-    *("pair-decay", "triple-decay", "gene", "enzyme", "sir", "schlogl"),
+    *("pair-decay", "triple-decay", "gene", "enzyme", "sir", "schlogl", "fast-dimer", "repressilator"),
 )
 
 

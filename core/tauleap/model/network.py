@@ -112,9 +112,11 @@ class Network:
     flows: Mapping[str, Expr] = field(default_factory=dict)
     # The model's own functions, with the names of their arguments, for observables to call.
     functions: Mapping[str, tuple[list[str], Formula]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # what the file calls a name, for people to read
+    unit_size: float = 1.0  # molecules in one unit of the file's amounts: the `system_size` that is in force
 
     def __post_init__(self) -> None:
-        seal(self, "initial", "parameters", "derived", "definitions", "flows", "functions")
+        seal(self, "initial", "parameters", "derived", "definitions", "flows", "functions", "labels")
 
     @property
     def species(self) -> tuple[str, ...]:

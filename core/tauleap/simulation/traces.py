@@ -11,12 +11,13 @@ from tauleap.execution import RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats, leap
 from tauleap.model import Problem
 from tauleap.simulation.leap_run import LeapRun
-from tauleap.simulation.steppers import select_stepper
-from tauleap.simulation.steppers.bridge import BridgeLeap
+from tauleap.simulation.steppers import select_leap, select_stepper
 from tauleap.simulation.stepping import Stepping
 
 MOST_POINTS = 2000
 _DECADES = 6
+_FEWEST_AVERAGED = 12  # steps: one that is cut short then lowers their mean by under a tenth
+_FEWEST_MEANS = 100  # along a path of many steps
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,19 @@ class Trace:
     steps: Floats  # that a leap has taken so far
 
     def step_sizes(self) -> tuple[Floats, Floats]:
-        """Times, and the mean step between each two."""
+        """Times, and the mean step between each two.
+
+        The step that ends a mesh cell is whatever is left of it, so each mean is over several steps.
+        """
         times, first = np.unique(self.times, return_index=True)
-        return times, np.diff(times) / np.diff(self.steps[first])
+        taken = self.steps[first]
+        kept, widest = [0], max(_FEWEST_AVERAGED, taken[-1] / _FEWEST_MEANS)
+        while taken[-1] - (so_far := taken[kept[-1]]) >= 2 * (
+            width := min(max(_FEWEST_AVERAGED, so_far / 4), widest)
+        ):
+            kept.append(int(np.searchsorted(taken, so_far + width)))
+        kept = [*(k for k in kept if taken[k] < taken[-1]), len(times) - 1]
+        return times[kept], np.diff(times[kept]) / np.diff(taken[kept])
 
 
 def _grid(t_end: float, points: int) -> Floats:
@@ -47,12 +58,16 @@ def _thin(trace: Trace, t_end: float, points: int) -> Trace:
 
 
 def leap_traces(
-    problem: Problem, stepping: Stepping, options: RunOptions, paths: int = 3, points: int = MOST_POINTS
+    problem: Problem,
+    stepping: Stepping,
+    options: RunOptions,
+    paths: int = 3,
+    points: int = MOST_POINTS,
+    method: str = "leap",
 ) -> list[Trace]:
     """The first paths, at most 16, that `simulate` and `weak_error` take with this seed."""
-    run = LeapRun(
-        BridgeLeap.of(problem, stepping), stream_key(options.seed, Stream.PATHS), range(1), options.report
-    )
+    stepper = select_leap(method).of(problem, stepping, options.max_steps)
+    run = LeapRun(stepper, stream_key(options.seed, Stream.PATHS), range(1), options.report)
     history, species = run.history, len(problem.network.species)
     traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool), np.empty(0))] * min(paths, LANES)
     halved_before, taken_before = np.zeros(LANES, bool), np.zeros(LANES)

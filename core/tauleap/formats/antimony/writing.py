@@ -11,7 +11,7 @@ def write_antimony(draft: Draft) -> str:
     heading = [f"# {line}" for line in default_lines(draft)]
     species = [f"substanceOnly species {'$' * s.fixed}{name}" for name, s in draft.species.items()]
     reactions = [
-        f"{step.name}: {_side(step.reactants)} => {_side(step.products)}; {infix(step.law.terms)}"
+        f"{step.name}: {side_text(step.reactants)} => {side_text(step.products)}; {infix(step.law.terms)}"
         for step in draft.steps
         if step.law
     ]
@@ -23,19 +23,19 @@ def write_antimony(draft: Draft) -> str:
         ["unit substance = item", *species],
         reactions,
         rules,
-        list(map(_event, draft.switches)),
+        list(map(event_text, draft.switches)),
         values,
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def _side(side: Side) -> str:
+def side_text(side: Side) -> str:
     return " + ".join(
         name if count.terms == [1.0] else f"{infix(count.terms)} {name}" for count, name in side
     )
 
 
-def _event(switch: DraftEvent) -> str:
+def event_text(switch: DraftEvent) -> str:
     flags = {
         "t0": switch.true_before_start,
         "persistent": switch.persistent,

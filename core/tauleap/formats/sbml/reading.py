@@ -103,6 +103,9 @@ class _ModelReader:
             self._species(species)
         for parameter in _each(model.getListOfParameters()):
             self._value(self._claim(parameter), parameter, parameter.isSetValue(), parameter.getValue())
+        for element in _each(model.getListOfSpecies()) + _each(model.getListOfParameters()):
+            if element.getName().strip() not in ("", element.getId()):
+                draft.labels[element.getId()] = element.getName()
         self.awaited = set(batched.ids)
         self._reactions(model)
         for batch in batched.batches:
