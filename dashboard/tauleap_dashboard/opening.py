@@ -8,31 +8,44 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-import tauleap
+from param.parameterized import batch_call_watchers
+
 from tauleap import ModelError, Network
 from tauleap.exceptions import Explanation
 from tauleap.experiment import Experiment
 from tauleap.formats import decode, read_content, read_mesh
-from tauleap_dashboard.presets import FAST_START, OPENING, gallery_name, gallery_setup, stable_steps
+from tauleap.model import parse_observable
+from tauleap_dashboard.presets import (
+    FAST_START,
+    OPENING,
+    gallery_name,
+    gallery_setup,
+    read_network,
+    source_of,
+    stable_steps,
+)
+from tauleap_dashboard.readable import is_readable
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
-from tauleap_dashboard.sharing.links import Link, read_experiment
+from tauleap_dashboard.sharing.links import Link, read_fields
 from tauleap_dashboard.state import Display, Setup, State
-from tauleap_dashboard.wording import for_the_page
+from tauleap_dashboard.story import size_of_a_unit, story_of, units_for
+from tauleap_dashboard.wording import AUTOMATIC_SIZE, for_the_page
 
-Adoption = Callable[[], None]  # puts what was read into the state, on the event loop
-AUTOMATIC_SIZE = {"system_size": "auto"}
+Adoption = Callable[[], object]  # puts what was read into the state, on the event loop
 # Every model has an arrow, a tag, an equals sign or a block. A table of times has none, outside its comments.
 _MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]|^[ \t]*end[ \t]+(species|reactions?)\b", re.MULTILINE)
+_OF_ONE_MODEL = ("log_time", "tolerance", "log_counts", "species")  # the fields of Display that go with it
 
 
 class Opener:
     def __init__(self, state: State, make_queue: MakeQueue) -> None:
         self.openings = 0  # how often the model's text has been replaced under the editor
-        self.units: Mapping[str, Any] = {}  # that go with the editor's text
+        self.units: Mapping[str, Any] = {}  # that go with the draft, or else with the model
         self._refused: Link | None = None  # the file or link in the editor, which other units may yet open
         self._state = state
         self._queue = make_queue(self._receive)
-        self._awaited: Job | None = None
+        self._awaited: list[Job] = []
+        self._control = "File"  # under which a failure of those jobs is reported
 
     def open_gallery(self, name: str) -> None:
         self.open_link(Link({"network": name}, self._kept_display(), self._state.pinned))
@@ -41,73 +54,113 @@ class Opener:
         if link.settings.get("model") or link.settings.get("units"):
             self._read(lambda context: self._resolve(link, context.check))
         else:
-            self._awaited = None
+            self._awaited, self._state.reading = [], False
             self._resolve(link, lambda: None)()
 
     def open_file(self, data: bytes) -> None:
-        display, pinned = self._kept_display(), self._state.pinned
+        kept = Link({}, self._kept_display(), self._state.pinned, source="file")
 
         def read(context: JobContext) -> Adoption:
             try:
                 text = decode(data)
             except ModelError:  # an archive, or else `read_content` refuses it too
-                return self._open_model(
-                    replace(_unpacked(data), display=display, pinned=pinned), context.check
-                )
+                return self._open_model(_unpacked(data, kept), context.check)
             if text.lstrip().startswith("{"):
-                settings = asdict(read_experiment(text))
-                return self._resolve(Link(settings, display, pinned, source="file"), context.check)
+                return self._resolve(_saved(Experiment.from_json(text), kept), context.check)
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()
                 return lambda: self._state.change(mesh=mesh)
-            return self._open_model(Link({"model": text}, display, pinned, source="file"), context.check)
+            return self._open_model(replace(kept, settings={"model": text}, original=data), context.check)
 
         self._read(read)
 
-    def edit(self, text: str, units: Mapping[str, Any], by_button: bool = False) -> None:
-        refused, display, pinned = self._refused, self._kept_display(), self._state.pinned
+    def edit(self, text: str, units: Mapping[str, Any], typed: bool = True) -> None:
+        refused, before = self._refused, self._state.setup.written
+        kept = Link({}, self._kept_display(), self._state.pinned, source="file")
 
         def read(context: JobContext) -> Adoption:
             if refused and refused.settings["model"] == text:  # it opens on its own settings
                 settings = {**refused.settings, "units": units}
-                link = Link(settings, display, pinned, remarks=refused.remarks, source=refused.source)
+                link = replace(
+                    refused, settings=settings, display=kept.display, draft="", refusal="", problems=[]
+                )
                 return self._open_model(link, context.check)
             try:
-                written = tauleap.parse(text, **units)
+                is_pasted_file = typed and not is_readable(text)
+                written = None if is_pasted_file else read_network(text, units)
             except ModelError as fault:
-                return self._refusal(text, units, fault, typed=not by_button)
-            return lambda: self._adopt_edit(written, units, typed=not by_button)
+                return self._refusal(text, units, fault, typed)
+            if written is None or (typed and _names(written).isdisjoint(_names(before))):  # another model
+                return self._open_model(replace(kept, settings={"model": text}), context.check, bool(written))
+            return lambda: self._adopt_edit(written, units, typed)
 
         self._read(read)
 
-    def use_automatic_size(self) -> None:
-        """For the model in the editor."""
-        self.edit(self._state.draft or self._state.setup.written.text, AUTOMATIC_SIZE, by_button=True)
+    def use_units(self, units: Mapping[str, Any]) -> None:
+        """For the draft, or else the model."""
+        self.edit(self._state.draft or self._state.setup.written.text, units, typed=False)
 
-    def _open_model(self, link: Link, check: Callable[[], None]) -> Adoption:
+    def resize(self, size: float) -> None:
+        """The same model and settings, with so many molecules in one unit of amount."""
+        text, units = self._state.setup.written.text, {"system_size": size}
+
+        def read(context: JobContext) -> Adoption:
+            written = read_network(text, units)
+            return lambda: self._adopt_size(written, units)
+
+        self._read(read, "Molecules")
+
+    def suggest(self) -> None:
+        """Choose the settings afresh, for the model and values as they are now."""
+        before = self._state.setup
+
+        def read(context: JobContext) -> Adoption:
+            story = story_of(before.network, before.experiment.units, {}, context.check)
+            experiment = replace(story.setup.experiment, values=before.experiment.values)
+            return lambda: self._state.param.update(
+                setup=replace(before, experiment=experiment),
+                display=replace(self._state.display, **story.display),
+                assumed=story.assumed,
+            )
+
+        self._read(read)
+
+    def _open_model(self, link: Link, check: Callable[[], None], typed: bool = False) -> Adoption:
         """A model that is refused goes to the editor, and the rest of the page stays."""
         text, units = link.settings["model"], link.settings.get("units", {})
         try:
-            return self._apply(link, _own_setup(text, units, check, link.settings.get("t_end")))
+            if link.source != "file" or "steps" in link.settings or (not units and gallery_name(text)):
+                return self._apply(link, _given_setup(text, units, link.settings, check), typed)
+            units = link.settings["units"] if "units" in link.settings else units_for(text)
+            written = read_network(text, units)
+            story = story_of(written, units, _question(written, link.settings), check)
         except ModelError as fault:
-            return self._refusal(text, units, fault, typed=False, link=link)
+            return self._refusal(text, units, fault, typed, link)
+        link.display, link.assumed = {**story.display, **link.display}, story.assumed
+        return self._apply(link, story.setup, typed)
 
-    def _read(self, read: Callable[[JobContext], Adoption]) -> None:
+    def _read(self, read: Callable[[JobContext], Adoption], control: str = "File") -> None:
         def job(context: JobContext) -> Iterator[Adoption]:
             yield read(context)
 
-        self._awaited = job
+        is_drag = control == self._control == "Molecules"  # whose earlier positions are worth showing too
+        self._awaited, self._control = [*self._awaited, job] if is_drag else [job], control
+        self._state.reading = True
         self._queue.start(job)
 
     def _receive(self, report: JobStatus) -> None:
-        if report.job is self._awaited and report.phase != "running":
-            self._state.complain("File", report.problem)
-            if report.phase == "done":
-                report.result()
+        if report.job in self._awaited and (report.result or report.phase != "running"):
+            self._awaited = self._awaited[self._awaited.index(report.job) + 1 :]
+            with batch_call_watchers(self._state):
+                self._state.reading = bool(self._awaited)
+                self._state.complain(self._control, report.problem)
+                if report.result:
+                    report.result()
 
     def _kept_display(self) -> dict[str, Any]:
-        shown = asdict(self._state.display)
-        return {name: value for name, value in shown.items() if name not in ("log_time", "tolerance")}
+        return {
+            name: value for name, value in asdict(self._state.display).items() if name not in _OF_ONE_MODEL
+        }
 
     def _resolve(self, link: Link, check: Callable[[], None]) -> Adoption:
         name, text = link.settings.get("network", ""), link.settings.get("model", "")
@@ -115,16 +168,18 @@ class Opener:
         try:
             setup = gallery_setup(OPENING if text else name or OPENING)
             if text or units:
-                setup = _own_setup(text or setup.written.text, units, check)
+                setup = _given_setup(text or setup.written.text, units, link.settings, check)
         except ModelError as fault:
             if text:  # its other settings wait for it
                 link.draft, link.refusal = link.draft or text, Explanation(fault)
                 return lambda: self._adopt(gallery_setup(OPENING), link)
             link.leave_out("network", fault)
             setup = gallery_setup(OPENING)
+        if units == AUTOMATIC_SIZE:
+            link.assumed = f"Assumed: {size_of_a_unit(setup.written)}."
         return self._apply(link, setup)
 
-    def _apply(self, link: Link, setup: Setup) -> Adoption:
+    def _apply(self, link: Link, setup: Setup, typed: bool = False) -> Adoption:
         """Take from the link every field that is good."""
         settings = {n: value for n, value in link.settings.items() if n not in ("network", "model", "units")}
         for name, value in settings.pop("values", {}).items():
@@ -132,24 +187,28 @@ class Opener:
                 setup = setup.with_value(name, value)
             except ModelError as fault:
                 link.leave_out(f"set.{name}", fault)
-        for name in sorted(settings, key=lambda name: name == "mesh"):  # a mesh overrides steps and T
+        # The method decides whether there may be an ε, and a mesh overrides steps and T.
+        for name in sorted(settings, key=lambda name: (name != "method", name == "mesh")):
             try:
                 setup = setup.changed(**{name: settings[name]})
             except ModelError as fault:
                 link.leave_out(name, fault)
-        return lambda: self._adopt(setup, link)
+        return lambda: self._adopt(setup, link, typed)
 
-    def _adopt(self, setup: Setup, link: Link) -> None:
-        self.openings += 1
+    def _adopt(self, setup: Setup, link: Link, typed: bool = False) -> None:
+        self.openings += not typed
         self._refused = link if link.refusal else None
         self.units = link.settings.get("units", {}) if link.refusal else setup.experiment.units
         problems = {link.source.title(): "\n".join(link.problems), "Model": link.refusal}
         problems["Archive"] = "\n".join(for_the_page(r) for r in link.remarks if r not in setup.written.notes)
+        usual = {"log_time": setup.experiment.network in FAST_START, "editing": bool(link.draft)}
         self._state.param.update(
             setup=setup,
-            display=Display(**{"log_time": setup.experiment.network in FAST_START, **link.display}),
+            display=Display(**{**usual, **link.display}),
             pinned=link.pinned,
             draft=link.draft,
+            original=link.original or setup.experiment.model.encode(errors="replace"),
+            assumed=link.assumed,
             problems={name: text for name, text in problems.items() if text},
         )
         self._state.param.trigger("draft")  # the editor follows even if nothing else has changed
@@ -161,18 +220,20 @@ class Opener:
         self.openings += not typed
         self._refused, self.units = None, units
         before = self._state.setup
-        experiment = replace(
-            before.experiment, **_source(written, units), values={}, observable=written.observable
-        )
-        setup = Setup(experiment, written, written)
-        with contextlib.suppress(ModelError):
-            setup = setup.changed(observable=before.experiment.observable)
         was, now = ({**network.parameters, **network.initial} for network in (before.written, written))
-        for name, value in before.experiment.values.items():
-            if was[name] == now.get(name):
-                with contextlib.suppress(ModelError):
-                    setup = setup.with_value(name, value)
-        self._state.param.update(setup=setup, draft="", problems={})
+        kept = {name: value for name, value in before.experiment.values.items() if was[name] == now.get(name)}
+        setup = _carried_over(before, written, units, kept)
+        self._state.param.update(setup=setup, draft="", assumed="", problems={})
+
+    def _adopt_size(self, written: Network, units: Mapping[str, Any]) -> None:
+        before = self._state.setup
+        growth = written.unit_size / before.written.unit_size
+        values = {
+            name: round(value * growth) if name in written.initial else value
+            for name, value in before.experiment.values.items()
+        }
+        self.units = self.units if self._state.draft else units
+        self._state.param.update(setup=_carried_over(before, written, units, values), assumed="")
 
     def _refusal(
         self, text: str, units: Mapping[str, Any], fault: ModelError, typed: bool, link: Link | None = None
@@ -180,38 +241,76 @@ class Opener:
         problem = Explanation(fault)
 
         def keep_as_draft() -> None:
+            state = self._state
             self.openings += not typed
             self._refused, self.units = link, units
-            self._state.param.update(draft=text, problems={**self._state.problems, "Model": problem})
-            self._state.param.trigger(
-                "draft"
-            )  # the units follow even if the text and the problem are the same
+            state.param.update(
+                draft=text,
+                display=replace(state.display, editing=True),
+                problems={**state.problems, "Model": problem},
+            )
+            state.param.trigger("draft")  # the units follow even if the text and the problem are the same
 
         return keep_as_draft
 
 
-def _unpacked(archive: bytes) -> Link:
+def _names(network: Network) -> set[str]:
+    return {*network.species, *network.reported}
+
+
+def _unpacked(archive: bytes, kept: Link) -> Link:
     """An archive as settings: the text of its model, and the question that it asks of it."""
     draft = read_content(archive)
     asked = {"observable": draft.observable, "t_end": draft.t_end}
-    settings = {"model": draft.text, **{name: value for name, value in asked.items() if value}}
-    return Link(settings, remarks=[*draft.cautions, *draft.notes], source="file")
+    return replace(
+        kept,
+        settings={"model": draft.text, **{name: value for name, value in asked.items() if value}},
+        display={**kept.display, **({"species": tuple(draft.plotted)} if draft.plotted else {})},
+        remarks=[*draft.cautions, *draft.notes],
+        original=archive,
+    )
 
 
-def _source(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:
-    name = gallery_name(written.text)
-    return {"network": name, "model": "" if name else written.text, "units": units}
+def _saved(experiment: Experiment, kept: Link) -> Link:
+    shown = read_fields(experiment.display.items())
+    settings = {name: value for name, value in asdict(experiment).items() if name != "display"}
+    display = {**kept.display, **shown.display}
+    return replace(kept, settings=settings, display=display, problems=shown.problems, original=shown.original)
 
 
-def _own_setup(
-    text: str, units: Mapping[str, Any], check: Callable[[], None], t_end: float | None = None
+def _question(written: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The final time and the observable that these settings give, as far as the model takes them."""
+    asked = {name: settings[name] for name in ("t_end", "observable") if name in settings}
+    try:
+        parse_observable(written, asked.get("observable", written.observable))
+    except ModelError:
+        del asked["observable"]
+    return asked
+
+
+def _given_setup(
+    text: str, units: Mapping[str, Any], settings: Mapping[str, Any], check: Callable[[], None]
 ) -> Setup:
+    """For a link or an experiment. What it leaves out is the model's own default, so it always opens alike."""
     if not units and (name := gallery_name(text)):
         return gallery_setup(name)
-    written = tauleap.parse(text, **units)
-    steps = stable_steps(written, t_end or written.t_end, check)
-    return Setup(
-        Experiment(written.observable, written.t_end, steps=steps, **_source(written, units)),
-        written,
-        written,
+    written = read_network(text, units)
+    steps = settings.get("steps") or stable_steps(written, written.t_end, check)
+    experiment = Experiment(written.observable, written.t_end, steps=steps, **source_of(written, units))
+    return Setup(experiment, written, written)
+
+
+def _carried_over(
+    before: Setup, written: Network, units: Mapping[str, Any], values: Mapping[str, float]
+) -> Setup:
+    """The settings for a changed model, as far as they still make sense."""
+    source = source_of(written, units)
+    setup = Setup(
+        replace(before.experiment, **source, values={}, observable=written.observable), written, written
     )
+    with contextlib.suppress(ModelError):
+        setup = setup.changed(observable=before.experiment.observable)
+    for name, value in values.items():
+        with contextlib.suppress(ModelError):
+            setup = setup.with_value(name, value)
+    return setup

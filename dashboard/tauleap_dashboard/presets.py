@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError, Network
 from tauleap.error import stability_limit
 from tauleap.experiment import Experiment
 from tauleap_dashboard.state import Setup
-from tauleap_dashboard.views.live_run import MOST_CELLS
+from tauleap_dashboard.views.live_run import most_steps
 from tauleap_dashboard.words import rounded
 
 OPENING = "dimer"
@@ -31,7 +32,10 @@ STEPS = {
     "enzyme": 100,
     "sir": 100,
     "schlogl": 500,
+    "fast-dimer": 20_000,
+    "repressilator": 1000,
 }
+_LONGEST_REMEMBERED = 10**6  # characters: a larger model would hold much memory after its tab has closed
 FAST_START = ("dimer", "dimer-stiff")  # these open on a logarithmic time axis
 
 
@@ -51,9 +55,26 @@ def gallery_name(text: str) -> str:
     return next((name for name in tauleap.gallery() if gallery_setup(name).written.text == text), "")
 
 
+def source_of(written: Network, units: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of an Experiment that say which model it is."""
+    name = gallery_name(written.text)
+    return {"network": name, "model": "" if name else written.text, "units": units}
+
+
+def read_network(text: str, units: Mapping[str, Any]) -> Network:
+    """A class that follows one link then reads and compiles its model once."""
+    read = _read_network if len(text) <= _LONGEST_REMEMBERED else _read_network.__wrapped__
+    return read(text, tuple(units.items()))
+
+
+@functools.lru_cache(maxsize=16)
+def _read_network(text: str, units: tuple[tuple[str, Any], ...]) -> Network:
+    return tauleap.parse(text, **dict(units))
+
+
 def stable_steps(network: Network, t_end: float, progress: Callable[..., None]) -> int:
-    """A first number of steps for a network of the visitor's own, and no more than the page holds."""
-    most = min(MOST_OPENING_STEPS, max(MOST_CELLS // max(len(network.reactions), 1), 1))
+    """A first number of steps for a link that gives none, and no more than the page holds."""
+    most = min(MOST_OPENING_STEPS, most_steps(network))
     try:
         limit = stability_limit(network, t_end)
     except (ModelError, BudgetExceeded):

@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return create_app(arguments)
 
     try:
-        open_host(arguments)
+        host = open_host(arguments)
         server = pn.serve(
             {"/": page, "/dashboard": page},  # `panel serve dashboard` makes links with the second
             port=chosen.port,
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as fault:
         remedy = "Choose another --port or --address."
         parser.exit(2, f"{parser.prog}: cannot listen on {chosen.address}:{chosen.port}: {fault}. {remedy}\n")
-    warm_up()
+    warm_up(host)
     name = "localhost" if chosen.address in (*LOOPBACK, *EVERY_INTERFACE) else chosen.address
     print(f"The dashboard is at http://{name}:{chosen.port}/ (Ctrl-C stops it).", flush=True)
     if chosen.address not in LOOPBACK:

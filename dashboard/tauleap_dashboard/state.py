@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import param
 
-from tauleap import Network
+from tauleap import ModelError, Network
+from tauleap.exceptions import Remedy
 from tauleap.experiment import Experiment, check_setting
-from tauleap.model import parse_observable
+from tauleap.model import Problem
 
-SWITCHES = ("log_time", "dark", "projector")  # the fields of Display that a button turns over
+SWITCHES = ("log_time", "log_counts", "dark", "projector", "editing")  # of Display: a button turns each over
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Display:
     lesson: str = ""
     step: int = 1
     revealed: bool = False
+    log_counts: bool = False
+    species: tuple[str, ...] = ()  # those that are drawn; if none, the first few
+    editing: bool = False  # the model's editor is open
+
+
+_problem = lru_cache(maxsize=16)(Problem.of_path)  # so that a drag of τ compiles and derives nothing again
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,10 @@ class Setup:
     def of(cls, experiment: Experiment, written: Network) -> Setup:
         return cls(experiment, written, written.with_values(**experiment.values))
 
+    @property
+    def problem(self) -> Problem:
+        return _problem(self.network, self.experiment.observable, self.experiment.t_end)
+
     def changed(self, **changes: Any) -> Setup:
         """The same model with other settings, or a ModelError."""
         before = self.experiment
@@ -53,8 +65,12 @@ class Setup:
         after = replace(before, **checked)
         if checked.get("mesh"):
             after = replace(after, steps=len(checked["mesh"]) - 1, t_end=checked["mesh"][-1])
+        if after.method == "implicit" and checked.get("epsilon") is not None:
+            raise ModelError("The implicit leap takes no leap rule.", Remedy("Choose {}.", "method", "leap"))
+        if after.method == "implicit":
+            after = replace(after, epsilon=None)
         if "observable" in checked:
-            parse_observable(self.network, after.observable)
+            _problem(self.network, after.observable, after.t_end)
         return Setup.of(after, self.written) if "values" in checked else replace(self, experiment=after)
 
     def with_value(self, name: str, value: float) -> Setup:
@@ -68,6 +84,9 @@ class State(param.Parameterized):
     display: param.Parameter[Display] = param.Parameter(Display())
     pinned: param.Parameter[Experiment | None] = param.Parameter(None)
     draft = param.String("", doc="The editor's text, while it is not a model that runs.")
+    original = param.Bytes(b"", doc="The file that was opened, as it came.")
+    assumed = param.String("", doc="What was chosen for that file.")
+    reading = param.Boolean(False, doc="Whether a model is being read.")
     problems = param.Dict({}, doc="What is wrong, by the control that can mend it.")
 
     def show(self, **changes: Any) -> None:

@@ -77,6 +77,7 @@ class Tab:
         self.page.set_default_timeout(60_000)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.goto(url)
         self.settle()
@@ -86,8 +87,8 @@ class Tab:
 
     def settle(self, after=0):
         self.page.wait_for_function(
-            """after => { const {run, phase} = document.getElementById("page").dataset
-                          return run > after && phase !== "running" }""",
+            """after => { const {run, phase, reading, figures} = document.getElementById("page").dataset
+                          return run > after && phase !== "running" && reading === "false" && figures === "drawn" }""",
             arg=after,
         )
 
@@ -101,20 +102,20 @@ class Tab:
         return self.page.locator(f"[data-slot={name}]")
 
     def field(self, label):
-        return (
-            self.page.locator(".bk-input-group")
-            .filter(has=self.page.get_by_text(label, exact=True))
-            .locator(".bk-input")
-        )
+        return self.page.get_by_label(label, exact=True).and_(self.page.locator(":not([type=range])"))
 
     def slider(self, label):
-        return self.page.locator(f'[data-label="{label}"] [role=slider]')
+        return self.page.get_by_role("slider", name=label, exact=True)
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
 
     @property
     def editor(self):
+        """Opened, if it was closed."""
+        if self.flag("editing") != "true":
+            self.button("Edit the model").click()
+        self.page.wait_for_function("document.querySelector('#page[data-editing=true] textarea')?.value")
         return self.page.locator("textarea")
 
     def type(self, label, text):
@@ -136,7 +137,12 @@ class Tab:
     def grab(self, label):
         """Press the mouse on a slider's handle, and return where that is."""
         box = self.slider(label).bounding_box()
-        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        along = self.slider(label).evaluate(
+            """slider => { const handle = parseFloat(getComputedStyle(slider).getPropertyValue("--handle"))
+                           const share = slider.style.getPropertyValue("--share")
+                           return handle / 2 + share * (slider.offsetWidth - handle) }"""
+        )
+        x, y = box["x"] + along, box["y"] + box["height"] / 2
         self.page.mouse.move(x, y)
         self.page.mouse.down()
         return x, y
@@ -151,7 +157,7 @@ class Tab:
         """The columns of a named data source, as the browser has them."""
         return self.page.evaluate(
             """name => Object.fromEntries(
-                Object.entries([...Bokeh.documents[0].all_models].findLast(model => model.name === name).data)
+                Object.entries([...Bokeh.documents.at(-1).all_models].findLast(model => model.name === name).data)
                 .map(([column, values]) =>
                     [column, Array.from(values, value => typeof value === "object" ? Array.from(value) : value)]))""",
             name,
@@ -170,4 +176,4 @@ class Tab:
                                     files.items.add(new File([bytes], name)); return files }""",
             [content.hex(), name],
         )
-        self.editor.dispatch_event("drop", {"dataTransfer": files})
+        self.page.locator("main").dispatch_event("drop", {"dataTransfer": files})

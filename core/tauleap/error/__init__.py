@@ -7,7 +7,7 @@ from tauleap.error.density import SAFE_STEP, ErrorDensity, StepDensity, equidist
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV
 from tauleap.error.limit import stability_limit
-from tauleap.error.mean_field import MeanFieldSolution, solve_mean_field
+from tauleap.error.mean_field import MeanFieldSolution, known_mean_field, solve_mean_field
 from tauleap.error.measures import check_measures, measure_error, refine_weak_error, weak_error
 from tauleap.error.moments import GUARD_PATHS, Moments
 from tauleap.error.partners import ExactPartner, HalfStepPartner
@@ -24,6 +24,7 @@ __all__ = [
     "Columns", "CourseReader", "Dual", "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner",
     "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample", "Scores", "StepDensity",
     "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend", "grow",
-    "has_few_molecules", "instability", "jacobian_of", "measure_error", "refine_weak_error",
-    "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along", "weak_error",
+    "has_few_molecules", "instability", "jacobian_of", "known_mean_field", "measure_error",
+    "refine_weak_error", "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along",
+    "weak_error",
 ]  # fmt: skip

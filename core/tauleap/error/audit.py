@@ -13,6 +13,7 @@ from tauleap.error.dual import Dual
 from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
+from tauleap.exceptions import Explanation, Remedy
 from tauleap.execution import RunOptions, Stream, stream_key
 from tauleap.formulas import is_smooth
 from tauleap.kernels import LANES
@@ -124,13 +125,15 @@ class DualAudit:
         if not self._is_off(level):
             return []
         size = float(f"{abs(self.miss.mean) / self.coarsening:.2g}")
-        cause = "Use a smaller step."
+        remedies: list[str | Remedy] = ["Use a smaller step."]
         if self.probes.has_few_molecules:
-            cause = (
+            remedies = [
                 "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
-                "where the dual is crude: use the half_step or kolmogorov measure."
-            )
-        return [f"The dual is off: paths at half the step show that it misses by about {size:,g}. {cause}"]
+                "where the dual is crude.",
+                Remedy("Then ask for half_step or kolmogorov with {}.", "measures"),
+            ]
+        cause = f"The dual is off: paths at half the step show that it misses by about {size:,g}."
+        return [Explanation(cause, *remedies)]
 
     def _no_verdict(self) -> str:
         reach = float(f"{(abs(self.miss.mean) + self.miss.half_width) / self.coarsening:.2g}")

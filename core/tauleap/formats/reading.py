@@ -54,9 +54,17 @@ def _file_content(path: Path) -> bytes:
         raise ModelError(f"“{shown}” cannot be read: {getattr(fault, 'strerror', None) or fault}.") from None
 
 
+def format_of(content: str | bytes) -> Format:
+    return _format_of(Source(content))
+
+
+def _format_of(source: Source) -> Format:
+    return next(form for form in FORMATS.values() if form.recognises(source))
+
+
 def read_content(content: str | bytes) -> Draft:
     source = Source(content)
-    draft = next(form for form in FORMATS.values() if form.recognises(source)).read(source)
+    draft = _format_of(source).read(source)
     if (odd := [n for n in (*draft.species, *draft.values) if not n.isascii()]) and is_guessed(content):
         draft.cautions.append(
             f"The file is not UTF-8, and was read as Windows-1252. If {listing(odd)} looks wrong, save it as UTF-8."

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from tauleap_dashboard.controls.widgets import Dial, Form, column, logarithmic, row
+from tauleap_dashboard.controls.widgets import Dial, Form, logarithmic
+from tauleap_dashboard.page.markup import Html
 from tauleap_dashboard.views.studies import COMPARISONS
 from tauleap_dashboard.words import read_positive, typed
 
@@ -28,12 +29,7 @@ class ViewControls:
             SCALINGS,
             lambda held: self._state.show(constant_density=held == "density"),
         )
-        self._holder = column()
-        self.roots = {"options": self._holder}
-
-    @property
-    def offered(self) -> bool:
-        return bool(self._holder.children)
+        self.slots: dict[str, Html] = {}
 
     def show(self, suggested: float | None) -> None:
         """`suggested` is the tolerance of a run for which the visitor has chosen none."""
@@ -44,7 +40,7 @@ class ViewControls:
             self._show_tolerance(display.tolerance or suggested or 1.0)
         elif display.view != self._view:
             select = {"distribution": self._compare, "scaling": self._scaling}.get(display.view)
-            self._holder.children = [select] if select else []
+            self.slots = {"options": select.html} if select else {}
         self._view = display.view
 
     def _show_tolerance(self, tolerance: float) -> None:
@@ -63,5 +59,5 @@ class ViewControls:
                 lambda number: self._state.show(tolerance=number),
                 lambda text: self._state.show(tolerance=read_positive(text)),
             )
-            self._holder.children = [row(dial.box, dial.slider, shares=(1, 1.3))]
+            self.slots = {"options": dial.html}
         dial.show(tolerance, typed(tolerance))

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
+from urllib.parse import urlencode
 
 from tauleap.experiment import Experiment
-from tauleap_dashboard.controls.widgets import Dial, Form, Scale, column, row
-from tauleap_dashboard.page.markup import Html, join, tag
-from tauleap_dashboard.wording import RULE_TITLES
+from tauleap_dashboard.controls.widgets import Dial, Form, Scale, row
+from tauleap_dashboard.outline import Outline
+from tauleap_dashboard.page.markup import Html, button, join, tag
+from tauleap_dashboard.state import Setup
+from tauleap_dashboard.wording import METHOD_TITLES, RULE_TITLES
 from tauleap_dashboard.words import read_number, read_positive, rounded, short, typed
 
 # The position is log₁₀(τ/T), so a larger step lies to the right.
@@ -21,6 +25,10 @@ EPSILON = Scale(
     lambda at: None if at > 0.05 else rounded(10**at, 2),
     lambda epsilon: 0.1 if epsilon is None else min(math.log10(epsilon), 0),
 )
+_LIMITS = {
+    "leap": ("stability limit", "overshoots"),
+    "implicit": ("oscillations fade past", "damps an oscillation away"),
+}
 
 
 class RunControls:
@@ -38,7 +46,7 @@ class RunControls:
             lambda steps: state.change(steps=steps),
             self._enter_tau,
         )
-        self._steps = form.box("Steps", "The number of cells, T/τ.", number("steps"), "inline boxed")
+        self._steps = form.box("Steps", "The number of cells, T/τ.", number("steps"), class_="number")
         self._epsilon = Dial(
             form,
             "Leap tolerance ε",
@@ -48,6 +56,13 @@ class RunControls:
             lambda epsilon: state.change(epsilon=epsilon),
             lambda text: state.change(epsilon=read_number(text or "off")),
         )
+        self._method = form.select(
+            "Leap",
+            "The explicit leap holds the rates still through a step. The implicit one has no stability limit, "
+            "and in return damps fast noise.",
+            METHOD_TITLES,
+            lambda method: state.change(method=method),
+        )
         self._rule = form.select(
             "Leap rule", "How ε shortens a step.", RULE_TITLES, lambda rule: state.change(rule=rule)
         )
@@ -55,21 +70,21 @@ class RunControls:
             "Observable",
             "The quantity whose mean at time T is wanted: any formula of the species, such as X^2 or X > 250.",
             lambda text: state.change(observable=text),
-            "inline",
         )
         self._numbers = {
-            "t_end": form.box("T", "The final time.", number("t_end"), "inline"),
-            "paths": form.box(
-                "Paths", "More paths shrink the sampling error, never the leap's.", number("paths"), "inline"
-            ),
-            "seed": form.box("Seed", "The same seed gives the same numbers.", number("seed"), "inline"),
+            name: form.box(label, explanation, number(name), class_="number")
+            for name, label, explanation in [
+                ("t_end", "T", "The final time."),
+                ("paths", "Paths", "More paths shrink the sampling error, never the leap's."),
+                ("seed", "Seed", "The same seed gives the same numbers."),
+            ]
         }
-        self.roots = {
-            "step": column(row(self._tau.box, self._steps, shares=(1.3, 1)), self._tau.slider),
-            "leap_rule": column(column(self._epsilon.box, self._epsilon.slider), self._rule, spacing=4),
-            "question": column(
-                self._observable, row(*self._numbers.values(), shares=(0.8, 1.3, 1)), spacing=6
-            ),
+        self.slots = {
+            "step": join([row(self._tau.box.html, self._steps.html), self._tau.slider.html]),
+            "method": self._method.html,
+            "leap_rule": join([self._epsilon.box.html, self._epsilon.slider.html, self._rule.html]),
+            "observable": self._observable.html,
+            "question": row(*(box.html for box in self._numbers.values())),
         }
 
     def show(self) -> None:
@@ -77,11 +92,11 @@ class RunControls:
         tau = f"{experiment.t_end / experiment.steps:.3g}" if experiment.mesh is None else "varies"
         self._tau.show(experiment.steps, tau)
         self._epsilon.show(experiment.epsilon, typed(experiment.epsilon))
-        self._rule.value = experiment.rule
-        texts = {box: typed(getattr(experiment, name)) for name, box in self._numbers.items()}
-        texts |= {self._steps: typed(experiment.steps), self._observable: experiment.observable}
-        for box, text in texts.items():
-            if box.title not in self._state.problems:  # a typo stays until it is mended
+        self._rule.value, self._method.value = experiment.rule, experiment.method
+        texts = [(box, typed(getattr(experiment, name))) for name, box in self._numbers.items()]
+        texts += [(self._steps, typed(experiment.steps)), (self._observable, experiment.observable)]
+        for box, text in texts:
+            if box.label not in self._state.problems:  # a typo stays until it is mended
                 box.value = text
 
     def _enter_tau(self, text: str) -> None:
@@ -89,13 +104,14 @@ class RunControls:
         self._state.change(steps=max(1, round(min(steps, 1e18))))
 
 
-def ruler(limit: float | None, experiment: Experiment) -> Html:
+def ruler(outline: Outline | None, experiment: Experiment) -> Html:
     """The mark under the τ slider: hatched where a uniform step is unstable."""
     t_end = experiment.t_end
     if experiment.mesh:
         return tag("span", "On a given mesh. A drag makes it uniform.")
-    if limit is None:
+    if outline is None or math.isnan(limit := outline.limits[experiment.method]):
         return Html()
+    name, fault = _LIMITS[experiment.method]
     if limit >= t_end:
         return tag("span", "Every step size is stable")
     share = max(0.0, 1 - math.log10(limit / t_end) / STEPS.start)
@@ -104,10 +120,32 @@ def ruler(limit: float | None, experiment: Experiment) -> Html:
             tag("div", class_="unstable", style=f"left:{share:.1%}"),
             tag(
                 "span",
-                f"stability limit τ = {short(limit, 2)}",
+                f"{name} τ = {short(limit, 2)}",
                 class_="limit",
                 style=f"left:{share:.1%};transform:translateX(-{share:.1%})",
-                title="Beyond this step the leap overshoots, and the error estimate cannot be trusted.",
+                title=f"Beyond this step the leap {fault}, and the error estimate cannot be trusted.",
             ),
         ]
+    )
+
+
+def examples(outline: Outline | None, setup: Setup) -> Html:
+    """Observables of the species in question, with thresholds that its paths come to."""
+    network = setup.network
+    named = [name for name in re.findall(r"\w+", setup.experiment.observable) if name in network.initial]
+    if outline is None or not network.species:
+        return Html()
+    name = (named or network.species)[0]
+    start, (low, high) = network.initial[name], (network.unit_size * end for end in outline.ranges[name])
+    sign, farthest = (">=", high) if high - start > start - low else ("<=", low)
+    near, halfway = (typed(round(rounded(count, 2))) for count in (farthest, (start + farthest) / 2))
+    offers = {
+        "at T": (name, "The count at the final time"),
+        "ever(…)": (f"ever({name} {sign} {near})", "The chance that a path gets there"),
+        "first_time(…)": (f"first_time({name} {sign} {halfway})", "When a path first gets there"),
+        "integral(…)": (f"integral({name})", "The area under a path"),
+    }
+    return join(
+        button(label, "apply", f"{meaning}: {formula}", urlencode({"observable": formula}))
+        for label, (formula, meaning) in offers.items()
     )

@@ -9,6 +9,7 @@ from bokeh.models.widgets.markups import Div
 from tauleap_dashboard.controls.widgets import Form
 from tauleap_dashboard.lesson import Lesson
 from tauleap_dashboard.opening import Opener
+from tauleap_dashboard.page import asset
 from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.sharing.links import read_fields
 
@@ -16,7 +17,9 @@ from tauleap_dashboard.sharing.links import read_fields
 class Teacher:
     def __init__(self, form: Form, opener: Opener, lessons: dict[str, Lesson]) -> None:
         self._state, self._opener, self._lessons = form.state, opener, lessons
-        self._prose = Div(**form.styled("", "prose"))
+        self._prose = Div(  # a Bokeh widget, since that typesets the mathematics
+            stylesheets=[asset("prose.css")], sizing_mode="stretch_width", margin=0
+        )
         self._menu = join(
             button(f"{number}. {lesson.title}", "lesson", "Start this lesson. It sets the controls.", name)
             for number, (name, lesson) in enumerate(lessons.items(), 1)

@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 
 from tauleap import Network
-from tauleap_dashboard.controls.widgets import Dial, Form, Scale, column, logarithmic, row
+from tauleap.model import says_nothing
+from tauleap_dashboard.controls.widgets import Dial, Form, Scale, logarithmic
+from tauleap_dashboard.names import label_of, matches
+from tauleap_dashboard.page.markup import Html, breakable, join, tag
 from tauleap_dashboard.words import read_number, rounded, typed
 
 MAX_DIALS = 24  # of a larger model, the rest are reached by name
+_DIGITS = 12  # shown of a parameter: all that a file gives, and none of the rounding in a derived one
 
 
 def _parameter_scale(written: float) -> Scale:
@@ -35,58 +39,91 @@ class ValueControls:
         self._written: Network | None = None
         self._dials: dict[str, Dial] = {}
         self._find = form.box(
-            "Find", "This model has more values than fit here. Type part of a name.", self._filter, "inline"
+            "Find",
+            "This model has more values than fit here. Type part of a name.",
+            self._filter,
+            type="search",
         )
-        self._list = column(spacing=1)
-        self.roots = {"value_dials": column(self._find, self._list, spacing=4)}
+        self._times_brought = 0
+        self.brought = ""  # the flag that makes the page show a slider
+        self.slots: dict[str, Html] = {}
 
     def show(self) -> None:
         setup = self._state.setup
         if setup.written is not self._written:
             before, self._written = self._written, setup.written
-            same = before and (before.parameters, before.initial) == (
-                setup.written.parameters,
-                setup.written.initial,
-            )
-            if not same:
+            if not before or _values(before).keys() != _values(setup.written).keys():
                 self._find.value = ""
-                self._build()
+                self._build(self._found())
+            elif _values(before) != _values(setup.written):
+                self._build(list(self._dials))
         for name, dial in self._dials.items():
-            value = setup.network.parameters.get(name, setup.network.initial.get(name))
-            dial.show(value, typed(value))
+            value = _value(setup.network, name)
+            dial.show(value, typed(rounded(value, _DIGITS) if name in setup.network.parameters else value))
+
+    def bring_up(self, name: str) -> None:
+        if name not in _values(self._state.setup.written):
+            return
+        if name not in self._dials:
+            self._build([name, *self._dials][:MAX_DIALS])
+            self.show()
+        self._times_brought += 1
+        self.brought = f"{self._times_brought} {self._dials[name].names[1]}"
 
     def _filter(self, _: str) -> None:
-        with self._form.writing():
-            self._build()
-            self.show()
+        self._build(self._found())
+        self.show()
 
-    def _build(self) -> None:
+    def _found(self) -> list[str]:
         written = self._state.setup.written
-        names = [*written.parameters, *written.initial]
-        self._find.visible = len(names) > MAX_DIALS
-        found = sorted((name for name in names if self._find.value.lower() in name.lower()), key=len)
-        kept = set(found[:MAX_DIALS] if self._find.value else names[:MAX_DIALS])
-        self._dials = {name: self._dial(written, name) for name in names if name in kept}
-        self._list.children = [row(dial.box, dial.slider, shares=(1.2, 1)) for dial in self._dials.values()]
+        names = [name for name in _values(written) if name in written.parameters or not says_nothing(name)]
+        return matches(written, names, self._find.value)[:MAX_DIALS]
+
+    def _build(self, names: list[str]) -> None:
+        written = self._state.setup.written
+        for dial in self._dials.values():
+            for name in dial.names:
+                del self._form.widgets[name]
+        self._dials = {name: self._dial(written, name) for name in names}
+        self.slots = {
+            "find": self._find.html if len(_values(written)) > MAX_DIALS else Html(),
+            "dials": join(dial.html for dial in self._dials.values()) or tag("p", "No name has that in it."),
+        }
 
     def _dial(self, written: Network, name: str) -> Dial:
-        if name in written.parameters:
-            label, meaning = name, f"The parameter {name}"
-            if name in written.flows:
-                label, meaning = (
-                    f"{name}(0)",
-                    f"The value of {name} at time 0, which a rate rule then changes",
-                )
-            scale = _parameter_scale(written.parameters[name])
+        label = name if name in written.parameters and name not in written.flows else f"{name}(0)"
+        if name in written.flows:
+            meaning = f"The value of {name} at time 0, which a rate rule then changes"
+        elif name in written.parameters:
+            meaning = f"The parameter {name}"
         else:
-            label, meaning = f"{name}(0)", f"The number of {name} molecules at time 0"
+            meaning = f"The number of {name} molecules at time 0"
+        original = _value(written, name)
+        if name in written.parameters:
+            scale = _parameter_scale(original)
+        else:
             scale = _count_scale(max(written.initial.values()))
 
         def change(value: float) -> None:
             self._state.setup = self._state.setup.with_value(name, value)
 
-        original = written.parameters.get(name, written.initial.get(name))
-        explanation = f"{meaning}. The model's text has {typed(original)}."
         return Dial(
-            self._form, label, explanation, scale, change, lambda text: change(read_number(text)), "minor"
+            self._form,
+            label,
+            f"{meaning}. The model's text has {typed(original)}.",
+            scale,
+            change,
+            lambda text: change(read_number(text)),
+            name=f"set.{name}",
+            shown=join(
+                [breakable(label), tag("small", called) if (called := label_of(written, name)) else ""]
+            ),
         )
+
+
+def _value(network: Network, name: str) -> float:
+    return network.parameters[name] if name in network.parameters else network.initial[name]
+
+
+def _values(network: Network) -> dict[str, float]:
+    return {**network.parameters, **network.initial}

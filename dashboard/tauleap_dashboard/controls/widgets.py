@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bokeh.models import Column, InlineStyleSheet, Row
-from bokeh.models.widgets.inputs import Select, TextInput
-from bokeh.models.widgets.sliders import Slider
-
 from tauleap import ModelError
 from tauleap.exceptions import Explanation
-from tauleap_dashboard.page import asset
+from tauleap_dashboard.page.markup import Html, tag
 from tauleap_dashboard.state import State
-from tauleap_dashboard.words import rounded
+from tauleap_dashboard.words import read_number, rounded
 
 
 @dataclass(frozen=True)
@@ -40,57 +35,73 @@ def logarithmic(least: float, most: float) -> Scale:
     )
 
 
+@dataclass
+class Widget:
+    html: Html  # without its value, so that a new value makes no new element
+    label: str
+    handle: Callable[[str], None]
+    value: str = ""
+
+
 class Form:
-    """Makes one visitor's widgets. A ModelError in a widget's handler becomes a complaint under its name."""
+    """Makes one visitor's widgets. A ModelError in a widget's handler becomes a complaint under its label.
+
+    A widget's `name` is its label unless it is given. A later widget of the same name takes its place.
+    """
 
     def __init__(self, state: State) -> None:
         self.state = state
-        self.sheet = InlineStyleSheet(css=asset("widgets.css"))
-        self._writing = False
+        self.widgets: dict[str, Widget] = {}
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        """Changes made here show the state, and are not taken for the visitor's."""
-        before, self._writing = self._writing, True
+    @property
+    def values(self) -> dict[str, str]:
+        return {name: widget.value for name, widget in self.widgets.items()}
+
+    def enter(self, name: str, text: str) -> None:
+        """What the visitor has done to a widget."""
+        if not (widget := self.widgets.get(name)):  # it went with its model
+            return
+        widget.value = text
         try:
-            yield
-        finally:
-            self._writing = before
+            widget.handle(text)
+        except ModelError as fault:
+            self.state.complain(widget.label, Explanation(fault))
+        else:
+            self.state.complain(widget.label, "")
 
-    def styled(self, explanation: str, classes: str = "", **attributes: str) -> dict[str, Any]:
-        return {
-            "stylesheets": [self.sheet],
-            "css_classes": classes.split(),
-            "html_attributes": {"title": explanation, **attributes},
-            "sizing_mode": "stretch_width",
-            "margin": 0,
-        }
+    def add(
+        self,
+        kind: str,
+        label: str,
+        explanation: str,
+        handle: Callable[[str], None],
+        *children: str,
+        name: str = "",
+        shown: str | None = None,
+        **attributes: str,
+    ) -> Widget:
+        """`kind` is the element's tag. `shown` stands beside it in place of the label, and may be empty."""
+        name, shown = name or label, label if shown is None else shown
+        html = tag(kind, *children, data_control=name, aria_label=label, title=explanation, **attributes)
+        labelled = (
+            tag("label", tag("span", shown, title=explanation), html, class_="field") if shown else html
+        )
+        self.widgets[name] = Widget(labelled, label, handle)
+        return self.widgets[name]
 
-    def listen(self, widget: Any, name: str, handle: Callable[[Any], None], to: str = "value") -> Any:
-        def changed(attr: str, old: Any, new: Any) -> None:
-            if self._writing:
-                return
-            try:
-                handle(new)
-            except ModelError as fault:
-                self.state.complain(name, Explanation(fault))
-            else:
-                self.state.complain(name, "")
-
-        widget.on_change(to, changed)
-        return widget
-
-    def box(
-        self, label: str, explanation: str, handle: Callable[[str], None], classes: str = ""
-    ) -> TextInput:
-        return self.listen(TextInput(title=label, **self.styled(explanation, classes)), label, handle)
+    def box(self, label: str, explanation: str, handle: Callable[[str], None], **options: Any) -> Widget:
+        options = {"type": "text", "spellcheck": "false", "autocomplete": "off", **options}
+        return self.add("input", label, explanation, handle, **options)
 
     def select(
         self, label: str, explanation: str, options: Mapping[str, str], handle: Callable[[str], None]
-    ) -> Select:
-        pairs: list[Any] = list(options.items())
-        select = Select(title=label, options=pairs, **self.styled(explanation, "inline"))
-        return self.listen(select, label, handle)
+    ) -> Widget:
+        def chosen(value: str) -> None:
+            if value in options:
+                handle(value)
+
+        choices = (tag("option", title, value=value) for value, title in options.items())
+        return self.add("select", label, explanation, chosen, *choices)
 
 
 class Dial:
@@ -104,34 +115,31 @@ class Dial:
         scale: Scale,
         slid: Callable[[Any], None],
         entered: Callable[[str], None],
-        classes: str = "",
+        name: str = "",
+        shown: str | None = None,
     ) -> None:
-        self.scale = scale
-        self.box = form.box(label, explanation, entered, f"inline boxed {classes}")
-        self.slider = Slider(
-            start=scale.start,
-            end=scale.end,
-            step=scale.step,
-            value=scale.start,
-            show_value=False,
-            tooltips=False,
-            name=label,
-            **form.styled(explanation, f"slider {classes}", **{"data-label": label}),
+        def moved(text: str) -> None:
+            slid(scale.number(min(max(read_number(text), scale.start), scale.end)))
+
+        self.scale, name = scale, name or label
+        self.names = name, f"{name} slider"
+        self.box = form.box(label, explanation, entered, name=name, shown=shown, class_="number")
+        ends = {"min": f"{scale.start:.12g}", "max": f"{scale.end:.12g}", "step": str(scale.step)}
+        self.slider = form.add(
+            "input", label, explanation, moved, name=self.names[1], shown="", type="range", **ends
         )
-        form.listen(self.slider, label, lambda position: slid(scale.number(position)))
+
+    @property
+    def html(self) -> Html:
+        """On one line."""
+        return tag("div", self.box.html, self.slider.html, class_="dial")
 
     def show(self, number: Any, text: str) -> None:
         self.box.value = text
         # The handle stays where the hand has it, so long as that means this number.
-        if self.scale.number(self.slider.value) != number:
-            self.slider.value = min(max(self.scale.position(number), self.scale.start), self.scale.end)
+        if not self.slider.value or self.scale.number(float(self.slider.value)) != number:
+            self.slider.value = str(min(max(self.scale.position(number), self.scale.start), self.scale.end))
 
 
-def row(*children: Any, shares: tuple[float, ...] = ()) -> Row:
-    for child, share in zip(children, shares, strict=False):
-        child.styles = {"flex": f"{share} 1 0"}
-    return Row(children=list(children), sizing_mode="stretch_width", spacing=8)
-
-
-def column(*children: Any, spacing: int = 0) -> Column:
-    return Column(children=list(children), sizing_mode="stretch_width", spacing=spacing)
+def row(*children: str) -> Html:
+    return tag("div", *children, class_="row")

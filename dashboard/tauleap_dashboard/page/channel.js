@@ -6,30 +6,34 @@ const ADDRESS_MS = 300 // browsers refuse to rewrite the address much more often
 
 const page = document.getElementById("page")
 
-function* everywhere(root, selector) {
-  for (const element of root.querySelectorAll("*")) {
-    if (element.matches(selector)) yield element
-    if (element.shadowRoot) yield* everywhere(element.shadowRoot, selector)
-  }
-}
-
 let requests = 0
 
-function ask(wire, action, value) {
-  wire.request = JSON.stringify({action, value, number: ++requests}) // the same request twice is still a change
+function ask(wire, action, value, control = "") {
+  wire.request = JSON.stringify({action, value, control, number: ++requests})
+  return requests
 }
 
-const filled = new Map()
+const filled = new WeakMap()
 
-function fillSlots(slots) {
-  for (const slot of page.querySelectorAll("[data-slot]")) {
+// Gives the slots that were filled anew. A slot may hold other slots.
+function fillSlots(slots, within = page) {
+  const renewed = []
+  for (const slot of within.querySelectorAll("[data-slot]")) {
     const html = slots[slot.dataset.slot] ?? ""
-    if (filled.get(slot) === html) continue
-    const focused = slot.contains(document.activeElement) && document.activeElement.dataset.action
+    if (filled.get(slot) === html || !slot.isConnected) continue
+    const focused = slot.contains(document.activeElement) && {...document.activeElement.dataset}
     filled.set(slot, html)
     slot.innerHTML = html
-    if (focused) (slot.querySelector(`[data-action="${focused}"]:enabled`) ?? slot.querySelector(".primary"))?.focus()
+    renewed.push(slot, ...fillSlots(slots, slot))
+    if (focused) refocus(slot, focused)
   }
+  return renewed
+}
+
+function refocus(slot, {action, value, control}) {
+  const like = [...slot.querySelectorAll(":enabled")].filter(({dataset}) => dataset.action === action && dataset.control === control)
+  const same = like.find(({dataset}) => dataset.value === value) ?? like[0] ?? slot.querySelector(".primary")
+  same?.focus({preventScroll: true})
 }
 
 // A new step starts at its top, and an answer is brought into view once its maths is drawn.
@@ -39,8 +43,18 @@ function scrollLesson({step, revealed}) {
   setTimeout(() => prose.scrollTo({top: revealed ? prose.scrollHeight : 0, behavior: "smooth"}), 200)
 }
 
+// The flag is a count, so that the same control can be brought up twice, and the control's name.
+function bringUp({brought}) {
+  if (!brought || page.dataset.brought === brought) return
+  const slider = page.querySelector(`[data-control="${CSS.escape(brought.replace(/^\d+ /, ""))}"]`)
+  slider?.focus({preventScroll: true})
+  slider?.parentElement.scrollIntoView({block: "nearest"})
+  slider?.parentElement.animate({background: [getComputedStyle(page).getPropertyValue("--mark"), "transparent"]}, 2500)
+}
+
 function setFlags(flags) {
   scrollLesson(flags)
+  bringUp(flags)
   for (const [name, value] of Object.entries(flags)) {
     if (page.dataset[name] !== String(value)) page.dataset[name] = value
   }
@@ -53,86 +67,18 @@ function setFlags(flags) {
   }
 }
 
-// Bokeh gives a slider's handle no name, and announces its position rather than the number that it sets.
-function nameSliders() {
-  for (const slider of everywhere(page, "[data-label]")) {
-    const handle = slider.shadowRoot?.querySelector("[role=slider]")
-    const box = everywhere(slider.getRootNode(), ".boxed").next().value
-    handle?.setAttribute("aria-label", slider.dataset.label)
-    handle?.setAttribute("aria-valuetext", box?.shadowRoot.querySelector("input")?.value ?? "")
-  }
-  for (const editor of everywhere(page, "textarea")) editor.spellcheck = false
-}
-
-function save(name, blob) {
-  const link = Object.assign(document.createElement("a"), {href: URL.createObjectURL(blob), download: name})
-  link.click()
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-}
-
-// Each figure is copied with its card's title and key, where they stand on the page.
-function savePng() {
-  const frame = page.querySelector(".cards").getBoundingClientRect()
-  const scale = window.devicePixelRatio
-  const canvas = Object.assign(document.createElement("canvas"), {width: frame.width * scale, height: frame.height * scale})
-  const pen = canvas.getContext("2d")
-  pen.scale(scale, scale)
-  pen.translate(-frame.x, -frame.y)
-  pen.fillStyle = getComputedStyle(page).getPropertyValue("--paper")
-  pen.fillRect(frame.x, frame.y, frame.width, frame.height)
-  for (const layer of everywhere(page.querySelector(".cards"), ".bk-Figure, .bk-Plot")) {
-    const view = [...Bokeh.index.all_views()].find((candidate) => candidate.el === layer)
-    const {x, y, width, height} = layer.getBoundingClientRect()
-    if (width > 0) pen.drawImage(view.export("png", true).canvas, x, y, width, height)
-  }
-  for (const mark of page.querySelectorAll(".key i:not(.cross), .gauge div")) {
-    const {x, y, width, height} = mark.getBoundingClientRect()
-    const style = getComputedStyle(mark)
-    Object.assign(pen, {strokeStyle: style.color, lineWidth: height, globalAlpha: style.opacity})
-    pen.setLineDash({dashed: [5, 3], dotted: [2, 3]}[style.borderTopStyle] ?? [])
-    pen.stroke(new Path2D(`M${x} ${y + height / 2}h${width}`))
-  }
-  pen.globalAlpha = 1
-  paintText(pen)
-  canvas.toBlob((blob) => save(`tauleap-${page.dataset.view}.png`, blob))
-}
-
-function paintText(pen) {
-  const texts = document.createTreeWalker(page.querySelector(".cards"), NodeFilter.SHOW_TEXT)
-  const range = document.createRange()
-  while (texts.nextNode()) {
-    const node = texts.currentNode
-    if (node.parentElement.closest("button")) continue
-    const style = getComputedStyle(node.parentElement)
-    Object.assign(pen, {font: `${style.fontWeight} ${style.fontSize} ${style.fontFamily}`, fillStyle: style.color, textBaseline: "middle"})
-    for (const word of node.data.matchAll(/\S+/g)) {
-      range.setStart(node, word.index)
-      range.setEnd(node, word.index + word[0].length)
-      const {x, y, width, height} = range.getBoundingClientRect()
-      if (width > 0) pen.fillText(word[0], x, y + height / 2)
-    }
-  }
-}
-
-function keepAddress(wire) {
+function keepAddress(address) {
   let timer = null
   let written = null
   const write = () => {
-    const fields = [wire.settings, wire.attachments].filter(Boolean).join("&")
+    const fields = [address.settings, address.attachments].filter(Boolean).join("&")
     if (!fields || fields === written) return false
     written = fields
     history.replaceState(null, "", location.pathname + (fields.length > MAX_QUERY ? "#" : "?") + fields)
     return true
   }
   const tick = () => { timer = write() ? setTimeout(tick, ADDRESS_MS) : null }
-  const update = () => { timer ??= setTimeout(tick) }
-  const openFragment = () => ask(wire, "open_link", location.hash)
-  wire.properties.settings.change.connect(update)
-  wire.properties.attachments.change.connect(update)
-  window.addEventListener("hashchange", openFragment)
-  if (location.hash.length > 1) openFragment()
-  else update()
-  return write
+  return {write, update() { timer ??= setTimeout(tick) }}
 }
 
 function takeFiles(wire) {
@@ -157,36 +103,49 @@ function takeFiles(wire) {
 }
 
 export default function ({wire}) {
-  let naming = null
-  const show = () => {
-    const {slots, flags} = JSON.parse(wire.content)
-    fillSlots(slots)
-    setFlags(flags)
-    clearTimeout(naming)
-    naming = setTimeout(nameSliders, 400)
-  }
-  wire.properties.content.change.connect(show)
-  wire.properties.download.change.connect(() => {
-    const {name, text} = JSON.parse(wire.download || "{}")
-    if (name) save(name, new Blob([text]))
-  })
-  page.addEventListener("focusin", nameSliders)
-  show()
+  const known = {slots: {}, flags: {}, address: {}}
+  const controls = new Controls((name, value) => ask(wire, "", value, name))
+  const figures = new Figures()
+  const address = keepAddress(known.address)
+  let heard = 0
 
-  const writeAddress = keepAddress(wire)
+  wire.properties.content.change.connect(() => {
+    const news = JSON.parse(wire.content)
+    if (news.number !== ++heard && !news.whole) ask(wire, "hello", "") // a message was lost
+    heard = news.number
+    if (news.whole) known.slots = {}
+    for (const part in known) Object.assign(known[part], news[part])
+    controls.show(news.values ?? {}, known.flags.answered, fillSlots(known.slots))
+    setFlags(known.flags)
+    if (news.figures) figures.show(news.figures.text)
+    if (news.drawn) figures.draw(news.drawn)
+    const number = heard
+    page.dataset.figures = "drawing"
+    figures.ready.then(() => { if (number === heard) page.dataset.figures = "drawn" })
+    if (news.address) address.update()
+  })
+  wire.properties.download.change.connect(() => {
+    const {name, content} = JSON.parse(wire.download || "{}")
+    if (name) save(name, new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]))
+  })
+  window.addEventListener("hashchange", () => ask(wire, "open_link", location.hash))
+  window.addEventListener("figuretap", ({detail}) => ask(wire, "tap", detail))
+  ask(wire, "hello", location.hash.slice(1))
+
   const local = {
     choose_file: takeFiles(wire),
     save_png: savePng,
     copy_link() {
-      writeAddress()
+      address.write()
       const byHand = () => window.prompt("Copy this link", location.href) // plain http has no clipboard
       navigator.clipboard ? navigator.clipboard.writeText(location.href).catch(byHand) : byHand()
     },
   }
   const closeMenus = (kept) => page.querySelectorAll(".menu[open]").forEach((menu) => { menu.open = menu === kept })
   page.addEventListener("keydown", (event) => event.key === "Escape" && closeMenus())
+  page.addEventListener("toggle", ({target}) => target.open && target.querySelector("input")?.focus(), true)
   page.addEventListener("click", (event) => {
-    closeMenus(event.target.closest("summary")?.parentElement)
+    closeMenus(event.target.closest("summary")?.parentElement ?? event.target.closest(".picker"))
     const {action, value = ""} = event.target.closest("[data-action]")?.dataset ?? {}
     if (action in local) local[action]()
     else if (action) ask(wire, action, value)

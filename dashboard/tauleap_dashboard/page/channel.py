@@ -1,12 +1,12 @@
-"""The link between the server and the parts of the page that are plain HTML.
+"""The link between the server and the page: one Bokeh model, through which everything passes.
 
-Text, tables and buttons are not Bokeh models: all of them change in one message, and no layout is recomputed.
-The link is a Bokeh model rather than a Panel component, whose updates take another route to the
-socket and can arrive out of order with the figures' data.
+Controls, text and the figures' data change together in one message, which holds only what is new. A visitor
+then costs the server little to welcome and to answer.
 """
 
 from __future__ import annotations
 
+import base64
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,13 +18,13 @@ from bokeh.models import CustomJS
 
 from tauleap_dashboard.page import asset
 
+SCRIPTS = ("figures.js", "controls.js", "saving.js", "channel.js")  # joined into one module
+
 
 class Wire(DataModel):
     """The fields that channel.js reads and writes."""
 
     content = String("")
-    settings = String("", help="The address's short fields.")
-    attachments = String("", help="Its long ones, apart so that a drag does not send them again.")
     download = String("")
     request = String("")
 
@@ -32,24 +32,44 @@ class Wire(DataModel):
 class PageChannel:
     def __init__(self, document: Any) -> None:
         self._wire: Any = Wire()
+        self._sent: dict[str, dict[str, Any]] = {}  # what the browser has, by part
+        self._messages = 0
+        self.is_heard = False  # nothing is sent until the page has said hello
+        self.answered = 0  # the number of the page's latest request
         self.roots = {"channel": self._wire}
-        document.js_on_event(DocumentReady, CustomJS(args={"wire": self._wire}, code=asset("channel.js")))
+        code = "\n".join(map(asset, SCRIPTS))
+        document.js_on_event(DocumentReady, CustomJS(args={"wire": self._wire}, code=code))
 
-    def on_action(self, act: Callable[[str, str], None]) -> None:
+    def listen(self, act: Callable[[str, str], None], enter: Callable[[str, str], None]) -> None:
+        """`act` is given a button's action and value, and `enter` a control's name and text."""
+
         def requested(attr: str, old: str, new: str) -> None:
             request = json.loads(new)
-            act(request["action"], str(request["value"]))
+            self.answered, value = int(request["number"]), str(request["value"])
+            if control := request.get("control"):
+                self._sent.get("values", {})[control] = value
+                enter(control, value)
+                return
+            if request["action"] == "hello":
+                self.is_heard, self._sent = True, {}
+            act(request["action"], value)
 
         self._wire.on_change("request", requested)
 
-    def show(self, slots: Mapping[str, str], flags: Mapping[str, Any], settings: str) -> None:
-        """HTML by slot, the page's data attributes, and the address."""
-        self._wire.content = json.dumps({"slots": slots, "flags": flags}, ensure_ascii=False)
-        self._wire.settings = settings
+    def show(self, **parts: Mapping[str, Any]) -> None:
+        """Each part is all that the page should now have of its kind. An entry that has gone is sent as null."""
+        news: dict[str, Any] = {} if self._sent else {"whole": True}
+        if parts["figures"] != self._sent.get("figures"):
+            self._sent.pop("drawn", None)  # new figures are empty
+        for kind, entries in parts.items():
+            before, self._sent[kind] = self._sent.get(kind, {}), dict(entries)
+            changes = {name: entry for name, entry in entries.items() if before.get(name) != entry}
+            if changes := changes | dict.fromkeys(before.keys() - entries.keys()):
+                news[kind] = changes
+        if news:
+            self._messages += 1
+            self._wire.content = json.dumps({**news, "number": self._messages})
 
-    def attach(self, attachments: str) -> None:
-        self._wire.attachments = attachments
-
-    def download(self, name: str, text: str) -> None:
-        self._wire.download = json.dumps({"name": name, "text": text})
+    def download(self, name: str, content: bytes) -> None:
+        self._wire.download = json.dumps({"name": name, "content": base64.b64encode(content).decode()})
         self._wire.download = ""

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from tauleap_dashboard.wording import for_the_page, offers_automatic_size
+from tauleap.exceptions import excerpt
+from tauleap_dashboard.wording import Cure, cures, for_the_page
 from tauleap_dashboard.words import interval, typed
 
 
@@ -20,11 +21,16 @@ def tag(name: str, *children: str, **attributes: str | bool) -> Html:
         for key, value in attributes.items()
         if value
     )
-    return Html(f"<{name}{written}>{join(children)}</{name}>")
+    return Html(f"<{name}{written}>" + ("" if name == "input" else f"{join(children)}</{name}>"))
 
 
 def join(children: Iterable[str]) -> Html:
     return Html("".join(child if isinstance(child, Html) else escape(child) for child in children))
+
+
+def breakable(name: str) -> Html:
+    """A long name, which may take a new line after an underscore."""
+    return Html(escape(name).replace("_", "_<wbr>"))
 
 
 def button(label: str, action: str, explanation: str, value: str = "", **attributes: str | bool) -> Html:
@@ -52,30 +58,39 @@ def with_interval(mean: float, half_width: float) -> Html:
     return join([centre, tag("small", f" ± {spread}")])
 
 
-def verdict(tone: str, title: str, *sentences: str) -> Html:
-    """`tone` is "good", "warn" or "plain"."""
+def verdict(tone: str, title: str, *sentences: str, lead: str = "", curable: bool = True) -> Html:
+    """`tone` is "good", "warn" or "plain". `lead` stands before the title."""
     sign = {"good": "✓ ", "warn": "⚠ ", "plain": ""}[tone]
-    return tag(
-        "div", tag("b", sign + title), " ", " ".join(map(for_the_page, sentences)), class_=f"verdict {tone}"
+    heading = tag(
+        "div", tag("b", sign + title), *_buttons(cures(*sentences) if curable else []), class_="finding"
     )
+    return tag("div", lead, heading, " ", " ".join(map(for_the_page, sentences)), class_=f"verdict {tone}")
+
+
+def _buttons(listed: Sequence[Cure]) -> list[Html]:
+    return [button(cure.label, cure.action, "Follow this advice", cure.value) for cure in listed]
 
 
 def problem(name: str, text: str, dismissible: bool = False) -> Html:
     dismiss = button("Dismiss", "dismiss", "Hide this message", name) if dismissible else ""
-    parts = [tag("b", f"{name}: "), for_the_page(text)]
-    if offers_automatic_size(text):
-        explanation = "Read the model again, with a system size that gives sensible counts"
-        parts.append(
-            tag("p", button("Choose a size for me", "automatic_size", explanation, class_="primary"))
-        )
+    buttons = _buttons(cures(text))
+    parts = [tag("b", f"{name}: "), for_the_page(text), tag("p", *buttons) if buttons else ""]
     return tag("div", tag("div", *parts), dismiss, class_="problem")
 
 
-def key(label: str, colour: str, style: str = "") -> Html:
-    """One entry of a legend. `style` is "broad", "dashed", "dotted" or "cross"."""
-    return tag(
-        "span", tag("i", "✕" if style == "cross" else "", class_=style, style=f"color:{colour}"), label
-    )
+def notice(text: str) -> Html:
+    """What was assumed of a file."""
+    buttons = [
+        button("Details", "toggle", "The model, its units and how it was read", "editing", class_="link"),
+        button("✕", "forget_assumed", "Hide this line", class_="link", aria_label="Hide this line"),
+    ]
+    return join([tag("span", text), *buttons] if text else [])
+
+
+def key(label: str, colour: str, style: str = "", most: int = 200) -> Html:
+    """One entry of a legend. `style` is "broad", "dashed", "dotted" or "cross". A label is cut at `most` characters."""
+    mark = tag("i", "✕" if style == "cross" else "", class_=style, style=f"color:{colour}")
+    return tag("span", mark, excerpt(label, most), title=label if len(label) > most else "")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:

@@ -68,6 +68,10 @@ class JobContext:
         workers = max((cores.count - 1) // max(cores.demand, 1), 1)
         return {"workers": workers, "executor": self._host.executor, "progress": self.progress}
 
+    def keywords_within(self, seconds: float) -> dict[str, Any]:
+        """For a call that may compute so long, or for half of what is left of the budget."""
+        return {**self.keywords, "max_seconds": self.on_the_clock(min(seconds, self.seconds_left / 2))}
+
     def options(self, seed: int, max_seconds: float | None = None) -> RunOptions:
         return RunOptions.of(seed, **self.keywords, max_seconds=max_seconds)
 

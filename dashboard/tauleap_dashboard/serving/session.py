@@ -7,6 +7,7 @@ import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from tauleap_dashboard.serving.heap import return_memory_soon
 from tauleap_dashboard.serving.host import Host
 from tauleap_dashboard.serving.jobs import JobQueue, JobStatus
 
@@ -18,6 +19,7 @@ class BrowserSession:
         self._context = document.session_context
         self._loop = asyncio.get_running_loop()
         self._was_connected = False
+        document.on_session_destroyed(return_memory_soon)
 
     @property
     def fields(self) -> list[tuple[str, str]]:
@@ -33,9 +35,9 @@ class BrowserSession:
                 self.document.add_root(root)
 
     def job_queue(self, host: Host, receive: Callable[[JobStatus], None]) -> JobQueue:
-        return JobQueue(host, self._schedule, receive, self._is_open)
+        return JobQueue(host, self._schedule, receive, self.is_open)
 
-    def _is_open(self) -> bool:
+    def is_open(self) -> bool:
         """False as soon as the tab is closed, which is well before the server discards the session."""
         session = self._context.session
         connected = session is not None and session.connection_count > 0

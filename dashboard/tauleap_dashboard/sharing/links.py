@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, cast
 from urllib.parse import parse_qsl, urlencode
@@ -13,8 +14,9 @@ import numpy as np
 
 from tauleap import ModelError
 from tauleap.experiment import Experiment, check_setting
+from tauleap.formats import decode
 from tauleap.model import MOST_PLAIN_BYTES
-from tauleap_dashboard.state import Display
+from tauleap_dashboard.state import SWITCHES, Display
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.studies import COMPARISONS
 from tauleap_dashboard.wording import for_the_page
@@ -23,6 +25,7 @@ from tauleap_dashboard.words import read_number, read_positive, typed
 VALUE_PREFIX = "set."  # set.c1=0.5 changes a parameter or an initial count
 NUMBERS = ("t_end", "steps", "epsilon", "paths", "seed")
 UNITS = ("as_counts", "volume", "system_size")
+_LONGEST_ORIGINAL = 500_000  # characters, packed: Chromium drops an address of over two million
 
 
 @dataclass
@@ -37,6 +40,8 @@ class Link:
     remarks: list[str] = field(default_factory=list)  # of an archive, which its model's text does not hold
     refusal: str = ""  # why its model was not read
     source: str = "link"
+    original: bytes = b""  # the file that its model came from, where that is not the model's text
+    assumed: str = ""
 
     def leave_out(self, name: str, fault: Exception) -> None:
         self.problems.append(f"The field {name!r:.40} was left out. {for_the_page(fault)}")
@@ -47,19 +52,40 @@ def write_settings(experiment: Experiment, display: Display) -> str:
     pairs = [("network", experiment.network)] if experiment.network and not experiment.model else []
     pairs += [("observable", experiment.observable), ("rule", experiment.rule)]
     pairs += [(name, typed(getattr(experiment, name))) for name in NUMBERS]
+    pairs += [("method", experiment.method)] * (experiment.method != "leap")
     pairs += [
         (name, "auto" if size == "auto" else typed(cast(float, size)))
         for name, size in experiment.units.items()
     ]
     pairs += [(VALUE_PREFIX + name, typed(value)) for name, value in experiment.values.items()]
-    for setting in fields(Display):
-        value = getattr(display, setting.name)
-        if value != setting.default or setting.name == "log_time":  # whose default varies by network
-            pairs.append((setting.name, value if isinstance(value, str) else typed(value)))
-    return urlencode(pairs)
+    return urlencode([*pairs, *display_fields(display).items()])
 
 
-def write_attachments(experiment: Experiment, pinned: Experiment | None, draft: str) -> str:
+def display_fields(display: Display) -> dict[str, str]:
+    def written(value: Any) -> str:
+        return (
+            value if isinstance(value, str) else ",".join(value) if isinstance(value, tuple) else typed(value)
+        )
+
+    return {
+        setting.name: written(value)
+        for setting in fields(Display)
+        # The default of log_time varies by network.
+        if (value := getattr(display, setting.name)) != setting.default or setting.name == "log_time"
+    }
+
+
+def original_fields(original: bytes, experiment: Experiment) -> dict[str, str]:
+    """The file that was opened, if the model's text is no longer that, and if an address can hold it."""
+    with suppress(ModelError):  # an archive is no text
+        if not original or decode(original) == experiment.model:
+            return {}
+    return {"original": packed} if len(packed := pack(original)) <= _LONGEST_ORIGINAL else {}
+
+
+def write_attachments(
+    experiment: Experiment, pinned: Experiment | None, draft: str, original: bytes = b""
+) -> str:
     """The long fields, compressed."""
     packed = {
         "model": experiment.model and pack(experiment.model.encode()),
@@ -67,18 +93,9 @@ def write_attachments(experiment: Experiment, pinned: Experiment | None, draft: 
         and pack(np.array(experiment.mesh, "<f8").view("u1").reshape(-1, 8).T.tobytes()),
         "pinned": pinned and pack(pinned.to_json().encode()),
         "draft": draft and pack(draft.encode(errors="replace")),
+        **original_fields(original, experiment),
     }
     return urlencode({name: text for name, text in packed.items() if text})
-
-
-def read_experiment(data: str | bytes) -> Experiment:
-    experiment = Experiment.from_json(data)
-    if experiment.method != "leap":
-        raise ModelError(
-            f"The experiment uses the {experiment.method} leap, which this page does not run.",
-            "Run its file with the command: tauleap run FILE",
-        )
-    return experiment
 
 
 def read_query(query: str) -> Link:
@@ -109,7 +126,9 @@ def _read_field(link: Link, name: str, text: str) -> None:
     elif name in _DISPLAY:
         link.display[name] = _DISPLAY[name](text)
     elif name == "pinned":
-        link.pinned = read_experiment(_unpack(text))
+        link.pinned = Experiment.from_json(_unpack(text))
+    elif name == "original":
+        link.original = _unpack(text)
     elif name == "draft":
         link.draft = _unpack_text(text)
     elif not name.startswith(("bokeh-", "utm_")):
@@ -159,6 +178,7 @@ _SETTINGS: dict[str, Callable[[str], Any]] = {
     "model": _unpack_text,
     "observable": str,
     "rule": str,
+    "method": str,
     "mesh": _unpack_mesh,
     **dict.fromkeys(NUMBERS, read_number),
 }
@@ -168,5 +188,6 @@ _DISPLAY: dict[str, Callable[[str], Any]] = {
     "tolerance": read_positive,
     "lesson": str,
     "step": lambda text: max(1, int(read_positive(text))),
-    **dict.fromkeys(("log_time", "dark", "projector", "constant_density", "revealed"), _switch),
+    "species": lambda text: tuple(filter(None, map(str.strip, text.split(",")))),
+    **dict.fromkeys((*SWITCHES, "constant_density", "revealed"), _switch),
 }

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool, Range1d
-from bokeh.models.glyphs import MultiLine
+from bokeh.models.glyphs import MultiLine, Patches
 
+from tauleap_dashboard.page.figures import extent, packed
 from tauleap_dashboard.views.look import Look
 
 POINTS = 400  # about one to a pixel
+_MARGIN = 0.08  # decades, between a curve and the edge
+_HIGHEST_DECADE = 300  # that a float holds, with room for padding
 Curve = tuple[np.ndarray, np.ndarray]
 
 
@@ -32,10 +35,6 @@ class Span:
         # Whole decades, and at least four, so that the axis holds still during a drag.
         first = min(mesh[1] for mesh in meshes) / end
         return cls(end * 10.0 ** max(min(math.floor(math.log10(first)), -4), -9), end)
-
-    def fit(self, axis: Range1d) -> None:
-        if (axis.reset_start, axis.reset_end) != (self.start, self.end):
-            axis.update(start=self.start, end=self.end, reset_start=self.start, reset_end=self.end)
 
     def visible(self, times: np.ndarray) -> np.ndarray:
         """The positions of the times worth drawing, with the first and last."""
@@ -60,47 +59,62 @@ class Span:
         return np.repeat(np.maximum(times, self.start), 2)[1:], np.repeat(values, 2)[:-1]
 
 
-class Lines:
-    """Labelled curves in one style on one figure."""
-
-    def __init__(
-        self,
-        plot: Any,
-        look: Look,
-        weight: float = 1.0,
-        name: str | None = None,
-        axis: str = "default",
-        **style: Any,
-    ) -> None:
-        self.source = ColumnDataSource({"xs": [], "ys": [], "colour": [], "label": []}, name=name)
-        glyph = MultiLine(xs="xs", ys="ys", line_color="colour", line_width=weight * look.stroke, **style)
-        self.renderer = plot.add_glyph(self.source, glyph, y_range_name=axis)
-
-    def show(self, lines: Sequence[tuple[str, str, Curve]]) -> None:
-        """Each line is a label, a colour and a curve."""
-        if lines or self.source.data["xs"]:
-            self.source.data = {
-                "xs": [curve[0].astype("f4") for _, _, curve in lines],
-                "ys": [curve[1].astype("f8") for _, _, curve in lines],
-                "colour": [colour for _, colour, _ in lines],
-                "label": [label for label, _, _ in lines],
-            }
+Line = tuple[str, str, Curve]  # a label, a colour and a curve
 
 
-def explain_on_hover(plot: Any, value: str, *lines: Lines) -> None:
+def _source(name: str) -> ColumnDataSource:
+    return ColumnDataSource({"xs": [], "ys": [], "colour": [], "label": []}, name=name)
+
+
+def add_lines(
+    plot: Any, look: Look, name: str, weight: float = 1.0, axis: str = "default", **style: Any
+) -> Any:
+    """Room for labelled curves in one style. `lines_data` fills it, under this name."""
+    glyph = MultiLine(xs="xs", ys="ys", line_color="colour", line_width=weight * look.stroke, **style)
+    return plot.add_glyph(_source(name), glyph, y_range_name=axis)
+
+
+def add_bands(plot: Any, name: str, alpha: float) -> Any:
+    """The same for closed curves, which are filled."""
+    glyph = Patches(xs="xs", ys="ys", fill_color="colour", fill_alpha=alpha, line_color=None)
+    return plot.add_glyph(_source(name), glyph)
+
+
+def lines_data(lines: Sequence[Line]) -> dict[str, Any]:
+    return {
+        "data": {
+            "xs": [packed(curve[0], "f4") for _, _, curve in lines],
+            "ys": [packed(curve[1]) for _, _, curve in lines],
+            "colour": [colour for _, colour, _ in lines],
+            "label": [label for label, _, _ in lines],
+        }
+    }
+
+
+def explain_on_hover(plot: Any, value: str, *renderers: Any) -> None:
     tips = [("", "@label"), ("time", "$snap_x"), (value, "$snap_y")]
-    plot.add_tools(
-        HoverTool(renderers=[each.renderer for each in lines], tooltips=tips, visible=False, limit=2)
-    )
+    plot.add_tools(HoverTool(renderers=list(renderers), tooltips=tips, visible=False, limit=2))
 
 
-def fit_decades(axis: Range1d, curves: Sequence[Curve], most_decades: int) -> None:
-    """Fit a logarithmic axis to the curves, cutting off dips toward zero."""
+def log_range(name: str) -> dict[str, Any]:
+    """The options of a figure whose vertical axis is logarithmic, and is set by `decades` under this name."""
+    return {"y_axis_type": "log", "y_range": Range1d(start=1, end=10, name=name)}
+
+
+def decades(curves: Sequence[Curve], most_decades: int) -> dict[str, float]:
+    """A logarithmic axis that fits the curves, cutting off dips toward zero."""
     values = np.concatenate([[], *(heights for _, heights in curves)])
     values = values[np.isfinite(values) & (values > 0)]
-    if len(values):
-        top = math.ceil(2 * math.log10(values.max() * 1.2)) / 2
-        bottom = max(math.floor(2 * math.log10(values.min() / 1.2)) / 2, top - most_decades)
-        padding = max(2.1 - (top - bottom), 0) / 2  # under two decades, Bokeh's ticks crowd together
-        start, end = 10.0 ** (bottom - padding), 10.0 ** (top + padding)
-        axis.update(start=start, end=end, reset_start=start, reset_end=end)
+    if not len(values):
+        return extent(1, 10)
+    top = min(math.ceil(2 * (math.log10(values.max()) + _MARGIN)) / 2, _HIGHEST_DECADE)
+    bottom = max(
+        math.floor(2 * (math.log10(values.min()) - _MARGIN)) / 2, top - most_decades, -_HIGHEST_DECADE
+    )
+    padding = max(2.1 - (top - bottom), 0) / 2  # under two decades, Bokeh's ticks crowd together
+    return extent(10.0 ** (bottom - padding), 10.0 ** (top + padding))
+
+
+def below_the_axis(lines: Sequence[Line], axis: Mapping[str, float]) -> list[Line]:
+    """A 0 has no place on a logarithmic axis, so there a curve leaves through the bottom."""
+    return [(label, colour, (x, np.maximum(y, axis["start"] / 10))) for label, colour, (x, y) in lines]

@@ -7,47 +7,62 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DataRange1d, LinearAxis, Range1d
+from bokeh.models import ColumnDataSource, DataRange1d, LinearAxis, LinearScale, Range1d
 
 from tauleap.simulation import Trace
+from tauleap_dashboard.page.figures import extent, packed
 from tauleap_dashboard.page.markup import Html, button, join, key, placeholder, tag
 from tauleap_dashboard.views import live_run, live_text
-from tauleap_dashboard.views.base import Request, View
-from tauleap_dashboard.views.curves import Curve, Lines, Span, explain_on_hover, fit_decades
-from tauleap_dashboard.views.live_columns import columns_shown
+from tauleap_dashboard.views.base import LOG_COUNTS, LOG_TIME, SPECIES_MENU, Request, View
+from tauleap_dashboard.views.curves import (
+    Curve,
+    Line,
+    Span,
+    add_lines,
+    below_the_axis,
+    decades,
+    explain_on_hover,
+    lines_data,
+    log_range,
+)
+from tauleap_dashboard.views.live_columns import PathColumn, columns_shown
 from tauleap_dashboard.views.live_run import LiveRun
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.words import steps_of
 
 MOST_REACTIONS = 6
 MOST_MARKS = 600
+LONGEST_EQUATION = 34  # characters, so that the key shows all six
 NO_DUAL = "The error density comes from the dual."
 VARIABLES = "variables"  # the name of their axis
+_STROKES: dict[str, dict[str, Any]] = {
+    "exact": {"weight": 3, "line_alpha": 0.22},
+    "pinned": {"line_dash": "dotted"},
+    "leap": {"weight": 0.8},
+}
 
 
-class _PathLines:
-    """The paths of one method: its species on the left axis, and its variables on the right."""
-
-    def __init__(self, plot: Any, look: Look, weight: float, method: str, **style: Any) -> None:
-        self._look, self._method = look, method
-        self.species = Lines(plot, look, weight, f"{method} paths", **style)
-        self.variables = Lines(plot, look, weight, f"{method} variables", VARIABLES, **style)
-
-    def show(self, run: LiveRun, traces: Sequence[Trace], span: Span) -> None:
-        columns = columns_shown(run.setup)
-        for lines, of_variables in ((self.species, False), (self.variables, True)):
-            lines.show(
-                [
-                    (
-                        f"{column.name}, {self._method}",
-                        self._look.colour(column.colour),
-                        span.path(trace.times, trace.counts[:, column.position]),
-                    )
-                    for column in columns
-                    if column.is_variable == of_variables
-                    for trace in traces
-                ]
-            )
+def _paths_figure(look: Look, times: Range1d) -> Any:
+    plot = look.time_figure(times, "molecules", **(log_range("count range") if look.log_counts else {}))
+    plot.yaxis.name = "count axis"
+    # A variable, such as a volume, may be far smaller than the counts, so it has an axis of its own.
+    plot.extra_y_ranges, plot.extra_y_scales = {VARIABLES: DataRange1d()}, {VARIABLES: LinearScale()}
+    axis = LinearAxis(y_range_name=VARIABLES, axis_label="variables", visible=False, name="variable axis")
+    plot.add_layout(axis, "right")
+    look.dress_axis(axis)
+    species = [add_lines(plot, look, f"{method} paths", **style) for method, style in _STROKES.items()]
+    variables = [
+        add_lines(plot, look, f"{method} variables", axis=VARIABLES, **style)
+        for method, style in _STROKES.items()
+    ]
+    halved = ColumnDataSource({"x": [], "y": []}, name="halved steps")
+    plot.scatter("x", "y", source=halved, marker="x", size=5 * look.stroke, color=look.ink, line_width=1.5)
+    if not look.log_counts:
+        plot.y_range.renderers = species
+    plot.extra_y_ranges[VARIABLES].renderers = variables
+    explain_on_hover(plot, "molecules", *species[::-2])
+    explain_on_hover(plot, "value", *variables[::-2])
+    return plot
 
 
 class LiveView(View):
@@ -60,58 +75,39 @@ class LiveView(View):
     def inputs(request: Request) -> Any:
         return request.setup.experiment, request.pinned
 
+    @staticmethod
+    def build(look: Look) -> dict[int, Any]:
+        times = Range1d(start=1e-4, end=1, name="times")
+        density = look.time_figure(times, "error density ρ", **log_range("density range"))
+        add_lines(density, look, "pinned density", line_dash="dotted")
+        explain_on_hover(density, "ρ", add_lines(density, look, "density"))
+        steps = look.time_figure(times, "step size", **log_range("step range"))
+        add_lines(steps, look, "pinned steps", line_dash="dotted")
+        explain_on_hover(steps, "step", add_lines(steps, look, "step sizes", 1.3))
+        return {0: _paths_figure(look, times), 1: density, 2: steps}
+
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
-        self._drawn: dict[str, tuple[Any, ...]] = {}
+        self._run: LiveRun | None = None
+        self._sources: dict[str, tuple[Any, ...]] = {}
+        self._lines: dict[str, list[Line]] = {}  # of the Paths panel, by data source
+        self._columns: Sequence[PathColumn] = ()
         self._span = Span(0, 0)
-        self._can_propose = True
-        self._times = Range1d(start=1e-4, end=1)
-        paths = look.time_figure(self._times, "molecules")
-        # A variable, such as a volume, may be far smaller than the counts, so it has an axis of its own.
-        paths.extra_y_ranges = {VARIABLES: DataRange1d()}
-        self._variable_axis = LinearAxis(y_range_name=VARIABLES, axis_label="variables", visible=False)
-        paths.add_layout(self._variable_axis, "right")
-        look.dress_axis(self._variable_axis)
-        self._exacts = _PathLines(paths, look, 3, "exact", line_alpha=0.22)
-        self._pinned_leaps = _PathLines(paths, look, 1, "pinned", line_dash="dotted")
-        self._leaps = _PathLines(paths, look, 0.8, "leap")
-        self._halved = ColumnDataSource({"x": [], "y": []}, name="halved steps")
-        paths.scatter(
-            "x", "y", source=self._halved, marker="x", size=5 * look.stroke, color=look.ink, line_width=1.5
-        )
-        methods = self._exacts, self._pinned_leaps, self._leaps
-        paths.y_range.renderers = [lines.species.renderer for lines in methods]
-        paths.extra_y_ranges[VARIABLES].renderers = [lines.variables.renderer for lines in methods]
-        explain_on_hover(paths, "molecules", self._leaps.species, self._exacts.species)
-        explain_on_hover(paths, "value", self._leaps.variables, self._exacts.variables)
-
-        density = look.time_figure(
-            self._times, "error density ρ", y_axis_type="log", y_range=Range1d(start=1, end=10)
-        )
-        self._pinned_density = Lines(density, look, line_dash="dotted")
-        self._density = Lines(density, look, name="density")
-        explain_on_hover(density, "ρ", self._density)
-
-        steps = look.time_figure(
-            self._times, "step size", y_axis_type="log", y_range=Range1d(start=1, end=10)
-        )
-        self._pinned_steps = Lines(steps, look, line_dash="dotted")
-        self._steps = Lines(steps, look, 1.3, name="step sizes")
-        explain_on_hover(steps, "step", self._steps)
-
-        self.figures = {0: paths, 1: density, 2: steps}
-        self.card(0, "Paths", "The first three leap paths, over three exact ones.", self.time_switch())
+        explanation = "The first three leap paths, over three exact ones."
+        self.card(0, "Paths", explanation, SPECIES_MENU, LOG_COUNTS, LOG_TIME)
         self.card(
             1, "Error density", "Where the error is made: a step τ at time t adds about ρ(t) τ² to the error."
         )
 
     def follow(self, request: Request) -> None:
+        if self._run:
+            self._draw_paths(self._run, request.display.species)
         use = button(
             "Use this mesh",
             "use_mesh",
             "Run again on the proposed mesh",
             class_="primary",
-            disabled=not self._can_propose,
+            disabled=self._run is None or self._run.proposed_mesh is None,
         )
         back = button("Uniform", "uniform_mesh", "Return to as many equal steps")
         buttons = [back, use] if request.setup.experiment.mesh else [use]
@@ -128,12 +124,12 @@ class LiveView(View):
         return f"{run.error.paths:,} of {run.setup.experiment.paths:,} paths"
 
     def draw(self, run: LiveRun) -> None:
+        self._run = run
         meshes = [run.error.mesh, *([] if run.proposed_mesh is None else [run.proposed_mesh])]
         # A refinement keeps the axis of its first batch, and so need not send the paths again.
         if self._is_new("span", run.leaps) and (span := Span.of(meshes, self.look.log_time)) != self._span:
             self._span = span
-            span.fit(self._times)
-        self._draw_paths(run)
+            self.drawn["times"] = extent(span.start, span.end)
         if self._is_new("error", run.error, run.pinned):
             self._draw_density(run)
             self._draw_steps(run)
@@ -141,76 +137,100 @@ class LiveView(View):
         self.slots["text3"] = live_text.work_table(run, self.look)
 
     def _is_new(self, part: str, *sources: Any) -> bool:
-        """Whether this part was last drawn from other objects. Each redraw is a message to the browser."""
-        before, self._drawn[part] = self._drawn.get(part), sources
+        """Whether this part was last drawn from other objects."""
+        before, self._sources[part] = self._sources.get(part), sources
         return before is None or any(map(operator.is_not, before, sources))
 
-    def _draw_paths(self, run: LiveRun) -> None:
-        columns = columns_shown(run.setup)
-        species = [column.position for column in columns if not column.is_variable]
-        self._variable_axis.visible = len(species) < len(columns)
-        if self._is_new("leaps", run.leaps):
-            self._leaps.show(run, run.leaps, self._span)
-            marks = [(t.times[t.halved], t.counts[t.halved, i]) for t in run.leaps for i in species]
-            marks = marks or [(np.empty(0), np.empty(0))]
-            times, counts = (np.concatenate(part) for part in zip(*marks, strict=True))
-            stride = len(times) // MOST_MARKS + 1
-            if len(times) or len(self._halved.data["x"]):
-                self._halved.data = {
-                    "x": np.maximum(times[::stride], self._span.start),
-                    "y": counts[::stride],
-                }
-        many = len(columns) < run.leaps[0].counts.shape[1]  # then the observable decides which are shown
-        if self._is_new("exacts", run.exacts, self._span, many and run.leaps):
-            self._exacts.show(run, run.exacts or [], self._span)
-        if self._is_new("pinned", run.pinned, self._span):
-            self._pinned_leaps.show(run.pinned or run, run.pinned.leaps[:1] if run.pinned else [], self._span)
+    def _draw_paths(self, run: LiveRun, picked: Sequence[str]) -> None:
+        if (columns := columns_shown(run.setup, picked)) != self._columns:
+            self._columns = columns
+        stale = self._is_new("leaps", run.leaps, self._columns)
+        if stale:
+            self._trace("leap", self._columns, run.leaps)
+            self._mark_halvings(run.leaps)
+        if self._is_new("exacts", run.exacts, self._span, self._columns):
+            stale = True
+            self._trace("exact", self._columns, run.exacts or [])
+        if self._is_new("pinned", run.pinned, self._span, self._columns):
+            stale = True
+            theirs = (
+                columns_shown(run.pinned.setup, [column.name for column in columns]) if run.pinned else ()
+            )
+            self._trace("pinned", theirs, run.pinned.leaps[:1] if run.pinned else [])
+        if stale:
+            self._send_paths()
+            self._draw_path_key(run)
+
+    def _trace(self, method: str, columns: Sequence[PathColumn], traces: Sequence[Trace]) -> None:
+        for source, of_variables in ((f"{method} paths", False), (f"{method} {VARIABLES}", True)):
+            self._lines[source] = [
+                (
+                    f"{column.title}, {method}",
+                    self.look.colour(column.colour),
+                    self._span.path(trace.times, trace.counts[:, column.position]),
+                )
+                for column in columns
+                if column.is_variable == of_variables
+                for trace in traces
+            ]
+            self.drawn[source] = lines_data(self._lines[source])
+
+    def _send_paths(self) -> None:
+        self.drawn["variable axis"] = {"visible": any(column.is_variable for column in self._columns)}
+        self.drawn["count axis"] = {"visible": not all(column.is_variable for column in self._columns)}
+        if self.look.log_counts:
+            sources = [f"{method} paths" for method in _STROKES]
+            axis = self.drawn["count range"] = decades([c for s in sources for *_, c in self._lines[s]], 16)
+            self.drawn |= {
+                source: lines_data(below_the_axis(self._lines[source], axis)) for source in sources
+            }
+
+    def _mark_halvings(self, leaps: Sequence[Trace]) -> None:
+        species = [column.position for column in self._columns if not column.is_variable]
+        marks = [(t.times[t.halved], t.counts[t.halved, i]) for t in leaps for i in species]
+        times, counts = (np.concatenate(part) for part in zip(*marks or [(np.empty(0),) * 2], strict=True))
+        stride = len(times) // MOST_MARKS + 1
+        places = {"x": np.maximum(times[::stride], self._span.start), "y": counts[::stride]}
+        self.drawn["halved steps"] = {"data": {name: packed(values) for name, values in places.items()}}
+
+    def _draw_path_key(self, run: LiveRun) -> None:
         soft = self.look.soft
         keys = [
-            key(f"{c.name} (right axis)" if c.is_variable else c.name, self.look.colour(c.colour))
-            for c in columns
+            key(f"{c.title} (right axis)" if c.is_variable else c.title, self.look.colour(c.colour))
+            for c in self._columns
         ]
         keys += [
             key("leap", soft),
             key("exact" if run.exacts != [] else "exact (too many events)", soft, "broad"),
         ]
-        keys += [key("halved step", self.look.ink, "cross"), *self._pin_key(run)]
-        self.slots["key0"] = join(keys)
+        keys += [key("halved step", self.look.ink, "cross")] * any(trace.halved.any() for trace in run.leaps)
+        self.slots["key0"] = join([*keys, *self._pin_key(run)])
 
     def _draw_density(self, run: LiveRun) -> None:
         lines, pinned = [], []
         if run.error.density is not None:
             mesh, density = run.error.mesh, run.error.density.values
-            reactions = run.setup.network.reactions
             leading = np.sort(np.argsort(-(np.diff(mesh) ** 2 @ density), kind="stable")[:MOST_REACTIONS])
             lines = [
-                (
-                    reactions[j].equation,
-                    self.look.reaction_colour(place),
-                    self._span.cells(mesh, density[:, j]),
-                )
+                (_channel(run, j), self.look.reaction_colour(place), self._span.cells(mesh, density[:, j]))
                 for place, j in enumerate(leading)
             ]
-            if len(reactions) > 1:
+            if density.shape[1] > 1:
                 lines.insert(0, ("all", self.look.ink, self._span.cells(mesh, density.sum(axis=1))))
         if run.pinned and (before := run.pinned.error).density is not None:
             pinned = [
                 ("pinned", self.look.soft, self._span.cells(before.mesh, before.density.values.sum(axis=1)))
             ]
-        self._density.show(lines)
-        self._pinned_density.show(pinned)
         # The axis follows the total, with room below it for the lesser reactions.
         totals = [curve for *_, curve in lines[:1] + pinned]
         room = [(times, heights / 100) for times, heights in totals] if len(lines) > 1 else []
-        fit_decades(self.figures[1].y_range, totals + room, 8)
-        self.slots["key1"] = join([*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)])
+        axis = self.drawn["density range"] = decades(totals + room, 8)
+        self.drawn["density"] = lines_data(below_the_axis(lines, axis))
+        self.drawn["pinned density"] = lines_data(below_the_axis(pinned, axis))
         positive = any((curve[1] > 0).any() for *_, curve in lines)
-        nothing = placeholder(
-            "The density is 0 throughout: the leap makes no first-order error in this observable."
-        )
-        self.slots["text1"] = (
-            Html() if positive else nothing if lines else placeholder(f"{NO_DUAL} {run.why_no_dual}")
-        )
+        keys = [key(label, colour, most=LONGEST_EQUATION) for label, colour, _ in lines]
+        self.slots["key1"] = join([*keys, *self._pin_key(run)] if positive else [])
+        self.slots["text1"] = Html() if positive else placeholder(_why_no_density(run))
 
     def _draw_steps(self, run: LiveRun) -> None:
         def sizes(mesh: np.ndarray) -> Curve:
@@ -230,12 +250,10 @@ class LiveView(View):
             pinned = [
                 ("pinned", self.look.soft, self._steps_taken(run.pinned) or sizes(run.pinned.error.mesh))
             ]
-        self._steps.show(lines)
-        self._pinned_steps.show(pinned)
-        fit_decades(self.figures[2].y_range, [curve for *_, curve in lines + pinned], 12)
+        self.drawn |= {"step sizes": lines_data(lines), "pinned steps": lines_data(pinned)}
+        self.drawn["step range"] = decades([curve for *_, curve in lines + pinned], 12)
         keys = [*(key(label, colour) for label, colour, _ in lines), *self._pin_key(run)]
-        self._can_propose = proposed is not None
-        if not self._can_propose:
+        if proposed is None:
             keys.append(tag("span", "no proposal without the dual", title=run.why_no_dual))
         self.slots["key2"] = join(keys)
 
@@ -246,3 +264,17 @@ class LiveView(View):
 
     def _pin_key(self, run: LiveRun) -> list[Html]:
         return [key("pinned", self.look.soft, "dotted")] if run.pinned else []
+
+
+def _channel(run: LiveRun, column: int) -> str:
+    """After the reactions, the density has a column for each integral in the observable."""
+    reactions = run.setup.network.reactions
+    return reactions[column].equation if column < len(reactions) else "the integral"
+
+
+def _why_no_density(run: LiveRun) -> str:
+    if run.error.dual is None:
+        return f"{NO_DUAL} {run.why_no_dual}"
+    if not np.isfinite(run.error.dual.half_width):
+        return f"{NO_DUAL} At this step size it grew without bound."
+    return "The density is 0 throughout: the leap makes no first-order error in this observable."

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tauleap
+from tauleap.model import says_nothing
 from tauleap.simulation import Trace
+from tauleap_dashboard.names import title_of
 from tauleap_dashboard.state import Setup
 
 MOST_COLUMNS = 8  # as many as have colours that are easily told apart
@@ -19,6 +21,7 @@ MOST_TIMES = 1000  # at which variables are read: more than the panel has pixels
 
 class PathColumn(NamedTuple):
     name: str
+    title: str
     position: int  # among a trace's columns
     colour: int  # its place in the palette
     is_variable: bool
@@ -43,8 +46,8 @@ def with_variables(traces: list[Trace], setup: Setup, **method: Any) -> list[Tra
     ]
 
 
-def columns_shown(setup: Setup) -> Sequence[PathColumn]:
-    """Of many: those of the observable, those that the file plots, and then species and variables in turn."""
+def columns_shown(setup: Setup, picked: Sequence[str] = ()) -> Sequence[PathColumn]:
+    """Those picked. Or else those of the observable, those that the file plots, and species and variables in turn."""
     network = setup.network
     names, species = [*network.species, *network.reported], len(network.species)
     named = set(re.findall(r"\w+", setup.experiment.observable))
@@ -53,8 +56,11 @@ def columns_shown(setup: Setup) -> Sequence[PathColumn]:
         turn = position if position < species else position - species
         return names[position] not in named, names[position] not in network.plotted, turn
 
-    kept = sorted(sorted(range(len(names)), key=rank)[:MOST_COLUMNS])
+    kept = [names.index(name) for name in dict.fromkeys(picked) if name in names][:MOST_COLUMNS]
+    if not kept:
+        telling = [at for at, name in enumerate(names) if name in named or not says_nothing(name)]
+        kept = sorted(sorted(telling or range(len(names)), key=rank)[:MOST_COLUMNS])
     return [
-        PathColumn(names[position], position, place, position >= species)
+        PathColumn(names[position], title_of(network, names[position]), position, place, position >= species)
         for place, position in enumerate(kept)
     ]

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import tauleap
-from tauleap import BudgetExceeded, ModelError
+from tauleap import BudgetExceeded, ModelError, Network
 from tauleap.error import refine_weak_error
 from tauleap.execution import RunOptions
 from tauleap.experiment import Experiment
+from tauleap.kernels import LANES
+from tauleap.model import Problem
 from tauleap.results import Interval, WeakErrorResult
-from tauleap.simulation import Stepping, Trace, exact_traces, leap_traces
+from tauleap.simulation import LEAPS, Stepping, Trace, exact_traces, leap_traces, select_stepper
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
@@ -34,6 +36,7 @@ class LiveRun:
     error: WeakErrorResult
     why_no_dual: str  # empty where it applies
     leaps: list[Trace]
+    exact_saving: float  # the work of a leap path over that of an exact one
     exacts: list[Trace] | None = None  # None until they are known, and empty if they cost too much
     truth: float = math.nan  # E[g(X(T))] from the lattice
     pinned: LiveRun | None = None
@@ -60,11 +63,14 @@ def compute(request: Request, context: JobContext) -> Iterator[LiveRun]:
     if run is None:
         for run in _refine(request, context):
             yield replace(run, pinned=pinned)
+            if finished := memory.peek(("run", request.setup.experiment)):  # by another visitor
+                run = finished
+                break
     assert run
     if run.exacts is None:
         run = replace(run, exacts=_exacts(request, run.error, context))
-    run = replace(run, truth=memory.recall(("truth", request.question), lambda: _truth(request, context)))
-    memory.put(("run", request.setup.experiment), run)
+    run = replace(run, truth=request.recall(("truth", request.question), lambda: _truth(request, context)))
+    memory.put(("run", request.setup.experiment), run, request.is_common)
     if request.pinned and not pinned:
         yield run
         pinned = memory.put(("run", request.pinned), _pinned_run(request, request.pinned, context))
@@ -73,25 +79,41 @@ def compute(request: Request, context: JobContext) -> Iterator[LiveRun]:
 
 def _refine(request: Request, context: JobContext) -> Iterator[LiveRun]:
     setup, memory = request.setup, request.memory
-    experiment, network = setup.experiment, setup.network
+    experiment = setup.experiment
     check_size(setup, experiment.paths, context)
-    problem, stepping = request.problem, Stepping(**experiment.leap())
-    measures, options = experiment.keywords(network)["measures"], context.options(experiment.seed)
+    problem, stepping, method = setup.problem, Stepping(**experiment.leap()), experiment.method
+    why_no_dual, options = LEAPS[method].why_no_dual(problem), context.options(experiment.seed)
+    measures = ["half_step" if why_no_dual else "dual"]
+    errors = refine_weak_error(problem, stepping, experiment.paths, measures, options, method=method)
     run = None
-    for error in context.paced(refine_weak_error(problem, stepping, experiment.paths, measures, options)):
+    for error in context.paced(errors):
         if run is None:
-            leaps = leap_traces(
-                problem, stepping, RunOptions(experiment.seed, progress=context.check), TRACES
-            )
-            leaps = with_variables(leaps, setup, **experiment.leap(), progress=context.check)
+            quietly = RunOptions(experiment.seed, progress=context.check)
+            leaps = leap_traces(problem, stepping, quietly, TRACES, method=method)
+            leaps = with_variables(leaps, setup, **experiment.leap(), method=method, progress=context.check)
             known = memory.peek(_exacts_key(request)) is not None
             exacts = _exacts(request, error, context) if known or error.work.exact < QUICK_EVENTS else None
             truth = memory.peek(("truth", request.question))
+            saving = _saving_by_exact_paths(setup, stepping, error)
             run = LiveRun(
-                setup, error, problem.g.why_no_dual, leaps, exacts, math.nan if truth is None else truth
+                setup, error, why_no_dual, leaps, saving, exacts, math.nan if truth is None else truth
             )
         _ = error.density, error.proposed_mesh  # computed on first use, which must not be on the event loop
         yield replace(run, error=error)
+
+
+def _saving_by_exact_paths(setup: Setup, stepping: Stepping, error: WeakErrorResult) -> float:
+    """By the library's count of work, in which a step pays for every reaction and an event for few."""
+    step = LEAPS[error.method].of(Problem.of(setup.network, "0", setup.experiment.t_end), stepping).step_work
+    try:
+        event = select_stepper("ssa", setup.network).predicted_work(setup.network, LANES)
+    except (BudgetExceeded, ModelError):
+        return 0.0
+    return error.work.current * step / (max(error.work.exact, 1.0) * event)
+
+
+def most_steps(network: Network) -> int:
+    return max(MOST_CELLS // max(len(network.reactions), 1), 1)
 
 
 def check_size(setup: Setup, paths: int, context: JobContext) -> None:
@@ -99,7 +121,7 @@ def check_size(setup: Setup, paths: int, context: JobContext) -> None:
     if steps * reactions > MOST_CELLS:
         raise BudgetExceeded(
             f"{steps:,} steps of {reactions:,} reactions are too many for this page, which holds "
-            f"{MOST_CELLS // reactions:,}.",
+            f"{most_steps(setup.network):,}.",
             "Use a larger step size τ.",
         )
     affordable = WORK_PER_SECOND * context.seconds_left / (steps * reactions)
@@ -117,18 +139,19 @@ def _exacts_key(request: Request) -> tuple[object, ...]:
 
 def _exacts(request: Request, error: WeakErrorResult, context: JobContext) -> list[Trace]:
     def sample() -> list[Trace]:
+        network, _, t_end = request.arguments
         if not error.work.exact < MOST_EVENTS:
             return []
         options = RunOptions(
             request.setup.experiment.seed, progress=context.check, max_steps=int(2 * MOST_EVENTS)
         )
         try:
-            traces = exact_traces(request.problem, options, TRACES)
+            traces = exact_traces(Problem.of(network, "0", t_end), options, TRACES)
             return with_variables(traces, request.setup, progress=context.check)
         except BudgetExceeded:
             return []
 
-    return request.memory.recall(_exacts_key(request), sample)
+    return request.recall(_exacts_key(request), sample)
 
 
 def _truth(request: Request, context: JobContext) -> float:

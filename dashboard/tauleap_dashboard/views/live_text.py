@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from tauleap.error import AUDIT_PENDING
-from tauleap.results import WeakErrorResult, resolution_notes
+from tauleap.results import resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
+from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Rows
 from tauleap_dashboard.views.live_run import LiveRun
 from tauleap_dashboard.views.look import Look
@@ -18,15 +19,16 @@ WORKS = {
     "uniform": ("Uniform mesh", "equal steps for this error"),
     "exact": ("Exact method", "events, with no leap error"),
 }
+_CLEAR_SAVING = 1.5  # counted work is rough, so less is a draw
 PROPOSED = 1  # the proposed mesh's place in the palette
 
 
 def headline(run: LiveRun) -> Html:
-    error, experiment = run.error, run.setup.experiment
+    error = run.error
     value, estimate = error.value, error.dual or error.half_step
     tiles = [
         tile(
-            f"Mean of {experiment.observable} at T = {short(experiment.t_end, 6)}",
+            mean_of(run.setup),
             with_interval(value.mean, value.half_width),
             f"± sampling error, {error.paths:,} paths",
             "the leap's answer, with its 95% interval.",
@@ -50,7 +52,12 @@ def headline(run: LiveRun) -> Html:
                 "the master equation's mean minus the leap's. It carries the whole sampling error.",
             )
         )
-    return join([*tiles, _verdict(error, finished=error.paths == experiment.paths)])
+    return join([*tiles, _verdict(run)])
+
+
+def mean_of(setup: Setup) -> str:
+    until = "up to" if setup.problem.unmonitored else "at"
+    return f"Mean of {setup.experiment.observable} {until} T = {short(setup.experiment.t_end, 6)}"
 
 
 def _direction(mean: float, half_width: float) -> str:
@@ -59,23 +66,36 @@ def _direction(mean: float, half_width: float) -> str:
     return f"the leap is about {short(abs(mean), 2)} too {'low' if mean > 0 else 'high'}"
 
 
-def _verdict(error: WeakErrorResult, finished: bool) -> Html:
+def _verdict(run: LiveRun) -> Html:
+    error, lead = run.error, _cheaper_if_exact(run)
     estimate = error.dual or error.half_step
-    if error.warnings[:1] == [AUDIT_PENDING] and len(error.warnings) == 1:
-        return verdict(
-            "plain", "The error estimate is being checked", "Paths at half the step are auditing it."
-        )
+    if error.warnings[:1] == [AUDIT_PENDING]:
+        remarks = "Paths at half the step are auditing it.", *error.warnings[1:]
+        return verdict("plain", "The error estimate is being checked", *remarks, lead=lead, curable=False)
     if not error.reliable or estimate is None:
-        return verdict("warn", "Do not trust the error estimate", *error.warnings)
+        return verdict("warn", "Do not trust the error estimate", *error.warnings, lead=lead)
     bias, noise = abs(estimate.mean), error.value.half_width
     if bias <= estimate.half_width and estimate.half_width > noise / 2:
         advice = "The leap error is lost in its own noise. More paths will show it."
     elif bias > noise:
         advice = "The leap error is the larger of the two: take smaller steps, or a better mesh."
     else:
-        advice = "The sampling error is the larger of the two: more paths help more than smaller steps."
-    title = "The error estimate passes its checks" + ("" if finished else " so far")
-    return verdict("good", title, advice, *error.warnings)
+        advice = "The sampling error is the larger of the two: more paths help more than finer steps."
+    title = "The error estimate passes its checks" + (
+        "" if error.paths == run.setup.experiment.paths else " so far"
+    )
+    return verdict("good", title, advice, *error.warnings, lead=lead)
+
+
+def _cheaper_if_exact(run: LiveRun) -> Html:
+    if run.exact_saving < _CLEAR_SAVING:
+        return Html()
+    work = run.error.work
+    reason = (
+        f"One takes {count(work.exact)} events, about {short(run.exact_saving, 2)} times less work than "
+        f"these {count(work.current)} steps, and has no leap error."
+    )
+    return tag("div", tag("b", "Exact paths are cheaper than this leap."), " ", reason, class_="lead")
 
 
 def _works(run: LiveRun) -> list[float]:
@@ -125,7 +145,7 @@ def _pin_note(pinned: LiveRun) -> Html:
         experiment.network or "your model",
         *(f"{name} = {typed(value)}" for name, value in experiment.values.items()),
         f"{experiment.steps:,} {'given ' if experiment.mesh else ''}steps",
-        f"ε {typed(experiment.epsilon)}",
+        "implicit" if experiment.method == "implicit" else f"ε {typed(experiment.epsilon)}",
     ]
     found = [f"mean of {experiment.observable} ", with_interval(error.value.mean, error.value.half_width)]
     if estimate:

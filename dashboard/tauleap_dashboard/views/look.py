@@ -35,10 +35,11 @@ class Look:
     dark: bool = False
     projector: bool = False
     log_time: bool = False
+    log_counts: bool = False
 
     @classmethod
     def of(cls, display: Display) -> Look:
-        return cls(display.dark, display.projector, display.log_time)
+        return cls(display.dark, display.projector, display.log_time, display.log_counts)
 
     @property
     def ink(self) -> str:

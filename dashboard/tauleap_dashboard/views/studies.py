@@ -6,12 +6,13 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from bokeh.document import Document
 
 import tauleap
-from tauleap_dashboard.page.markup import placeholder, table, verdict
+from tauleap_dashboard.page.figures import serialised
+from tauleap_dashboard.page.markup import table, verdict
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.views.base import CARDS, Request, Rows, View
 from tauleap_dashboard.views.live_run import check_size
@@ -29,14 +30,19 @@ StudyResult = tauleap.ConvergenceResult | tauleap.DistributionResult | tauleap.S
 _HOLOVIEWS = threading.Lock()  # its options live in one store for all threads
 
 
+class Rendered(NamedTuple):
+    titles: list[str]
+    figures: str
+
+
 @dataclass(frozen=True)
 class Study:
     result: StudyResult
     # Rendering is slow, so the job does it once, for the look of that moment.
-    rendered: dict[Look, dict[str, Any]] = field(default_factory=dict)
+    rendered: dict[Look, Rendered] = field(default_factory=dict)
 
 
-def _render(result: StudyResult, look: Look) -> dict[str, Any]:
+def _render(result: StudyResult, look: Look) -> Rendered:
     import holoviews as hv
 
     from tauleap.plots import figures
@@ -44,19 +50,17 @@ def _render(result: StudyResult, look: Look) -> dict[str, Any]:
     with _HOLOVIEWS:
         # Without a document of its own, HoloViews writes to whichever visitor's the event loop is serving.
         renderer = hv.renderer("bokeh").instance(mode="server")
-        return {
-            title: look.restyle(renderer.get_plot(figure, doc=Document()).state)
-            for title, figure in figures(result).items()
-        }
+        drawn = dict(list(figures(result).items())[: CARDS - 1])
+        plots = [look.restyle(renderer.get_plot(figure, doc=Document()).state) for figure in drawn.values()]
+        return Rendered(list(drawn), serialised(dict(enumerate(plots))))
 
 
 class StudyView(View):
+    waiting = f"The figures appear when the study ends, within about {STUDY_SECONDS} s."
+
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
         self.card(0, self.title, self.help, wide=True)
-        self.slots["text0"] = placeholder(
-            f"The figures appear when the study ends, within about {STUDY_SECONDS} s."
-        )
 
     @staticmethod
     @abstractmethod
@@ -69,14 +73,12 @@ class StudyView(View):
         yield Study(result, {look: _render(result, look)})
 
     def draw(self, study: Study) -> None:
-        figures = study.rendered.pop(self.look, None) or _render(study.result, self.look)
+        titles, self.figures = study.rendered.get(self.look) or _render(study.result, self.look)
         summary = study.result.table()
         self.slots = {"headline": verdict("plain", summary.title, self.help, *summary.notes)}
-        self.figures = {}
-        for index, (title, figure) in enumerate(list(figures.items())[: CARDS - 1]):
-            self.card(index, title, self.help, wide=len(figures) == 1)
-            self.figures[index] = figure
-        last = len(self.figures)
+        for index, title in enumerate(titles):
+            self.card(index, title, self.help, wide=len(titles) == 1)
+        last = len(titles)
         self.card(last, "In numbers", "Export saves this table as CSV.", wide=last < CARDS - 1)
         self.slots[f"text{last}"] = table(summary.header, summary.rows)
 
@@ -87,8 +89,7 @@ class StudyView(View):
 
 
 def _sampling(request: Request, context: JobContext) -> dict[str, Any]:
-    seconds = context.on_the_clock(min(STUDY_SECONDS, context.seconds_left / 2))
-    return {"seed": request.setup.experiment.seed, "max_seconds": seconds, **context.keywords}
+    return {"seed": request.setup.experiment.seed, **context.keywords_within(STUDY_SECONDS)}
 
 
 class ConvergenceView(StudyView):
@@ -98,7 +99,7 @@ class ConvergenceView(StudyView):
     @staticmethod
     def inputs(request: Request) -> Any:
         experiment = request.setup.experiment
-        return request.question, experiment.epsilon, experiment.rule, experiment.seed
+        return request.question, experiment.epsilon, experiment.rule, experiment.method, experiment.seed
 
     @staticmethod
     def study(request: Request, context: JobContext) -> StudyResult:
@@ -107,6 +108,7 @@ class ConvergenceView(StudyView):
             *request.arguments,
             epsilon=experiment.epsilon,
             rule=experiment.rule,
+            method=experiment.method,
             **_sampling(request, context),
         )
 
@@ -123,7 +125,7 @@ class DistributionView(StudyView):
     def study(request: Request, context: JobContext) -> StudyResult:
         experiment, compare = request.setup.experiment, request.display.compare
         check_size(request.setup, experiment.paths, context)
-        methods = ("leap", "ssa") if compare == "none" else ("leap", "ssa", compare)
+        methods = [experiment.method, "ssa", *([] if compare == "none" else [compare])]
         options: dict[str, Any] = {**experiment.leap(), **_sampling(request, context)}
         return tauleap.distribution(*request.arguments, paths=experiment.paths, methods=methods, **options)
 
@@ -134,9 +136,14 @@ class ScalingView(StudyView):
 
     @staticmethod
     def inputs(request: Request) -> Any:
-        return request.question, request.setup.experiment.seed, request.display.constant_density
+        experiment = request.setup.experiment
+        return request.question, experiment.seed, experiment.method, request.display.constant_density
 
     @staticmethod
     def study(request: Request, context: JobContext) -> StudyResult:
-        held = request.display.constant_density
-        return tauleap.scaling(*request.arguments, constant_density=held, **_sampling(request, context))
+        return tauleap.scaling(
+            *request.arguments,
+            constant_density=request.display.constant_density,
+            method=request.setup.experiment.method,
+            **_sampling(request, context),
+        )

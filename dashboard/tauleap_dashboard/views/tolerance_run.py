@@ -24,6 +24,7 @@ from tauleap_dashboard.wording import for_the_page
 from tauleap_dashboard.words import rounded
 
 PILOT_PATHS = 64
+_WHOLE_PATH = "Steps are tuned only for an observable of the final state, and this one is of the whole path."
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,12 @@ def compute(request: Request, context: JobContext) -> Iterator[ToleranceRun]:
     atol = request.display.tolerance or _suggest(request, context)
     run = ToleranceRun(request.setup, atol)
     options = context.options(experiment.seed, context.on_the_clock(context.seconds_left / 3))
-    for run in context.paced(_close_in(run, request.problem, options)):  # noqa: B020
+    for run in context.paced(_close_in(run, request.setup.problem, options)):  # noqa: B020
         yield run
     run = replace(run, answered=True)
+    if request.setup.problem.unmonitored:
+        yield replace(run, no_advice=_WHOLE_PATH)
+        return
     yield run
     try:
         keywords = context.keywords
@@ -67,8 +71,11 @@ def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Itera
     """The rounds and the answers take turns, so that both figures move from the start."""
 
     def rounds() -> Iterator[AdaptationRound | str]:
+        if problem.unmonitored:
+            yield _WHOLE_PATH
+            return
         try:
-            yield from adapt_rounds(problem, options, atol=run.tolerance)
+            yield from adapt_rounds(problem, options, atol=run.tolerance, method=run.setup.experiment.method)
         except (BudgetExceeded, ModelError) as fault:
             yield Explanation(fault).without_options()
 
@@ -98,7 +105,7 @@ def _close_in(run: ToleranceRun, problem: Problem, options: RunOptions) -> Itera
 def _suggest(request: Request, context: JobContext) -> float:
     """About a fiftieth of the observable's spread."""
     experiment = request.setup.experiment
-    options: dict[str, Any] = {**experiment.leap(), **context.keywords}
+    options: dict[str, Any] = {**experiment.leap(), "method": experiment.method, **context.keywords}
     pilot = tauleap.weak_error(
         *request.arguments, paths=PILOT_PATHS, measures=[], seed=experiment.seed, **options
     )

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.core.properties import value
-from bokeh.events import Tap
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, Range1d
 from bokeh.palettes import Blues256, Oranges256
 
 from tauleap.error import stability_limit
+from tauleap.model import Problem
+from tauleap.simulation import LEAPS
 from tauleap.studies import Grid, refine_sweep
+from tauleap_dashboard.page.figures import extent, report_taps
 from tauleap_dashboard.page.markup import (
     Html,
     join,
@@ -27,7 +29,7 @@ from tauleap_dashboard.page.markup import (
 )
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.views.base import Request, Rows, View
-from tauleap_dashboard.views.live_run import MOST_CELLS
+from tauleap_dashboard.views.live_run import most_steps
 from tauleap_dashboard.views.look import FONT, Look
 from tauleap_dashboard.words import count, short, typed
 
@@ -35,6 +37,7 @@ COLUMNS = 8  # each with half the step of the next
 EPSILONS = (0.003, 0.01, 0.03, 0.1, 0.3, None)
 MOST_PATHS = 64
 FINEST = 2**14
+_MAPS = ("error", "work")
 BLANK = "#d5d9e0"
 MAX_STEPS = 200_000  # of one path: a cell that needs more is left blank
 
@@ -53,6 +56,7 @@ class Cell(NamedTuple):
 class TuningMap:
     t_end: float
     steps: list[int]  # from left to right
+    epsilons: tuple[float | None, ...]  # from the bottom up
     paths: int
     cells: list[Cell]  # those done
 
@@ -66,7 +70,13 @@ class TuningView(View):
     @staticmethod
     def inputs(request: Request) -> Any:
         experiment = request.setup.experiment
-        return request.question, experiment.rule, experiment.seed, min(experiment.paths, MOST_PATHS)
+        return (
+            request.question,
+            experiment.rule,
+            experiment.method,
+            experiment.seed,
+            min(experiment.paths, MOST_PATHS),
+        )
 
     @staticmethod
     def compute(request: Request, context: JobContext) -> Iterator[TuningMap]:
@@ -77,12 +87,15 @@ class TuningView(View):
                 yield found
         yield request.memory.put(key, found)
 
+    @staticmethod
+    def build(look: Look) -> dict[int, Any]:
+        cells = ColumnDataSource(_columns(TuningMap(1, [], EPSILONS, 0, [])), name="tuning map")
+        chosen = ColumnDataSource({"x": [], "y": []}, name="chosen cell")
+        return {card: _heat_map(look, name, cells, chosen) for card, name in enumerate(_MAPS)}
+
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
         self._map: TuningMap | None = None
-        self._cells = ColumnDataSource(_columns(TuningMap(1, [], 0, [])), name="tuning map")
-        self._chosen = ColumnDataSource({"x": [], "y": []}, name="chosen cell")
-        self.figures = {0: self._heat_map("error"), 1: self._heat_map("work")}
         self.card(0, "Size of the leap error", "As the Live view estimates it. Darker is larger.")
         self.card(1, "Steps per path", "The steps really taken. Darker is more.")
         self.card(2, "Best buys", "The trusted cells that no other beats on both error and work.", wide=True)
@@ -90,63 +103,39 @@ class TuningView(View):
             "span", "hatched, with ?: the estimate is not to be trusted"
         )
 
-    def _heat_map(self, name: str) -> Any:
-        look = self.look
-        ranges = {
-            "x_range": Range1d(start=-0.5, end=COLUMNS - 0.5),
-            "y_range": Range1d(start=-0.5, end=len(EPSILONS) - 0.5),
-        }
-        plot = look.figure("step size τ", "ε", tools="", **ranges)
-        plot.grid.visible = False
-        plot.xaxis.ticker = FixedTicker(ticks=list(range(COLUMNS)))
-        plot.yaxis.ticker = FixedTicker(ticks=list(range(len(EPSILONS))))
-        plot.yaxis.major_label_overrides = dict(enumerate(map(typed, EPSILONS)))
-        hatching = {"hatch_pattern": "hatch", "hatch_color": f"{name}_ink", "hatch_alpha": 0.15}
-        tiles = plot.rect(
-            "x", "y", 1, 1, source=self._cells, fill_color=f"{name}_fill", line_color=look.paper, **hatching
-        )
-        lettering = {
-            **look.lettering(),
-            "text_font": value(FONT),
-            "text_color": f"{name}_ink",
-            "text_align": "center",
-            "text_baseline": "middle",
-        }
-        plot.text("x", "y", f"{name}_text", source=self._cells, **lettering)
-        for colour, width in ((look.paper, 6), (look.ink, 3)):
-            plot.rect(
-                "x", "y", 1, 1, source=self._chosen, fill_color=None, line_color=colour, line_width=width
-            )
-        tips = '<div style="max-width:24em"><b>@setting</b> @warnings</div>'
-        plot.add_tools(HoverTool(renderers=[tiles], tooltips=tips, visible=False))
-        plot.on_event(Tap, self._choose)
-        return plot
-
-    def _choose(self, tap: Any) -> None:
-        x, y = round(tap.x), round(tap.y)
-        if self._map and 0 <= x < COLUMNS and 0 <= y < len(EPSILONS):
-            self.change(steps=self._map.steps[x], epsilon=EPSILONS[y])
+    def tap(self, x: float, y: float) -> None:
+        if self._map and 0 <= round(x) < COLUMNS and 0 <= round(y) < len(self._map.epsilons):
+            self.change(steps=self._map.steps[round(x)], epsilon=self._map.epsilons[round(y)])
 
     def follow(self, request: Request) -> None:
-        experiment, steps = request.setup.experiment, self._map.steps if self._map else []
-        on_map = experiment.mesh is None and experiment.steps in steps and experiment.epsilon in EPSILONS
-        place = (
-            {"x": [steps.index(experiment.steps)], "y": [EPSILONS.index(experiment.epsilon)]}
-            if on_map
-            else {}
-        )
-        self._chosen.data = place or {"x": [], "y": []}
+        experiment, tuning = request.setup.experiment, self._map
+        place: dict[str, list[int]] = {"x": [], "y": []}
+        if (
+            tuning
+            and not experiment.mesh
+            and experiment.steps in tuning.steps
+            and experiment.epsilon in tuning.epsilons
+        ):
+            place = {
+                "x": [tuning.steps.index(experiment.steps)],
+                "y": [tuning.epsilons.index(experiment.epsilon)],
+            }
+        self.drawn["chosen cell"] = {"data": place}
 
     def status(self, tuning: TuningMap) -> str:
-        return f"{len(tuning.cells)} of {COLUMNS * len(EPSILONS)} cells, {tuning.paths} paths each"
+        return f"{len(tuning.cells)} of {COLUMNS * len(tuning.epsilons)} cells, {tuning.paths} paths each"
 
     def draw(self, tuning: TuningMap) -> None:
         self._map = tuning
-        self._cells.data = _columns(tuning)
-        for plot in self.figures.values():
-            plot.xaxis.major_label_overrides = {
-                x: short(tuning.t_end / n, 2) for x, n in enumerate(tuning.steps)
-            }
+        self.drawn["tuning map"] = {"data": _columns(tuning)}
+        labels = {
+            "τ": [short(tuning.t_end / n, 2) for n in tuning.steps],
+            "ε": list(map(typed, tuning.epsilons)),
+        }
+        for name in _MAPS:
+            self.drawn[f"{name} rows"] = extent(-0.5, len(tuning.epsilons) - 0.5)
+            for axis, texts in labels.items():
+                self.drawn[f"{name} {axis} axis"] = {"major_label_overrides": {"map": list(enumerate(texts))}}
         blank = (
             f"A cell with a dash failed, or needs over {MAX_STEPS:,} steps a path: point at it to see why."
         )
@@ -159,18 +148,54 @@ class TuningView(View):
         return [Cell._fields, *tuning.cells]
 
 
+def _heat_map(look: Look, name: str, cells: ColumnDataSource, chosen: ColumnDataSource) -> Any:
+    ranges = {
+        "x_range": Range1d(start=-0.5, end=COLUMNS - 0.5),
+        "y_range": Range1d(start=-0.5, end=len(EPSILONS) - 0.5, name=f"{name} rows"),
+    }
+    plot = look.figure("step size τ", "ε", tools="", **ranges)
+    plot.grid.visible = False
+    plot.xaxis.ticker = FixedTicker(ticks=list(range(COLUMNS)))
+    plot.yaxis.ticker = FixedTicker(ticks=list(range(len(EPSILONS))))
+    plot.xaxis.name, plot.yaxis.name = f"{name} τ axis", f"{name} ε axis"
+    hatching = {"hatch_pattern": "hatch", "hatch_color": f"{name}_ink", "hatch_alpha": 0.15}
+    tiles = plot.rect(
+        "x", "y", 1, 1, source=cells, fill_color=f"{name}_fill", line_color=look.paper, **hatching
+    )
+    lettering = {
+        **look.lettering(),
+        "text_font": value(FONT),
+        "text_color": f"{name}_ink",
+        "text_align": "center",
+        "text_baseline": "middle",
+    }
+    plot.text("x", "y", f"{name}_text", source=cells, **lettering)
+    for colour, width in ((look.paper, 6), (look.ink, 3)):
+        plot.rect("x", "y", 1, 1, source=chosen, fill_color=None, line_color=colour, line_width=width)
+    tips = '<div style="max-width:24em"><b>@setting</b> @warnings</div>'
+    plot.add_tools(HoverTool(renderers=[tiles], tooltips=tips, visible=False))
+    report_taps(plot)
+    return plot
+
+
 def _fill(request: Request, context: JobContext) -> Iterator[TuningMap]:
     network, _, t_end = request.arguments
     experiment = request.setup.experiment
-    most = min(FINEST, max(MOST_CELLS // max(len(network.reactions), 1), 2 ** (COLUMNS - 1)))
-    finest = 2 ** math.floor(math.log2(min(max(32 * t_end / stability_limit(network, t_end), 512), most)))
+    most = min(FINEST, max(most_steps(network), 2 ** (COLUMNS - 1)))
+    problem, is_explicit = Problem.of(*request.arguments), LEAPS[experiment.method].is_explicit
+    limit, epsilons = stability_limit(network, t_end, is_explicit), EPSILONS if is_explicit else (None,)
+    finest = 2 ** math.floor(math.log2(min(max(32 * t_end / limit, 512), most)))
     steps = [finest >> halvings for halvings in range(COLUMNS)]
     (measure,) = experiment.keywords(network)["measures"]
     paths = min(experiment.paths, MOST_PATHS)
-    rising, falling = steps[::-1], EPSILONS[::-1]  # the cheap cells first
+    rising, falling = steps[::-1], epsilons[::-1]  # the cheap cells first
     options = replace(context.options(experiment.seed), max_steps=MAX_STEPS)
     sweep = refine_sweep(
-        request.problem, Grid(rising, falling, rule=experiment.rule), paths, [measure], options
+        problem,
+        Grid(rising, falling, rule=experiment.rule, method=experiment.method),
+        paths,
+        [measure],
+        options,
     )
     names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
     for data in context.paced(sweep):
@@ -179,14 +204,14 @@ def _fill(request: Request, context: JobContext) -> Iterator[TuningMap]:
             Cell(rising[i], falling[j], *(values[i][j] for values in tables))
             for i, j in np.argwhere(data["done"].values)
         ]
-        yield TuningMap(t_end, steps, paths, cells)
+        yield TuningMap(t_end, steps, epsilons, paths, cells)
 
 
 def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
     cells = tuning.cells
     columns: dict[str, list[Any]] = {
         "x": [tuning.steps.index(cell.steps) for cell in cells],
-        "y": [EPSILONS.index(cell.epsilon) for cell in cells],
+        "y": [tuning.epsilons.index(cell.epsilon) for cell in cells],
         "hatch": [" " if cell.reliable else "/" for cell in cells],
         "setting": [f"{cell.steps:,} steps, ε {typed(cell.epsilon)}." for cell in cells],
         "warnings": [cell.warnings for cell in cells],

@@ -1,0 +1,163 @@
+"""The settings at which a visitor's own model is seen to do something, and soon."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tauleap
+from tauleap import BudgetExceeded, ModelError, Network
+from tauleap.error import stability_limit
+from tauleap.exceptions import excerpt
+from tauleap.execution import RunOptions
+from tauleap.experiment import Experiment
+from tauleap.formats import FORMATS, format_of, read_content
+from tauleap.kernels import LANES
+from tauleap.simulation import LEAPS, Stepping, Trace, leap_traces
+from tauleap_dashboard.presets import MOST_OPENING_STEPS, read_network, source_of
+from tauleap_dashboard.state import Setup
+from tauleap_dashboard.views.live_run import most_steps
+from tauleap_dashboard.wording import AUTOMATIC_SIZE, offers_automatic_size
+from tauleap_dashboard.words import rounded, short
+
+# Work is the library's count, in about nanoseconds.
+_PACK_WORK = (
+    4e7  # of the first 16 paths, which with their dual and their drawing must take well under a second
+)
+_RUN_WORK = 6e8  # of all the paths
+_PATHS = (1000, 300, 100, 32)
+_FEWEST_STEPS = 100
+_MOST_IMPLICIT_STEPS = 1000  # they need only follow the slow reactions
+_STABLE_SHARE = 0.4  # of the stability limit; the stiffest of the noisy paths need the room
+_MOST_HALVED = 3  # steps for each cell, past which a trial has failed
+_SHORTER = (1, 0.1, 0.01, 0.001)  # shares of the suggested time, tried until a leap gets through
+_MOST_SPECIES = 6  # more lines than this hide one another
+_UNSEEN = 0.03  # of the largest count: a line below it is lost on a linear axis
+
+
+@dataclass(frozen=True)
+class Story:
+    setup: Setup
+    display: Mapping[str, Any]  # fields of Display
+    assumed: str  # one line
+
+
+class _Trial(NamedTuple):
+    experiment: Experiment
+    step_work: float
+    why: str  # it is not the usual choice
+    traces: list[Trace] | None = None
+
+
+def units_for(text: str) -> Mapping[str, Any]:
+    """An automatic size, unless the model is plainly written in molecules."""
+    if format_of(text) is FORMATS["sbml"] or read_content(text).compartments:
+        return AUTOMATIC_SIZE
+    try:
+        read_network(text, {})
+    except ModelError as fault:
+        if offers_automatic_size(fault):
+            return AUTOMATIC_SIZE
+    return {}
+
+
+def story_of(
+    written: Network, units: Mapping[str, Any], asked: Mapping[str, Any], check: Callable[[], None]
+) -> Story:
+    """`asked` may hold the observable and the final time, which are then kept."""
+    stated = {*written.stated, *asked}
+    hint = tauleap.suggest(replace(written, **asked, stated=tuple(stated)) if asked else written)
+    check()
+    base = Experiment(hint.observable, hint.t_end, steps=hint.steps, **source_of(written, units))
+    trial = _first_that_runs(written, base, (1,) if "t_end" in stated else _SHORTER, check)
+    experiment, traces = trial.experiment, trial.traces or []
+    species = _telling(written, hint.species, traces)
+    if "observable" not in stated:
+        experiment = replace(experiment, observable=species[0])
+    path_work = trial.step_work * (traces[0].steps[-1] if traces else experiment.steps)
+    paths = next((paths for paths in _PATHS if paths * path_work <= _RUN_WORK), _PATHS[-1])
+    guesses = [
+        *[f"T = {short(experiment.t_end)}"] * ("t_end" not in stated),
+        *[f"the observable {excerpt(experiment.observable, 30)}"] * ("observable" not in stated),
+        *[size_of_a_unit(written)] * bool(units),
+        *filter(None, [trial.why]),
+    ]
+    return Story(
+        Setup(replace(experiment, paths=paths), written, written),
+        {"species": tuple(species), "log_counts": _needs_log_axis(written, species, traces)},
+        f"Assumed: {'; '.join(guesses)}." if guesses else "",
+    )
+
+
+def size_of_a_unit(network: Network) -> str:
+    size = network.unit_size
+    return "amounts are molecule counts" if size == 1 else f"one unit of amount is {short(size)} molecules"
+
+
+def _first_that_runs(
+    network: Network, base: Experiment, shares: tuple[float, ...], check: Callable[[], None]
+) -> _Trial:
+    """If none does, the first: its run will say what is wrong."""
+    failed = []
+    for share in shares:
+        shorter = replace(base, t_end=rounded(base.t_end * share, 12))
+        for trial in _candidates(network, shorter, check):
+            with suppress(BudgetExceeded, ModelError):
+                traces = _traces(Setup(trial.experiment, network, network), check)
+                cut = f"no leap could be afforded up to T = {short(base.t_end)}" if share < 1 else ""
+                return trial._replace(traces=traces, why="; ".join(filter(None, [cut, trial.why])))
+            failed.append(trial)
+    return failed[0]
+
+
+def _candidates(network: Network, base: Experiment, check: Callable[[], None]) -> Iterator[_Trial]:
+    """The better of the two leaps first, each with as many steps as it needs or can afford."""
+    problem, stable = Setup(base, network, network).problem, 0.0
+    with suppress(BudgetExceeded, ModelError):
+        stable = base.t_end / stability_limit(network, base.t_end) / _STABLE_SHARE
+    check()
+
+    def trial(method: str, wanted: float, why: str) -> _Trial:
+        work = LEAPS[method].of(problem, Stepping(steps=1)).step_work
+        affordable = min(max(_PACK_WORK / (LANES * work), _FEWEST_STEPS), MOST_OPENING_STEPS)
+        steps = min(math.ceil(rounded(min(wanted, affordable), 2)), most_steps(network))
+        return _Trial(replace(base, steps=steps, method=method), work, why)
+
+    explicit = trial("leap", max(base.steps, stable), "")
+    is_stiff = explicit.experiment.steps < 0.95 * stable
+    if not is_stiff:
+        yield explicit
+    why = f"a stable explicit one needs {short(stable, 1)} steps" if is_stiff else "the explicit one failed"
+    with suppress(BudgetExceeded, ModelError):  # too dense to factorise
+        yield trial("implicit", min(base.steps, _MOST_IMPLICIT_STEPS), f"the implicit leap, since {why}")
+    if is_stiff:
+        yield explicit
+
+
+def _traces(setup: Setup, check: Callable[[], None]) -> list[Trace]:
+    experiment = setup.experiment
+    most = _MOST_HALVED * experiment.steps + 10 * _FEWEST_STEPS
+    options = RunOptions(experiment.seed, progress=lambda *_: check(), max_steps=most)
+    return leap_traces(setup.problem, Stepping(experiment.steps), options, method=experiment.method)
+
+
+def _telling(network: Network, ranked: tuple[str, ...], traces: list[Trace]) -> list[str]:
+    """Of the rate equations' choice, those that move in whole molecules too."""
+    ranges = np.max([np.ptp(trace.counts, axis=0) for trace in traces], axis=0) if traces else []
+    still = {name for name, moved in zip(network.species, ranges, strict=False) if not moved}
+    return ([name for name in ranked if name not in still] or list(ranked))[:_MOST_SPECIES]
+
+
+def _needs_log_axis(network: Network, shown: list[str], traces: list[Trace]) -> bool:
+    """Whether a linear axis would flatten the first of the species, or most of them."""
+    columns = [network.species.index(name) for name in shown if name in network.initial]
+    if not (columns and traces):
+        return False
+    peaks = traces[0].counts[:, columns].max(axis=0)
+    unseen = peaks < _UNSEEN * peaks.max()
+    return bool(unseen[0] or unseen.mean() > 0.5)
