@@ -26,6 +26,7 @@ USUAL = (
     "exactness",
     "dashboard",
     "classroom",
+    "dropped",
 )
 
 if unknown := set(sys.argv[1:]) - {*USUAL, "intervals"}:

@@ -21,7 +21,7 @@ STOPWATCH = """() => { window.waited = new Promise(resolve => {
     let start
     for (const kind of ["mousemove", "input"])
         window.addEventListener(kind, event => { start ??= event.timeStamp }, {capture: true, once: true})
-    const changed = Bokeh.documents[0].get_model_by_name("step sizes").properties.data.change
+    const changed = Bokeh.documents.at(-1).get_model_by_name("step sizes").properties.data.change
     const stop = () => {
         changed.disconnect(stop)
         requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)))

@@ -57,7 +57,11 @@ class ViewController:
     @property
     def shown(self) -> Request | None:
         """The settings of the result on show, which a failed or unfinished run has not replaced."""
-        return None if self.result is None else replace(self._result_job.args[0], display=self._state.display)
+        return replace(self._result_job.args[0], display=self._state.display) if self._has_numbers else None
+
+    @property
+    def _has_numbers(self) -> bool:
+        return self.result is not None and not getattr(self.result, "is_preview", False)
 
     @property
     def outline(self) -> Outline | None:
@@ -68,7 +72,7 @@ class ViewController:
     @property
     def problem(self) -> str:
         """Why the run failed, unless the headline says so."""
-        return "" if self.result is None else self._problem
+        return self._problem if self._has_numbers else ""
 
     @property
     def slots(self) -> dict[str, Html]:
@@ -78,7 +82,7 @@ class ViewController:
         else:
             detail = "showing the last good run" if self.result and self.phase != "running" else ""
         slots = {**view.slots, "status": join([" · ".join(filter(None, [PHASES[self.phase], detail]))])}
-        if self.result is not None:
+        if self._has_numbers:
             return slots
         waiting = placeholder(view.waiting if self.phase == "running" else _NO_RESULT.get(self.phase, ""))
         headline = (
@@ -86,7 +90,7 @@ class ViewController:
             if self._problem
             else verdict("plain", view.title, view.help, curable=False)
         )
-        return {**slots, "headline": headline, **{f"text{card}": waiting for card in range(CARDS)}}
+        return {**{f"text{card}": waiting for card in range(CARDS)}, **slots, "headline": headline}
 
     def follow(self) -> None:
         request = self.request

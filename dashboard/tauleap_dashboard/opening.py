@@ -52,10 +52,10 @@ class Opener:
 
     def open_link(self, link: Link) -> None:
         if link.settings.get("model") or link.settings.get("units"):
-            self._read(lambda context: self._resolve(link, context.check))
+            self._read(lambda context: self._resolve(link))
         else:
             self._awaited, self._state.reading = [], False
-            self._resolve(link, lambda: None)()
+            self._resolve(link)()
 
     def open_file(self, data: bytes) -> None:
         kept = Link({}, self._kept_display(), self._state.pinned, source="file")
@@ -64,13 +64,13 @@ class Opener:
             try:
                 text = decode(data)
             except ModelError:  # an archive, or else `read_content` refuses it too
-                return self._open_model(_unpacked(data, kept), context.check)
+                return self._open_model(_unpacked(data, kept), context)
             if text.lstrip().startswith("{"):
-                return self._resolve(_saved(Experiment.from_json(text), kept), context.check)
+                return self._resolve(_saved(Experiment.from_json(text), kept))
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()
                 return lambda: self._state.change(mesh=mesh)
-            return self._open_model(replace(kept, settings={"model": text}, original=data), context.check)
+            return self._open_model(replace(kept, settings={"model": text}, original=data), context)
 
         self._read(read)
 
@@ -84,14 +84,14 @@ class Opener:
                 link = replace(
                     refused, settings=settings, display=kept.display, draft="", refusal="", problems=[]
                 )
-                return self._open_model(link, context.check)
+                return self._open_model(link, context)
             try:
                 is_pasted_file = typed and not is_readable(text)
                 written = None if is_pasted_file else read_network(text, units)
             except ModelError as fault:
                 return self._refusal(text, units, fault, typed)
             if written is None or (typed and _names(written).isdisjoint(_names(before))):  # another model
-                return self._open_model(replace(kept, settings={"model": text}), context.check, bool(written))
+                return self._open_model(replace(kept, settings={"model": text}), context, bool(written))
             return lambda: self._adopt_edit(written, units, typed)
 
         self._read(read)
@@ -115,7 +115,7 @@ class Opener:
         before = self._state.setup
 
         def read(context: JobContext) -> Adoption:
-            story = story_of(before.network, before.experiment.units, {}, context.check)
+            story = story_of(before.network, before.experiment.units, {}, context)
             experiment = replace(story.setup.experiment, values=before.experiment.values)
             return lambda: self._state.param.update(
                 setup=replace(before, experiment=experiment),
@@ -125,15 +125,15 @@ class Opener:
 
         self._read(read)
 
-    def _open_model(self, link: Link, check: Callable[[], None], typed: bool = False) -> Adoption:
+    def _open_model(self, link: Link, context: JobContext, typed: bool = False) -> Adoption:
         """A model that is refused goes to the editor, and the rest of the page stays."""
         text, units = link.settings["model"], link.settings.get("units", {})
         try:
             if link.source != "file" or "steps" in link.settings or (not units and gallery_name(text)):
-                return self._apply(link, _given_setup(text, units, link.settings, check), typed)
+                return self._apply(link, _given_setup(text, units, link.settings), typed)
             units = link.settings["units"] if "units" in link.settings else units_for(text)
             written = read_network(text, units)
-            story = story_of(written, units, _question(written, link.settings), check)
+            story = story_of(written, units, _question(written, link.settings), context)
         except ModelError as fault:
             return self._refusal(text, units, fault, typed, link)
         link.display, link.assumed = {**story.display, **link.display}, story.assumed
@@ -162,13 +162,13 @@ class Opener:
             name: value for name, value in asdict(self._state.display).items() if name not in _OF_ONE_MODEL
         }
 
-    def _resolve(self, link: Link, check: Callable[[], None]) -> Adoption:
+    def _resolve(self, link: Link) -> Adoption:
         name, text = link.settings.get("network", ""), link.settings.get("model", "")
         units = link.settings.get("units", {})
         try:
             setup = gallery_setup(OPENING if text else name or OPENING)
             if text or units:
-                setup = _given_setup(text or setup.written.text, units, link.settings, check)
+                setup = _given_setup(text or setup.written.text, units, link.settings)
         except ModelError as fault:
             if text:  # its other settings wait for it
                 link.draft, link.refusal = link.draft or text, Explanation(fault)
@@ -288,14 +288,12 @@ def _question(written: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
     return asked
 
 
-def _given_setup(
-    text: str, units: Mapping[str, Any], settings: Mapping[str, Any], check: Callable[[], None]
-) -> Setup:
+def _given_setup(text: str, units: Mapping[str, Any], settings: Mapping[str, Any]) -> Setup:
     """For a link or an experiment. What it leaves out is the model's own default, so it always opens alike."""
     if not units and (name := gallery_name(text)):
         return gallery_setup(name)
     written = read_network(text, units)
-    steps = settings.get("steps") or stable_steps(written, written.t_end, check)
+    steps = settings.get("steps") or stable_steps(written, written.t_end)
     experiment = Experiment(written.observable, written.t_end, steps=steps, **source_of(written, units))
     return Setup(experiment, written, written)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import tauleap
@@ -72,12 +72,11 @@ def _read_network(text: str, units: tuple[tuple[str, Any], ...]) -> Network:
     return tauleap.parse(text, **dict(units))
 
 
-def stable_steps(network: Network, t_end: float, progress: Callable[..., None]) -> int:
+def stable_steps(network: Network, t_end: float) -> int:
     """A first number of steps for a link that gives none, and no more than the page holds."""
     most = min(MOST_OPENING_STEPS, most_steps(network))
     try:
         limit = stability_limit(network, t_end)
     except (ModelError, BudgetExceeded):
         return min(100, most)  # the run itself will say what is wrong
-    progress()
     return math.ceil(min(max(rounded(4 * t_end / limit, 1), 100), most))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from tauleap import ModelError, Network
 from tauleap.exceptions import Remedy
 from tauleap.experiment import Experiment, check_setting
 from tauleap.model import Problem
+from tauleap.simulation import Trace
 
 SWITCHES = ("log_time", "log_counts", "dark", "projector", "editing")  # of Display: a button turns each over
 
@@ -45,6 +46,8 @@ class Setup:
     experiment: Experiment
     written: Network  # as the text has it
     network: Network  # with the experiment's values
+    # The paths that were drawn to choose a file's settings, with those settings.
+    trial: tuple[Experiment, list[Trace]] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, experiment: Experiment, written: Network) -> Setup:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError, Network
-from tauleap.error import stability_limit
+from tauleap.error import known_mean_field
 from tauleap.exceptions import excerpt
 from tauleap.execution import RunOptions
 from tauleap.experiment import Experiment
@@ -20,6 +20,7 @@ from tauleap.formats import FORMATS, format_of, read_content
 from tauleap.kernels import LANES
 from tauleap.simulation import LEAPS, Stepping, Trace, leap_traces
 from tauleap_dashboard.presets import MOST_OPENING_STEPS, read_network, source_of
+from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.live_run import most_steps
 from tauleap_dashboard.wording import AUTOMATIC_SIZE, offers_automatic_size
@@ -29,11 +30,12 @@ from tauleap_dashboard.words import rounded, short
 _PACK_WORK = (
     4e7  # of the first 16 paths, which with their dual and their drawing must take well under a second
 )
-_RUN_WORK = 6e8  # of all the paths
+_RUN_WORK = 2e8  # of all the paths
+_TRIAL_SECONDS = 3.0  # steps that are halved again and again cost far more than their count says
 _PATHS = (1000, 300, 100, 32)
 _FEWEST_STEPS = 100
 _MOST_IMPLICIT_STEPS = 1000  # they need only follow the slow reactions
-_STABLE_SHARE = 0.4  # of the stability limit; the stiffest of the noisy paths need the room
+_STABLE_SHARE = 0.5  # of the stability limit; the stiffest of the noisy paths need the room
 _MOST_HALVED = 3  # steps for each cell, past which a trial has failed
 _SHORTER = (1, 0.1, 0.01, 0.001)  # shares of the suggested time, tried until a leap gets through
 _MOST_SPECIES = 6  # more lines than this hide one another
@@ -67,14 +69,14 @@ def units_for(text: str) -> Mapping[str, Any]:
 
 
 def story_of(
-    written: Network, units: Mapping[str, Any], asked: Mapping[str, Any], check: Callable[[], None]
+    written: Network, units: Mapping[str, Any], asked: Mapping[str, Any], context: JobContext
 ) -> Story:
     """`asked` may hold the observable and the final time, which are then kept."""
     stated = {*written.stated, *asked}
     hint = tauleap.suggest(replace(written, **asked, stated=tuple(stated)) if asked else written)
-    check()
+    context.check()
     base = Experiment(hint.observable, hint.t_end, steps=hint.steps, **source_of(written, units))
-    trial = _first_that_runs(written, base, (1,) if "t_end" in stated else _SHORTER, check)
+    trial = _first_that_runs(written, base, (1,) if "t_end" in stated else _SHORTER, context)
     experiment, traces = trial.experiment, trial.traces or []
     species = _telling(written, hint.species, traces)
     if "observable" not in stated:
@@ -87,8 +89,9 @@ def story_of(
         *[size_of_a_unit(written)] * bool(units),
         *filter(None, [trial.why]),
     ]
+    experiment = replace(experiment, paths=paths)
     return Story(
-        Setup(replace(experiment, paths=paths), written, written),
+        Setup(experiment, written, written, (experiment, traces) if traces else None),
         {"species": tuple(species), "log_counts": _needs_log_axis(written, species, traces)},
         f"Assumed: {'; '.join(guesses)}." if guesses else "",
     )
@@ -100,36 +103,37 @@ def size_of_a_unit(network: Network) -> str:
 
 
 def _first_that_runs(
-    network: Network, base: Experiment, shares: tuple[float, ...], check: Callable[[], None]
+    network: Network, base: Experiment, shares: tuple[float, ...], context: JobContext
 ) -> _Trial:
     """If none does, the first: its run will say what is wrong."""
     failed = []
     for share in shares:
-        shorter = replace(base, t_end=rounded(base.t_end * share, 12))
-        for trial in _candidates(network, shorter, check):
+        shorter = replace(base, t_end=rounded(base.t_end * share, 12)) if share < 1 else base
+        for trial in _candidates(network, shorter, context):
             with suppress(BudgetExceeded, ModelError):
-                traces = _traces(Setup(trial.experiment, network, network), check)
+                traces = _traces(Setup(trial.experiment, network, network), context)
                 cut = f"no leap could be afforded up to T = {short(base.t_end)}" if share < 1 else ""
                 return trial._replace(traces=traces, why="; ".join(filter(None, [cut, trial.why])))
             failed.append(trial)
     return failed[0]
 
 
-def _candidates(network: Network, base: Experiment, check: Callable[[], None]) -> Iterator[_Trial]:
+def _candidates(network: Network, base: Experiment, context: JobContext) -> Iterator[_Trial]:
     """The better of the two leaps first, each with as many steps as it needs or can afford."""
-    problem, stable = Setup(base, network, network).problem, 0.0
-    with suppress(BudgetExceeded, ModelError):
-        stable = base.t_end / stability_limit(network, base.t_end) / _STABLE_SHARE
-    check()
+    problem = Setup(base, network, network).problem
 
-    def trial(method: str, wanted: float, why: str) -> _Trial:
+    def trial(method: str, wanted: float, why: str = "") -> _Trial:
         work = LEAPS[method].of(problem, Stepping(steps=1)).step_work
         affordable = min(max(_PACK_WORK / (LANES * work), _FEWEST_STEPS), MOST_OPENING_STEPS)
         steps = min(math.ceil(rounded(min(wanted, affordable), 2)), most_steps(network))
         return _Trial(replace(base, steps=steps, method=method), work, why)
 
-    explicit = trial("leap", max(base.steps, stable), "")
-    is_stiff = explicit.experiment.steps < 0.95 * stable
+    explicit, stable = trial("leap", base.steps), 0.0
+    if explicit.experiment.steps < base.steps:  # they may be wanted for accuracy, which can give way
+        with suppress(BudgetExceeded, ModelError):
+            stable = base.t_end / known_mean_field(network, base.t_end).stiffness.limit / _STABLE_SHARE
+    context.check()
+    is_stiff = explicit.experiment.steps < stable
     if not is_stiff:
         yield explicit
     why = f"a stable explicit one needs {short(stable, 1)} steps" if is_stiff else "the explicit one failed"
@@ -139,10 +143,11 @@ def _candidates(network: Network, base: Experiment, check: Callable[[], None]) -
         yield explicit
 
 
-def _traces(setup: Setup, check: Callable[[], None]) -> list[Trace]:
+def _traces(setup: Setup, context: JobContext) -> list[Trace]:
     experiment = setup.experiment
     most = _MOST_HALVED * experiment.steps + 10 * _FEWEST_STEPS
-    options = RunOptions(experiment.seed, progress=lambda *_: check(), max_steps=most)
+    seconds = context.on_the_clock(_TRIAL_SECONDS)
+    options = RunOptions.of(experiment.seed, 1, None, context.check, seconds, most)
     return leap_traces(setup.problem, Stepping(experiment.steps), options, method=experiment.method)
 
 

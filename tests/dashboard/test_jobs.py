@@ -140,7 +140,7 @@ def test_a_free_core_goes_to_the_run_that_has_had_least():
         thread.start()
     while cores.demand < 4:
         time.sleep(0.001)
-    cores.give_way(lambda: 4)
+    cores.acquire(lambda: 4)
     assert order == [1, 3]
     cores.release()
     for thread in threads:

@@ -18,13 +18,14 @@ from tauleap.error.schedule import clock_steps
 from tauleap.error.scores import Scores
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import STABILITY_LIMIT, Stiffness, stiffness_along
+from tauleap.error.tracing import Tracing
 
 __all__ = [
     "AUDIT_PENDING", "GUARD_PATHS", "NO_KOLMOGOROV", "SAFE_STEP", "STABILITY_LIMIT", "ClosestApproach",
     "Columns", "CourseReader", "Dual", "DualAudit", "ErrorDensity", "ExactPartner", "HalfStepPartner",
     "LeapSampler", "MeanFieldSolution", "Moments", "Observer", "Sample", "Scores", "StepDensity",
-    "StepProbes", "Stiffness", "check_measures", "clock_steps", "equidistributed", "extend", "grow",
-    "has_few_molecules", "instability", "jacobian_of", "known_mean_field", "measure_error",
+    "StepProbes", "Stiffness", "Tracing", "check_measures", "clock_steps", "equidistributed", "extend",
+    "grow", "has_few_molecules", "instability", "jacobian_of", "known_mean_field", "measure_error",
     "refine_weak_error", "solve_mean_field", "stability_limit", "step_warnings", "stiffness_along",
     "weak_error",
 ]  # fmt: skip

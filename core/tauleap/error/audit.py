@@ -61,7 +61,11 @@ class DualAudit:
     coarsening: int = 1
 
     def __post_init__(self) -> None:
-        self._grain = self.stepper.problem.g.grain(self.probes.finals)
+        self._g = self.stepper.problem.g  # of the whole network, which pruning replaces
+
+    @cached_property
+    def _grain(self) -> float:
+        return self._g.grain(self.probes.finals)
 
     @cached_property
     def _has_first_order_miss(self) -> bool:

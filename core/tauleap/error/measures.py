@@ -18,6 +18,7 @@ from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
 from tauleap.error.reliability import damping_warnings, sampling_warnings, step_warnings
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
+from tauleap.error.tracing import FirstTraces, Tracing
 from tauleap.exceptions import Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
 from tauleap.kernels import LANES, Floats
@@ -168,6 +169,7 @@ def refine_weak_error(
     interim: bool = True,
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
+    tracing: Tracing | None = None,
 ) -> Iterator[WeakErrorResult]:
     """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
     wanted, g = check_measures(measures, method), problem.g
@@ -180,6 +182,7 @@ def refine_weak_error(
     observers += [Dual(density=True)] if stepper.gives_dual else []
     observers += [HalfStepPartner()] if "half_step" in wanted else []
     observers += [Kolmogorov(solution)] if solution and "kolmogorov" in wanted else []
+    observers += [FirstTraces(tracing.paths)] if tracing else []
     job = LeapSampler(stepper, stream_key(options.seed, Stream.PATHS), observers, _measured, keep_samples)
 
     audit, grain, damping = None, None, None
@@ -187,6 +190,8 @@ def refine_weak_error(
         done, taken = sample.moments.count, sample.moments.mean("steps")
         assert sample.probes
         if grain is None:
+            if tracing:
+                tracing.take(sample.traces)
             grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
             damping = stepper.damping(options.seed, options.held_at(done, paths).report)
             if not no_dual and wanted - {"true"}:

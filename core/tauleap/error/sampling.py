@@ -14,7 +14,7 @@ from tauleap.error.moments import Moments
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import BlockJob, Pulse, RunOptions, run_blocks
 from tauleap.kernels import DENSITY, LANES, Floats, Key, Record, by_path, lane_zeros, packs_for
-from tauleap.simulation import BLOCK_BYTES, Leap, LeapRun, new_history
+from tauleap.simulation import BLOCK_BYTES, Leap, LeapRun, Trace, new_history
 
 if TYPE_CHECKING:
     from tauleap.error.probes import StepProbes
@@ -37,6 +37,7 @@ class Sample:
     # The density sums of about half the blocks, and their paths. Against the rest they show the density's noise.
     half_cells: dict[str, Floats] = field(default_factory=dict)
     half_paths: int = 0
+    traces: list[Trace] = field(default_factory=list)
 
     def absorb(self, other: Sample) -> Sample:
         if 2 * self.half_paths < self.moments.count:
@@ -60,6 +61,7 @@ class Findings:
     work: float
     cells: dict[str, Floats] = field(default_factory=dict)
     probes: StepProbes | None = None
+    traces: list[Trace] = field(default_factory=list)
 
 
 class Observer:
@@ -146,7 +148,9 @@ class LeapSampler:
             self.stepper.compiled.blocked(run.state.registers),
         )
         kept = [columns] if self.keep_columns else []
-        return Sample(Moments.of(columns), work, blocked, found.cells, found.probes, kept)
+        return Sample(
+            Moments.of(columns), work, blocked, found.cells, found.probes, kept, traces=found.traces
+        )
 
 
 def grow(

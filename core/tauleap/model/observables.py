@@ -113,12 +113,13 @@ class Observable:
             slopes[:, i] = np.where(np.isfinite(slopes[:, i]), slopes[:, i], self.change(states, int(i), 1))
         return slopes
 
-    def change(self, states: Floats, variable: int, amount: float) -> Floats:
+    def change(self, states: Floats, variable: int, amount: float, before: Floats | None = None) -> Floats:
+        """`before` is g at these states, if that is known."""
         moved = states.copy()
         moved[:, variable] = np.maximum(
             moved[:, variable] + amount, 0 if variable < len(self.network.initial) else -np.inf
         )
-        change = self._values(moved) - self(states)
+        change = self._values(moved) - (self(states) if before is None else before)
         return np.where(np.isfinite(change), change, 0.0)
 
     def grain(self, states: Floats) -> float:
@@ -136,10 +137,14 @@ class Observable:
             _MOST_SPECIES_NUDGED if self._long_sum else _MOST_NODES_NUDGED // len(walk([self.formula]))
         )
         nudged = np.clip(affordable, _FEWEST_SPECIES_NUDGED, _MOST_SPECIES_NUDGED)
-        for name in sorted(names(self.formula) & self.network.initial.keys())[:nudged]:
+        counted = sorted(names(self.formula) & self.network.initial.keys())[:nudged]
+        before = self(states) if counted else None
+        for name in counted:
             i = self.dynamics.index[name]
             size = np.abs(jumps.data[jumps.indices == i]).max(initial=name in assigned or name in unforeseen)
-            largest = max(largest, *(np.abs(self.change(states, i, step)).mean() for step in (size, -size)))
+            largest = max(
+                largest, *(np.abs(self.change(states, i, step, before)).mean() for step in (size, -size))
+            )
         return largest if self.is_smooth else max(largest, 1.0)
 
     def _grain_of_monitors(self, states: Floats) -> float:

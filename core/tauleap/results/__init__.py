@@ -13,12 +13,19 @@ from tauleap.results.sensitivity import SensitivityResult
 from tauleap.results.suggestion import Suggestion
 from tauleap.results.tables import Printable, Table
 from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
-from tauleap.results.weak_error import MEASURES, WeakErrorResult, Work, leap_name, resolution_notes
+from tauleap.results.weak_error import (
+    MEASURES,
+    WeakErrorResult,
+    Work,
+    density_table,
+    leap_name,
+    resolution_notes,
+)
 
 __all__ = [
     "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
     "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
     "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult",
     "SensitivityResult", "Suggestion", "Table", "TheoryResult", "TimeCourseResult", "WeakErrorResult", "Work",
-    "interval_text", "leap_name", "resolution_notes",
+    "density_table", "interval_text", "leap_name", "resolution_notes",
 ]  # fmt: skip

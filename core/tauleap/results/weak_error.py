@@ -131,6 +131,11 @@ class WeakErrorResult(Printable):
         return Table(title, (), rows, [*self.warnings, *resolution_notes(self)])
 
 
+def density_table(error: WeakErrorResult) -> Floats | None:
+    """`density` as a plain array, for a caller that cannot spare the milliseconds that labels take."""
+    return error._densities.get("dual")
+
+
 def leap_name(method: str) -> str:
     return "leap" if method == "leap" else f"{method} leap"
 

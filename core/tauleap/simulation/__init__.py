@@ -18,7 +18,7 @@ from tauleap.simulation.steppers.leap import Leap
 from tauleap.simulation.steppers.rate_equations import CompiledForEquations, RateEquations, recorded
 from tauleap.simulation.stepping import MOST_CELLS, Stepping, check_paths
 from tauleap.simulation.stops import run_to_end, warn_blocked
-from tauleap.simulation.traces import Trace, exact_traces, leap_traces
+from tauleap.simulation.traces import Trace, Tracer, exact_traces, leap_traces
 from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, peak_times, visibility
 
 __all__ = [
@@ -26,8 +26,8 @@ __all__ = [
     "SEEN_BETWEEN_STEPS", "STEPPERS", "STOPPED_COORDINATE", "STOP_COORDINATE", "UNSEEN_START",
     "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled", "CompiledForEquations",
     "CompiledWithSlopes", "Damping", "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations",
-    "Stepper", "Stepping", "Trace", "check_paths", "column_name", "curves_of", "exact_traces", "explore",
-    "leap_traces", "load", "new_history", "output_times", "parse", "peak_times", "recorded", "run_to_end",
-    "sample_paths", "select_leap", "select_stepper", "simulate", "sparse", "sparse_from", "telling_formulas",
-    "visibility", "warn_blocked",
+    "Stepper", "Stepping", "Trace", "Tracer", "check_paths", "column_name", "curves_of", "exact_traces",
+    "explore", "leap_traces", "load", "new_history", "output_times", "parse", "peak_times", "recorded",
+    "run_to_end", "sample_paths", "select_leap", "select_stepper", "simulate", "sparse", "sparse_from",
+    "telling_formulas", "visibility", "warn_blocked",
 ]  # fmt: skip

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,18 +44,52 @@ class Trace:
         return times[kept], np.diff(times[kept]) / np.diff(taken[kept])
 
 
+@lru_cache(maxsize=8)
 def _grid(t_end: float, points: int) -> Floats:
     half = points // 2 - 1
     return np.union1d(np.linspace(0, t_end, half), t_end * np.logspace(-_DECADES, 0, half))
 
 
-def _thin(trace: Trace, t_end: float, points: int) -> Trace:
-    if len(trace.times) <= points:
-        return trace
-    buckets = np.searchsorted(_grid(t_end, points), trace.times)
-    last = np.flatnonzero(np.append(np.diff(buckets) > 0, True))
-    halved = np.diff(np.cumsum(trace.halved)[last], prepend=0) > 0
-    return Trace(trace.times[last], trace.counts[last], halved, trace.steps[last])
+class Tracer:
+    """Follows the first lanes of one pack through the stretches of its history."""
+
+    def __init__(self, problem: Problem, paths: int, points: int = MOST_POINTS) -> None:
+        self._t_end, self._points, self._species = problem.t_end, points, len(problem.network.species)
+        self._tallies = np.zeros(
+            (2, min(paths, LANES))
+        )  # the steps and the halved steps of each lane, so far
+        # For each lane, rows of the counts, the time and those two tallies.
+        self._tables = [np.empty((0, self._species + 3))] * min(paths, LANES)
+
+    def follow(self, run: LeapRun) -> None:
+        history, rows = run.history, run.rows
+        is_step = history.labels[:rows, 0] == leap.STEP
+        for lane, table in enumerate(self._tables):
+            tau, times = history.tau[:rows, lane].copy(), history.state[:rows, -1, lane].copy()
+            taken = is_step & (tau > 0)
+            counted = np.array([taken, taken & (tau < history.tried[:rows, lane])])
+            before = self._tallies[:, lane, None] + counted.cumsum(axis=1) - counted
+            self._tallies[:, lane] += counted.sum(axis=1)
+            kept = self._worth_drawing(times) if taken.sum() > self._points else np.arange(rows)
+            added = np.column_stack([history.state[kept, : self._species, lane], times[kept], before.T[kept]])
+            table = np.vstack([table, added])
+            # A lane that waits for the others repeats its point.
+            table = table[np.append(True, np.diff(table[:, :-2], axis=0).any(axis=1))]
+            self._tables[lane] = (
+                table[self._worth_drawing(table[:, -3])] if len(table) > self._points else table
+            )
+
+    def _worth_drawing(self, times: Floats) -> NDArray[np.intp]:
+        """The last point in each interval of the grid."""
+        buckets = np.searchsorted(_grid(self._t_end, self._points), times)
+        return np.flatnonzero(np.append(np.diff(buckets) > 0, True))
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [
+            Trace(table[:, -3], table[:, :-3], np.diff(table[:, -1], prepend=0) > 0, table[:, -2])
+            for table in self._tables
+        ]
 
 
 def leap_traces(
@@ -68,26 +103,10 @@ def leap_traces(
     """The first paths, at most 16, that `simulate` and `weak_error` take with this seed."""
     stepper = select_leap(method).of(problem, stepping, options.max_steps)
     run = LeapRun(stepper, stream_key(options.seed, Stream.PATHS), range(1), options.report)
-    history, species = run.history, len(problem.network.species)
-    traces = [Trace(np.empty(0), np.empty((0, species)), np.empty(0, bool), np.empty(0))] * min(paths, LANES)
-    halved_before, taken_before = np.zeros(LANES, bool), np.zeros(LANES)
-    for rows in run.stretches():
-        stepping = history.labels[:rows, :1] == leap.STEP
-        halved = np.vstack([halved_before, stepping & (history.tau[:rows] < history.tried[:rows])])
-        taken = np.cumsum(np.vstack([taken_before, stepping & (history.tau[:rows] > 0)]), axis=0)
-        halved_before, taken_before = halved[-1], taken[-1]
-        for p, trace in enumerate(traces):
-            state = history.state[:rows, :, p]
-            times, counts = (
-                np.append(trace.times, state[:, -1]),
-                np.vstack([trace.counts, state[:, :species]]),
-            )
-            # A lane that waits for the others repeats its point.
-            new = np.append(True, (np.diff(times) > 0) | (np.diff(counts, axis=0) != 0).any(axis=1))
-            marks, steps = np.append(trace.halved, halved[:-1, p]), np.append(trace.steps, taken[:-1, p])
-            longer = Trace(times[new], counts[new], marks[new], steps[new])
-            traces[p] = _thin(longer, problem.t_end, points)
-    return traces
+    tracer = Tracer(problem, paths, points)
+    for _ in run.stretches():
+        tracer.follow(run)
+    return tracer.traces
 
 
 def exact_traces(problem: Problem, options: RunOptions, paths: int = 3) -> list[Trace]:

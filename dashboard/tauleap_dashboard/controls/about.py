@@ -6,12 +6,14 @@ import re
 
 from tauleap import Network
 from tauleap.formulas import short_text
+from tauleap.model import Reaction
 from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.wording import for_the_page
 
 UNTITLED = "model"  # the name that the library gives a model without one
 _SUMMARY = 150  # characters: three lines of the sidebar
 _MOST_PREVIEWED = 40
+_LINE = 44  # characters of the sidebar's fixed-width type
 # A sentence that only leads to a citation tells nothing by itself.
 _LEAD_IN = re.compile(r"\b(described in|based on|model from|according to)\b|^Abstract:?$|:$", re.IGNORECASE)
 
@@ -26,7 +28,7 @@ def about_slots(network: Network, is_own: bool) -> dict[str, Html]:
     notes = [tag("li", for_the_page(note)) for note in network.notes]
     species, reactions = len(network.species), len(network.reactions)
     rest = [f"and {reactions - _MOST_PREVIEWED:,} more"] * (reactions > _MOST_PREVIEWED)
-    lines = [f"{r.equation};  {short_text(r.rate)}" for r in network.reactions[:_MOST_PREVIEWED]]
+    lines = [_line(reaction) for reaction in network.reactions[:_MOST_PREVIEWED]]
     return {
         "about": join(
             [
@@ -46,6 +48,12 @@ def about_slots(network: Network, is_own: bool) -> dict[str, Html]:
         ),
         "reactions": join(["\n".join(lines + rest)]),
     }
+
+
+def _line(reaction: Reaction) -> str:
+    """With its law, if that fits beside it."""
+    line = f"{reaction.equation};  {short_text(reaction.rate)}"
+    return line if len(line) <= _LINE else reaction.equation
 
 
 def _summary(description: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeVar
 from tauleap import BudgetExceeded, ModelError
 from tauleap.exceptions import Explanation
 from tauleap.execution import RunOptions
+from tauleap_dashboard.serving.cores import CROWD
 from tauleap_dashboard.serving.host import Host
 
 T = TypeVar("T")
@@ -24,6 +25,7 @@ LONG_GRACE_SECONDS = 1.0  # once a job has been dropped with nothing to show
 # The least times between starts and between redraws. They stretch with the demand for cores,
 # because every redraw is paid for on the event loop that all visitors share.
 START_SECONDS = 0.06
+LONGEST_START_SECONDS = 0.5
 REDRAW_SECONDS = 0.3
 # A run that waits inside a block of paths holds tens of megabytes, so there it gives way only this often.
 SLICE_SECONDS = 0.3
@@ -79,6 +81,10 @@ class JobContext:
     def seconds_left(self) -> float:
         return self._host.budget - self.seconds_had
 
+    @property
+    def is_crowded(self) -> bool:
+        return self._host.cores.demand >= CROWD
+
     def on_the_clock(self, seconds: float) -> float:
         """How long that much computing takes while the cores are shared as they are now."""
         return seconds * max(self._host.cores.demand / self._host.cores.count, 1.0)
@@ -100,7 +106,7 @@ class JobContext:
     def _charge(self, give_way: bool) -> None:
         self.seconds_had += time.monotonic() - self._since
         if give_way and self._wanted(self):
-            self._host.cores.give_way(self._rank)
+            self._host.cores.acquire(self._rank)
             self._granted = time.monotonic()
         self._since = time.monotonic()
         if not self._wanted(self):
@@ -212,7 +218,8 @@ class JobQueue:
             if self._next is None:
                 self._post(context.report)
             else:
-                time.sleep(max(0.0, started + START_SECONDS * _crowding(self._host) - time.monotonic()))
+                pause = min(START_SECONDS * _crowding(self._host), LONGEST_START_SECONDS)
+                time.sleep(max(0.0, started + pause - time.monotonic()))
 
     def _post(self, report: JobStatus) -> None:
         with self._lock:

@@ -7,6 +7,7 @@ import sys
 from functools import partial
 
 import tauleap
+from tauleap.experiment import Experiment
 from tauleap_dashboard.controller import computed
 from tauleap_dashboard.presets import OPENING, gallery_name, gallery_setup
 from tauleap_dashboard.serving.cores import Cores
@@ -31,16 +32,18 @@ _OTHER_KINDS = (
 )
 
 
+def _setup(text: str) -> Setup:
+    written = tauleap.parse(text)
+    return Setup(Experiment(written.observable, 1.0, model=text, steps=8, paths=32), written, written)
+
+
 def warm_up(host: Host) -> None:
     """The run on which every visit opens is left in the host's memory."""
     sys.setswitchinterval(SWITCH_SECONDS)
     limit_heaps()
     gallery_name("")  # reads the whole gallery
     small = gallery_setup("decay-3").changed(steps=4, paths=32)
-    others = [
-        story_of(tauleap.parse(text), {}, {"t_end": 1.0}, lambda: None).setup.changed(steps=8, paths=32)
-        for text in _OTHER_KINDS
-    ]
+    others = [_setup(text) for text in _OTHER_KINDS]
 
     def run(view: str, setup: Setup, memory: Memory) -> None:
         run_here(partial(computed, Request(setup, Display(view), None, memory)), Host(Cores(1)))
@@ -53,7 +56,8 @@ def warm_up(host: Host) -> None:
         run(view, small, Memory())
     run("live", gallery_setup(OPENING), Memory(host.memory))
     sbml = small.network.to_sbml()
-    tauleap.parse(sbml, **units_for(sbml))  # starts the process that reads SBML
+    written = tauleap.parse(sbml, **units_for(sbml))  # starts the process that reads SBML
+    run_here(lambda context: iter([story_of(written, {}, {}, context)]), Host(Cores(1)))
     for look in (Look(), Look(log_time=True), Look(log_counts=True)):
         empty_figures(VIEWS["live"], look)
     gc.freeze()  # the collector need not walk the libraries each time a visitor comes or goes

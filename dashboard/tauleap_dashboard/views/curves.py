@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,23 +41,29 @@ class Span:
         """The positions of the times worth drawing, with the first and last."""
         if len(times) <= POINTS:
             return np.arange(len(times))
-        grid = (np.geomspace if self.start else np.linspace)(self.start, self.end, POINTS)
-        return np.unique(np.r_[0, np.searchsorted(times, grid).clip(0, len(times) - 1), len(times) - 1])
+        is_kept = np.zeros(len(times) + 1, bool)
+        is_kept[np.searchsorted(times, self._grid)] = is_kept[0] = is_kept[-2] = True
+        return np.flatnonzero(is_kept[:-1])
 
-    def path(self, times: np.ndarray, values: np.ndarray) -> Curve:
-        """A count that holds from each time to the next."""
+    @cached_property
+    def _grid(self) -> np.ndarray:
+        return (np.geomspace if self.start else np.linspace)(self.start, self.end, POINTS)
+
+    def paths(self, times: np.ndarray, counts: np.ndarray, columns: Sequence[int]) -> list[Curve]:
+        """Counts that hold from each time to the next."""
         kept = self.visible(times)
-        return self._stairs(times[kept], values[kept])
+        corners, heights = self._stairs(times[kept], counts[kept][:, columns].T)
+        return [(corners, each) for each in heights]
 
     def cells(self, mesh: np.ndarray, values: np.ndarray) -> Curve:
-        """One value for each cell of a mesh. Cells too narrow to see are averaged."""
+        """One value, or a column of them, for each cell of a mesh. Cells too narrow to see are averaged."""
         kept = self.visible(mesh)
-        means = np.add.reduceat(values * np.diff(mesh), kept[:-1]) / np.diff(mesh[kept])
-        times, heights = self._stairs(mesh[kept], np.r_[means, means[-1]])
-        return times[:-1], heights[:-1]
+        ends = mesh[kept]
+        means = np.add.reduceat(values * np.diff(mesh), kept[:-1], axis=-1) / np.diff(ends)
+        return np.repeat(np.maximum(ends, self.start), 2)[1:-1], np.repeat(means, 2, axis=-1)
 
     def _stairs(self, times: np.ndarray, values: np.ndarray) -> Curve:
-        return np.repeat(np.maximum(times, self.start), 2)[1:], np.repeat(values, 2)[:-1]
+        return np.repeat(np.maximum(times, self.start), 2)[1:], np.repeat(values, 2, axis=-1)[..., :-1]
 
 
 Line = tuple[str, str, Curve]  # a label, a colour and a curve
@@ -80,11 +87,16 @@ def add_bands(plot: Any, name: str, alpha: float) -> Any:
     return plot.add_glyph(_source(name), glyph)
 
 
+def _precision(heights: np.ndarray) -> str:
+    """Single floats halve the message, and hold every count up to 2²⁴."""
+    return "f4" if 1e-20 < np.abs(heights).max(initial=0) < 2**24 else "f8"
+
+
 def lines_data(lines: Sequence[Line]) -> dict[str, Any]:
     return {
         "data": {
             "xs": [packed(curve[0], "f4") for _, _, curve in lines],
-            "ys": [packed(curve[1]) for _, _, curve in lines],
+            "ys": [packed(curve[1], _precision(curve[1])) for _, _, curve in lines],
             "colour": [colour for _, colour, _ in lines],
             "label": [label for label, _, _ in lines],
         }

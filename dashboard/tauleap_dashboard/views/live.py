@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, LinearAxis, LinearScale, Range1d
 
+from tauleap.results import density_table
 from tauleap.simulation import Trace
 from tauleap_dashboard.page.figures import extent, packed
 from tauleap_dashboard.page.markup import Html, button, join, key, placeholder, tag
@@ -26,7 +27,7 @@ from tauleap_dashboard.views.curves import (
     log_range,
 )
 from tauleap_dashboard.views.live_columns import PathColumn, columns_shown
-from tauleap_dashboard.views.live_run import LiveRun
+from tauleap_dashboard.views.live_run import FirstPaths, LiveRun
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.words import steps_of
 
@@ -88,7 +89,7 @@ class LiveView(View):
 
     def __init__(self, look: Look, change: Callable[..., None]) -> None:
         super().__init__(look, change)
-        self._run: LiveRun | None = None
+        self._run: LiveRun | FirstPaths | None = None
         self._sources: dict[str, tuple[Any, ...]] = {}
         self._lines: dict[str, list[Line]] = {}  # of the Paths panel, by data source
         self._columns: Sequence[PathColumn] = ()
@@ -120,16 +121,30 @@ class LiveView(View):
         buttons = [button("Unpin", "unpin", "Forget the pinned run"), pin] if request.pinned else [pin]
         self.card(3, "Work", "What one path costs, for the same level of error on each mesh.", *buttons)
 
-    def status(self, run: LiveRun) -> str:
+    def status(self, run: LiveRun | FirstPaths) -> str:
+        if isinstance(run, FirstPaths):
+            return "estimating the error"
         return f"{run.error.paths:,} of {run.setup.experiment.paths:,} paths"
 
-    def draw(self, run: LiveRun) -> None:
-        self._run = run
-        meshes = [run.error.mesh, *([] if run.proposed_mesh is None else [run.proposed_mesh])]
+    def draw(self, run: LiveRun | FirstPaths) -> None:
+        self._run, self.slots["text0"] = run, Html()
+        experiment = run.setup.experiment
+        mesh = (
+            np.linspace(0, experiment.t_end, experiment.steps + 1)
+            if isinstance(run, FirstPaths)
+            else run.error.mesh
+        )
+        meshes = [mesh, *([] if run.proposed_mesh is None else [run.proposed_mesh])]
         # A refinement keeps the axis of its first batch, and so need not send the paths again.
         if self._is_new("span", run.leaps) and (span := Span.of(meshes, self.look.log_time)) != self._span:
             self._span = span
             self.drawn["times"] = extent(span.start, span.end)
+        if isinstance(run, FirstPaths):
+            self.slots = {
+                name: html for name, html in self.slots.items() if name.startswith("head") or "0" in name
+            }
+            return
+        self.slots["text2"] = Html()
         if self._is_new("error", run.error, run.pinned):
             self._draw_density(run)
             self._draw_steps(run)
@@ -141,7 +156,7 @@ class LiveView(View):
         before, self._sources[part] = self._sources.get(part), sources
         return before is None or any(map(operator.is_not, before, sources))
 
-    def _draw_paths(self, run: LiveRun, picked: Sequence[str]) -> None:
+    def _draw_paths(self, run: LiveRun | FirstPaths, picked: Sequence[str]) -> None:
         if (columns := columns_shown(run.setup, picked)) != self._columns:
             self._columns = columns
         stale = self._is_new("leaps", run.leaps, self._columns)
@@ -162,16 +177,14 @@ class LiveView(View):
             self._draw_path_key(run)
 
     def _trace(self, method: str, columns: Sequence[PathColumn], traces: Sequence[Trace]) -> None:
+        positions = [column.position for column in columns]
+        curves = [self._span.paths(trace.times, trace.counts, positions) for trace in traces]
         for source, of_variables in ((f"{method} paths", False), (f"{method} {VARIABLES}", True)):
             self._lines[source] = [
-                (
-                    f"{column.title}, {method}",
-                    self.look.colour(column.colour),
-                    self._span.path(trace.times, trace.counts[:, column.position]),
-                )
-                for column in columns
+                (f"{column.title}, {method}", self.look.colour(column.colour), of_one_path[place])
+                for place, column in enumerate(columns)
                 if column.is_variable == of_variables
-                for trace in traces
+                for of_one_path in curves
             ]
             self.drawn[source] = lines_data(self._lines[source])
 
@@ -193,7 +206,7 @@ class LiveView(View):
         places = {"x": np.maximum(times[::stride], self._span.start), "y": counts[::stride]}
         self.drawn["halved steps"] = {"data": {name: packed(values) for name, values in places.items()}}
 
-    def _draw_path_key(self, run: LiveRun) -> None:
+    def _draw_path_key(self, run: LiveRun | FirstPaths) -> None:
         soft = self.look.soft
         keys = [
             key(f"{c.title} (right axis)" if c.is_variable else c.title, self.look.colour(c.colour))
@@ -201,26 +214,25 @@ class LiveView(View):
         ]
         keys += [
             key("leap", soft),
-            key("exact" if run.exacts != [] else "exact (too many events)", soft, "broad"),
+            key("exact" if run.exacts != [] else "exact: too many events to draw", soft, "broad"),
         ]
         keys += [key("halved step", self.look.ink, "cross")] * any(trace.halved.any() for trace in run.leaps)
         self.slots["key0"] = join([*keys, *self._pin_key(run)])
 
     def _draw_density(self, run: LiveRun) -> None:
         lines, pinned = [], []
-        if run.error.density is not None:
-            mesh, density = run.error.mesh, run.error.density.values
+        if (density := density_table(run.error)) is not None:
+            mesh = run.error.mesh
             leading = np.sort(np.argsort(-(np.diff(mesh) ** 2 @ density), kind="stable")[:MOST_REACTIONS])
+            times, heights = self._span.cells(mesh, np.vstack([density.T[leading], density.sum(axis=1)]))
             lines = [
-                (_channel(run, j), self.look.reaction_colour(place), self._span.cells(mesh, density[:, j]))
+                (_channel(run, j), self.look.reaction_colour(place), (times, heights[place]))
                 for place, j in enumerate(leading)
             ]
             if density.shape[1] > 1:
-                lines.insert(0, ("all", self.look.ink, self._span.cells(mesh, density.sum(axis=1))))
-        if run.pinned and (before := run.pinned.error).density is not None:
-            pinned = [
-                ("pinned", self.look.soft, self._span.cells(before.mesh, before.density.values.sum(axis=1)))
-            ]
+                lines.insert(0, ("all", self.look.ink, (times, heights[-1])))
+        if run.pinned and (before := density_table(run.pinned.error)) is not None:
+            pinned = [("pinned", self.look.soft, self._span.cells(run.pinned.error.mesh, before.sum(axis=1)))]
         # The axis follows the total, with room below it for the lesser reactions.
         totals = [curve for *_, curve in lines[:1] + pinned]
         room = [(times, heights / 100) for times, heights in totals] if len(lines) > 1 else []
@@ -262,7 +274,7 @@ class LiveView(View):
         trace = run.leaps[0]
         return self._span.cells(*trace.step_sizes()) if trace.steps[-1] >= len(run.error.mesh) else None
 
-    def _pin_key(self, run: LiveRun) -> list[Html]:
+    def _pin_key(self, run: LiveRun | FirstPaths) -> list[Html]:
         return [key("pinned", self.look.soft, "dotted")] if run.pinned else []
 
 

@@ -10,21 +10,21 @@ import numpy as np
 
 import tauleap
 from tauleap import BudgetExceeded, ModelError, Network
-from tauleap.error import refine_weak_error
+from tauleap.error import Tracing, refine_weak_error
 from tauleap.execution import RunOptions
 from tauleap.experiment import Experiment
 from tauleap.kernels import LANES
 from tauleap.model import Problem
 from tauleap.results import Interval, WeakErrorResult
-from tauleap.simulation import LEAPS, Stepping, Trace, exact_traces, leap_traces, select_stepper
+from tauleap.simulation import LEAPS, Stepping, Trace, exact_traces, select_stepper
 from tauleap_dashboard.serving.jobs import JobContext
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Request
 from tauleap_dashboard.views.live_columns import with_variables
 
 TRACES = 3
-QUICK_EVENTS = 1e6  # exact paths with more are drawn after the rest,
-MOST_EVENTS = 5e7  # and with more than this, not at all
+QUICK_WORK = 5e7  # in about nanoseconds. Exact paths that take more are drawn after the rest,
+MOST_WORK = 2e9  # and with more than this, not at all
 LATTICE_WORK = 3e8  # about 0.3 s
 MOST_CELLS = 2_000_000  # steps × reactions: the density's size, which is the visitor's share of memory
 WORK_PER_SECOND = 2e8  # paths × steps × reactions: beyond any core, so only hopeless runs are refused unseen
@@ -54,21 +54,34 @@ class LiveRun:
         return self.error.proposed_mesh
 
 
-def compute(request: Request, context: JobContext) -> Iterator[LiveRun]:
-    memory = request.memory
+@dataclass(frozen=True)
+class FirstPaths:
+    """All that is known of a file that has just been opened. Its error may take seconds more."""
+
+    setup: Setup
+    leaps: list[Trace]
+    exacts = pinned = proposed_mesh = None
+    is_preview = True
+
+
+def compute(request: Request, context: JobContext) -> Iterator[LiveRun | FirstPaths]:
+    memory, setup, leaps = request.memory, request.setup, None
+    if setup.trial and setup.trial[0] == setup.experiment:
+        leaps = _with_variables(setup.trial[1], setup, context)
+        yield FirstPaths(setup, leaps)
     pinned = memory.peek(("run", request.pinned))
     if pinned:
         memory.put(("run", request.pinned), pinned)
     run = memory.peek(("run", request.setup.experiment))
     if run is None:
-        for run in _refine(request, context):
+        for run in _refine(request, context, leaps):
             yield replace(run, pinned=pinned)
             if finished := memory.peek(("run", request.setup.experiment)):  # by another visitor
                 run = finished
                 break
     assert run
     if run.exacts is None:
-        run = replace(run, exacts=_exacts(request, run.error, context))
+        run = replace(run, exacts=_exacts(request, run.error, MOST_WORK, context) or [])
     run = replace(run, truth=request.recall(("truth", request.question), lambda: _truth(request, context)))
     memory.put(("run", request.setup.experiment), run, request.is_common)
     if request.pinned and not pinned:
@@ -77,39 +90,52 @@ def compute(request: Request, context: JobContext) -> Iterator[LiveRun]:
     yield replace(run, pinned=pinned)
 
 
-def _refine(request: Request, context: JobContext) -> Iterator[LiveRun]:
+def _refine(request: Request, context: JobContext, leaps: list[Trace] | None = None) -> Iterator[LiveRun]:
     setup, memory = request.setup, request.memory
     experiment = setup.experiment
     check_size(setup, experiment.paths, context)
     problem, stepping, method = setup.problem, Stepping(**experiment.leap()), experiment.method
     why_no_dual, options = LEAPS[method].why_no_dual(problem), context.options(experiment.seed)
     measures = ["half_step" if why_no_dual else "dual"]
-    errors = refine_weak_error(problem, stepping, experiment.paths, measures, options, method=method)
-    run = None
+    traces: list[Trace] = []
+    tracing = None if leaps else Tracing(TRACES, traces.extend)
+    errors = refine_weak_error(
+        problem, stepping, experiment.paths, measures, options, method=method, tracing=tracing
+    )
+    run, was_crowded = None, context.is_crowded  # then the leaps of others go before these exact paths
     for error in context.paced(errors):
         if run is None:
-            quietly = RunOptions(experiment.seed, progress=context.check)
-            leaps = leap_traces(problem, stepping, quietly, TRACES, method=method)
-            leaps = with_variables(leaps, setup, **experiment.leap(), method=method, progress=context.check)
-            known = memory.peek(_exacts_key(request)) is not None
-            exacts = _exacts(request, error, context) if known or error.work.exact < QUICK_EVENTS else None
+            leaps = leaps or _with_variables(traces, setup, context)
+            exacts = _exacts(request, error, 0 if was_crowded else QUICK_WORK, context)
             truth = memory.peek(("truth", request.question))
             saving = _saving_by_exact_paths(setup, stepping, error)
             run = LiveRun(
                 setup, error, why_no_dual, leaps, saving, exacts, math.nan if truth is None else truth
             )
-        _ = error.density, error.proposed_mesh  # computed on first use, which must not be on the event loop
+        elif run.exacts is None and was_crowded:
+            run, was_crowded = replace(run, exacts=_exacts(request, error, QUICK_WORK, context)), False
+        _ = error.proposed_mesh  # computed on first use, which must not be on the event loop
         yield replace(run, error=error)
+
+
+def _with_variables(leaps: list[Trace], setup: Setup, context: JobContext) -> list[Trace]:
+    experiment = setup.experiment
+    return with_variables(leaps, setup, **experiment.leap(), method=experiment.method, progress=context.check)
+
+
+def _event_work(network: Network, paths: int) -> float:
+    try:
+        return select_stepper("ssa", network, paths).predicted_work(network, paths)
+    except (BudgetExceeded, ModelError):
+        return math.inf
 
 
 def _saving_by_exact_paths(setup: Setup, stepping: Stepping, error: WeakErrorResult) -> float:
     """By the library's count of work, in which a step pays for every reaction and an event for few."""
-    step = LEAPS[error.method].of(Problem.of(setup.network, "0", setup.experiment.t_end), stepping).step_work
-    try:
-        event = select_stepper("ssa", setup.network).predicted_work(setup.network, LANES)
-    except (BudgetExceeded, ModelError):
-        return 0.0
-    return error.work.current * step / (max(error.work.exact, 1.0) * event)
+    step = LEAPS[error.method].of(setup.problem, stepping).step_work
+    return (
+        error.work.current * step / (max(error.work.exact, 1.0) * _event_work(setup.problem.network, LANES))
+    )
 
 
 def most_steps(network: Network) -> int:
@@ -133,25 +159,23 @@ def check_size(setup: Setup, paths: int, context: JobContext) -> None:
         )
 
 
-def _exacts_key(request: Request) -> tuple[object, ...]:
-    return "exacts", request.system, request.setup.experiment.seed
+def _exacts(request: Request, error: WeakErrorResult, work: float, context: JobContext) -> list[Trace] | None:
+    """None if they take more than this work."""
+    (network, _, t_end), seed = request.arguments, request.setup.experiment.seed
 
-
-def _exacts(request: Request, error: WeakErrorResult, context: JobContext) -> list[Trace]:
-    def sample() -> list[Trace]:
-        network, _, t_end = request.arguments
-        if not error.work.exact < MOST_EVENTS:
-            return []
-        options = RunOptions(
-            request.setup.experiment.seed, progress=context.check, max_steps=int(2 * MOST_EVENTS)
-        )
+    def sample() -> list[Trace] | None:
+        events = work / (TRACES * _event_work(network, TRACES))
+        if not error.work.exact < events:
+            return None
+        # The leap's count of events is only a forecast.
+        options = RunOptions(seed, progress=context.check, max_steps=int(2 * events) + 1)
         try:
             traces = exact_traces(Problem.of(network, "0", t_end), options, TRACES)
             return with_variables(traces, request.setup, progress=context.check)
-        except BudgetExceeded:
-            return []
+        except (BudgetExceeded, ModelError):
+            return None
 
-    return request.recall(_exacts_key(request), sample)
+    return request.recall(("exacts", request.system, seed), sample)
 
 
 def _truth(request: Request, context: JobContext) -> float:
