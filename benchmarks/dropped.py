@@ -17,7 +17,9 @@ import numpy as np
 from playwright.sync_api import TimeoutError as OutOfPatience
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from dashboard.browsing import COMMAND, Tab, chromium, serving
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "dashboard"))
+from browsing import COMMAND, Tab, chromium, serving
+
 from formats.judging import unpacked
 
 PATIENCE_MS = 90_000
@@ -47,7 +49,7 @@ class Seen(NamedTuple):
 def _moves(tab: Tab) -> bool:
     is_log = tab.flag("log_counts") == "true"
     for source, scale in (("leap paths", np.log10 if is_log else np.asarray), ("leap variables", np.asarray)):
-        lines = [scale(line) for line in tab.data(source)["ys"]]
+        lines = [scale(np.array(line, float)) for line in tab.data(source)["ys"]]
         if lines and max(map(np.ptp, lines)) > CLEAR_MOVE * np.ptp(np.concatenate(lines)):
             return True
     return False
@@ -60,7 +62,9 @@ def _blank_panels(tab: Tab) -> list[str]:
         f"panel {card} is blank"
         for card, names in enumerate(sources)
         if not tab.slot(f"text{card}").inner_text().strip()
-        and not any(np.isfinite(line).any() for name in names for line in tab.data(name)["ys"])
+        and not any(
+            np.isfinite(np.array(line, float)).any() for name in names for line in tab.data(name)["ys"]
+        )
     ]
 
 

@@ -32,7 +32,7 @@ STEPS = {
     "enzyme": 100,
     "sir": 100,
     "schlogl": 500,
-    "fast-dimer": 20_000,
+    "fast-dimer": 2000,
     "repressilator": 1000,
 }
 _LONGEST_REMEMBERED = 10**6  # characters: a larger model would hold much memory after its tab has closed

@@ -1,6 +1,7 @@
 """A dashboard server on loopback, and Chromium to use it. The benchmarks use these too."""
 
 import contextlib
+import json
 import os
 import shutil
 import socket
@@ -155,13 +156,13 @@ class Tab:
 
     def data(self, name):
         """The columns of a named data source, as the browser has them."""
-        return self.page.evaluate(
-            """name => Object.fromEntries(
-                Object.entries([...Bokeh.documents.at(-1).all_models].findLast(model => model.name === name).data)
-                .map(([column, values]) =>
-                    [column, Array.from(values, value => typeof value === "object" ? Array.from(value) : value)]))""",
+        text = self.page.evaluate(
+            """name => JSON.stringify(
+                [...Bokeh.documents.at(-1).all_models].findLast(model => model.name === name).data,
+                (key, value) => ArrayBuffer.isView(value) ? Array.from(value) : value)""",
             name,
         )
+        return json.loads(text, parse_int=float)
 
     def export(self, title):
         self.page.get_by_text("Export", exact=True).click()

@@ -18,7 +18,9 @@ from tauleap.formats import write_mesh
 from tauleap_dashboard.words import count, interval
 
 PANELS = ("leap paths", "density", "step sizes")
-OWN = "=> A; 500\nA => B; k*A^2/(100 + A)\nk = 2; A = 2000; B = 0"
+OWN = (
+    "# default t_end: 1\n# default observable: A\n=> A; 500\nA => B; k*A^2/(100 + A)\nk = 2; A = 2000; B = 0"
+)
 expect.set_options(timeout=30_000)
 
 
@@ -102,7 +104,7 @@ def test_the_step_panel_shows_the_steps_that_the_rule_takes(visit):
     tab.enter("Leap tolerance ε", "0.01")
     lines = tab.data("step sizes")
     assert lines["label"][1] == "taken by one path, 100"
-    assert lines["ys"][1] == pytest.approx([0.01] * 200)
+    assert lines["ys"][1] == pytest.approx([0.01] * len(lines["xs"][1]))
     tab.enter("Observable", "X > 368000")
     assert tab.data("step sizes")["label"] == lines["label"][:2]
     assert "no proposal" in tab.slot("key2").inner_text() and tab.slot("text2").inner_text() == ""
@@ -143,7 +145,7 @@ def test_choosing_editing_and_breaking_a_model(visit):
 
     broken = OWN.replace("k*A^2", "k*A^<b>")
     tab.editor.fill(broken)
-    expect(tab.slot("problems")).to_contain_text("Line 2")
+    expect(tab.slot("problems")).to_contain_text("Line 4")
     tab.type("Observable", "Z")
     expect(tab.slot("problems")).to_contain_text("Z, which is not in the model")
     tab.type("Paths", "1e12")
@@ -220,7 +222,7 @@ def test_files_out_and_in(visit, browser, tmp_path):
     offline = browser.new_page(offline=True)
     offline.goto(page.as_uri())
     expect(offline.locator(".bk-Figure")).to_have_count(3)
-    assert offline.locator(".headline").inner_text() == tab.slot("headline").inner_text()
+    assert offline.locator(".headline").text_content() == tab.slot("headline").text_content()
     assert offline.locator("img").count() == 0
     offline.close()
 
@@ -232,8 +234,9 @@ def test_files_out_and_in(visit, browser, tmp_path):
     with tab.running():
         tab.drop(saved)
     assert_shows(tab, error)
+    assert tab.editor.input_value().endswith(OWN)
     tab.choose("Units", "numbers are counts")
-    assert "As asked" in tab.slot("about").inner_text()
+    assert "As asked" in tab.slot("description").inner_text()
 
 
 def test_the_study_views(visit):
@@ -272,9 +275,9 @@ def test_small_screens_and_labels(visit, width, height):
         tab.page.get_by_role("slider").count()
     )
     for role in ("button", "textbox", "combobox", "slider"):
-        controls = tab.page.locator("header, aside, .bar, .head").get_by_role(role)
+        controls = tab.page.locator("header, aside, .bar, .card .head").get_by_role(role)
         assert controls.count() == controls.and_(tab.page.get_by_role(role, name=re.compile("."))).count()
-        assert controls.evaluate_all("all => all.every(one => (one.getRootNode().host ?? one).title)")
+        assert controls.evaluate_all("all => all.every(one => one.title)")
 
 
 def test_the_tolerance_view(visit):
@@ -338,25 +341,24 @@ def test_a_closed_tab_is_freed_in_mid_run(browser, tmp_path):
         assert server.log.count("visit freed") == server.log.count("visit began") > 0
 
 
-def test_an_archive_in_concentrations_opens_with_one_button_and_survives_a_reload(visit):
+def test_an_archive_in_concentrations_opens_at_once_and_survives_a_reload(visit):
     tab = visit("?network=decay-1")
-    tab.drop(archive(start="0.25"), "model.omex")
-    expect(tab.slot("problems")).to_contain_text("under Units")
-    assert not re.search("system.size=|--", tab.slot("problems").inner_text())
-    tab.press("Choose a size for me")
+    with tab.running():
+        tab.drop(content := archive(start="0.25"), "model.omex")
     tab.page.wait_for_url(re.compile("system_size=auto"))
     for shown in (tab, visit(url=tab.page.url)):
         expect(shown.slot("headline")).to_contain_text("Mean of B at T = 7")
         expect(shown.field("Units")).to_have_value(re.compile("auto"))
         assert 1e4 < max(map(max, shown.data("leap paths")["ys"])) < 1e6
+        assert shown.export("The original file").read_bytes() == content
 
 
 def test_a_small_variable_fills_an_axis_of_its_own(visit):
     tab = visit("?network=decay-1")
     with tab.running():
-        tab.drop(b"A => ; A\nA = 5000; V = 1\nV' = V")
+        tab.drop(b"# default t_end: 1\nA => ; A\nA = 5000; V = 1\nV' = V")
     expect(tab.slot("key0")).to_contain_text("V (right axis)")
     tab.page.wait_for_function(
-        """() => [...Bokeh.documents[0].all_models].map(model => model.extra_y_ranges?.variables)
+        """() => [...Bokeh.documents.at(-1).all_models].map(model => model.extra_y_ranges?.variables)
                  .some(range => range?.start > 0.5 && range.end > 2.7 && range.end < 3)"""
     )

@@ -6,7 +6,7 @@ import time
 
 from tauleap import ModelError
 from tauleap_dashboard.serving import jobs as running
-from tauleap_dashboard.serving.cores import Cores
+from tauleap_dashboard.serving.cores import CROWD, Cores
 from tauleap_dashboard.serving.host import Host
 from tauleap_dashboard.serving.jobs import JobQueue, run_here
 
@@ -176,3 +176,27 @@ def test_pacing_keeps_the_first_and_last_results(monkeypatch):
         yield list(context.paced(range(100))), list(context.paced([7]))
 
     assert run_here(job, Host(Cores(1))).result == ([0, 99], [7])
+
+
+def test_in_a_crowd_one_core_is_kept_for_urgent_runs():
+    cores, running, finish = Cores(2), [], threading.Event()
+
+    def run(rank):
+        cores.acquire(lambda: rank)
+        running.append(rank)
+        if rank >= 0:
+            finish.wait()
+        cores.release()
+
+    cores.acquire(lambda: -1)
+    patient = [threading.Thread(target=run, args=[rank]) for rank in range(CROWD + 1)]
+    for waiting, thread in enumerate(patient, 2):
+        thread.start()
+        while cores.demand < waiting:
+            time.sleep(0.001)
+    cores.release()
+    run(-1)  # which would wait for ever if a second patient run had the core
+    finish.set()
+    for thread in patient:
+        thread.join()
+    assert sorted(running) == list(range(-1, CROWD + 1)) and cores.demand == 0

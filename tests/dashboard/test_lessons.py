@@ -98,7 +98,7 @@ def test_a_wrong_claim_fails():
 
 
 def test_every_step_asks_and_every_lesson_claims():
-    assert len(LESSONS) == 6
+    assert len(LESSONS) == 7
     for lesson in LESSONS.values():
         assert all("<blockquote>" in step.question.html for step in lesson.steps)
         assert sum(len(step.answer.claims) for step in lesson.steps) >= 4

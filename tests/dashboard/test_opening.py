@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tauleap
-from dashboard.visiting import opened
+from dashboard.visiting import dropped, link_of, opened
 from model_files import NET, archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap_dashboard.sharing.links import pack, write_attachments, write_settings
+from tauleap_dashboard.sharing.links import pack
 from tauleap_dashboard.state import Display
 from tauleap_dashboard.views.live_run import MOST_CELLS
 
@@ -22,12 +22,8 @@ SAVED = Experiment.from_json((FIXTURES / "experiment-1.json").read_text())
 EVERY_SWITCH = Display(
     "tolerance", True, True, True, 0.25, "naive-clip", True, "1-exact-paths-and-leaps", 2, True
 )
+LATER_SWITCHES = {"log_counts": True, "editing": True, "species": ("X", "Y_2")}
 MOLAR = "unit substance = mole\nA => ; k*A\nk = 1; A = 2\n"
-
-
-def link_of(state):
-    experiment = state.setup.experiment
-    return f"{write_settings(experiment, state.display)}&{write_attachments(experiment, state.pinned, state.draft)}"
 
 
 def test_a_released_link_opens_for_ever():
@@ -41,7 +37,7 @@ def test_a_link_holds_the_whole_state(name):
     state, _ = opened(f"network={name}")
     state.change(epsilon=1 / 3, seed=2**62 + 1, mesh=[0, 0.1 + 0.2, 1 / 3], observable="1 + 2 > 1")
     state.setup = state.setup.with_value(next(iter(state.setup.network.parameters)), 1e-7 / 3)
-    state.param.update(display=replace(EVERY_SWITCH, log_time=False), pinned=SAVED)
+    state.param.update(display=replace(EVERY_SWITCH, log_time=False, **LATER_SWITCHES), pinned=SAVED)
     again, _ = opened(link_of(state))
     assert (again.setup.experiment, again.display, again.pinned) == (
         state.setup.experiment,
@@ -61,6 +57,7 @@ def test_a_link_holds_the_whole_state(name):
         "set.nothing=1",
         "set.X1=0.5",
         "rule=fast",
+        "method=ssa",
         "view=x",
         "dark=maybe",
         "mesh=AAAA",
@@ -111,16 +108,35 @@ def test_an_edit_keeps_the_settings_that_still_make_sense():
     opener.edit(state.setup.written.text.replace("c3 = 0.5", "c3 = 0.6"), {})
     experiment = state.setup.experiment
     assert (experiment.steps, experiment.observable, experiment.values) == (77, "X2", {"c1": 5})
-    opener.edit("A => ; A\nA = 5", {})
-    assert (state.setup.experiment.observable, state.setup.experiment.values) == ("A", {})
+    opener.edit("X1 => ; X1\nX1 = 5", {})
+    experiment = state.setup.experiment
+    assert (experiment.steps, experiment.observable, experiment.values) == (77, "X1", {})
 
 
-def test_a_refused_file_can_be_rescued_by_its_units():
+def test_a_wholly_different_model_in_the_editor_gets_settings_of_its_own():
+    state, opener = opened("network=dimer&steps=77")
+    openings = opener.openings
+    opener.edit("A => ; 0.01*A\nA = 1000", {})
+    assert (state.setup.experiment.t_end, state.setup.experiment.steps, opener.openings) == (
+        300,
+        100,
+        openings,
+    )
+
+
+def test_a_refused_edit_can_be_rescued_by_its_units():
     state, opener = opened()
-    opener.open_file(MOLAR.encode("utf-16"))
+    opener.edit(MOLAR, {})
     assert state.draft == MOLAR and state.setup.experiment.network == "dimer"
-    opener.edit(state.draft, {"system_size": 50.0})
+    opener.use_units({"system_size": 50.0})
     assert state.setup.network.initial == {"A": 100}
+
+
+def test_a_refused_file_opens_in_the_editor():
+    state, opener = opened()
+    opener.open_file("A => ; k*A\nA = 5".encode("utf-16"))
+    assert (state.draft, state.display.editing) == ("A => ; k*A\nA = 5", True)
+    assert state.setup.experiment.network == "dimer" and "k" in state.problems["Model"]
 
 
 def test_files_are_told_apart_by_their_content():
@@ -135,10 +151,8 @@ def test_files_are_told_apart_by_their_content():
     assert "zip" in state.problems["File"] and state.setup.experiment == SAVED
 
 
-def test_a_file_that_is_given_an_automatic_size_opens_on_its_own_settings():
-    state, opener = opened()
-    opener.open_file(f"# default t_end: 3\n{MOLAR}".encode())
-    opener.use_automatic_size()
+def test_a_file_that_needs_an_automatic_size_gets_one():
+    state, _ = dropped(f"# default t_end: 3\n{MOLAR}".encode("utf-16"))
     experiment = state.setup.experiment
     assert (experiment.units, experiment.t_end, state.problems) == ({"system_size": "auto"}, 3, {})
     assert 1e4 < state.setup.network.initial["A"] < 1e6
@@ -162,32 +176,36 @@ def test_links_and_experiments_carry_networks_and_archives(content):
     state, opener = opened()
     opener.open_file(content)
     experiment, network = state.setup.experiment, tauleap.parse(content)
-    assert (experiment.observable, experiment.t_end) == (network.observable, network.t_end)
+    hint = tauleap.suggest(network)
+    assert (experiment.observable, experiment.t_end) == (hint.observable, hint.t_end)
     assert opened(link_of(state))[0].setup.experiment == experiment
-    direct = tauleap.weak_error(network, network.observable, network.t_end, **experiment.keywords(network))
+    direct = tauleap.weak_error(network, hint.observable, hint.t_end, **experiment.keywords(network))
     assert Experiment.from_json(experiment.to_json()).run().value == direct.value
 
 
-def test_a_refused_archive_keeps_its_question_and_its_warnings():
+def test_an_archive_in_concentrations_keeps_its_question_and_its_warnings():
     state, opener = opened()
     opener.open_file(archive(start="0.25"))
-    assert state.draft.startswith("<?xml") and list(state.problems) == ["Model"]
-    opener.edit(state.draft, {"system_size": 400.0})
     assert (state.setup.experiment.observable, state.setup.experiment.t_end) == ("B", 7)
-    assert state.setup.network.initial["A"] == 100 and "from time 2 to 9" in state.problems["Archive"]
+    assert state.setup.network.initial["A"] > 1e4 and "from time 2 to 9" in state.problems["Archive"]
 
 
-def test_a_large_stiff_model_opens_on_steps_that_the_page_holds():
-    state, opener = opened()
-    opener.open_file(("A = 5\n" + "A => ; 1e4*A\n" * 200).encode())
-    assert state.setup.experiment.steps * 200 == MOST_CELLS
+def test_a_link_to_a_large_stiff_model_opens_on_its_released_defaults():
+    state, _ = opened("model=" + pack(("A = 5\n" + "A => ; 1e4*A\n" * 200).encode()))
+    experiment = state.setup.experiment
+    assert (experiment.steps * 200, experiment.t_end, experiment.method) == (MOST_CELLS, 1, "leap")
 
 
-def test_an_implicit_experiment_is_not_run_explicitly():
-    implicit = Experiment("X", 7.0, network="decay-1", method="implicit").to_json().encode()
-    state, opener = opened()
-    before = state.setup.experiment
-    opener.open_file(implicit)
-    assert state.setup.experiment == before and "implicit leap" in state.problems["File"]
-    state, _ = opened(f"pinned={pack(implicit)}")
-    assert state.pinned is None and "implicit leap" in state.problems["Link"]
+def test_an_implicit_experiment_opens_and_can_be_pinned():
+    implicit = Experiment("ever(X < 3)", 7.0, network="decay-1", method="implicit")
+    state, _ = dropped(implicit.to_json())
+    assert state.setup.experiment == implicit == opened(link_of(state))[0].setup.experiment
+    assert opened(f"pinned={pack(implicit.to_json().encode())}")[0].pinned.method == "implicit"
+
+
+def test_the_implicit_leap_takes_no_epsilon():
+    state, _ = opened("epsilon=0.1&method=implicit")
+    assert state.setup.experiment.epsilon is None and "'epsilon'" in state.problems["Link"]
+    state, _ = opened("epsilon=0.1")
+    state.change(method="implicit")
+    assert state.setup.experiment.epsilon is None

@@ -3,41 +3,31 @@
 import numpy as np
 import pytest
 
-from dashboard.visiting import opened, request_of, result_of
-from tauleap_dashboard.views.live import LiveView
+from dashboard.visiting import data_of, drawn, dropped, opened, result_of
 from tauleap_dashboard.views.live_columns import columns_shown
-from tauleap_dashboard.views.look import Look
 
 pytestmark = pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
 
 
 def live(text):
-    state, opener = opened()
-    opener.open_file(text.encode())
-    assert state.problems == {}
+    state, _ = dropped(f"# default t_end: 1\n{text}")
     state.change(paths=32)
-    run, view = result_of(state), LiveView(Look(), state.change)
-    view.draw(run)
-    view.follow(request_of(state))
-    return run, view
-
-
-def lines(view, name):
-    return view.figures[0].select_one({"name": name}).data
+    run = result_of(state)
+    return run, drawn(state, run)
 
 
 def test_a_variable_follows_the_very_paths_that_are_drawn():
-    _, view = live("species Third\nA => ; A\nA = 300\nThird := A/3")
+    _, view = live("# default observable: A\nspecies Third\nA => ; A\nA = 300\nThird := A/3")
     for method in ("leap", "exact"):
-        species, variables = lines(view, f"{method} paths"), lines(view, f"{method} variables")
+        species, variables = data_of(view, f"{method} paths"), data_of(view, f"{method} variables")
         assert variables["label"] == [f"Third, {method}"] * 3
         for counts, thirds in zip(species["ys"], variables["ys"], strict=True):
-            np.testing.assert_allclose(thirds, counts / 3)
-    assert "Third (right axis)" in view.slots["key0"] and view.figures[0].right[0].visible
+            np.testing.assert_allclose(thirds, counts / 3, rtol=1e-6)
+    assert "Third (right axis)" in view.slots["key0"] and view.drawn["variable axis"]["visible"]
 
 
 def test_without_variables_there_is_no_second_axis():
-    assert not live("A => ; A\nA = 300")[1].figures[0].right[0].visible
+    assert not live("A => ; A\nA = 300")[1].drawn["variable axis"]["visible"]
 
 
 def test_many_species_leave_room_for_the_variables_and_the_observable():
@@ -58,7 +48,7 @@ def test_a_rate_rule_is_drawn_without_a_dual_or_a_lattice():
     run, view = live("# default observable: W\nA => ; A\nA = 1000; W = 0\nW' = A")
     assert "rate rule for W" in view.slots["text1"] and run.true_error is None
     for method in ("leap", "exact"):
-        ends = [values[-1] for values in lines(view, f"{method} variables")["ys"]]
+        ends = [values[-1] for values in data_of(view, f"{method} variables")["ys"]]
         # The time that one molecule lives before 1 has mean 1 − 1/e and standard deviation 0.36.
         np.testing.assert_allclose(ends, 1000 * (1 - np.exp(-1)), atol=5 * 0.36 * 1000**0.5)
 
@@ -70,4 +60,4 @@ def test_a_rate_rule_is_drawn_without_a_dual_or_a_lattice():
 )
 def test_delays_and_random_starts_get_an_error_estimate(text):
     run, view = live(text)
-    assert (run.error.dual or run.error.half_step) and len(lines(view, "exact paths")["ys"]) == 3
+    assert (run.error.dual or run.error.half_step) and len(data_of(view, "exact paths")["ys"]) == 3

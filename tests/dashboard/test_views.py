@@ -1,20 +1,26 @@
 """What the views compute and draw, with no browser."""
 
+import operator
+import re
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from bokeh.document import Document
 from bokeh.io.doc import patch_curdoc
-from bokeh.models import ColumnDataSource
 from distributed import Client, LocalCluster
 
 import tauleap
-from dashboard.visiting import opened, report_of, request_of, result_of
+from dashboard.visiting import HOST, data_of, drawn, dropped, opened, report_of, request_of, result_of
 from tauleap_dashboard.serving.cores import Cores
 from tauleap_dashboard.serving.host import Host, open_host
+from tauleap_dashboard.serving.jobs import run_here
+from tauleap_dashboard.serving.memory import Memory
 from tauleap_dashboard.sharing.exports import EXPORTS
 from tauleap_dashboard.views import VIEWS
 from tauleap_dashboard.views.curves import Span
-from tauleap_dashboard.views.look import Look
+from tauleap_dashboard.wording import for_the_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::tauleap.ModelWarning")
 ODD_MODELS = {
@@ -27,23 +33,15 @@ ODD_MODELS = {
 }
 
 
-def drawn(state, result, **look):
-    view = VIEWS[state.display.view](Look(**look), state.change)
-    view.draw(result)
-    view.follow(request_of(state))
-    return view
+def is_enough(found):
+    parts = getattr(found, "cells", ()) or getattr(found, "found", ())
+    return len(parts) > 1 or getattr(found, "answered", False) or hasattr(found, "slopes")
 
 
 def longest_line(view):
-    sources = [source for figure in view.figures.values() for source in figure.select(ColumnDataSource)]
-    return max(len(line) for source in sources for line in source.data.get("xs", [source.data.get("x", [])]))
-
-
-def with_model(text, query=""):
-    state, opener = opened(query)
-    opener.open_file(text.encode())
-    assert state.problems == {}
-    return state
+    return max(
+        len(line) for name in ("leap paths", "exact paths", "density") for line in data_of(view, name)["xs"]
+    )
 
 
 @pytest.mark.parametrize("name", tauleap.gallery())
@@ -57,18 +55,16 @@ def test_each_network_opens_on_a_trusted_run_with_the_librarys_numbers(name):
     assert 0 < longest_line(drawn(state, run, log_time=True)) <= 2000
 
 
-@pytest.mark.parametrize("view", ["live", "tolerance", "tuning"])
+@pytest.mark.parametrize("view", ["live", "course", "sensitivity", "tolerance", "tuning"])
 @pytest.mark.parametrize("text", ODD_MODELS.values(), ids=ODD_MODELS)
 def test_odd_models_draw_and_export(text, view):
-    state = with_model(text, f"view={view}")
+    state, _ = dropped(f"# default t_end: 1\n{text}", f"view={view}")
     state.change(paths=32)
     state.show(tolerance=1.0)
-    result = result_of(
-        state, enough=lambda found: len(getattr(found, "cells", ())) > 1 or getattr(found, "answered", False)
-    )
+    result = result_of(state, enough=is_enough)
     slots = drawn(state, result, dark=True).slots
     assert "headline" in slots and "nan" not in "".join(slots.values())
-    assert EXPORTS["table"].write(request_of(state), result).count("\n") > 2
+    assert EXPORTS["table"].write(request_of(state), result).count("\n") > 1
 
 
 def test_the_true_error_is_the_librarys():
@@ -112,3 +108,78 @@ def test_a_study_never_touches_the_page_that_the_event_loop_is_serving():
     with patch_curdoc(another_visitors):
         result_of(state)
     assert another_visitors.theme is theme
+
+
+def test_the_time_course_and_its_bands_follow_the_binomial_law():
+    state, _ = opened("network=decay-2&view=course&set.X=400")
+    view = drawn(state, courses := result_of(state))
+    (times,), (means,) = (data_of(view, "observable means")[axis] for axis in ("xs", "ys"))
+    alive = np.exp(-times.astype(float))
+    own, species = courses.found
+    assert (
+        own.converged.all() and (np.abs(means - 400 * alive) <= 1.5 * own.half_width.values[0] + 1e-4).all()
+    )
+    (band,) = data_of(view, "species spread")["ys"]
+    spread = (band[: len(times) - 1 : -1] - band[: len(times)]) / 2
+    miss = np.abs(spread - np.sqrt(400 * alive * (1 - alive)))
+    assert (miss <= 1.5 * species.sd_half_width.values[0] + 1e-4).all() and "Found by" in view.slots[
+        "headline"
+    ]
+    assert EXPORTS["table"].write(request_of(state), courses).count("\n") == 1 + 2 * len(times)
+
+
+def test_sensitivities_are_ranked_by_their_closed_forms():
+    text = (
+        "# default t_end: 1\n# default observable: A\nA => ; (slow + fast)*A\nslow = 0.1; fast = 2; A = 1000"
+    )
+    state, _ = dropped(text, "view=sensitivity")
+    ranking = result_of(state)
+    _, *rows = VIEWS["sensitivity"].rows(ranking)
+    assert [(row[0], row[4]) for row in rows] == [
+        ("fast", pytest.approx(-2, 0.05)),
+        ("slow", pytest.approx(-0.1, 0.05)),
+    ]
+    assert re.findall(r'data-action="dial" data-value="(\w+)"', drawn(state, ranking).slots["text0"]) == [
+        "fast",
+        "slow",
+    ]
+
+
+@pytest.mark.parametrize("method", ["leap", "implicit"])
+@pytest.mark.parametrize("observable", ["ever(I >= 60)", "integral(I)", "R"])
+def test_either_leap_takes_any_observable_and_gives_the_librarys_numbers(observable, method):
+    state, _ = opened("network=sir&paths=64")
+    state.change(observable=observable, method=method)
+    run, direct = result_of(state), state.setup.experiment.run()
+    assert (run.error.value, run.error.dual, run.error.half_step) == (
+        direct.value,
+        direct.dual,
+        direct.half_step,
+    )
+    assert ("up to T" in drawn(state, run).slots["headline"]) == (observable != "R")
+    if observable == "R":
+        paths = tauleap.simulate(state.setup.network, 10, method=method, steps=100, paths=3, seed=1)
+        assert [trace.counts[-1, 2] for trace in run.leaps] == paths["R"].values[:, -1].tolist()
+
+
+@pytest.mark.parametrize("view", ["convergence", "distribution", "scaling", "tuning"])
+def test_a_view_that_takes_no_path_observable_points_to_one_that_does(view):
+    report = report_of(opened(f"network=sir&view={view}&observable=ever(I>60)")[0])
+    assert "the Tolerance view" in for_the_page(report.problem)
+
+
+@pytest.mark.parametrize(("query", "is_cheaper"), [("network=decay-3", True), ("network=decay-2", False)])
+def test_the_verdict_says_first_where_exact_paths_are_cheaper(query, is_cheaper):
+    state, _ = opened(query)
+    verdict = drawn(state, result_of(state)).slots["headline"].partition('class="verdict')[2]
+    assert re.sub("^[^>]*>|<[^>]*>", "", verdict).startswith("Exact paths are cheaper") == is_cheaper
+
+
+def test_a_class_shares_a_run_on_the_gallery_and_never_one_on_a_visitors_model():
+    def two_runs(state):
+        common = Memory()
+        requests = (replace(request_of(state), memory=Memory(common)) for _ in range(2))
+        return [run_here(partial(VIEWS["live"].compute, request), HOST).result.error for request in requests]
+
+    assert operator.is_(*two_runs(opened("network=decay-2")[0]))
+    assert operator.is_not(*two_runs(dropped("A => ; A; A = 50")[0]))

@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from dashboard.visiting import opened, report_of
+from dashboard.visiting import opened, report_of, result_of
 from tauleap.exceptions import Explanation, Remedy
 from tauleap_dashboard.page.markup import problem, verdict
-from tauleap_dashboard.wording import for_the_page
+from tauleap_dashboard.wording import cures, for_the_page
 
 NOT_FOR_THE_PAGE = re.compile(r"\w=|--\w|max_|t_end|system_size|as_counts")
 
@@ -22,6 +22,8 @@ NOT_FOR_THE_PAGE = re.compile(r"\w=|--\w|max_|t_end|system_size|as_counts")
         ("rule", "exit-probability", "“Leap rule” set to Exit probability"),
         ("steps", 400, "“Steps” set to 400"),
         ("t_end", None, "“T”"),
+        ("method", "implicit", "“implicit” under Leap"),
+        ("tauleap.estimate", None, "the Tolerance view"),
     ],
 )
 def test_an_option_is_named_as_its_control(option, value, name):
@@ -43,13 +45,13 @@ def test_the_users_own_words_are_never_rewritten():
 
 
 def test_only_a_refusal_that_a_size_would_mend_has_the_button():
-    assert "automatic_size" in problem("Model", Explanation("No.", Remedy("Use {}.", "system_size", "auto")))
-    assert "automatic_size" not in problem("Model", 'No. Use system_size="auto".')
+    assert "Choose a size" in problem("Model", Explanation("No.", Remedy("Use {}.", "system_size", "auto")))
+    assert "Choose a size" not in problem("Model", 'No. Use system_size="auto".')
 
 
 def test_a_refused_model_is_worded_for_the_page():
     state, opener = opened()
-    opener.open_file(b"A => ; A\nA = 0.25")
+    opener.edit("A => ; A\nA = 0.25", {})
     shown = for_the_page(state.problems["Model"])
     assert "under Units" in shown and not NOT_FOR_THE_PAGE.search(shown)
 
@@ -59,3 +61,16 @@ def test_a_failed_run_keeps_its_remedies_for_the_page():
     opener.open_file(b"# default t_end: 100\nA => 2 A; A\nA = 1000")
     failure = report_of(state).problem
     assert failure.remedies and not NOT_FOR_THE_PAGE.search(for_the_page(failure))
+
+
+@pytest.mark.parametrize(
+    ("query", "labels"),
+    [
+        ("network=fast-dimer&steps=400", ["Use a stable step", "Use the implicit leap"]),
+        ("network=decay-4&steps=8", ["Halve the step"]),
+        ("network=fast-dimer&steps=50&method=implicit&observable=(S1-387)^2", ["Go to Tolerance"]),
+    ],
+)
+def test_the_librarys_warnings_come_with_buttons(query, labels):
+    run = result_of(opened(f"{query}&paths=64")[0])
+    assert [cure.label for cure in cures(*run.error.warnings)] == labels

@@ -148,7 +148,13 @@ def test_a_coarse_run_is_marked(name, steps, epsilon, words):
 
 @pytest.mark.parametrize("name", tauleap.gallery())
 def test_a_resolved_run_is_not(name):
-    steps = {"dimer": 4000, "dimer-stiff": 8000, "schlogl": 1000}.get(name, 200)
+    steps = {
+        "dimer": 4000,
+        "dimer-stiff": 8000,
+        "schlogl": 1000,
+        "fast-dimer": 2000,
+        "repressilator": 1000,
+    }.get(name, 200)
     assert error_of(name, steps, paths=64).warnings == []
 
 

@@ -103,8 +103,8 @@ def test_fast_reactions_whose_rare_excursions_matter_are_not_slowed(text, observ
     assert not estimator(tauleap.parse(text), observable, 2).applies()
 
 
-@pytest.mark.parametrize("name", tauleap.gallery())
-def test_it_leaves_the_gallery_alone(name):
+@pytest.mark.parametrize("name", [name for name in tauleap.gallery() if name != "fast-dimer"])
+def test_it_leaves_alone_the_gallery_networks_without_a_fast_balance(name):
     network = tauleap.load(name)
     assert not estimator(network, network.observable, network.t_end).applies()
 

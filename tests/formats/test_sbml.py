@@ -1,6 +1,7 @@
 """The SBML specification, feature by feature."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -339,3 +340,14 @@ def test_what_is_not_supported_is_refused_by_name(message):
 def test_nothing_is_dropped_in_silence(document, message):
     with pytest.warns(ModelWarning, match=message):
         np.testing.assert_equal(rates(parse(document)), [50])
+
+
+def test_notes_are_kept_in_whole_sentences_without_the_licence_and_names_keep_their_labels():
+    def described(notes):
+        sbml = parse("A => ; A; A = 5").to_sbml().replace('id="A"', 'id="A" name="Cyclin A"')
+        body = f'<notes><p xmlns="http://www.w3.org/1999/xhtml">{notes}</p></notes>'
+        return parse(re.sub("(<model [^>]*>)", rf"\1{body}", sbml))
+
+    short = described("A <b>clock</b>. This model is hosted on BioModels Database. To cite it, use this.")
+    assert (short.description, short.labels) == ("A clock.", {"A": "Cyclin A"})
+    assert described("It ticks all night. " * 500).description == ("It ticks all night. " * 200).strip()

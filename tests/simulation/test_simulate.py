@@ -216,3 +216,11 @@ def test_bad_arguments(options, words):
 def test_budgets(options, words):
     with pytest.raises(BudgetExceeded, match=words):
         tauleap.simulate(tauleap.parse("X => 2 X; X\nX = 1"), 100, seed=1, **options)
+
+
+def test_the_step_that_ends_a_cell_makes_no_spike():
+    """The rule's step is 0.01, so each cell takes three of those and one of 0.0003."""
+    trace = first_trace(tauleap.parse("X => ; X\nX = 1e12"), np.linspace(0, 3.03, 101), 0.01)
+    _, sizes = trace.step_sizes()
+    assert np.diff(trace.times).min() < 4e-4
+    np.testing.assert_allclose(sizes, 0.0303 / 4, rtol=0.1)

@@ -2,7 +2,7 @@
 
 The logarithm of the curve is split into bands of detail, each three times as broad as the last. The difference
 between two halves of the sample is pure noise, and is split in the same way. A band is kept only where it stands
-well above its own noise (a Wiener filter). So a curve without noise comes back unchanged, however steep it is.
+well above its own noise, as by a Wiener filter. So a curve without noise comes back unchanged, however steep it is.
 """
 
 from __future__ import annotations
@@ -46,7 +46,8 @@ def denoised(curve: Floats, halves: Halves | None) -> Floats:
         broader = _blurred(both, width)
         bands = both - broader
         energy, of_noise = _blurred(bands**2, max(_NEIGHBOURHOOD * width, _MEDIAN_POINTS))
-        details += bands[0] * np.maximum(1 - _MARGIN * np.abs(of_noise) / np.maximum(energy, _NO_ENERGY), 0)
+        doubt = np.minimum(_MARGIN * np.abs(of_noise) / np.maximum(energy, _NO_ENERGY), 1)
+        details += bands[0] * (1 - doubt**2)  # squared, so that a clear feature keeps its height
         both, width = broader, _BROADENING * width
     return np.maximum(np.exp(both[0] + details) - floor, 0)
 
