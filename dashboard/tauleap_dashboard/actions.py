@@ -58,7 +58,7 @@ class Actions:
                 name, controller.request, controller.shown, controller.result
             ),
             "open_link": lambda query: self.open_link(read_query(query)),
-            "open_file": lambda text: opener.open_file(base64.b64decode(text)),
+            "open_file": self._open_file,
             "units": lambda query: opener.use_units(read_query(query).settings["units"]),
             "suggest": lambda _: opener.suggest(),
             "refuse_file": self._refuse_file,
@@ -82,6 +82,10 @@ class Actions:
         lesson = link.display.get("lesson")
         if lesson and not (link.settings and self._teacher.has(lesson)):
             self._teacher.go(lesson, link.display.get("step", 1), link.display.get("revealed", False))
+
+    def _open_file(self, sent: str) -> None:
+        content, _, name = sent.partition(" ")
+        self._opener.open_file(base64.b64decode(content), name)
 
     def _apply(self, query: str) -> None:
         """Some fields of a link. The other settings stay."""

@@ -34,7 +34,13 @@ from tauleap_dashboard.wording import AUTOMATIC_SIZE, for_the_page
 Adoption = Callable[[], object]  # puts what was read into the state, on the event loop
 # Every model has an arrow, a tag, an equals sign or a block. A table of times has none, outside its comments.
 _MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]|^[ \t]*end[ \t]+(species|reactions?)\b", re.MULTILINE)
-_OF_ONE_MODEL = ("log_time", "tolerance", "log_counts", "species")  # the fields of Display that go with it
+_OF_ONE_MODEL = (
+    "log_time",
+    "tolerance",
+    "log_counts",
+    "species",
+    "file",
+)  # the fields of Display that go with it
 
 
 class Opener:
@@ -57,8 +63,13 @@ class Opener:
             self._awaited, self._state.reading = [], False
             self._resolve(link)()
 
-    def open_file(self, data: bytes) -> None:
-        kept = Link({}, self._kept_display(), self._state.pinned, source="file")
+    def open_file(self, data: bytes, name: str = "") -> None:
+        kept = Link(
+            {},
+            self._kept_display() | read_fields([("file", name)]).display,
+            self._state.pinned,
+            source="file",
+        )
 
         def read(context: JobContext) -> Adoption:
             try:
@@ -274,7 +285,7 @@ def _unpacked(archive: bytes, kept: Link) -> Link:
 def _saved(experiment: Experiment, kept: Link) -> Link:
     shown = read_fields(experiment.display.items())
     settings = {name: value for name, value in asdict(experiment).items() if name != "display"}
-    display = {**kept.display, **shown.display}
+    display = {**kept.display, "file": "", **shown.display}
     return replace(kept, settings=settings, display=display, problems=shown.problems, original=shown.original)
 
 

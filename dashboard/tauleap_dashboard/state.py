@@ -33,6 +33,7 @@ class Display:
     revealed: bool = False
     log_counts: bool = False
     species: tuple[str, ...] = ()  # those that are drawn; if none, the first few
+    file: str = ""  # the name of the file that was opened, which stands in for a title
     editing: bool = False  # the model's editor is open
 
 

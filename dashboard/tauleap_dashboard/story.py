@@ -31,7 +31,9 @@ _PACK_WORK = (
     4e7  # of the first 16 paths, which with their dual and their drawing must take well under a second
 )
 _RUN_WORK = 2e8  # of all the paths
-_TRIAL_SECONDS = 3.0  # steps that are halved again and again cost far more than their count says
+_TRIAL_SECONDS = (
+    3.0  # for that work; steps that are halved again and again cost far more than their count says
+)
 _PATHS = (1000, 300, 100, 32)
 _FEWEST_STEPS = 100
 _MOST_IMPLICIT_STEPS = 1000  # they need only follow the slow reactions
@@ -39,7 +41,8 @@ _STABLE_SHARE = 0.5  # of the stability limit; the stiffest of the noisy paths n
 _MOST_HALVED = 3  # steps for each cell, past which a trial has failed
 _SHORTER = (1, 0.1, 0.01, 0.001)  # shares of the suggested time, tried until a leap gets through
 _MOST_SPECIES = 6  # more lines than this hide one another
-_UNSEEN = 0.03  # of the largest count: a line below it is lost on a linear axis
+_NOISY, _MOST_IF_NOISY = 0.12, 3  # paths that lie this share of their range apart make three lines each
+_UNSEEN = 0.06  # of the largest count: a line below it is lost on a linear axis
 
 
 @dataclass(frozen=True)
@@ -80,12 +83,13 @@ def story_of(
     experiment, traces = trial.experiment, trial.traces or []
     species = _telling(written, hint.species, traces)
     if "observable" not in stated:
-        experiment = replace(experiment, observable=species[0])
+        gone = {name for at, name in enumerate(written.species) if not any(t.counts[-1, at] for t in traces)}
+        experiment = replace(experiment, observable=next((n for n in species if n not in gone), species[0]))
     path_work = trial.step_work * (traces[0].steps[-1] if traces else experiment.steps)
     paths = next((paths for paths in _PATHS if paths * path_work <= _RUN_WORK), _PATHS[-1])
     guesses = [
         *[f"T = {short(experiment.t_end)}"] * ("t_end" not in stated),
-        *[f"the observable {excerpt(experiment.observable, 30)}"] * ("observable" not in stated),
+        *[f"observable {excerpt(experiment.observable, 30)}"] * ("observable" not in stated),
         *[size_of_a_unit(written)] * bool(units),
         *filter(None, [trial.why]),
     ]
@@ -99,7 +103,7 @@ def story_of(
 
 def size_of_a_unit(network: Network) -> str:
     size = network.unit_size
-    return "amounts are molecule counts" if size == 1 else f"one unit of amount is {short(size)} molecules"
+    return "amounts are molecule counts" if size == 1 else f"1 unit of amount = {short(size)} molecules"
 
 
 def _first_that_runs(
@@ -111,7 +115,7 @@ def _first_that_runs(
         shorter = replace(base, t_end=rounded(base.t_end * share, 12)) if share < 1 else base
         for trial in _candidates(network, shorter, context):
             with suppress(BudgetExceeded, ModelError):
-                traces = _traces(Setup(trial.experiment, network, network), context)
+                traces = _traces(network, trial, context)
                 cut = f"no leap could be afforded up to T = {short(base.t_end)}" if share < 1 else ""
                 return trial._replace(traces=traces, why="; ".join(filter(None, [cut, trial.why])))
             failed.append(trial)
@@ -136,26 +140,42 @@ def _candidates(network: Network, base: Experiment, context: JobContext) -> Iter
     is_stiff = explicit.experiment.steps < stable
     if not is_stiff:
         yield explicit
-    why = f"a stable explicit one needs {short(stable, 1)} steps" if is_stiff else "the explicit one failed"
+    why = f"the explicit needs {short(stable, 1)} steps" if is_stiff else "the explicit failed"
     with suppress(BudgetExceeded, ModelError):  # too dense to factorise
-        yield trial("implicit", min(base.steps, _MOST_IMPLICIT_STEPS), f"the implicit leap, since {why}")
+        yield trial("implicit", min(base.steps, _MOST_IMPLICIT_STEPS), f"the implicit leap, as {why}")
     if is_stiff:
         yield explicit
 
 
-def _traces(setup: Setup, context: JobContext) -> list[Trace]:
-    experiment = setup.experiment
+def _traces(network: Network, trial: _Trial, context: JobContext) -> list[Trace]:
+    experiment = trial.experiment
     most = _MOST_HALVED * experiment.steps + 10 * _FEWEST_STEPS
-    seconds = context.on_the_clock(_TRIAL_SECONDS)
+    seconds = context.on_the_clock(
+        _TRIAL_SECONDS * max(LANES * experiment.steps * trial.step_work / _PACK_WORK, 1)
+    )
     options = RunOptions.of(experiment.seed, 1, None, context.check, seconds, most)
-    return leap_traces(setup.problem, Stepping(experiment.steps), options, method=experiment.method)
+    return leap_traces(
+        Setup(experiment, network, network).problem,
+        Stepping(experiment.steps),
+        options,
+        method=experiment.method,
+    )
 
 
 def _telling(network: Network, ranked: tuple[str, ...], traces: list[Trace]) -> list[str]:
     """Of the rate equations' choice, those that move in whole molecules too."""
     ranges = np.max([np.ptp(trace.counts, axis=0) for trace in traces], axis=0) if traces else []
     still = {name for name, moved in zip(network.species, ranges, strict=False) if not moved}
-    return ([name for name in ranked if name not in still] or list(ranked))[:_MOST_SPECIES]
+    moving = [name for name in ranked if name not in still] or list(ranked)
+    return moving[: _MOST_IF_NOISY if _are_noisy(network, moving[0], traces) else _MOST_SPECIES]
+
+
+def _are_noisy(network: Network, name: str, traces: list[Trace]) -> bool:
+    if name not in network.initial or not traces:
+        return False
+    times, column = np.linspace(0, traces[0].times[-1], 200), network.species.index(name)
+    paths = np.array([np.interp(times, trace.times, trace.counts[:, column]) for trace in traces])
+    return bool(np.ptp(paths, axis=0).mean() > _NOISY * np.ptp(paths))
 
 
 def _needs_log_axis(network: Network, shown: list[str], traces: list[Trace]) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -70,6 +70,11 @@ def for_the_page(message: object) -> str:
     remedies = Explanation(message).remedies
     stranded = remedies and all(remedy.option and _control(remedy) is None for remedy in remedies)
     return reworded(message, _control) + (f" {_IN_A_SCRIPT}" if stranded else "")
+
+
+def causes(warnings: Iterable[str]) -> list[str]:
+    """Without their remedies, for a view that sets the tolerance and the time itself."""
+    return [Explanation(warning).cause for warning in warnings]
 
 
 def cures(*messages: object) -> list[Cure]:

@@ -270,3 +270,11 @@ def test_a_few_long_steps_are_judged_by_where_true_paths_go(steps):
     """Six steps give a dual of 119 for a true error of 16, though few of them start from a stiff state."""
     error = tauleap.weak_error(tauleap.load("schlogl"), "X", 5, steps=steps, seed=1)
     assert not error.reliable and "past the stability limit" in error.warnings[0]
+
+
+def test_a_dual_that_runs_away_after_an_extinction_is_not_trusted():
+    """V dies out in a crash, and would later multiply again if one were left."""
+    network = tauleap.parse("V => ; 0.02*D*V\nV => 2 V; 3*V\nD => ; D\nD = 2000; V = 1000")
+    error = tauleap.weak_error(network, "V", 20, steps=2000, paths=64, seed=1)
+    assert error.value.mean == 0 and abs(error.dual.mean) > 1e6
+    assert not error.reliable and "far beyond" in error.warnings[0]

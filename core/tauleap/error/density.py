@@ -31,6 +31,13 @@ class ErrorDensity:
             return cls(mesh, np.zeros_like(by_reaction), 0.0)
         return cls(mesh, by_reaction, level)
 
+    def smoothed(self, halves: Halves | None) -> ErrorDensity:
+        """Summed over the reactions, and without its sampling noise. It asks for as many steps as before."""
+        smooth = replace(self, by_reaction=denoised(self.root**2, halves)[:, None])
+        return replace(
+            smooth, by_reaction=smooth.by_reaction * (self.optimal_steps / (smooth.optimal_steps or 1))
+        )
+
     @property
     def root(self) -> Floats:
         """√ρ_n"""
@@ -113,19 +120,10 @@ def equidistributed(density: ErrorDensity, steps: float) -> StepDensity:
     return StepDensity(shape.points, shape.rates * (steps / shape.steps) if shape.steps else shape.rates)
 
 
-def density_halves(mesh: Floats, sums: Floats, paths: int, half: Floats, half_paths: int) -> Halves:
-    """ρ_n from some of the paths, whose sums are `half`, and from the others."""
-    parts = (half, half_paths), (sums[..., DENSITY] - half, paths - half_paths)
-    with np.errstate(all="ignore"):
-        first, second = (np.abs(part).sum(axis=1) / (count * np.diff(mesh)) for part, count in parts)
-    return Halves(first, second)
-
-
 def proposed_mesh(density: ErrorDensity, halves: Halves | None, stiffness: Stiffness) -> Floats:
     """The fewest steps that keep the present error level, and more where stability asks for them."""
-    smooth = replace(density, by_reaction=denoised(density.root**2, halves)[:, None])
     return (
-        equidistributed(smooth, density.optimal_steps)
+        equidistributed(density.smoothed(halves), density.optimal_steps)
         .at_least(StepDensity.stable(stiffness, density.mesh))
         .graded()
         .mesh()

@@ -10,13 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
-from tauleap.error.density import ErrorDensity, density_halves, proposed_mesh
+from tauleap.error.density import ErrorDensity, proposed_mesh
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV, Kolmogorov
 from tauleap.error.mean_field import mean_stiffness
 from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
-from tauleap.error.reliability import damping_warnings, sampling_warnings, step_warnings
+from tauleap.error.reliability import (
+    damping_warnings,
+    largest_value,
+    runaway_warnings,
+    sampling_warnings,
+    step_warnings,
+)
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
 from tauleap.error.tracing import FirstTraces, Tracing
 from tauleap.exceptions import Explanation, ModelError
@@ -185,7 +191,7 @@ def refine_weak_error(
     observers += [FirstTraces(tracing.paths)] if tracing else []
     job = LeapSampler(stepper, stream_key(options.seed, Stream.PATHS), observers, _measured, keep_samples)
 
-    audit, grain, damping = None, None, None
+    audit, grain, damping, largest = None, None, None, 0.0
     for sample in grow(None, job, paths, options):
         done, taken = sample.moments.count, sample.moments.mean("steps")
         assert sample.probes
@@ -193,6 +199,7 @@ def refine_weak_error(
             if tracing:
                 tracing.take(sample.traces)
             grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
+            largest = largest_value(g, sample.probes, grain)
             damping = stepper.damping(options.seed, options.held_at(done, paths).report)
             if not no_dual and wanted - {"true"}:
                 audit = DualAudit(stepper, sample.probes, taken)
@@ -201,6 +208,7 @@ def refine_weak_error(
                 measure: ErrorDensity.of(stepper.mesh, sums, done) for measure, sums in sample.cells.items()
             }
             doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
+            doubts = doubts or runaway_warnings(sample, largest)
             doubts += damping_warnings(damping, g, sample)
             if g.dynamics.watched_margins and not stepper.is_explicit and wanted - {"true"}:
                 doubts.append(SEEN_BETWEEN_STEPS)
@@ -208,7 +216,8 @@ def refine_weak_error(
                 doubts = [AUDIT_PENDING]
                 # On a fine mesh the audit would double the wait for the first interim result.
                 if done == paths or done > LANES or taken <= _QUICK_AUDIT:
-                    level = densities["dual"].level if stepper.gives_dual else 0.0
+                    # The audit forgives a share of the level, which must not have run away itself.
+                    level = min(densities["dual"].level, largest or math.inf) if stepper.gives_dual else 0.0
                     doubts = audit.warnings(sample, level, options.held_at(done, paths), done == paths)
             doubts += sampling_warnings(sample)
             if "dual" in wanted and not stepper.gives_dual:
@@ -309,11 +318,7 @@ def _proposal(
     if set(doubts) - {AUDIT_PENDING}:  # paths that went astray may have missed the stiffest states
         stiffness = stiffness.at_least(mean_stiffness(problem.network, problem.t_end, stepper.is_explicit))
     measure, density = next(iter(densities.items()))
-    halves = None
-    if sample.half_paths:
-        whole = sample.cells[measure], sample.moments.count
-        halves = density_halves(stepper.mesh, *whole, sample.half_cells[measure], sample.half_paths)
-    return partial(proposed_mesh, density, halves, stiffness)
+    return partial(proposed_mesh, density, sample.density_halves(measure, stepper.mesh), stiffness)
 
 
 def _work(current: float, exact: float, density: ErrorDensity | None) -> Work:

@@ -21,6 +21,7 @@ _FEW_STEPS = 16  # of a path; with more, its own states show the limit
 _WELL_PAST = 1.25  # times a limit that comes from the stiffest of a pack of paths
 _MOST_HALVED = 0.2  # halvings per step; the expansion of the error leaves them out
 _SHARE_OF_ERROR = 0.25  # an unseen bias below this share of the measured one changes no conclusion
+_RUNAWAY = 3.0  # times the largest value of g: no correction of first order is so large
 _FULL_SWEEP = 4.5  # steps that the clock asks for while a rate goes once from nothing to its largest value
 
 
@@ -89,6 +90,27 @@ def damping_warnings(damping: Damping | None, g: Observable, sample: Sample) -> 
         (_SHARE_OF_ERROR * abs(error.mean) + error.half_width for error in errors), default=math.inf
     )
     return damping.on_mean(g.formula, g.text, matters)
+
+
+def largest_value(g: Observable, probes: StepProbes, grain: float) -> float:
+    """Of |g| in the states that the first paths pass through, or one firing away from them."""
+    with np.errstate(all="ignore"):
+        values = g.dynamics.at([g.formula], np.vstack([probes.states, probes.finals]), g.time)
+    return float(np.nan_to_num(np.abs(values), posinf=0).max()) + grain
+
+
+def runaway_warnings(sample: Sample, largest: float) -> list[str]:
+    """The audit cannot see this: the dual at half the step runs away just as far."""
+    if "dual" not in sample.moments.names:
+        return []
+    dual = sample.moments.estimate("dual")
+    if not (largest and math.inf > abs(dual.mean) + dual.half_width > _RUNAWAY * largest):
+        return []
+    return [
+        "The dual has grown far beyond any value that the observable takes, so it says nothing here. That happens "
+        "where paths part ways, as when a species dies out though one more molecule would have multiplied. "
+        "Compare the means at two step sizes instead."
+    ]
 
 
 def sampling_warnings(sample: Sample) -> list[str]:

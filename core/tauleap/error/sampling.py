@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tauleap.error.moments import Moments
+from tauleap.error.smoothing import Halves
 from tauleap.exceptions import BudgetExceeded
 from tauleap.execution import BlockJob, Pulse, RunOptions, run_blocks
 from tauleap.kernels import DENSITY, LANES, Floats, Key, Record, by_path, lane_zeros, packs_for
@@ -51,6 +52,15 @@ class Sample:
         for measure in self.cells:
             self.cells[measure] += other.cells.pop(measure)
         return self
+
+    def density_halves(self, measure: str, mesh: Floats) -> Halves | None:
+        """ρ_n from about half of the paths, and from the others. One block has no halves."""
+        if not self.half_paths:
+            return None
+        half, paths = self.half_cells[measure], self.half_paths
+        with np.errstate(all="ignore"):
+            parts = (half, paths), (self.cells[measure][..., DENSITY] - half, self.moments.count - paths)
+            return Halves(*(np.abs(sums).sum(axis=1) / (count * np.diff(mesh)) for sums, count in parts))
 
 
 @dataclass

@@ -82,6 +82,7 @@ class PilotRun:
 
 class MeshAdapter:
     tuning = AdaptationTuning()
+    smooths = False  # the density of each survey
 
     def __init__(
         self,
@@ -146,6 +147,8 @@ class MeshAdapter:
             extend(sample, job, packs * LANES, self.options)
         self._stiffness.append(sample.probes.stiffness)
         density = ErrorDensity.of(mesh, sample.cells["dual"], sample.moments.count) if dual else None
+        if density and self.smooths:
+            density = density.smoothed(sample.density_halves("dual", mesh))
         return PilotRun(stepper, sample, sample.probes, density)
 
     def mesh_for(self, density: ErrorDensity, steps: int) -> Floats:
@@ -255,6 +258,12 @@ def _affordable(steps: float, purpose: str, *remedies: str | Remedy) -> int:
     return math.ceil(steps)
 
 
+class SmoothMeshAdapter(MeshAdapter):
+    """For a mesh that is handed to the user."""
+
+    smooths = True
+
+
 def adapt_rounds(
     problem: Problem,
     options: RunOptions,
@@ -280,7 +289,9 @@ def adapt_rounds(
         )
     total = MeshAdapter.tuning.rounds + 1
     held = options.held_at(0, total)
-    adapter = MeshAdapter(problem, held, solve_mean_field(problem.network, problem.t_end, held.report), leap)
+    adapter = SmoothMeshAdapter(
+        problem, held, solve_mean_field(problem.network, problem.t_end, held.report), leap
+    )
     rounds = adapter.rounds_for_bias(goal) if steps is None else adapter.rounds_for_steps(int(goal))
     for done, found in enumerate(rounds, 1):
         adapter.options = options.held_at(min(done, total - 1), total)

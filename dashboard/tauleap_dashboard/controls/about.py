@@ -11,19 +11,24 @@ from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.wording import for_the_page
 
 UNTITLED = "model"  # the name that the library gives a model without one
-_SUMMARY = 150  # characters: three lines of the sidebar
+_SUMMARY = 210  # characters: four lines of the sidebar
 _MOST_PREVIEWED = 40
 _LINE = 44  # characters of the sidebar's fixed-width type
-# A sentence that only leads to a citation tells nothing by itself.
-_LEAD_IN = re.compile(r"\b(described in|based on|model from|according to)\b|^Abstract:?$|:$", re.IGNORECASE)
+_FEWEST_LETTERS, _MOST_SENTENCES = 40, 14  # the abstract of a BioModel begins after its citation
+_SENTENCE_END = re.compile(r"(?<=[a-z)]{2}[.!?])(?<!et al\.) (?=[A-Z])|\bAbstract:? ")
+_CITING = re.compile(r"\b(article|publication|doi|pubmed|pmid|\d{4}[ ;,.)])|[^.!?]$", re.IGNORECASE)
 
 
-def about_slots(network: Network, is_own: bool) -> dict[str, Html]:
-    title = network.name if is_own and network.name != UNTITLED else ""
+def about_slots(network: Network, is_own: bool, file: str = "") -> dict[str, Html]:
+    title = network.name if is_own and network.name != UNTITLED else file.rpartition(".")[0] or file
     description = network.description.removeprefix(title).lstrip(" .-")
     summary = _summary(description)
     more = button(
-        "More", "toggle", "The whole description, and how the file was read", "editing", class_="link"
+        "More" if summary else "About this model",
+        "toggle",
+        "The whole description, and how the file was read",
+        "editing",
+        class_="link",
     )
     notes = [tag("li", for_the_page(note)) for note in network.notes]
     species, reactions = len(network.species), len(network.reactions)
@@ -57,8 +62,11 @@ def _line(reaction: Reaction) -> str:
 
 
 def _summary(description: str) -> str:
-    """Whole sentences or nothing: all of a short description, or else its first sentence if that is short."""
+    """Whole sentences or nothing: all of a short description, or else its first sentence that tells something."""
     if len(description) <= _SUMMARY:
         return description
-    first = re.split(r"(?<=[a-z)]{2}[.!?])(?<!et al\.) (?=[A-Z])", description, maxsplit=1)[0]
-    return first if len(first) <= 1.3 * _SUMMARY and not _LEAD_IN.search(first) else ""
+    sentences = _SENTENCE_END.split(description)[:_MOST_SENTENCES]
+    telling = (
+        each for each in sentences if _FEWEST_LETTERS <= len(each) <= _SUMMARY and not _CITING.search(each)
+    )
+    return next(telling, "")

@@ -72,7 +72,7 @@ class ModelControls:
             )
             self.slots |= {
                 "network": self._network.html,
-                **about_slots(self._written, bool(experiment.model)),
+                **about_slots(self._written, bool(experiment.model), state.display.file),
             }
         self._network.value = OWN_MODEL if experiment.model else experiment.network
         if self._opener.units is not self._units_shown:

@@ -13,6 +13,8 @@ from tauleap_dashboard.page.markup import Html, tag
 from tauleap_dashboard.state import State
 from tauleap_dashboard.words import read_number, rounded
 
+_LONGEST_BESIDE = 20  # characters of a label that leave room for a box and a slider
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -131,8 +133,9 @@ class Dial:
 
     @property
     def html(self) -> Html:
-        """On one line."""
-        return tag("div", self.box.html, self.slider.html, class_="dial")
+        """On one line, or under a long label."""
+        is_long = len(self.box.label) > _LONGEST_BESIDE
+        return tag("div", self.box.html, self.slider.html, class_="dial long" if is_long else "dial")
 
     def show(self, number: Any, text: str) -> None:
         self.box.value = text

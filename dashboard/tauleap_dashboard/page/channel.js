@@ -86,7 +86,7 @@ function takeFiles(wire) {
     if (!file) return
     if (file.size > MAX_FILE_BYTES) return ask(wire, "refuse_file", file.name)
     const reader = new FileReader()
-    reader.onload = () => ask(wire, "open_file", reader.result.split(",")[1] ?? "")
+    reader.onload = () => ask(wire, "open_file", `${reader.result.split(",")[1] ?? ""} ${file.name}`)
     reader.readAsDataURL(file)
   }
   const chooser = document.getElementById("file")

@@ -141,7 +141,8 @@ class Exporter:
             written = export.write(request, result if export.needs_result else original)
             content = written.encode(errors="replace") if isinstance(written, str) else written
             suffix = "" if "." in export.file_name else "".join(format_of(content).suffixes[:1])
-            yield f"tauleap-{export.file_name}{suffix}", content
+            own_name = "" if "." in export.file_name else request.display.file
+            yield own_name or f"tauleap-{export.file_name}{suffix}", content
 
         self._queue.start(write)
 

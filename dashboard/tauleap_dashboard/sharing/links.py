@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl, urlencode
 import numpy as np
 
 from tauleap import ModelError
+from tauleap.exceptions import excerpt
 from tauleap.experiment import Experiment, check_setting
 from tauleap.formats import decode
 from tauleap.model import MOST_PLAIN_BYTES
@@ -25,6 +26,7 @@ from tauleap_dashboard.words import read_number, read_positive, typed
 VALUE_PREFIX = "set."  # set.c1=0.5 changes a parameter or an initial count
 NUMBERS = ("t_end", "steps", "epsilon", "paths", "seed")
 UNITS = ("as_counts", "volume", "system_size")
+_LONGEST_NAME = 255
 _LONGEST_ORIGINAL = 500_000  # characters, packed: Chromium drops an address of over two million
 
 
@@ -187,6 +189,7 @@ _DISPLAY: dict[str, Callable[[str], Any]] = {
     "compare": _one_of(COMPARISONS),
     "tolerance": read_positive,
     "lesson": str,
+    "file": lambda name: excerpt(name, _LONGEST_NAME),
     "step": lambda text: max(1, int(read_positive(text))),
     "species": lambda text: tuple(filter(None, map(str.strip, text.split(",")))),
     **dict.fromkeys((*SWITCHES, "constant_density", "revealed"), _switch),

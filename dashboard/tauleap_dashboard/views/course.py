@@ -11,6 +11,8 @@ from bokeh.models import Range1d
 
 import tauleap
 from tauleap import TimeCourseResult
+from tauleap.error import known_mean_field
+from tauleap.kernels import LANES
 from tauleap_dashboard.page.figures import extent
 from tauleap_dashboard.page.markup import Html, join, key, placeholder, tile, verdict, with_interval
 from tauleap_dashboard.serving.jobs import JobContext
@@ -27,15 +29,18 @@ from tauleap_dashboard.views.curves import (
     log_range,
 )
 from tauleap_dashboard.views.live_columns import columns_shown
+from tauleap_dashboard.views.live_run import event_work
 from tauleap_dashboard.views.live_text import mean_of
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.views.routes import how_found
+from tauleap_dashboard.wording import causes
 from tauleap_dashboard.words import rounded, short
 
 TIMES = 100  # enough for the few periods that `suggest` shows of an oscillator
 _DECADES = 4  # of a logarithmic time axis
 _ROUGH, _ROUGH_SECONDS = 0.1, 2.0  # the relative tolerance of a first look, and its time
-_FINE, _FINE_SECONDS = 0.01, 10.0  # of the largest mean: about two pixels
+_FINE, _FINE_SECONDS = 0.01, 8.0  # of the largest mean: about two pixels
+_CHEAP_PATH = 1e7  # work, in about nanoseconds, at which hundreds fit in that time
 _PARTS = ("observable", "species")  # a card each
 
 
@@ -57,6 +62,22 @@ def _times(request: Request) -> np.ndarray:
 def _asked(request: Request) -> tuple[list[str], list[str]]:
     columns = columns_shown(request.setup, request.display.species)
     return [request.setup.experiment.observable], [column.name for column in columns]
+
+
+def _exact_paths_are_cheap(setup: Setup) -> bool:
+    events = known_mean_field(setup.network, setup.experiment.t_end).firings.sum()
+    return bool(events * event_work(setup.network, LANES) < _CHEAP_PATH)
+
+
+def _largest(course: TimeCourseResult) -> float:
+    return float(np.nan_to_num(np.abs(course.mean.values), posinf=0).max())
+
+
+def _accuracy(course: TimeCourseResult) -> float:
+    """The widest interval, as a share of the largest mean."""
+    return float(
+        np.nan_to_num(course.half_width.values, nan=np.inf, posinf=np.inf).max() / (_largest(course) or 1)
+    )
 
 
 class CourseView(View):
@@ -83,8 +104,12 @@ class CourseView(View):
             found.append(course(names, _ROUGH_SECONDS, rtol=_ROUGH))
             yield Courses(setup, titles, tuple(found))
         for part, names in enumerate(asked):
-            largest = np.nan_to_num(np.abs(found[part].mean.values), posinf=0).max()
-            found[part] = course(names, _FINE_SECONDS, atol=rounded(_FINE * largest, 1) or _FINE, sd=True)
+            rough = found[part]
+            # Where the noise is strong, a few seconds are better spent on exact paths than on choosing a route.
+            method = "ssa" if not rough.converged.all() and _exact_paths_are_cheap(setup) else "auto"
+            atol = rounded(_FINE * _largest(rough), 2) or _FINE
+            fine = course(names, _FINE_SECONDS, atol=atol, sd=True, method=method)
+            found[part] = fine if _accuracy(fine) <= max(_accuracy(rough), 2 * _FINE) else rough
             yield Courses(setup, titles, tuple(found), part == len(asked) - 1)
 
     @staticmethod
@@ -180,18 +205,14 @@ def _headline(courses: Courses) -> Html:
             tile("Spread at T", short(own.sd.values[0, -1]), "one standard deviation", "between paths.")
         )
     routes = how_found(method for course in courses.found for method in course.method.values.ravel())
-    notes = list(dict.fromkeys(note for course in courses.found for note in course.warnings))
-    missed = sum(int((~course.converged.values).sum()) for course in courses.found)
+    notes = causes(own.warnings or courses.found[-1].warnings)
+    accuracy = max(map(_accuracy, courses.found))
     if not courses.is_final:
         outcome = verdict("plain", "Closing in", routes, curable=False)
-    elif missed:
-        points = sum(course.converged.size for course in courses.found)
-        title = f"{missed:,} of {points:,} points are not within {_FINE:.0%}"
-        outcome = verdict(
-            "warn", title, "The darker band shows how well each is known.", routes, *notes, curable=False
-        )
+    elif accuracy <= 2 * _FINE:
+        title = f"Within {max(accuracy, _FINE):.0%} of the largest mean"
+        outcome = verdict("good", title, routes, *notes, curable=False)
     else:
-        outcome = verdict(
-            "good", f"Within about {_FINE:.0%} of the largest mean", routes, *notes, curable=False
-        )
+        title = f"Only within {accuracy:.0%} of the largest mean" if accuracy < 1 else "Not well known"
+        outcome = verdict("warn", title, routes, *notes, curable=False)
     return join([*tiles, outcome])

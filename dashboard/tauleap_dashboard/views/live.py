@@ -46,7 +46,6 @@ _STROKES: dict[str, dict[str, Any]] = {
 def _paths_figure(look: Look, times: Range1d) -> Any:
     plot = look.time_figure(times, "molecules", **(log_range("count range") if look.log_counts else {}))
     plot.yaxis.name = "count axis"
-    # A variable, such as a volume, may be far smaller than the counts, so it has an axis of its own.
     plot.extra_y_ranges, plot.extra_y_scales = {VARIABLES: DataRange1d()}, {VARIABLES: LinearScale()}
     axis = LinearAxis(y_range_name=VARIABLES, axis_label="variables", visible=False, name="variable axis")
     plot.add_layout(axis, "right")
@@ -183,14 +182,16 @@ class LiveView(View):
             self._lines[source] = [
                 (f"{column.title}, {method}", self.look.colour(column.colour), of_one_path[place])
                 for place, column in enumerate(columns)
-                if column.is_variable == of_variables
+                if column.is_on_the_right == of_variables
                 for of_one_path in curves
             ]
             self.drawn[source] = lines_data(self._lines[source])
 
     def _send_paths(self) -> None:
-        self.drawn["variable axis"] = {"visible": any(column.is_variable for column in self._columns)}
-        self.drawn["count axis"] = {"visible": not all(column.is_variable for column in self._columns)}
+        self.drawn["variable axis"] = {"visible": any(column.is_on_the_right for column in self._columns)}
+        species = self._run.setup.network.initial if self._run else {}
+        has_species = any(column.name in species for column in self._columns)
+        self.drawn["count axis"] = {"axis_label": "molecules" if has_species else "value"}
         if self.look.log_counts:
             sources = [f"{method} paths" for method in _STROKES]
             axis = self.drawn["count range"] = decades([c for s in sources for *_, c in self._lines[s]], 16)
@@ -199,7 +200,7 @@ class LiveView(View):
             }
 
     def _mark_halvings(self, leaps: Sequence[Trace]) -> None:
-        species = [column.position for column in self._columns if not column.is_variable]
+        species = [column.position for column in self._columns if not column.is_on_the_right]
         marks = [(t.times[t.halved], t.counts[t.halved, i]) for t in leaps for i in species]
         times, counts = (np.concatenate(part) for part in zip(*marks or [(np.empty(0),) * 2], strict=True))
         stride = len(times) // MOST_MARKS + 1
@@ -209,7 +210,7 @@ class LiveView(View):
     def _draw_path_key(self, run: LiveRun | FirstPaths) -> None:
         soft = self.look.soft
         keys = [
-            key(f"{c.title} (right axis)" if c.is_variable else c.title, self.look.colour(c.colour))
+            key(f"{c.title} (right axis)" if c.is_on_the_right else c.title, self.look.colour(c.colour))
             for c in self._columns
         ]
         keys += [

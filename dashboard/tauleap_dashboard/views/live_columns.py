@@ -24,7 +24,7 @@ class PathColumn(NamedTuple):
     title: str
     position: int  # among a trace's columns
     colour: int  # its place in the palette
-    is_variable: bool
+    is_on_the_right: bool  # a variable may be far smaller than the counts, so beside them it has its own axis
 
 
 def with_variables(traces: list[Trace], setup: Setup, **method: Any) -> list[Trace]:
@@ -60,7 +60,14 @@ def columns_shown(setup: Setup, picked: Sequence[str] = ()) -> Sequence[PathColu
     if not kept:
         telling = [at for at, name in enumerate(names) if name in named or not says_nothing(name)]
         kept = sorted(sorted(telling or range(len(names)), key=rank)[:MOST_COLUMNS])
+    has_species = min(kept, default=0) < species
     return [
-        PathColumn(names[position], title_of(network, names[position]), position, place, position >= species)
+        PathColumn(
+            names[position],
+            title_of(network, names[position]),
+            position,
+            place,
+            has_species and position >= species,
+        )
         for place, position in enumerate(kept)
     ]

@@ -123,7 +123,7 @@ def _with_variables(leaps: list[Trace], setup: Setup, context: JobContext) -> li
     return with_variables(leaps, setup, **experiment.leap(), method=experiment.method, progress=context.check)
 
 
-def _event_work(network: Network, paths: int) -> float:
+def event_work(network: Network, paths: int) -> float:
     try:
         return select_stepper("ssa", network, paths).predicted_work(network, paths)
     except (BudgetExceeded, ModelError):
@@ -133,9 +133,7 @@ def _event_work(network: Network, paths: int) -> float:
 def _saving_by_exact_paths(setup: Setup, stepping: Stepping, error: WeakErrorResult) -> float:
     """By the library's count of work, in which a step pays for every reaction and an event for few."""
     step = LEAPS[error.method].of(setup.problem, stepping).step_work
-    return (
-        error.work.current * step / (max(error.work.exact, 1.0) * _event_work(setup.problem.network, LANES))
-    )
+    return error.work.current * step / (max(error.work.exact, 1.0) * event_work(setup.problem.network, LANES))
 
 
 def most_steps(network: Network) -> int:
@@ -164,7 +162,7 @@ def _exacts(request: Request, error: WeakErrorResult, work: float, context: JobC
     (network, _, t_end), seed = request.arguments, request.setup.experiment.seed
 
     def sample() -> list[Trace] | None:
-        events = work / (TRACES * _event_work(network, TRACES))
+        events = work / (TRACES * event_work(network, TRACES))
         if not error.work.exact < events:
             return None
         # The leap's count of events is only a forecast.

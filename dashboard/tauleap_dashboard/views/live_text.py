@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from tauleap.error import AUDIT_PENDING
-from tauleap.results import resolution_notes
+from tauleap.results import WeakErrorResult, resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Rows
@@ -39,7 +39,9 @@ def headline(run: LiveRun) -> Html:
             tile(
                 "Leap error, estimated" if error.dual else "Leap error, by half steps",
                 with_interval(estimate.mean, estimate.half_width),
-                _direction(estimate.mean, estimate.half_width),
+                _direction(estimate.mean, estimate.half_width)
+                if _is_believed(error)
+                else "not to be trusted",
                 "the exact mean minus the leap's. More paths do not shrink it; smaller steps do.",
             )
         )
@@ -58,6 +60,10 @@ def headline(run: LiveRun) -> Html:
 def mean_of(setup: Setup) -> str:
     until = "up to" if setup.problem.unmonitored else "at"
     return f"Mean of {setup.experiment.observable} {until} T = {short(setup.experiment.t_end, 6)}"
+
+
+def _is_believed(error: WeakErrorResult) -> bool:
+    return error.reliable or error.warnings[:1] == [AUDIT_PENDING]
 
 
 def _direction(mean: float, half_width: float) -> str:

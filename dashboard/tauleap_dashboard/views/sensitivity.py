@@ -29,11 +29,13 @@ from tauleap_dashboard.views.base import Request, Rows, View
 from tauleap_dashboard.views.live_text import mean_of
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.views.routes import how_found
+from tauleap_dashboard.wording import causes
 from tauleap_dashboard.words import short
 
 ACCURACY = 0.05  # relative: enough to rank by
 MOST_ROWS = 60  # the exported table has all
 _SECONDS = (3.0, 20.0)  # for a first look, and for a second if that falls short
+_NOISY = "A pale bar cannot be told from 0. More molecules or a shorter time make the ranking clearer."
 _RAISES, _LOWERS = 0, 1  # places in the palette
 
 
@@ -140,7 +142,12 @@ class SensitivityView(View):
         if not np.isfinite(effect):
             return Html()
         width = width if np.isfinite(width) else 2.0
-        bar = stretch(0, effect, self.look.colour(_RAISES if effect > 0 else _LOWERS), "effect")
+        bar = stretch(
+            0,
+            effect,
+            self.look.colour(_RAISES if effect > 0 else _LOWERS),
+            "" if abs(effect) > width else "pale",
+        )
         return tag(
             "div", bar, stretch(effect - width, effect + width, self.look.ink, "whisker"), class_="gauge"
         )
@@ -166,9 +173,13 @@ def _headline(ranking: Ranking) -> Html:
         outcome = verdict("plain", "Closing in", routes, curable=False)
     elif missed := int((~slopes.converged).sum()):
         title = f"{missed:,} of {slopes.converged.size:,} derivatives are not within {ACCURACY:.0%}"
-        outcome = verdict("warn", title, routes, *slopes.warnings, curable=False)
+        outcome = verdict("warn", title, _NOISY, routes, *causes(slopes.warnings))
     else:
         outcome = verdict(
-            "good", f"Every derivative is within {ACCURACY:.0%}", routes, *slopes.warnings, curable=False
+            "good",
+            f"Every derivative is within {ACCURACY:.0%}",
+            routes,
+            *causes(slopes.warnings),
+            curable=False,
         )
     return join([tile(mean_of(ranking.setup), mean, "± bias and sampling error", "at 95%."), outcome])
