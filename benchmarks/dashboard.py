@@ -1,6 +1,6 @@
 """How long the dashboard keeps one visitor waiting, timed inside Chromium.
 
-With --pictures it takes the README's screenshot and animation instead.
+With --pictures it takes the manual's screenshots and animation instead.
 """
 
 from __future__ import annotations
@@ -13,8 +13,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "dashboard"))
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browsing import PANEL_SERVE, ROOT, Tab, chromium, serving
 
+from formats.judging import unpacked
+
+PUBLISHED = "BIOMD0000000010.xml"
 MOVES = 15
 # From the input event to the end of the first frame painted after the last of the three figures has new data.
 STOPWATCH = """() => { window.waited = new Promise(resolve => {
@@ -93,6 +97,14 @@ def take_pictures(tab: Tab) -> None:
     first.save(ROOT / "assets" / "dashboard.gif", save_all=True, append_images=rest, duration=330, loop=0)
 
 
+def take_picture_of_a_published_model(tab: Tab) -> None:
+    with tab.running():
+        tab.drop(unpacked("biomodels/models.tar.xz")[PUBLISHED], PUBLISHED)
+    tab.editor.blur()
+    tab.page.wait_for_timeout(1000)
+    tab.page.screenshot(path=ROOT / "docs" / "published.png")
+
+
 def main(pictures: bool = False) -> None:
     with serving(PANEL_SERVE) as server, chromium() as browser:
         start = time.perf_counter()
@@ -100,6 +112,7 @@ def main(pictures: bool = False) -> None:
         opening = 1000 * (time.perf_counter() - start)
         if pictures:
             take_pictures(tab)
+            take_picture_of_a_published_model(Tab(browser, server.url))
             return
         waits = {"Opening the page, to the end of its run": [opening], **measure(tab)}
     print("| The dashboard on `dimer`, in Chromium | median | slowest | trials |\n|---|---|---|---|")

@@ -51,7 +51,7 @@ def error_found(case: KnownCase) -> list[object]:
     found = tauleap.weak_error(case.network, case.observable, case.t_end, seed=1, workers=1, **leap)
     estimates = [vars(each) for each in (found.value, found.dual, found.half_step, found.work) if each]
     density = None if found.density is None else found.density.values
-    return [estimates, found.warnings, density, found.proposed_mesh]
+    return [estimates, found.warnings, density]  # the proposed mesh is smoothed, which the release's was not
 
 
 def estimated(case: KnownCase) -> list[object]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from tauleap_dashboard.outline import Outline, outline_of
+from tauleap_dashboard.outline import NetworkOutline, outline_of
 from tauleap_dashboard.page.markup import Html, join, placeholder, verdict
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
 from tauleap_dashboard.serving.memory import Memory
@@ -48,7 +48,7 @@ class ViewController:
         self.runs = 0  # how many were started
         self.result: Any = None  # the one on show
         self._result_job: Any = None
-        self._outline: Outline | None = None
+        self._outline: NetworkOutline | None = None
 
     @property
     def request(self) -> Request:
@@ -64,7 +64,7 @@ class ViewController:
         return self.result is not None and not getattr(self.result, "is_preview", False)
 
     @property
-    def outline(self) -> Outline | None:
+    def outline(self) -> NetworkOutline | None:
         """The last one known for this model, so that nothing blinks during a drag."""
         self._outline = self._memory.peek(("outline", self.request.system)) or self._outline
         return self._outline

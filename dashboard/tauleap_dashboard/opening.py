@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
@@ -13,19 +12,19 @@ from param.parameterized import batch_call_watchers
 from tauleap import ModelError, Network
 from tauleap.exceptions import Explanation
 from tauleap.experiment import Experiment
-from tauleap.formats import decode, read_content, read_mesh
-from tauleap.model import parse_observable
+from tauleap.formats import decode, read_mesh
 from tauleap_dashboard.presets import (
     FAST_START,
     OPENING,
+    carried_over,
     gallery_name,
     gallery_setup,
+    given_setup,
     read_network,
-    source_of,
-    stable_steps,
 )
 from tauleap_dashboard.readable import is_readable
 from tauleap_dashboard.serving.jobs import Job, JobContext, JobStatus, MakeQueue
+from tauleap_dashboard.sharing.files import archive_link, experiment_link
 from tauleap_dashboard.sharing.links import Link, read_fields
 from tauleap_dashboard.state import Display, Setup, State
 from tauleap_dashboard.story import size_of_a_unit, story_of, units_for
@@ -34,13 +33,8 @@ from tauleap_dashboard.wording import AUTOMATIC_SIZE, for_the_page
 Adoption = Callable[[], object]  # puts what was read into the state, on the event loop
 # Every model has an arrow, a tag, an equals sign or a block. A table of times has none, outside its comments.
 _MODEL_SIGNS = re.compile(r"^[^#\n]*[=<>→⇌]|^[ \t]*end[ \t]+(species|reactions?)\b", re.MULTILINE)
-_OF_ONE_MODEL = (
-    "log_time",
-    "tolerance",
-    "log_counts",
-    "species",
-    "file",
-)  # the fields of Display that go with it
+# The fields of Display that another model does not inherit.
+_OF_ONE_MODEL = ("log_time", "tolerance", "log_counts", "species", "file")
 
 
 class Opener:
@@ -75,9 +69,9 @@ class Opener:
             try:
                 text = decode(data)
             except ModelError:  # an archive, or else `read_content` refuses it too
-                return self._open_model(_unpacked(data, kept), context)
+                return self._open_model(archive_link(data, kept), context)
             if text.lstrip().startswith("{"):
-                return self._resolve(_saved(Experiment.from_json(text), kept))
+                return self._resolve(experiment_link(Experiment.from_json(text), kept))
             if re.search(r"\d", text) and not _MODEL_SIGNS.search(text):
                 mesh = read_mesh(text).tolist()
                 return lambda: self._state.change(mesh=mesh)
@@ -86,7 +80,7 @@ class Opener:
         self._read(read)
 
     def edit(self, text: str, units: Mapping[str, Any], typed: bool = True) -> None:
-        refused, before = self._refused, self._state.setup.written
+        refused, before, self.units = self._refused, self._state.setup.written, units
         kept = Link({}, self._kept_display(), self._state.pinned, source="file")
 
         def read(context: JobContext) -> Adoption:
@@ -141,10 +135,10 @@ class Opener:
         text, units = link.settings["model"], link.settings.get("units", {})
         try:
             if link.source != "file" or "steps" in link.settings or (not units and gallery_name(text)):
-                return self._apply(link, _given_setup(text, units, link.settings), typed)
+                return self._apply(link, given_setup(text, units, link.settings), typed)
             units = link.settings["units"] if "units" in link.settings else units_for(text)
             written = read_network(text, units)
-            story = story_of(written, units, _question(written, link.settings), context)
+            story = story_of(written, units, link.settings, context)
         except ModelError as fault:
             return self._refusal(text, units, fault, typed, link)
         link.display, link.assumed = {**story.display, **link.display}, story.assumed
@@ -179,7 +173,7 @@ class Opener:
         try:
             setup = gallery_setup(OPENING if text else name or OPENING)
             if text or units:
-                setup = _given_setup(text or setup.written.text, units, link.settings)
+                setup = given_setup(text or setup.written.text, units, link.settings)
         except ModelError as fault:
             if text:  # its other settings wait for it
                 link.draft, link.refusal = link.draft or text, Explanation(fault)
@@ -233,7 +227,7 @@ class Opener:
         before = self._state.setup
         was, now = ({**network.parameters, **network.initial} for network in (before.written, written))
         kept = {name: value for name, value in before.experiment.values.items() if was[name] == now.get(name)}
-        setup = _carried_over(before, written, units, kept)
+        setup = carried_over(before, written, units, kept)
         self._state.param.update(setup=setup, draft="", assumed="", problems={})
 
     def _adopt_size(self, written: Network, units: Mapping[str, Any]) -> None:
@@ -244,7 +238,7 @@ class Opener:
             for name, value in before.experiment.values.items()
         }
         self.units = self.units if self._state.draft else units
-        self._state.param.update(setup=_carried_over(before, written, units, values), assumed="")
+        self._state.param.update(setup=carried_over(before, written, units, values), assumed="")
 
     def _refusal(
         self, text: str, units: Mapping[str, Any], fault: ModelError, typed: bool, link: Link | None = None
@@ -267,59 +261,3 @@ class Opener:
 
 def _names(network: Network) -> set[str]:
     return {*network.species, *network.reported}
-
-
-def _unpacked(archive: bytes, kept: Link) -> Link:
-    """An archive as settings: the text of its model, and the question that it asks of it."""
-    draft = read_content(archive)
-    asked = {"observable": draft.observable, "t_end": draft.t_end}
-    return replace(
-        kept,
-        settings={"model": draft.text, **{name: value for name, value in asked.items() if value}},
-        display={**kept.display, **({"species": tuple(draft.plotted)} if draft.plotted else {})},
-        remarks=[*draft.cautions, *draft.notes],
-        original=archive,
-    )
-
-
-def _saved(experiment: Experiment, kept: Link) -> Link:
-    shown = read_fields(experiment.display.items())
-    settings = {name: value for name, value in asdict(experiment).items() if name != "display"}
-    display = {**kept.display, "file": "", **shown.display}
-    return replace(kept, settings=settings, display=display, problems=shown.problems, original=shown.original)
-
-
-def _question(written: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The final time and the observable that these settings give, as far as the model takes them."""
-    asked = {name: settings[name] for name in ("t_end", "observable") if name in settings}
-    try:
-        parse_observable(written, asked.get("observable", written.observable))
-    except ModelError:
-        del asked["observable"]
-    return asked
-
-
-def _given_setup(text: str, units: Mapping[str, Any], settings: Mapping[str, Any]) -> Setup:
-    """For a link or an experiment. What it leaves out is the model's own default, so it always opens alike."""
-    if not units and (name := gallery_name(text)):
-        return gallery_setup(name)
-    written = read_network(text, units)
-    steps = settings.get("steps") or stable_steps(written, written.t_end)
-    experiment = Experiment(written.observable, written.t_end, steps=steps, **source_of(written, units))
-    return Setup(experiment, written, written)
-
-
-def _carried_over(
-    before: Setup, written: Network, units: Mapping[str, Any], values: Mapping[str, float]
-) -> Setup:
-    """The settings for a changed model, as far as they still make sense."""
-    source = source_of(written, units)
-    setup = Setup(
-        replace(before.experiment, **source, values={}, observable=written.observable), written, written
-    )
-    with contextlib.suppress(ModelError):
-        setup = setup.changed(observable=before.experiment.observable)
-    for name, value in values.items():
-        with contextlib.suppress(ModelError):
-            setup = setup.with_value(name, value)
-    return setup

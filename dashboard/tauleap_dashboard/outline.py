@@ -12,13 +12,13 @@ from tauleap.simulation import LEAPS
 
 
 @dataclass(frozen=True)
-class Outline:
+class NetworkOutline:
     limits: Mapping[str, float]  # by method, the longest step that is stable; NaN if that is not known
     ranges: Mapping[str, tuple[float, float]]  # by species, its least and most amount, in the file's unit
     largest: float  # amount of any species that reactions change
 
 
-def outline_of(network: Network, t_end: float) -> Outline:
+def outline_of(network: Network, t_end: float) -> NetworkOutline:
     """By the rate equations. Amounts in place of counts let it serve while the system size is dragged."""
 
     def limit(explicit: bool) -> float:
@@ -32,4 +32,6 @@ def outline_of(network: Network, t_end: float) -> Outline:
     ranges = dict(zip(network.species, ends, strict=False))
     changed = {name for reaction in network.reactions for name in reaction.change}
     largest = max((ranges[name][1] for name in changed), default=0.0)
-    return Outline({method: limit(leap.is_explicit) for method, leap in LEAPS.items()}, ranges, largest)
+    return NetworkOutline(
+        {method: limit(leap.is_explicit) for method, leap in LEAPS.items()}, ranges, largest
+    )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import tauleap
@@ -80,3 +82,29 @@ def stable_steps(network: Network, t_end: float) -> int:
     except (ModelError, BudgetExceeded):
         return min(100, most)  # the run itself will say what is wrong
     return math.ceil(min(max(rounded(4 * t_end / limit, 1), 100), most))
+
+
+def given_setup(text: str, units: Mapping[str, Any], settings: Mapping[str, Any]) -> Setup:
+    """For a link or an experiment. What it leaves out is the model's own default, so it always opens alike."""
+    if not units and (name := gallery_name(text)):
+        return gallery_setup(name)
+    written = read_network(text, units)
+    steps = settings.get("steps") or stable_steps(written, written.t_end)
+    experiment = Experiment(written.observable, written.t_end, steps=steps, **source_of(written, units))
+    return Setup(experiment, written, written)
+
+
+def carried_over(
+    before: Setup, written: Network, units: Mapping[str, Any], values: Mapping[str, float]
+) -> Setup:
+    """The settings for a changed model, as far as they still make sense."""
+    source = source_of(written, units)
+    setup = Setup(
+        replace(before.experiment, **source, values={}, observable=written.observable), written, written
+    )
+    with contextlib.suppress(ModelError):
+        setup = setup.changed(observable=before.experiment.observable)
+    for name, value in values.items():
+        with contextlib.suppress(ModelError):
+            setup = setup.with_value(name, value)
+    return setup

@@ -18,6 +18,7 @@ from tauleap.execution import RunOptions
 from tauleap.experiment import Experiment
 from tauleap.formats import FORMATS, format_of, read_content
 from tauleap.kernels import LANES
+from tauleap.model import parse_observable
 from tauleap.simulation import LEAPS, Stepping, Trace, leap_traces
 from tauleap_dashboard.presets import MOST_OPENING_STEPS, read_network, source_of
 from tauleap_dashboard.serving.jobs import JobContext
@@ -52,7 +53,7 @@ class Story:
     assumed: str  # one line
 
 
-class _Trial(NamedTuple):
+class _Candidate(NamedTuple):
     experiment: Experiment
     step_work: float
     why: str  # it is not the usual choice
@@ -72,9 +73,10 @@ def units_for(text: str) -> Mapping[str, Any]:
 
 
 def story_of(
-    written: Network, units: Mapping[str, Any], asked: Mapping[str, Any], context: JobContext
+    written: Network, units: Mapping[str, Any], settings: Mapping[str, Any], context: JobContext
 ) -> Story:
-    """`asked` may hold the observable and the final time, which are then kept."""
+    """`settings` may hold the observable and the final time, which are then kept."""
+    asked = _question(written, settings)
     stated = {*written.stated, *asked}
     hint = tauleap.suggest(replace(written, **asked, stated=tuple(stated)) if asked else written)
     context.check()
@@ -108,7 +110,7 @@ def size_of_a_unit(network: Network) -> str:
 
 def _first_that_runs(
     network: Network, base: Experiment, shares: tuple[float, ...], context: JobContext
-) -> _Trial:
+) -> _Candidate:
     """If none does, the first: its run will say what is wrong."""
     failed = []
     for share in shares:
@@ -122,15 +124,15 @@ def _first_that_runs(
     return failed[0]
 
 
-def _candidates(network: Network, base: Experiment, context: JobContext) -> Iterator[_Trial]:
+def _candidates(network: Network, base: Experiment, context: JobContext) -> Iterator[_Candidate]:
     """The better of the two leaps first, each with as many steps as it needs or can afford."""
     problem = Setup(base, network, network).problem
 
-    def trial(method: str, wanted: float, why: str = "") -> _Trial:
+    def trial(method: str, wanted: float, why: str = "") -> _Candidate:
         work = LEAPS[method].of(problem, Stepping(steps=1)).step_work
         affordable = min(max(_PACK_WORK / (LANES * work), _FEWEST_STEPS), MOST_OPENING_STEPS)
         steps = min(math.ceil(rounded(min(wanted, affordable), 2)), most_steps(network))
-        return _Trial(replace(base, steps=steps, method=method), work, why)
+        return _Candidate(replace(base, steps=steps, method=method), work, why)
 
     explicit, stable = trial("leap", base.steps), 0.0
     if explicit.experiment.steps < base.steps:  # they may be wanted for accuracy, which can give way
@@ -147,7 +149,7 @@ def _candidates(network: Network, base: Experiment, context: JobContext) -> Iter
         yield explicit
 
 
-def _traces(network: Network, trial: _Trial, context: JobContext) -> list[Trace]:
+def _traces(network: Network, trial: _Candidate, context: JobContext) -> list[Trace]:
     experiment = trial.experiment
     most = _MOST_HALVED * experiment.steps + 10 * _FEWEST_STEPS
     seconds = context.on_the_clock(
@@ -186,3 +188,13 @@ def _needs_log_axis(network: Network, shown: list[str], traces: list[Trace]) -> 
     peaks = traces[0].counts[:, columns].max(axis=0)
     unseen = peaks < _UNSEEN * peaks.max()
     return bool(unseen[0] or unseen.mean() > 0.5)
+
+
+def _question(written: Network, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The final time and the observable that these settings give, as far as the model takes them."""
+    asked = {name: settings[name] for name in ("t_end", "observable") if name in settings}
+    try:
+        parse_observable(written, asked.get("observable", "0"))
+    except ModelError:
+        del asked["observable"]
+    return asked

@@ -33,9 +33,7 @@ class ModelControls:
         self._openings = -1  # of the text in the editor
         self._units_shown: Mapping[str, Any] | None = None
         self._transcribed: Network | None = None  # the network whose readable text was asked for
-        self._transcript: Readable | None = (
-            None  # while the editor shows that in place of the model's own text
-        )
+        self._transcript: Readable | None = None  # that text, until it is edited
         self._editor = form.add(
             "textarea",
             "Editor",

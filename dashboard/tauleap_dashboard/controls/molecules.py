@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from tauleap_dashboard.controls.widgets import Dial, Form, logarithmic
 from tauleap_dashboard.opening import Opener
-from tauleap_dashboard.outline import Outline
+from tauleap_dashboard.outline import NetworkOutline
 from tauleap_dashboard.words import read_positive, rounded, typed
 
 MOLECULES = logarithmic(10, 1e9)
@@ -25,7 +25,7 @@ class MoleculesControl:
         )
         self.slots = {"molecules": self._dial.html}
 
-    def show(self, outline: Outline | None) -> None:
+    def show(self, outline: NetworkOutline | None) -> None:
         if self._state.reading:
             return
         network = self._state.setup.network

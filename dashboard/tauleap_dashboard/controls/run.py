@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from tauleap.experiment import Experiment
 from tauleap_dashboard.controls.widgets import Dial, Form, Scale, row
-from tauleap_dashboard.outline import Outline
+from tauleap_dashboard.outline import NetworkOutline
 from tauleap_dashboard.page.markup import Html, button, join, tag
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.wording import METHOD_TITLES, RULE_TITLES
@@ -104,7 +104,7 @@ class RunControls:
         self._state.change(steps=max(1, round(min(steps, 1e18))))
 
 
-def ruler(outline: Outline | None, experiment: Experiment) -> Html:
+def ruler(outline: NetworkOutline | None, experiment: Experiment) -> Html:
     """The mark under the τ slider: hatched where a uniform step is unstable."""
     t_end = experiment.t_end
     if experiment.mesh:
@@ -129,7 +129,7 @@ def ruler(outline: Outline | None, experiment: Experiment) -> Html:
     )
 
 
-def examples(outline: Outline | None, setup: Setup) -> Html:
+def examples(outline: NetworkOutline | None, setup: Setup) -> Html:
     """Observables of the species in question, with thresholds that its paths come to."""
     network = setup.network
     named = [name for name in re.findall(r"\w+", setup.experiment.observable) if name in network.initial]
