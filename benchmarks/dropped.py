@@ -31,7 +31,7 @@ FOR_PYTHON = re.compile(
 _AFTER = """after => { const page = document.getElementById("page"), {run, phase, reading, figures} = page.dataset
     const text = name => page.querySelector(`[data-slot=${name}]`).innerText
     return reading === "false" && figures === "drawn"
-        && (text("problems") || (run > after && (phase !== "running" || (%s)))) }"""
+        && (text("problems") || (run > after && (phase !== "running" || (%s)))) && text("headline") }"""
 PATHS_DRAWN = _AFTER % 'text("key0")'
 VERDICT_GIVEN = _AFTER % 'page.querySelector(".verdict:is(.good, .warn)")'
 
@@ -47,6 +47,8 @@ class Seen(NamedTuple):
 
 
 def _moves(tab: Tab) -> bool:
+    if tab.slot("text0").inner_text():  # which covers the plot
+        return False
     is_log = tab.flag("log_counts") == "true"
     for source, scale in (("leap paths", np.log10 if is_log else np.asarray), ("leap variables", np.asarray)):
         lines = [scale(np.array(line, float)) for line in tab.data(source)["ys"]]
@@ -75,12 +77,12 @@ def look_at(tab: Tab, name: str, content: bytes, shots: Path | None = None) -> S
     tab.page.set_input_files("#file", {"name": name, "mimeType": "text/xml", "buffer": content})
     for condition in (PATHS_DRAWN, VERDICT_GIVEN):
         try:
-            tab.page.wait_for_function(condition, arg=before, timeout=PATIENCE_MS)
+            headline = tab.page.wait_for_function(condition, arg=before, timeout=PATIENCE_MS).json_value()
         except OutOfPatience:
-            faults.append("no answer")
+            headline, faults = "", ["no answer"]
         waits.append(time.perf_counter() - start)
     opened = int(tab.flag("run")) > before
-    headline = tab.slot("headline").inner_text() if opened else ""
+    headline = headline if opened else ""
     verdict = "trusted" if "passes its" in headline else "not trusted" if "Do not trust" in headline else ""
     words = " ".join([headline, *(tab.slot(name).inner_text() for name in ("problems", "assumed"))])
     faults += [*tab.errors, *_blank_panels(tab), *(found[0] for found in FOR_PYTHON.finditer(words))]

@@ -108,6 +108,13 @@ def test_an_experiment_cannot_name_a_local_file(tmp_path):
         Experiment("X", 1.0, network=str(path)).run()
 
 
+def test_an_observable_of_the_whole_path_and_a_display_are_saved_and_change_no_number():
+    plain = Experiment("ever(I > 50)", 10.0, network="sir", paths=32)
+    shown = Experiment.from_json(replace(plain, display={"view": "course"}).to_json())
+    assert shown.display == {"view": "course"} and "display" not in plain.to_json()
+    assert shown.run().half_step == plain.run().half_step is not None
+
+
 def test_only_an_implicit_experiment_names_its_method():
     assert "method" not in json.loads(OWN.to_json())  # so earlier releases open it too
     saved = Experiment.from_json(changed(method="implicit"))

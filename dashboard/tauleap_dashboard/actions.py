@@ -59,7 +59,7 @@ class Actions:
             ),
             "open_link": lambda query: self.open_link(read_query(query)),
             "open_file": self._open_file,
-            "units": lambda query: opener.use_units(read_query(query).settings["units"]),
+            "units": self._units,
             "suggest": lambda _: opener.suggest(),
             "refuse_file": self._refuse_file,
             "dismiss": lambda name: state.complain(name, ""),
@@ -86,6 +86,12 @@ class Actions:
     def _open_file(self, sent: str) -> None:
         content, _, name = sent.partition(" ")
         self._opener.open_file(base64.b64decode(content), name)
+
+    def _units(self, query: str) -> None:
+        units = read_query(query).settings["units"]
+        if units == self._opener.units:
+            raise ModelError("The model is already read in that way.", "Try another number under Molecules.")
+        self._opener.use_units(units)
 
     def _apply(self, query: str) -> None:
         """Some fields of a link. The other settings stay."""

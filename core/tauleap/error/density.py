@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class ErrorDensity:
             smooth, by_reaction=smooth.by_reaction * (self.optimal_steps / (smooth.optimal_steps or 1))
         )
 
-    @property
+    @cached_property
     def root(self) -> Floats:
         """√ρ_n"""
         return np.sqrt(self.by_reaction.sum(axis=1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -36,11 +37,16 @@ class Trace:
         times, first = np.unique(self.times, return_index=True)
         taken = self.steps[first]
         kept, widest = [0], max(_FEWEST_AVERAGED, taken[-1] / _FEWEST_MEANS)
-        while taken[-1] - (so_far := taken[kept[-1]]) >= 2 * (
-            width := min(max(_FEWEST_AVERAGED, so_far / 4), widest)
-        ):
-            kept.append(int(np.searchsorted(taken, so_far + width)))
-        kept = [*(k for k in kept if taken[k] < taken[-1]), len(times) - 1]
+        counts = taken.tolist()
+        while True:
+            so_far = counts[kept[-1]]
+            width = min(
+                max(_FEWEST_AVERAGED, so_far / 4), widest
+            )  # narrower at first, for a logarithmic axis
+            if counts[-1] - so_far < 2 * width:
+                break
+            kept.append(bisect_left(counts, so_far + width))
+        kept = [*(k for k in kept if counts[k] < counts[-1]), len(times) - 1]
         return times[kept], np.diff(times[kept]) / np.diff(taken[kept])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -139,6 +140,11 @@ def examples(outline: NetworkOutline | None, setup: Setup) -> Html:
     start, (low, high) = network.initial[name], (network.unit_size * end for end in outline.ranges[name])
     sign, farthest = (">=", high) if high - start > start - low else ("<=", low)
     near, halfway = (typed(round(rounded(count, 2))) for count in (farthest, (start + farthest) / 2))
+    return _offers(name, sign, near, halfway)
+
+
+@functools.lru_cache(maxsize=64)
+def _offers(name: str, sign: str, near: str, halfway: str) -> Html:
     offers = {
         "at T": (name, "The count at the final time"),
         "ever(…)": (f"ever({name} {sign} {near})", "The chance that a path gets there"),

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from tauleap.exceptions import excerpt
 from tauleap_dashboard.wording import Cure, cures, for_the_page
 from tauleap_dashboard.words import interval, typed
+
+# Most of a page is the same after a drag. `typed` keeps text apart from Html that equals it.
+_remembered = functools.lru_cache(maxsize=512, typed=True)
 
 
 class Html(str):
@@ -17,15 +21,22 @@ class Html(str):
 def tag(name: str, *children: str, **attributes: str | bool) -> Html:
     """An element. `class_` and `data_action` stand for class and data-action."""
     written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{"" if value is True else escape(str(value))}"'
-        for key, value in attributes.items()
-        if value
+        [
+            f' {_attribute(key)}="{"" if value is True else escape(value)}"'
+            for key, value in attributes.items()
+            if value
+        ]
     )
-    return Html(f"<{name}{written}>" + ("" if name == "input" else f"{join(children)}</{name}>"))
+    return Html(f"<{name}{written}>" if name == "input" else f"<{name}{written}>{join(children)}</{name}>")
+
+
+@functools.cache
+def _attribute(keyword: str) -> str:
+    return keyword.rstrip("_").replace("_", "-")
 
 
 def join(children: Iterable[str]) -> Html:
-    return Html("".join(child if isinstance(child, Html) else escape(child) for child in children))
+    return Html("".join([child if isinstance(child, Html) else escape(child) for child in children]))
 
 
 def breakable(name: str) -> Html:
@@ -33,6 +44,7 @@ def breakable(name: str) -> Html:
     return Html(escape(name).replace("_", "_<wbr>"))
 
 
+@_remembered
 def button(label: str, action: str, explanation: str, value: str = "", **attributes: str | bool) -> Html:
     return tag("button", label, data_action=action, data_value=value, title=explanation, **attributes)
 
@@ -87,6 +99,7 @@ def notice(text: str) -> Html:
     return join([tag("span", text), *buttons] if text else [])
 
 
+@_remembered
 def key(label: str, colour: str, style: str = "", most: int = 200) -> Html:
     """One entry of a legend. `style` is "broad", "dashed", "dotted" or "cross". A label is cut at `most` characters."""
     mark = tag("i", "✕" if style == "cross" else "", class_=style, style=f"color:{colour}")

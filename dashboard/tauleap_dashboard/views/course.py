@@ -12,6 +12,8 @@ from bokeh.models import Range1d
 import tauleap
 from tauleap import TimeCourseResult
 from tauleap.error import known_mean_field
+from tauleap.estimators import one_of_each_kind
+from tauleap.exceptions import Explanation
 from tauleap.kernels import LANES
 from tauleap_dashboard.page.figures import extent
 from tauleap_dashboard.page.markup import Html, join, key, placeholder, tile, verdict, with_interval
@@ -33,7 +35,6 @@ from tauleap_dashboard.views.live_run import event_work
 from tauleap_dashboard.views.live_text import mean_of
 from tauleap_dashboard.views.look import Look
 from tauleap_dashboard.views.routes import how_found
-from tauleap_dashboard.wording import causes
 from tauleap_dashboard.words import rounded, short
 
 TIMES = 100  # enough for the few periods that `suggest` shows of an oscillator
@@ -106,7 +107,7 @@ class CourseView(View):
         for part, names in enumerate(asked):
             rough = found[part]
             # Where the noise is strong, a few seconds are better spent on exact paths than on choosing a route.
-            method = "ssa" if not rough.converged.all() and _exact_paths_are_cheap(setup) else "auto"
+            method = "ssa" if _accuracy(rough) > _ROUGH and _exact_paths_are_cheap(setup) else "auto"
             atol = rounded(_FINE * _largest(rough), 2) or _FINE
             fine = course(names, _FINE_SECONDS, atol=atol, sd=True, method=method)
             found[part] = fine if _accuracy(fine) <= max(_accuracy(rough), 2 * _FINE) else rough
@@ -172,7 +173,7 @@ class CourseView(View):
             "spread": [] if course.sd is None else bands(course.sd.values),
         }
         if self.look.log_counts and _PARTS[card] == "species":
-            axis = self.drawn["count range"] = decades([curve for *_, curve in layers["means"]], 8)
+            axis = self.drawn["count range"] = decades([curve for *_, curve in layers["means"]], 6)
             layers = {name: below_the_axis(lines, axis) for name, lines in layers.items()}
         self.drawn |= {f"{_PARTS[card]} {name}": lines_data(lines) for name, lines in layers.items()}
         keys = [*(key(*label) for label in labels), key("95% interval of the mean", self.look.soft, "broad")]
@@ -205,7 +206,9 @@ def _headline(courses: Courses) -> Html:
             tile("Spread at T", short(own.sd.values[0, -1]), "one standard deviation", "between paths.")
         )
     routes = how_found(method for course in courses.found for method in course.method.values.ravel())
-    notes = causes(own.warnings or courses.found[-1].warnings)
+    # Those with a remedy say that the time ran out, which the title shows.
+    notes = [note for course in courses.found for note in course.warnings if not Explanation(note).remedies]
+    notes = ["At some of the times:", *one_of_each_kind(notes)] if notes else []
     accuracy = max(map(_accuracy, courses.found))
     if not courses.is_final:
         outcome = verdict("plain", "Closing in", routes, curable=False)
