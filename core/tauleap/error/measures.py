@@ -41,7 +41,10 @@ from tauleap.simulation import (
     warn_blocked,
 )
 
-_QUICK_AUDIT = 1000  # steps
+_QUICK_AUDIT, _QUICK_WORK = (
+    1000,
+    1e8,
+)  # the most steps, and work of the first pack, that an audit may follow at once
 
 
 def weak_error(
@@ -214,8 +217,8 @@ def refine_weak_error(
                 doubts.append(SEEN_BETWEEN_STEPS)
             if audit and not doubts:
                 doubts = [AUDIT_PENDING]
-                # On a fine mesh the audit would double the wait for the first interim result.
-                if done == paths or done > LANES or taken <= _QUICK_AUDIT:
+                # On a fine mesh or a large network the audit would double the wait for the first interim result.
+                if done == paths or done > LANES or (taken <= _QUICK_AUDIT and sample.work <= _QUICK_WORK):
                     # The audit forgives a share of the level, which must not have run away itself.
                     level = min(densities["dual"].level, largest or math.inf) if stepper.gives_dual else 0.0
                     doubts = audit.warnings(sample, level, options.held_at(done, paths), done == paths)

@@ -40,7 +40,7 @@ def headline(run: LiveRun) -> Html:
                 "Leap error, estimated" if error.dual else "Leap error, by half steps",
                 with_interval(estimate.mean, estimate.half_width),
                 _direction(estimate.mean, estimate.half_width)
-                if _is_believed(error)
+                if error.reliable or _is_pending(error)
                 else "not to be trusted",
                 "the exact mean minus the leap's. More paths do not shrink it; smaller steps do.",
             )
@@ -62,8 +62,9 @@ def mean_of(setup: Setup) -> str:
     return f"Mean of {setup.experiment.observable} {until} T = {short(setup.experiment.t_end, 6)}"
 
 
-def _is_believed(error: WeakErrorResult) -> bool:
-    return error.reliable or error.warnings[:1] == [AUDIT_PENDING]
+def _is_pending(error: WeakErrorResult) -> bool:
+    is_finite = error.dual is None or math.isfinite(error.dual.half_width)
+    return error.warnings[:1] == [AUDIT_PENDING] and is_finite
 
 
 def _direction(mean: float, half_width: float) -> str:
@@ -75,7 +76,7 @@ def _direction(mean: float, half_width: float) -> str:
 def _verdict(run: LiveRun) -> Html:
     error, lead = run.error, _cheaper_if_exact(run)
     estimate = error.dual or error.half_step
-    if error.warnings[:1] == [AUDIT_PENDING]:
+    if _is_pending(error):
         remarks = "Paths at half the step are auditing it.", *error.warnings[1:]
         return verdict("plain", "The error estimate is being checked", *remarks, lead=lead, curable=False)
     if not error.reliable or estimate is None:
