@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tauleap
-from tauleap.model import says_nothing
+from tauleap.formulas import symbol
+from tauleap.model import dynamics_of, says_nothing
 from tauleap.simulation import Trace
 from tauleap_dashboard.names import title_of
 from tauleap_dashboard.state import Setup
@@ -32,6 +33,13 @@ def with_variables(traces: list[Trace], setup: Setup, **method: Any) -> list[Tra
     network, experiment = setup.network, setup.experiment
     if not (network.reported and traces):
         return traces
+    dynamics = dynamics_of(network)
+    if len(dynamics.variables) == len(network.species):  # the counts are the whole state
+        formulas = dynamics.bind([network.derived.get(name, symbol(name)) for name in network.reported])
+        tables = (dynamics.at(formulas, trace.counts, trace.times) for trace in traces)
+        return [
+            replace(t, counts=np.hstack([t.counts, table])) for t, table in zip(traces, tables, strict=True)
+        ]
     times = np.unique(np.concatenate([trace.times for trace in traces]))
     times = times[np.unique(np.linspace(0, len(times) - 1, MOST_TIMES).astype(int))]
     runs = tauleap.simulate(
