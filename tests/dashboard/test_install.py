@@ -64,7 +64,7 @@ def test_an_install_has_every_file_and_serves(source, repository, browser, tmp_p
     with serving([str(site / "bin/tauleap-dashboard")], env=os.environ | settings) as server:
         tab = Tab(browser, f"http://localhost:{server.port}/?network=decay-1")
         assert "Leap error" in tab.slot("headline").inner_text()
-        assert "7. Only in this install" in tab.slot("lessons").text_content()
+        assert "8. Only in this install" in tab.slot("lessons").text_content()
         tab.page.close()
 
 

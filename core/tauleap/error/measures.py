@@ -41,10 +41,8 @@ from tauleap.simulation import (
     warn_blocked,
 )
 
-_QUICK_AUDIT, _QUICK_WORK = (
-    1000,
-    1e8,
-)  # the most steps, and work of the first pack, that an audit may follow at once
+_QUICK_AUDIT = 1000  # steps of the first pack, up to which the audit follows it at once...
+_QUICK_WORK = 1e8  # ...and its work
 
 
 def weak_error(

@@ -59,7 +59,6 @@ def _blurred(values: Floats, width: int) -> Floats:
 def _as_rough_as(signal: Floats) -> Floats:
     """White noise, always the same, of the size that would give these second differences."""
     bends = np.pad(np.abs(np.diff(signal, 2)), (0, 2 + -len(signal) % _MEDIAN_POINTS), "symmetric")
-    typical = np.repeat(np.sort(bends.reshape(-1, _MEDIAN_POINTS))[:, _MEDIAN_POINTS // 2], _MEDIAN_POINTS)[
-        : len(signal)
-    ]
+    medians = np.sort(bends.reshape(-1, _MEDIAN_POINTS))[:, _MEDIAN_POINTS // 2]
+    typical = np.repeat(medians, _MEDIAN_POINTS)[: len(signal)]
     return np.resize(_SIGNS, len(signal)) * typical / (_NORMAL_QUARTILE * math.sqrt(6))
