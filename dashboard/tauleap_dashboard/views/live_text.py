@@ -77,8 +77,8 @@ def _verdict(run: LiveRun) -> Html:
     error, lead = run.error, _cheaper_if_exact(run)
     estimate = error.dual or error.half_step
     if _is_pending(error):
-        remarks = "Paths at half the step are auditing it.", *error.warnings[1:]
-        return verdict("plain", "The error estimate is being checked", *remarks, lead=lead, curable=False)
+        remarks = "Do not rely on it until paths at half the step have audited it.", *error.warnings[1:]
+        return verdict("plain", "The error estimate is not checked yet", *remarks, lead=lead, curable=False)
     if not error.reliable or estimate is None:
         return verdict("warn", "Do not trust the error estimate", *error.warnings, lead=lead)
     bias, noise = abs(estimate.mean), error.value.half_width
