@@ -67,9 +67,13 @@ def test_species_are_found_picked_and_kept_in_the_link_and_names_are_whole(visit
     tab.field("Search the species").fill("s2")
     expect(tab.page.get_by_role("checkbox")).to_have_count(11)
     tab.button("only S29").click()
+    tab.page.wait_for_url(
+        re.compile("species=S29(&|$)")
+    )  # the list is made anew, which could swallow a click
     tab.page.get_by_role("checkbox", name="S2", exact=True).click()
+    tab.page.wait_for_url(re.compile("log_counts=1&species=S29%2CS2"))  # this model opens on that axis
     tab.button("Log counts").click()
-    tab.page.wait_for_url(re.compile("log_counts=1&species=S29%2CS2"))
+    tab.page.wait_for_url(re.compile("log_time=0&species=S29%2CS2"))
     tab.settle()
     assert (drawn_species(tab), tab.flag("run")) == (["S2", "S29"], runs)
     assert drawn_species(visit(url=tab.page.url)) == ["S2", "S29"]
