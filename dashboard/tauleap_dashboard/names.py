@@ -11,6 +11,11 @@ from tauleap.exceptions import excerpt
 _LONGEST_LABEL = 40  # in a legend
 
 
+def values_of(network: Network) -> dict[str, float]:
+    """Its parameters and initial counts: all that has a slider."""
+    return {**network.parameters, **network.initial}
+
+
 def label_of(network: Network, name: str) -> str:
     """Empty unless it says more than the name."""
     label = network.labels.get(name, "")

@@ -13,6 +13,7 @@ from tauleap import ModelError, Network
 from tauleap.exceptions import Explanation
 from tauleap.experiment import Experiment
 from tauleap.formats import decode, read_mesh
+from tauleap_dashboard.names import values_of
 from tauleap_dashboard.presets import (
     FAST_START,
     OPENING,
@@ -225,7 +226,7 @@ class Opener:
         self.openings += not typed
         self._refused, self.units = None, units
         before = self._state.setup
-        was, now = ({**network.parameters, **network.initial} for network in (before.written, written))
+        was, now = values_of(before.written), values_of(written)
         kept = {name: value for name, value in before.experiment.values.items() if was[name] == now.get(name)}
         setup = carried_over(before, written, units, kept)
         self._state.param.update(setup=setup, draft="", assumed="", problems={})

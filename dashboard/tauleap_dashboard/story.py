@@ -28,13 +28,9 @@ from tauleap_dashboard.wording import AUTOMATIC_SIZE, offers_automatic_size
 from tauleap_dashboard.words import rounded, short
 
 # Work is the library's count, in about nanoseconds.
-_PACK_WORK = (
-    4e7  # of the first 16 paths, which with their dual and their drawing must take well under a second
-)
+_PACK_WORK = 4e7  # of the first 16 paths: with their dual and drawing, well under a second
 _RUN_WORK = 2e8  # of all the paths
-_TRIAL_SECONDS = (
-    3.0  # for that work; steps that are halved again and again cost far more than their count says
-)
+_TRIAL_SECONDS = 3.0  # for a pack's work; repeated halvings cost far more than their count says
 _PATHS = (1000, 300, 100, 32)
 _FEWEST_STEPS = 100
 _MOST_IMPLICIT_STEPS = 1000  # they need only follow the slow reactions

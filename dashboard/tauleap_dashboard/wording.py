@@ -33,11 +33,8 @@ _LABELS = {
     "paths": "Paths",
     "seed": "Seed",
 }
-_VIEWS = {
-    "estimate": "tolerance",
-    "adapt": "tolerance",
-    "time_course": "course",
-}  # by the function that each shows
+# By the function that each shows.
+_VIEWS = {"estimate": "tolerance", "adapt": "tolerance", "time_course": "course"}
 _VIEW_TITLES = {"tolerance": "Tolerance", "course": "Time course"}
 _IN_A_SCRIPT = "Export has a Python script of this run, in which there are more options."
 

@@ -22,6 +22,7 @@ _CITING = re.compile(r"\b(article|publication|doi|pubmed|pmid|\d{4}[ ;,.)])|[^.!
 def about_slots(network: Network, is_own: bool, file: str = "") -> dict[str, Html]:
     title = network.name if is_own and network.name != UNTITLED else file.rpartition(".")[0] or file
     description = network.description.removeprefix(title).lstrip(" .-")
+    heading = tag("h2", title.replace("_", " ")) if title else ""
     summary = _summary(description)
     more = button(
         "More" if summary else "About this model",
@@ -37,13 +38,13 @@ def about_slots(network: Network, is_own: bool, file: str = "") -> dict[str, Htm
     return {
         "about": join(
             [
-                tag("h2", title.replace("_", " ")) if title else "",
+                heading,
                 tag("p", summary, " ", more if notes or summary != description else ""),
             ]
         ),
         "description": join(
             [
-                tag("h2", title.replace("_", " ")) if title else "",
+                heading,
                 tag("p", description),
                 *([tag("h2", "How it was read"), tag("ul", *notes)] if notes else []),
             ]

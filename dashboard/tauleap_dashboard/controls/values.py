@@ -7,7 +7,7 @@ import math
 from tauleap import Network
 from tauleap.model import says_nothing
 from tauleap_dashboard.controls.widgets import Dial, Form, Scale, logarithmic
-from tauleap_dashboard.names import label_of, matches
+from tauleap_dashboard.names import label_of, matches, values_of
 from tauleap_dashboard.page.markup import Html, breakable, join, tag
 from tauleap_dashboard.words import read_number, rounded, typed
 
@@ -52,17 +52,17 @@ class ValueControls:
         setup = self._state.setup
         if setup.written is not self._written:
             before, self._written = self._written, setup.written
-            if not before or _values(before).keys() != _values(setup.written).keys():
+            if not before or values_of(before).keys() != values_of(setup.written).keys():
                 self._find.value = ""
                 self._build(self._found())
-            elif _values(before) != _values(setup.written):
+            elif values_of(before) != values_of(setup.written):
                 self._build(list(self._dials))
         for name, dial in self._dials.items():
             value = _value(setup.network, name)
             dial.show(value, typed(rounded(value, _DIGITS) if name in setup.network.parameters else value))
 
     def bring_up(self, name: str) -> None:
-        if name not in _values(self._state.setup.written):
+        if name not in values_of(self._state.setup.written):
             return
         if name not in self._dials:
             self._build([name, *self._dials][:MAX_DIALS])
@@ -76,7 +76,7 @@ class ValueControls:
 
     def _found(self) -> list[str]:
         written = self._state.setup.written
-        names = [name for name in _values(written) if name in written.parameters or not says_nothing(name)]
+        names = [name for name in values_of(written) if name in written.parameters or not says_nothing(name)]
         return matches(written, names, self._find.value)[:MAX_DIALS]
 
     def _build(self, names: list[str]) -> None:
@@ -86,7 +86,7 @@ class ValueControls:
                 del self._form.widgets[name]
         self._dials = {name: self._dial(written, name) for name in names}
         self.slots = {
-            "find": self._find.html if len(_values(written)) > MAX_DIALS else Html(),
+            "find": self._find.html if len(values_of(written)) > MAX_DIALS else Html(),
             "dials": join(dial.html for dial in self._dials.values()) or tag("p", "No name has that in it."),
         }
 
@@ -123,7 +123,3 @@ class ValueControls:
 
 def _value(network: Network, name: str) -> float:
     return network.parameters[name] if name in network.parameters else network.initial[name]
-
-
-def _values(network: Network) -> dict[str, float]:
-    return {**network.parameters, **network.initial}

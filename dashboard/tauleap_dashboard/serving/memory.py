@@ -30,5 +30,9 @@ class Memory:
         return self._common.put(key, value) if share and self._common else value
 
     def recall(self, key: Any, compute: Callable[[], T], share: bool = False) -> T:
+        """None stands for not known, so it takes no place."""
         known = self.peek(key)
-        return self.put(key, compute() if known is None else known, share)
+        found: T = compute() if known is None else known
+        if found is not None:
+            self.put(key, found, share)
+        return found

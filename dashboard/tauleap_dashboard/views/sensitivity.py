@@ -57,9 +57,7 @@ class SensitivityView(View):
     @staticmethod
     def compute(request: Request, context: JobContext) -> Iterator[Ranking]:
         network, seed = request.setup.network, request.setup.experiment.seed
-        asked = (
-            None if network.parameters else network.species
-        )  # the initial counts are then all there is to vary
+        asked = None if network.parameters else network.species  # all that there is to vary then
         for seconds in _SECONDS:
             slopes = tauleap.sensitivity(
                 *request.arguments,
