@@ -12,13 +12,12 @@ from tauleap.estimators.base import (
     EstimationContext,
     Tolerance,
 )
-from tauleap.estimators.influence import influence_on
 from tauleap.estimators.selection import ESTIMATORS, selection_for
 from tauleap.exceptions import excerpt
 from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.formulas import names
 from tauleap.kernels import Floats
-from tauleap.model import Network, Observable, Problem, check_choice
+from tauleap.model import Network, Observable, Problem, check_choice, influence_on
 from tauleap.results import EstimateResult
 from tauleap.simulation import RateEquations
 

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
-from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.kernels import Floats
-from tauleap.model import Observable
+from tauleap.model import Observable, influence_on
 
 
 @dataclass(frozen=True)

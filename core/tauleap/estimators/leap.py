@@ -25,14 +25,13 @@ from tauleap.error import (
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.base import EstimationContext
 from tauleap.estimators.guard import RareEventGuard
-from tauleap.estimators.influence import influence_on
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.exceptions import BudgetExceeded, Remedy, listing
 from tauleap.execution import MAX_STEPS, Stream, stream_key
 from tauleap.kernels import LANES, Floats
-from tauleap.model import events_that_may_repeat
+from tauleap.model import events_that_may_repeat, influence_on
 from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Leap
 
 _HALF, _EXACT = "half the step", "exact, coupled"

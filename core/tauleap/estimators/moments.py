@@ -15,11 +15,10 @@ import numpy as np
 from tauleap.estimators.base import EstimationContext
 from tauleap.estimators.by_equations import BoundedValue, EquationSolver, EquationTuning
 from tauleap.estimators.equations.cumulants import CumulantEquations, unknowns
-from tauleap.estimators.influence import influence_on
 from tauleap.exceptions import BudgetExceeded
 from tauleap.formulas import MOST_MOLECULES, ONE, Expr, polynomial_degree
 from tauleap.kernels import Floats
-from tauleap.model import signs_and_sizes
+from tauleap.model import influence_on, signs_and_sizes
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,13 @@ from tauleap.estimators.base import (
     SamplingEstimator,
     Tolerance,
 )
-from tauleap.estimators.influence import influence_on
 from tauleap.estimators.ladders import Ladder, LadderSearch
 from tauleap.estimators.rungs import Rung
 from tauleap.estimators.scales import ScaleFinder, Separation
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, Explanation
 from tauleap.execution import OutOfTime
+from tauleap.model import influence_on
 from tauleap.results import EstimateResult
 
 _UNSLOWED = "No reactions could be slowed both safely and usefully, so the true network was sampled."

@@ -16,6 +16,7 @@ from tauleap.model.events import (
 from tauleap.model.example_files import GALLERY, GALLERY_FOLDER, gallery
 from tauleap.model.extension import HIGHEST_ORDER, bridge_polynomial, extended_factor
 from tauleap.model.hyperplane import bounding_normal
+from tauleap.model.influence import influence_on
 from tauleap.model.initial_values import InitialValues, is_whole
 from tauleap.model.limits import (
     MOST_BYTES,
@@ -56,7 +57,7 @@ __all__ = [
     "check_length", "check_network", "check_positive", "check_size", "check_times", "check_whole",
     "collector_paused", "dynamics_of", "event_map", "events_on_state", "events_that_may_repeat",
     "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery", "gathered",
-    "integrating_by_events", "is_whole", "largest_amount", "molecules", "parameter_slopes",
+    "influence_on", "integrating_by_events", "is_whole", "largest_amount", "molecules", "parameter_slopes",
     "parse_observable", "path_uniform", "product", "pruned", "random_names", "random_rounding",
     "rate_gradients", "rate_table", "rounded", "says_nothing", "signs_and_sizes", "slopes_of_g",
     "solve_for_time", "stays_whole", "stopping", "system_size", "unsolved_switches", "watch",

@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from tauleap.estimators.equations.tables import FormulaTable
-from tauleap.estimators.influence import influence_on
 from tauleap.execution import Pulse
 from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
-from tauleap.model import Dynamics, Problem, random_names
+from tauleap.model import Dynamics, Problem, influence_on, random_names
 from tauleap.simulation import CompiledForEquations
 
 

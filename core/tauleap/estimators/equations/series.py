@@ -20,13 +20,12 @@ from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
 from tauleap.estimators.equations.thresholds import crossing_risk
 from tauleap.estimators.equations.trajectory import Trajectory, step_work
-from tauleap.estimators.influence import influence_on
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError, excerpt
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.formulas import names, symbol, walk
 from tauleap.kernels import Floats
-from tauleap.model import Problem
+from tauleap.model import Problem, influence_on
 
 if TYPE_CHECKING:
     from tauleap.estimators.base import Tolerance

@@ -15,10 +15,9 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from tauleap.estimators.influence import influence_on
 from tauleap.exceptions import ModelError, Remedy, excerpt, listing, suggestion
 from tauleap.formulas import COMPARISONS, TIME, Expr, evaluate, gradient, names, walk
-from tauleap.model import Network, Problem, channel_slopes
+from tauleap.model import Network, Problem, channel_slopes, influence_on
 
 _LOGIC = ("and", "or", "not")
 _MANY = 1000  # molecules, at which a difference of one is a derivative to six digits

@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tauleap.formulas import ZERO, names, substitute
-from tauleap.model import Dynamics, Observable
+from tauleap.model.dynamics import Dynamics
+from tauleap.model.observables import Observable
 
 _MOST_REACTIONS = 2000  # in a larger network, all are taken to fire: finding out would take too long
 
