@@ -15,6 +15,7 @@ USUAL = (
     "bounds",
     "questions",
     "question_bounds",
+    "awkward",
     "reliability",
     "lattice",
     "loading",
