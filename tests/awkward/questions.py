@@ -61,13 +61,18 @@ def derivative(case, name):
     return fine, abs(fine - coarse) + 1e-6 * abs(fine) + (1e-12 * abs(here) + 1e-15) / abs(h)
 
 
+def _varies(truth):
+    """Whether the deviation is known, and is large enough to set a tolerance by."""
+    return truth.sd > 1e-7 + 1e-4 * abs(truth.mean)
+
+
 def _tolerance(draw, truth):
     """Mostly one that some ten thousand paths would reach."""
     rtol, share = draw.pick(0.05, 0.02, 0.01, 0.002), draw.pick(0.1, 0.03, 0.01)
     relative, demanding = draw.pick(False, True), draw.pick(True, *[False] * 5)
     if max(abs(truth.mean), np.nan_to_num(truth.sd)) < 1e-7:
         return {"atol": 0.01}
-    if not truth.sd > 1e-7:
+    if not _varies(truth):
         return {"rtol": max(rtol, 0.01)}
     if relative and abs(truth.mean) > 1e-7 and (demanding or rtol * abs(truth.mean) > truth.sd / 100):
         return {"rtol": rtol}
@@ -89,7 +94,8 @@ def _time_course(draw, case, truth):
     shares = draw.pick((0.0731, 0.4142), (0.3183, 0.6931), (0.5772, 0.9069))
     times = [*(rounded(share * case.t_end, 6) for share in shares), case.t_end]
     course = [*(case.oracle(case.values, t) for t in times[:-1]), truth]
-    options = _tolerance(draw, max(course, key=lambda one: np.nan_to_num(one.sd))) | _route(draw, ROUTES)
+    widest = max(course, key=lambda one: (np.nan_to_num(one.sd), abs(one.mean)))
+    options = _tolerance(draw, widest) | _route(draw, ROUTES)
     truths = [(f"mean at {t}", one.mean, _uncertainty(one)) for t, one in zip(times, course, strict=True)]
     if draw.pick(False, True) and all(np.isfinite(one.sd) for one in course):
         options["sd"] = True
@@ -106,7 +112,7 @@ def _sensitivity(draw, case, truth):
     rtol = draw.pick(0.2, 0.1, 0.05, 0.02)
     # A derivative that is tiny beside the noise is asked for on the scale of that noise.
     span = abs(case.values[name]) or 1
-    noise = (truth.sd if truth.sd > 1e-7 else max(abs(truth.mean), 1e-3)) / span
+    noise = (truth.sd if _varies(truth) else max(abs(truth.mean), 1e-3)) / span
     tiny = abs(slope) < (1e-7 if name in case.inward else 0.1 * noise)
     options = {"parameters": [name]} | ({"atol": rounded(rtol * noise, 1)} if tiny else {"rtol": rtol})
     options |= _route(draw, ("expansion", "lattice", "leap", "differences"))

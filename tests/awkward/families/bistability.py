@@ -20,7 +20,9 @@ def schlogl(draw):
     values["X"] = round(draw.pick(low, low, divide, high))
     reactions = ["=> X; b", "X => ; d*X", "2 X => 3 X; up*X*(X - 1)", "3 X => 2 X; down*X*(X - 1)*(X - 2)"]
     t_end, observable = draw.scale(2, 4 if draw.small else 200), _about_the_divide(draw, round(divide))
-    return by_master_equation(reactions, values, observable, t_end, {"X": 2 * high + 15}, ["b", "d", "up"])
+    return by_master_equation(
+        reactions, values, observable, t_end, {"X": high + high // 2 + 90}, ["b", "d", "up"]
+    )
 
 
 def self_activation(draw):
