@@ -104,7 +104,7 @@ class Adjoint:
         """For each formula b, which is the slope of that channel's rate."""
         noise, weights = self.noise, self._weights[:, channels]
         values = np.nan_to_num(slopes.values(noise.states, noise.times))
-        noisy = mean_shift(slopes, noise.states, noise.times, noise.covariances, noise.channels.is_count)
+        noisy = mean_shift(slopes, noise.in_cells)
         shifts = (
             values * (self._shifts + self._steps[:, None] * self._jolts)[:, channels] + noisy.whole * weights
         )
@@ -123,7 +123,7 @@ class Adjoint:
         """For each formula, which is a slope of g itself."""
         noise = self.noise
         end = noise.output_states, noise.output_times
-        noisy = mean_shift(slopes, *end, noise.output_covariances, noise.channels.is_count)
+        noisy = mean_shift(slopes, noise.at_outputs)
         leading, moved = slopes.values(*end)[0], slopes.slopes(*end)[0] @ self._last_mean[0]
         sizes = np.abs(leading), np.abs(moved) + np.abs(noisy.whole[0])
         return SlopeTerms(leading, moved + noisy.whole[0], *sizes, noisy.beyond[0])

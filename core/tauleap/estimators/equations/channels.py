@@ -9,10 +9,13 @@ import numpy as np
 
 from tauleap.estimators.equations.tables import FormulaTable
 from tauleap.execution import Pulse
-from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
+from tauleap.formulas import Expr, dependents, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Dynamics, Problem, influence_on, random_names
 from tauleap.simulation import CompiledForEquations
+
+_GENTLE_OPERATIONS = ("symbol", "add", "sub", "mul", "div", "sqrt", "log", "pow")
+_GENTLE_POWER = 4  # a ratio of such powers changes little within the noise of a count
 
 
 class SmoothFormulas:
@@ -22,7 +25,7 @@ class SmoothFormulas:
         self, dynamics: Dynamics, formulas: Sequence[Expr], variables: Sequence[str], pulse: Pulse
     ) -> None:
         self.dynamics, self.formulas, self.variables = dynamics, merged(formulas), variables
-        self._pulse = pulse
+        self.pulse = pulse
         self.columns = np.array([dynamics.index[name] for name in variables], int)
         self._number = {name: i for i, name in enumerate(variables)}
 
@@ -31,14 +34,14 @@ class SmoothFormulas:
         """By degree: the derivatives, the formula of each, and the variables that it is taken by."""
         found: dict[int, list[tuple[Expr, int, list[int]]]] = {0: [], 1: [], 2: []}
         for row, formula in enumerate(self.formulas):
-            self._pulse()
+            self.pulse()
             for taken, derivative in partial_derivatives(
                 formula, names(formula) & self._number.keys(), 2
             ).items():
                 found[len(taken)].append((derivative, row, [self._number[name] for name in taken]))
         return {
             degree: (
-                FormulaTable(self.dynamics, [each[0] for each in found[degree]], self._pulse),
+                FormulaTable(self.dynamics, [each[0] for each in found[degree]], self.pulse),
                 np.array([each[1] for each in found[degree]], int),
                 np.array([each[2] for each in found[degree]], int).reshape(-1, degree).T,
             )
@@ -52,6 +55,25 @@ class SmoothFormulas:
     @property
     def are_quadratic(self) -> bool:
         return max(self.degrees, default=0) <= 2
+
+    @cached_property
+    def reads(self) -> list[list[int]]:
+        """The variables in each formula."""
+        return [sorted(self._number[name] for name in names(f) & self._number.keys()) for f in self.formulas]
+
+    @cached_property
+    def sharp(self) -> list[int]:
+        """The formulas that may jump, bend or soar within a few deviations, however large the counts."""
+
+        def is_gentle(node: Expr) -> bool:
+            power = node.args[-1] if node.op == "pow" else None
+            is_low = power is None or (power.op == "number" and abs(power.value) <= _GENTLE_POWER)
+            return node.op in _GENTLE_OPERATIONS and is_low
+
+        curved = (row for row, degree in enumerate(self.degrees) if degree > _GENTLE_POWER)
+        return [
+            row for row in curved if not all(map(is_gentle, dependents(self.formulas[row], self._number)))
+        ]
 
     @cached_property
     def bent(self) -> dict[int, list[int]]:

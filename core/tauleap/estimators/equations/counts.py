@@ -35,7 +35,7 @@ def quadrature(bursts: Floats) -> tuple[Floats, Floats]:
     return (numbers - bursts) / root, weights / weights.sum(axis=0)
 
 
-def excursions(bursts: Floats, rarity: float) -> Floats:
+def excursions(bursts: Floats, rarity: float | Floats) -> Floats:
     """How far down and how far up, in standard deviations, it goes with a chance of about exp(−rarity).
 
     Both approximate the roots of λ (u ln u − u + 1) = rarity. The first passes a count of 0 where rarity > λ.

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels
+from tauleap.estimators.equations.cloud import NoisyStates
 from tauleap.estimators.equations.curvature import far_slopes, fourth_order, mean_shift
+from tauleap.estimators.equations.drives import drives_of
 from tauleap.estimators.equations.propagators import propagators
 from tauleap.estimators.equations.resets import Reset, resets_along
 from tauleap.estimators.equations.trajectory import Trajectory
@@ -56,8 +58,9 @@ class LinearNoise:
 
         self.output_states = ends = self._as_counts(trajectory.outputs)
         self.output_slopes = channels.observables.slopes(ends, outputs)  # (time, observable, variable)
-        of_rates = mean_shift(channels.rates, states, times, self.covariances, channels.is_count)
-        of_g = mean_shift(channels.observables, ends, outputs, self.output_covariances, channels.is_count)
+        self.in_cells, self.at_outputs = self._noisy_states()
+        of_rates = mean_shift(channels.rates, self.in_cells)
+        of_g = mean_shift(channels.observables, self.at_outputs)
         self.rate_shifts, self.beyond_of_rates, self.beyond_of_g = (
             of_rates.whole,
             of_rates.beyond,
@@ -68,9 +71,9 @@ class LinearNoise:
         # Of E g, from its value by the rate equations; and its size, were no part to cancel another.
         self.shift = weighed.sums[:, 0] + self.shift_of_g + weighed.shift_at_resets
         self.size = weighed.sizes[:, 0] + np.abs(self.shift_of_g) + weighed.size_at_resets
-        self.size_at_resets = weighed.size_at_resets
+        self.size_at_resets = weighed.size_at_resets + self._guessed_share * self.size
         # How far the laws and g are from parabolas, weighed in the same way.
-        mixed = fourth_order(channels.observables, ends, outputs, self.output_covariances)
+        mixed = fourth_order(channels.observables, self.at_outputs)
         self.beyond = weighed.sizes[:, 1] + self.weigh_far(of_rates.beyond) + (of_g.beyond + mixed).T.ravel()
 
     def weigh_far(self, changes: Floats) -> Floats | float:
@@ -78,8 +81,7 @@ class LinearNoise:
 
         A variance has no slope at the mean, so the dual alone would give them no weight.
         """
-        ends = self.output_states, self.output_times, self.output_covariances
-        if changes.any() and (slopes := far_slopes(self.channels.observables, *ends)).any():
+        if changes.any() and (slopes := far_slopes(self.channels.observables, self.at_outputs)).any():
             return self.weigh(changes[..., None], slopes).sizes[:, 0]
         return 0.0
 
@@ -120,6 +122,32 @@ class LinearNoise:
             middles[later] = move = self.half.carry[later] @ move if later < len(self.times) else move
         return middles[cell + 1 : -1], ends[self.output_points[self.output_points > cell]]
 
+    def _noisy_states(self) -> tuple[NoisyStates, NoisyStates]:
+        """In the middles of the cells, and at the outputs."""
+        channels, cells = self.channels, len(self.times)
+        turnovers = np.cumsum(np.einsum("kii->ki", self.diffusions) * np.diff(self.mesh)[:, None], axis=0)
+        parts = (
+            (self.states, self.times, self.covariances, turnovers),
+            (
+                self.output_states,
+                self.output_times,
+                self.output_covariances,
+                turnovers[self.output_points - 1],
+            ),
+        )
+        states, times, covariances, turnovers = (np.concatenate(each) for each in zip(*parts, strict=True))
+        order = np.argsort(times, kind="stable")
+        driven = sorted({*channels.rates.bent, *(i for read in channels.observables.reads for i in read)})
+        means = states[order][:, channels.columns]
+        drives = drives_of(driven, means, covariances[order], turnovers[order], channels.is_count)
+        in_cells, at_outputs = (
+            NoisyStates(
+                *part[:3], channels.is_count, {i: [d.at(at) for d in own] for i, own in drives.items()}
+            )
+            for part, at in zip(parts, np.split(np.argsort(order), [cells]), strict=True)
+        )
+        return in_cells, at_outputs
+
     def _as_counts(self, states: Floats, least: float = _LEAST_COUNT) -> Floats:
         states, counts = states.copy(), self.channels.columns[self.channels.is_count]
         states[:, counts] = np.maximum(states[:, counts], least)
@@ -130,11 +158,13 @@ class LinearNoise:
         carry, _, spread = self.half
         self.covariances = np.empty_like(carry)
         self.reset_shifts: dict[int, Floats] = {}
+        self._guessed_share = 0.0  # of a variance, by the rounding of an event's assignment
         covariance, points, at_outputs = np.zeros(carry.shape[1:]), set(self.output_points.tolist()), []
         for cell in range(len(carry) + 1):
             if reset := self.resets.get(cell):
                 self.reset_shifts[cell] = reset.shift(covariance)
-                covariance = reset.slopes @ covariance @ reset.slopes.T + np.diag(reset.rounding)
+                covariance, guessed = reset.spread(covariance)
+                self._guessed_share = min(self._guessed_share + guessed, 1.5)
             if cell in points:
                 at_outputs.append(covariance)
             if cell < len(carry):

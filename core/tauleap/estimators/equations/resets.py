@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels, SmoothFormulas
+from tauleap.estimators.equations.cloud import NoisyStates
 from tauleap.estimators.equations.curvature import mean_shift
 from tauleap.estimators.equations.trajectory import Trajectory
 from tauleap.exceptions import ModelError
@@ -15,6 +16,7 @@ from tauleap.kernels import Floats
 from tauleap.model import event_map
 
 _ROUNDING_VARIANCE = 1 / 6  # of a count that is rounded at random, where its fraction is itself random
+_NO_VARIANCE = 1e-9
 
 
 class Reset(NamedTuple):
@@ -25,11 +27,21 @@ class Reset(NamedTuple):
     state: Floats  # before them, as (1, variable)
     time: Floats
     slopes: Floats  # ∂H/∂x
-    rounding: Floats  # the variance that it adds to each variable
+    values: Floats  # H(x)
 
     def shift(self, covariance: Floats) -> Floats:
         """E H(X) − H(x)"""
-        return mean_shift(self.new_values, self.state, self.time, covariance[None], self.is_count).whole[0]
+        noisy = NoisyStates(self.state, self.time, covariance[None], self.is_count, {})
+        return mean_shift(self.new_values, noisy).whole[0]
+
+    def spread(self, covariance: Floats) -> tuple[Floats, float]:
+        """The covariance after them, and the largest share of a variance that is a guess at what rounding adds."""
+        covariance, before = self.slopes @ covariance @ self.slopes.T, self.state[0, self.new_values.columns]
+        is_sure, keeps_fraction = np.diag(covariance) < _NO_VARIANCE, (self.slopes % 1 == 0).all(axis=1)
+        fraction = np.where(is_sure, self.values, self.values - self.slopes @ before) % 1
+        guessed = _ROUNDING_VARIANCE * (self.is_count & ~is_sure & ~keeps_fraction)
+        covariance += np.diag(np.where(guessed, guessed, self.is_count * fraction * (1 - fraction)))
+        return covariance, float((guessed / np.diag(covariance).clip(_ROUNDING_VARIANCE)).max(initial=0))
 
 
 def resets_along(channels: ReactionChannels, trajectory: Trajectory, mesh: Floats) -> dict[int, Reset]:
@@ -45,9 +57,6 @@ def resets_along(channels: ReactionChannels, trajectory: Trajectory, mesh: Float
         if not np.allclose(mapped, after, rtol=1e-6, atol=1e-6):
             raise ModelError(f"One event sets off another at time {time[0]:.6g}.")
         slopes = new_values.slopes(before, time)[0]
-        added = mapped - slopes @ before[0, channels.columns]
-        fraction = np.where((slopes == np.round(slopes)).all(axis=1), added % 1, np.nan)
-        rounding = channels.is_count * np.nan_to_num(fraction * (1 - fraction), nan=_ROUNDING_VARIANCE)
         point = int(np.searchsorted(mesh, time[0]))
-        resets[point] = Reset(new_values, channels.is_count, before, time, slopes, rounding)
+        resets[point] = Reset(new_values, channels.is_count, before, time, slopes, mapped)
     return resets

@@ -47,15 +47,18 @@ def crossing_risk(noise: LinearNoise, span: Floats) -> Floats:
 
 
 def _in_laws(noise: LinearNoise) -> Floats | float:
-    """Each jump of a rate, weighed by the dual and by its chance. One of a single count is left to the quadrature."""
+    """Each jump of a rate, weighed by the dual and by its chance.
+
+    A lone one in a single count is left to the quadrature. That could step over a window between two.
+    """
     channels, dynamics, changes = noise.channels, noise.channels.dynamics, np.zeros(noise.rates.shape)
     laws = [
         *(dynamics.laws[j] for j in channels.reactions),
         *(dynamics.flows[name] for name in channels.flowing),
     ]
     for law, change in zip(laws, changes.T, strict=True):
-        for threshold in _thresholds(channels, law):
-            if len(names(threshold) & set(channels.variables)) > 1:
+        for threshold in (own := _thresholds(channels, law)):
+            if len(own) > 1 or threshold.op == "eq" or len(names(threshold) & set(channels.variables)) > 1:
                 rarities = _rarities(channels, threshold, noise.states, noise.times, noise.covariances)
                 chances = np.array([chance_of(rarity, 1) for rarity in rarities])
                 jumps = _jumps(channels, law, threshold, noise.states, noise.times)

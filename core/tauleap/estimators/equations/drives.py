@@ -1,0 +1,53 @@
+"""Counts that a scarce species drives. One molecule of it moves them far, so their law has a tail that no variance shows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from tauleap.estimators.equations.counts import FEW_BURSTS, bursts
+from tauleap.kernels import Floats
+
+_TELLING = 0.15  # of the count's deviation: many smaller bursts add up to a normal law
+_OWN_BURST = 1.5  # molecules; with fewer at a time a count is as good as Poisson
+_LEAST_VARIANCE = 1e-11  # below it, a covariance over a variance is rounding
+_MOST_DRIVES = 4  # of one count, the largest
+
+
+class Drive(NamedTuple):
+    """What one scarce species does to a count. Each has one entry for each state."""
+
+    size: Floats  # of one burst, with its sign
+    number: Floats  # of those bursts that the count is expected to hold
+
+    def at(self, states: slice | np.ndarray) -> Drive:
+        return Drive(self.size[states], self.number[states])
+
+
+def drives_of(
+    driven: list[int], means: Floats, covariances: Floats, turnovers: Floats, is_count: np.ndarray
+) -> dict[int, list[Drive]]:
+    """For these variables, along states that follow each other in time.
+
+    A burst is the regression of the count on the scarce species. It may outlive that species, so the largest so far
+    counts. There can be no more bursts than the variance has room for, or than the scarce species had firings.
+    """
+    variances = np.einsum("kii->ki", covariances)
+    is_scarce = (bursts(means, variances, is_count) < FEW_BURSTS) & (variances > _LEAST_VARIANCE)
+    scarce = np.flatnonzero(is_scarce.any(axis=0))
+    found: dict[int, list[Drive]] = defaultdict(list)
+    if not len(scarce):
+        return found
+    weights = np.where(is_scarce, 1 / np.minimum(means, variances).clip(_LEAST_VARIANCE), 0)[:, scarce]
+    for i in driven:
+        moves, variance = np.nan_to_num(covariances[:, i, scarce] * weights), variances[:, [i]].clip(0)
+        sizes = np.hstack([np.maximum.accumulate(moves.clip(0)), np.minimum.accumulate(moves.clip(max=0))])
+        least = np.maximum(_TELLING * np.sqrt(variance), _OWN_BURST * is_count[i])
+        sizes[np.abs(sizes) <= least] = 0
+        numbers = np.minimum(variance / (sizes**2 + 1e-300), np.tile(turnovers[:, scarce], 2))
+        largest = np.abs(sizes).max(axis=0)
+        for k in np.argsort(-largest, kind="stable")[: min(np.count_nonzero(largest), _MOST_DRIVES)]:
+            found[i].append(Drive(sizes[:, k], numbers[:, k]))
+    return found
