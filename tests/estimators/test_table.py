@@ -32,7 +32,8 @@ def test_every_answer_holds_and_the_last_meets_the_tolerance(method):
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_out_of_time_it_returns_what_it_has(method):
     answer = tauleap.estimate(DECAY, "X", 1, atol=1e-4, method=method, seed=1, max_seconds=1e-9)
-    assert not answer.converged and "The time ran out" in answer.warnings[0] and answer.method == method
+    assert not answer.converged and "The time ran out" in answer.warnings[0]
+    assert answer.method == (method if answer.half_width < math.inf else "ode")  # whose number it is
     assert answer.half_width == math.inf or abs(answer.mean - MEAN) < 2 * answer.half_width
 
 

@@ -12,12 +12,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from tauleap.error import MeanFieldSolution, StepProbes, solve_mean_field
+from tauleap.error import MeanFieldSolution, Moments, StepProbes, solve_mean_field
 from tauleap.estimators.equations.allowance import Allowance
 from tauleap.estimators.equations.series import Series
+from tauleap.estimators.foresight import Foresight
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
+from tauleap.estimators.witness import UNCHECKED, Forecast, Witness
 from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import MORE_TIME, OutOfTime, RunOptions
 from tauleap.kernels import Floats
@@ -29,6 +31,7 @@ NEAR_ZERO = 0.01  # of the largest entry of a vector: no relative tolerance is f
 _TESTED_ACCURACY = 1e-4  # relative
 TIME_RAN_OUT = Explanation("The time ran out.", MORE_TIME)
 OTHER_METHODS = Remedy("With {}, another method is found.", "method", "auto")
+BY_RATE_EQUATIONS = "ode"  # the method that an answer names, if its number is theirs
 WIDER_TOLERANCE = "A wider tolerance takes less work."
 
 
@@ -88,11 +91,9 @@ class EstimationContext:
 
     def options_for(self, work: float = math.inf) -> RunOptions:
         held, tuning = self.options.held_at(self.done, WHOLE), self.tuning
-        return (
-            replace(held, deadline=held.deadline + tuning.grace_seconds)
-            if work <= tuning.grace_work
-            else held
-        )
+        grace = max(tuning.grace_share * held.max_seconds, tuning.grace_seconds - held.max_seconds)
+        grace = min(grace, tuning.grace_seconds)
+        return replace(held, deadline=held.deadline + grace) if work <= tuning.grace_work else held
 
     def affordable(self, share: float = 1.0) -> float:
         """The work that fits in this share of the time allowed. It does not read the clock."""
@@ -112,6 +113,14 @@ class EstimationContext:
         return Series(self.problem, self.mean_field, self.tolerances, self.allowance)
 
     @cached_property
+    def witness(self) -> Witness:
+        return Witness(self)
+
+    @cached_property
+    def foresight(self) -> Foresight:
+        return Foresight(self)
+
+    @cached_property
     def _guards(self) -> dict[tuple[Observable, StepProbes | None], RareEventGuard]:
         return {}
 
@@ -120,16 +129,20 @@ class EstimationContext:
             self._guards[self.g, probes] = RareEventGuard.of(
                 self.g, self.mean_field, probes, self.problem.times
             )
-        return self._guards[self.g, probes].around(mean, gain)
+        return self._guards[self.g, probes].around(mean, gain, self.unmet)
 
-    def no_answer(self, method: str, trouble: str) -> EstimateResult:
+    def unmet(self, moments: Moments) -> float:
+        """How far out a path may lie that a sample with these moments of the entry has not met."""
+        return self.foresight.surprise(self.entry, moments)
+
+    def no_answer(self, trouble: str) -> EstimateResult:
         """The value of the rate equations, if they can be solved, with no bound on its error."""
         value, why = float(self.by_rate_equations[self.entry]), Explanation(trouble)
         outcome = "this is the value of the rate equations, whose error is unknown"
         outcome = outcome if math.isfinite(value) else "there is no answer, not even by the rate equations"
         note = why.continued(f", so {outcome}")
         return EstimateResult(
-            self.g.text, value, math.inf, 0.0, False, method, self.options.seed, warnings=[note]
+            self.g.text, value, math.inf, 0.0, False, BY_RATE_EQUATIONS, self.options.seed, warnings=[note]
         )
 
     @property
@@ -193,6 +206,16 @@ class Solver(Estimator):
     @abstractmethod
     def attempt(self, work: float, even_if_wide: bool = False) -> bool:
         """Whether it met the tolerance with no more than this. `even_if_wide` asks for its best, however wide."""
+
+    def _witnessed(self, answer: EstimateResult, forecast: Forecast) -> EstimateResult:
+        """Its bound is withdrawn if paths contradict it."""
+        objection = self.context.witness.objection(forecast)
+        if objection is None:
+            return replace(answer, warnings=[*answer.warnings, UNCHECKED])
+        if not objection:
+            return answer
+        note = Explanation(f"The error of this answer is unknown: {objection}.", OTHER_METHODS)
+        return replace(answer, bias=math.inf, converged=False, warnings=[note])
 
 
 class SamplingEstimator(Estimator):

@@ -10,9 +10,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.base import OTHER_METHODS, Solver
+from tauleap.estimators.base import BY_RATE_EQUATIONS, OTHER_METHODS, Solver
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.tuning import Tuning
+from tauleap.estimators.witness import Forecast
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.results import EstimateResult
@@ -29,6 +30,7 @@ class BoundedValue(NamedTuple):
     mean: float
     bound: float
     obstacle: str  # what makes up most of the bound, as a clause
+    is_first_term: bool = False  # so the mean is that of the rate equations
 
 
 class EquationSolver(Solver):
@@ -45,6 +47,11 @@ class EquationSolver(Solver):
     @abstractmethod
     def _solve(self, even_if_wide: bool) -> BoundedValue:
         """Where the tolerance is out of reach it spends little on the bound, unless `even_if_wide`."""
+
+    @property
+    def is_provably_exact(self) -> bool:
+        """Then it needs no witness."""
+        return False
 
     def applies(self) -> bool:
         return not self.why_not
@@ -103,7 +110,9 @@ class EquationSolver(Solver):
             self._found = found._replace(bound=bound)
         else:  # the series says nothing, so its first term stands alone
             bound += abs(found.mean - first_term)
-            self._found = BoundedValue(first_term, math.inf if math.isnan(bound) else bound, found.obstacle)
+            self._found = BoundedValue(
+                first_term, math.inf if math.isnan(bound) else bound, found.obstacle, True
+            )
         return self._found
 
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
@@ -123,8 +132,8 @@ class EquationSolver(Solver):
     def answer(self, trouble: str = "") -> EstimateResult:
         context, converged = self.context, self._is_within_tolerance
         if self._found is None:
-            return context.no_answer(self.method, trouble)
-        mean, bound, obstacle = self._found
+            return context.no_answer(trouble)
+        mean, bound, obstacle, is_first_term = self._found
         notes: list[str] = []
         if not converged:
             lead = (
@@ -134,7 +143,16 @@ class EquationSolver(Solver):
             notes.append(lead.continued(f"{joint} {obstacle}"))
         for trajectory in context.series.trajectories[-1:]:
             notes += warn_blocked(self.problem.network, trajectory.blocked, aloud=False)
-        text, seed = context.g.text, context.options.seed
-        return EstimateResult(
-            text, mean, max(bound, 1e-300), 0.0, converged, self.method, seed, warnings=notes
+        method, seed = (
+            BY_RATE_EQUATIONS if is_first_term and not converged else self.method,
+            context.options.seed,
         )
+        answer = EstimateResult(
+            context.g.text, mean, max(bound, 1e-300), 0.0, converged, method, seed, warnings=notes
+        )
+        if self.is_provably_exact or not math.isfinite(bound):
+            return answer
+        return self._witnessed(answer, self._forecast(mean, bound))
+
+    def _forecast(self, mean: float, bound: float) -> Forecast:
+        return Forecast(mean, bound, *self.context.series.spread(self.context.entry))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauleap.estimators.arrivals import leaving_time, notes_on_arrivals
 from tauleap.estimators.base import WHOLE, Tolerance
 from tauleap.estimators.entries import CourseEntries
 from tauleap.estimators.estimation import check_method
@@ -104,8 +105,10 @@ def time_course(
     problem, tolerance = Problem.over_time(check_network(network), texts, moments), Tolerance.of(atol, rtol)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds)
     entries = CourseEntries(problem, check_method(method))
-    entries.meet(tolerance, options.share(_SHARE_FOR_MEANS) if sd else options)
-    spreads = spreads_of(entries, tolerance, options, method) if sd else None
+    own = leaving_time(problem, options)
+    entries.meet(tolerance, own.share(_SHARE_FOR_MEANS) if sd else own)
+    spreads = spreads_of(entries, tolerance, own, method) if sd else None
+    arrivals = list(notes_on_arrivals(problem, entries.answers[0, len(moments) - 1], options))
     options.finish(WHOLE)
 
     def labelled(values: ArrayLike, name: str) -> xr.DataArray:
@@ -121,7 +124,7 @@ def time_course(
         labelled(spreads.half_widths, "sd_half_width") if spreads else None,
         labelled(entries.converged(tolerance) & (spreads.converged if spreads else True), "converged"),
         labelled(np.reshape([answer.method for answer in answers], entries.means.shape), "method"),
-        one_of_each_kind([*notes, *(spreads.warnings if spreads else [])]),
+        [*one_of_each_kind([*notes, *(spreads.warnings if spreads else [])]), *arrivals],
         options.seed,
     )
 

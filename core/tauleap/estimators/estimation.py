@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
+from tauleap.estimators.arrivals import leaving_time, notes_on_arrivals
 from tauleap.estimators.base import (
     WHOLE,
     EstimationContext,
@@ -50,7 +51,8 @@ def estimate(
     observable : str
         A formula g of the species, such as "X1 + X2", "X^2" or "X > 250". It may hold terms of the whole
         path: `ever(c)` is 1 if the condition c holds at any time up to T, `first_time(c)` is the first such
-        time, or T if there is none, and `integral(f)` is the integral of f from 0 to T.
+        time, and `integral(f)` is the integral of f from 0 to T. Where c never holds, `first_time(c)` is T, and
+        a warning gives the share of such paths.
     t_end : float
         The final time T, at which g is read.
     atol : float, optional
@@ -122,6 +124,17 @@ def refine_estimate(
     problem: Problem, tolerance: Tolerance, options: RunOptions, method: str = "auto"
 ) -> Iterator[EstimateResult]:
     """`estimate`, as the interval closes."""
+    for answer in refine_mean(problem, tolerance, leaving_time(problem, options), method):
+        yield answer
+    if notes := list(notes_on_arrivals(problem, answer, options)):
+        yield replace(answer, warnings=[*answer.warnings, *notes])
+    options.finish(WHOLE)
+
+
+def refine_mean(
+    problem: Problem, tolerance: Tolerance, options: RunOptions, method: str = "auto"
+) -> Iterator[EstimateResult]:
+    """The same for a step on the way to something else, with no notes that take work of their own."""
     method, g = check_method(method), problem.g
     if fixed := _fixed_value(problem):
         (value, why), named = fixed, "lattice" if method == "auto" else method
@@ -129,7 +142,6 @@ def refine_estimate(
     else:
         context = EstimationContext(problem, lambda _: tolerance, options)
         yield from (with_note_on_rarity(each, g) for each in selection_for(context, method).answers())
-    options.finish(WHOLE)
 
 
 def check_method(method: object) -> str:

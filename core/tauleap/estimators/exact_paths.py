@@ -5,22 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
-import numpy as np
-
-from tauleap.error import Moments, Sample, grow
+from tauleap.error import grow
+from tauleap.estimators.exact_values import ExactValues, exact_stepper
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
-from tauleap.execution import Pulse, Stream
-from tauleap.formulas import substitute
 from tauleap.kernels import LANES
-from tauleap.model import integrating_by_events
-from tauleap.simulation import BLOCK_BYTES, DirectInPacks, Stepper, select_stepper
-
-_VALUE_WORK = 20  # of evaluating g and the moments, for one entry of one path
-_VALUE_BYTES = 40  # of the same
+from tauleap.simulation import Stepper
 
 
 @dataclass(frozen=True)
@@ -36,11 +28,7 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
 
     @cached_property
     def _stepper(self) -> Stepper:
-        problem = self.problem
-        if problem.dynamics.integrands and not DirectInPacks.takes(problem.network, LANES):
-            network, meanings = integrating_by_events(problem.network)
-            problem = problem.asking(substitute([g.written for g in problem.observables], meanings), network)
-        return select_stepper("ssa", problem.network).of(problem)
+        return exact_stepper(self.problem)
 
     @cached_property
     def path_work(self) -> float:
@@ -58,7 +46,7 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
         return self._is_quick or self.path_work < rival_path_work
 
     def run_pilot(self) -> None:
-        context, job = self.context, _ExactValues(self._stepper, self.context.options.seed)
+        context, job = self.context, ExactValues(self._stepper, self.context.options.seed)
         paths = self.tuning.pilot_paths if self._is_quick else self.tuning.first_paths
         paths = paths if paths * self.path_work <= context.affordable(self.tuning.pilot_share) else LANES
         for sample in grow(
@@ -84,25 +72,3 @@ class ExactPathsEstimator(MultilevelMonteCarlo):
     def begin(self) -> None:
         if not self.terms:
             self.run_pilot()
-
-
-class _ExactValues(NamedTuple):
-    stepper: Stepper
-    seed: int
-
-    @property
-    def most_paths(self) -> int:
-        return min(self.stepper.most_paths, int(BLOCK_BYTES / (_VALUE_BYTES * self.stepper.problem.entries)))
-
-    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
-        block = self.stepper.sample(self.seed, Stream.EXACT, first_path, paths, pulse)
-        problem = self.stepper.problem
-        if problem.entries == 1:
-            values = problem.g(block.states[:, :, 0].T)
-        else:
-            values = np.concatenate([g(block.states.T, problem.times[:, None]) for g in problem.observables])
-        return Sample(
-            Moments.of({"term": values, "value": values}),
-            block.work + _VALUE_WORK * values.size,
-            block.blocked,
-        )

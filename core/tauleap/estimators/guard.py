@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tauleap.error import MeanFieldSolution, StepProbes, has_few_molecules
+from tauleap.error import MeanFieldSolution, Moments, StepProbes, has_few_molecules
 from tauleap.estimators.tuning import Tuning
+from tauleap.formulas import polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Observable, influence_on
 
@@ -35,8 +37,10 @@ class RareEventGuard:
     few_molecules: bool
     firings: Floats  # expected, per path, of each reaction that can influence g
     draws: bool
+    is_sharp: bool  # g is no polynomial, so a rare path may be worth far more than a usual one
     span: float = 1.0  # what a rare branch might do to g
     linear: bool = False
+    foresight: Callable[[Moments], float] | None = None  # how far out an unmet path may lie
     tuning = GuardTuning()
 
     @classmethod
@@ -53,12 +57,21 @@ class RareEventGuard:
         draws = g.dynamics.has_draws  # a draw can open a rare branch, however many molecules
         firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)
         firings[telling] = np.maximum(mean_field.firings, probes.firings if probes else 0)[telling]
-        return cls(grain, (float(values.min()), float(values.max())), few or draws, firings, draws)
+        is_sharp = bool(g.dynamics.monitors) or polynomial_degree(g.formula, g.dynamics.index) == math.inf
+        return cls(grain, (float(values.min()), float(values.max())), few or draws, firings, draws, is_sharp)
 
-    def around(self, mean: float, gain: float) -> RareEventGuard:
+    def around(self, mean: float, gain: float, foresight: Callable[[Moments], float]) -> RareEventGuard:
         """`gain` is that of the control variate."""
         span = max(*(abs(landmark - mean) for landmark in self.landmarks), self.grain) or 1.0
-        return replace(self, span=span, linear=gain > self.tuning.linear_gain and not self.draws)
+        linear = gain > self.tuning.linear_gain and not self.draws
+        return replace(self, span=span, linear=linear, foresight=foresight)
+
+    def unmet(self, moments: Moments) -> float:
+        """How far out a path may lie that a sample of plain paths has not met."""
+        is_alike = not moments.variance("value")
+        least = self.span if is_alike else self.grain * self.few_molecules
+        may_hide = is_alike or self.is_sharp or (self.few_molecules and not self.linear)
+        return max(least, self.foresight(moments)) if self.foresight and may_hide else least
 
     def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

@@ -11,6 +11,7 @@ import numpy as np
 
 from tauleap.estimators.base import Solver
 from tauleap.estimators.tuning import Tuning
+from tauleap.estimators.witness import Forecast
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.lattice import Expectation, MarkovChain, WorkBudget, expectation
 from tauleap.results import EstimateResult
@@ -97,17 +98,25 @@ class LatticeEstimator(Solver):
 
     @property
     def _is_within_tolerance(self) -> bool:
-        return self._solution is not None and self.answer().converged
+        return self._solution is not None and self._answer_of(self._solution).converged
 
     def begin(self) -> None:
-        budget = WorkBudget(progress=self.context.options_for().report)
+        self.solve(WorkBudget(progress=self.context.options_for().report))
+
+    def solve(self, budget: WorkBudget) -> None:
         self._solution = self._solution or expectation(self._chain, budget)
 
     def answer(self, trouble: str = "") -> EstimateResult:
         if self._solution is None:
-            return self.context.no_answer(self.method, trouble)
+            return self.context.no_answer(trouble)
+        answer, entry = self._answer_of(self._solution), self.context.entry
+        sd, reach = float(self._solution.sd.flat[entry]), float(self._solution.reach.flat[entry])
+        spread = (math.nan, reach) if self._chain.degree else (sd, 0.0)  # tallies hide the spread
+        return self._witnessed(answer, Forecast(answer.mean, answer.half_width, 0.0, *spread))
+
+    def _answer_of(self, solution: Expectation) -> EstimateResult:
         entry, seed = self.context.entry, self.context.options.seed
-        mean, error = float(self._solution.mean.flat[entry]), float(self._solution.error.flat[entry])
+        mean, error = float(solution.mean.flat[entry]), float(solution.error.flat[entry])
         target = self.context.tolerance.at(mean)
         claimed = min(self.tuning.tested_accuracy * abs(mean), target)
         error = max(error, claimed, 1e-12 * abs(mean), 1e-300)

@@ -64,9 +64,7 @@ class LevelSampler:
     @property
     def _unmet(self) -> float:
         if "differ" not in self.moments.names:  # plain paths, not pairs
-            if not self.moments.variance("value"):
-                return self.guard.span
-            return self.guard.grain if self.guard.few_molecules else 0.0
+            return self.guard.unmet(self.moments)
         return self.guard.grain if self.guard.few_molecules or self.moments.seldom_differs else 0.0
 
     @property

@@ -65,6 +65,11 @@ class MomentsEstimator(EquationSolver):
     def _is_exact(self) -> bool:
         return max(self._degrees, default=0) <= 1
 
+    @property
+    def is_provably_exact(self) -> bool:
+        """Not under a clock, where a solver has to find what the rates do."""
+        return self._is_exact and not self.problem.dynamics.timed
+
     @cached_property
     def why_not(self) -> str:
         dynamics, tuning = self.problem.dynamics, self.tuning
@@ -97,6 +102,8 @@ class MomentsEstimator(EquationSolver):
     def _solve(self, even_if_wide: bool) -> BoundedValue:
         series, entry, tuning = self.context.series, self.context.entry, self.tuning
         if self._is_exact:
+            if not self.is_provably_exact:
+                _ = series.rough_noise  # for the witness
             # Under a clock the rate equations are solved anyway, and they are the equations of the means.
             known = self._degree_of_g <= 1 and self.problem.dynamics.timed
             solved = (

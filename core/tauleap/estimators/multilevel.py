@@ -125,11 +125,14 @@ class MultilevelMonteCarlo(SamplingEstimator):
 
     def answer(self, trouble: str = "", last: bool = True) -> EstimateResult:
         if not self.sampled:
-            return self.context.no_answer(self.method, trouble)
+            return self.context.no_answer(trouble)
         network, first = self.problem.network, self.terms[0]
         notes: list[str] = []
-        if trouble:  # a search that was cut short is told of below, and does not widen the interval
-            self._is_searching = first.wary = False
+        if (
+            trouble
+        ):  # a search that was cut short is told of below, and does not keep a narrow interval from counting
+            was_wary, self._is_searching, first.wary = first.wary, False, False
+            first.wary = was_wary and not self.converged
         if trouble and not self.converged:
             notes.append(Explanation(trouble).continued(f", and {self._obstacle()}", WIDER_TOLERANCE))
         if not first.moments.variance("value"):
@@ -180,6 +183,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
         target = max(self.context.tolerance.at(pilot.moments.mean("value")), 1e-100)
         if_constant = self.tuning.constant_margin * pilot.guard.span / target
         needed = variance * (self.tuning.z / target) ** 2 if variance else if_constant
+        needed = max(needed, self.tuning.constant_margin * pilot.guard.unmet(pilot.moments) / target)
         return max(needed, pilot.guard.fewest_paths(target, path_work, self.context.affordable(), first=True))
 
     def _sample_more(self) -> None:

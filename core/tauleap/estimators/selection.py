@@ -88,13 +88,14 @@ class Selection:
 
     def narrowest(self, trouble: str) -> EstimateResult:
         """Of the answers that need no more work."""
-        so_far = (each.answer(trouble) for each in self._candidates)
-        finite = [answer for answer in so_far if math.isfinite(answer.half_width)]
-        return (
-            min(finite, key=lambda each: each.half_width)
-            if finite
-            else self._context.no_answer("ode", trouble)
-        )
+        so_far = [(each, each.answer(trouble)) for each in self._candidates]
+        finite = [
+            answer
+            for each, answer in so_far
+            if math.isfinite(answer.half_width)
+            and not (isinstance(each, Solver) and self._is_overruled(answer))
+        ]
+        return min(finite, key=lambda each: each.half_width) if finite else self._context.no_answer(trouble)
 
     def refocus(self) -> None:
         for each in self._candidates:
@@ -167,7 +168,7 @@ class Selection:
     def _solved(self, work: float, even_if_wide: bool = False) -> Iterator[EstimateResult]:
         for solver in sorted(self._solvers, key=lambda each: each.least_work):
             if solver.attempt(work, even_if_wide):
-                if not self._is_overruled(answer := solver.answer()):
+                if (answer := solver.answer()).converged and not self._is_overruled(answer):
                     yield answer
                 self._solvers.remove(solver)
                 self._candidates.remove(solver)

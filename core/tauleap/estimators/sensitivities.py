@@ -18,8 +18,8 @@ from tauleap.estimators.base import (
     Tolerance,
 )
 from tauleap.estimators.course import one_of_each_kind
-from tauleap.estimators.estimation import is_constant, refine_estimate
-from tauleap.estimators.gradients.base import GradientTable
+from tauleap.estimators.estimation import is_constant, refine_mean
+from tauleap.estimators.gradients.base import Contradicted, GradientTable
 from tauleap.estimators.gradients.differences import Differences
 from tauleap.estimators.gradients.expansion import ExpandedGradient
 from tauleap.estimators.gradients.inputs import Inputs, Role
@@ -117,7 +117,8 @@ def sensitivity(
     - "lattice" solves the master equation forward and backward. It wins where the likely states are few.
     - "leap" samples paths, and mends the bias of their dual by their likelihood.
     - "differences" calls `estimate` at nearby values. It costs as much again for each name, and serves what the
-      others cannot: the time of an event, a dose, or a parameter that is 0.
+      others cannot: the time of an event, a dose, or a parameter at the edge of its range. There, as for a rate
+      of 0 or a share of 1, the derivative is taken from the side that exists.
 
     A count moves by whole molecules. Its derivative is half the change from one molecule fewer to one more, or
     from a count of 0 the change from one more.
@@ -152,11 +153,11 @@ def _fill(table: GradientTable, method: str, options: RunOptions) -> None:
             served = _by_shared_routes(
                 table, method, options.share(_tuning.shared_time) if has_others else options
             )
-    if method not in ("auto", "differences") and table.obstacle and np.isnan(table.slopes).all():
+    if method not in ("auto", "differences") and table.obstacle and _has_nothing(table):
         raise type(table.obstacle)(table.obstacle.cause, OTHER_METHODS)
     held = options.held_at(0, WHOLE)
     if not table.mean.half_width < np.inf and not options.is_out_of_time:
-        *_, mean = refine_estimate(
+        *_, mean = refine_mean(
             inputs.problem, Tolerance(0.0, _tuning.mean_accuracy), held.share(_tuning.mean_share)
         )
         table.keep_mean(mean.mean, mean.half_width)
@@ -164,6 +165,10 @@ def _fill(table: GradientTable, method: str, options: RunOptions) -> None:
         _by_differences(table, [name for name in inputs.names if name not in served], held)
     else:
         _by_differences(table, [name for name, k in table.place.items() if not table.methods[k]], held)
+
+
+def _has_nothing(table: GradientTable) -> bool:
+    return bool(np.isnan(table.slopes).all() or (isinstance(table.obstacle, Contradicted)))
 
 
 def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) -> list[str]:
@@ -199,7 +204,13 @@ def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) ->
 
 def _by_differences(table: GradientTable, names: list[str], options: RunOptions) -> None:
     """In turns, so that each has an answer when the time runs out."""
-    under_way = {name: Differences(table, name, options).rounds() for name in names}
+    if not table.pending(names) or options.is_out_of_time:
+        return
+    context = EstimationContext(table.inputs.problem, lambda _: table.tolerance, options)
+    try:
+        under_way = {name: Differences(table, name, options, context.mean_field).rounds() for name in names}
+    except OutOfTime:
+        return
     while pending := table.pending(list(under_way)):
         for name in pending:
             if options.is_out_of_time or not next(under_way[name], False):

@@ -141,7 +141,7 @@ class SlowedEstimator(SamplingEstimator):
         if self._unslowed:
             return self._as_own(self._unslowed.stopped_by(trouble), _UNSLOWED)
         if not (self._ladder and self._separation and self.covers()):
-            return self.context.no_answer(self.method, trouble)
+            return self.context.no_answer(trouble)
         ladder, why = self._ladder, Explanation(trouble)
         for rung in ladder.rungs if trouble else ():
             rung.stopped_by(trouble)

@@ -15,5 +15,6 @@ class Tuning:
     quick_work: float = 3e7  # too little to be worth saving
     quick_attempt: float = 5e8  # the most that a solver may spend before the samplers' costs are known
     grace_work: float = 2e8  # an opening piece this small is done even if the time is up...
-    grace_seconds: float = 0.35  # ...but not later than this
+    grace_seconds: float = 0.35  # ...but no more than this later, and once so long has passed in all...
+    grace_share: float = 0.1  # ...no more than this share of max_seconds later
     work_per_second: float = 1e9  # of max_seconds, in deciding what can be afforded

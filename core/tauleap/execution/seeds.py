@@ -20,6 +20,7 @@ class Stream(IntEnum):
     LEVEL = 5
     ADVICE = 6
     DAMPING = 20
+    WITNESS = 30
 
 
 def stream_key(seed: int, *stream: int) -> Key:

@@ -26,6 +26,7 @@ class SmoothFormulas:
     ) -> None:
         self.dynamics, self.formulas, self.variables = dynamics, merged(formulas), variables
         self.pulse = pulse
+        self.written: Sequence[Expr] = self.formulas  # without what only extends them to real counts
         self.columns = np.array([dynamics.index[name] for name in variables], int)
         self._number = {name: i for i, name in enumerate(variables)}
 
@@ -71,9 +72,7 @@ class SmoothFormulas:
             return node.op in _GENTLE_OPERATIONS and is_low
 
         curved = (row for row, degree in enumerate(self.degrees) if degree > _GENTLE_POWER)
-        return [
-            row for row in curved if not all(map(is_gentle, dependents(self.formulas[row], self._number)))
-        ]
+        return [row for row in curved if not all(map(is_gentle, dependents(self.written[row], self._number)))]
 
     @cached_property
     def bent(self) -> dict[int, list[int]]:
@@ -123,6 +122,7 @@ class ReactionChannels:
         flows = {i: slope for i, slope in flows.items() if dynamics.variables[i] in influence.variables}
         self.flowing = [dynamics.variables[i] for i in flows]
         self.rates = self.smooth([*(rates[j] for j in self.reactions), *flows.values()])
+        self.rates.written = [*(dynamics.laws[j] for j in self.reactions), *flows.values()]
         self.observables = self.smooth(problem.formulas)
         self.columns = self.rates.columns
         of_reactions = dynamics.jumps[list(self.reactions)][:, self.columns].toarray()

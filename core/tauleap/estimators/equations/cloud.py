@@ -20,7 +20,7 @@ from tauleap.kernels import Floats
 _SPREAD = 3.0  # times as wide, for the coordinates that are drawn far out; their weights make up for it
 _FAR_COORDINATES = 2.0  # of one point, on average...
 _MOST_FAR = 2 / 3  # ...and no larger share than this
-_POINTS = 16_384  # for one formula, over all states...
+_POINTS = 16_384  # for one sharp formula, over all states...
 _FEWEST_POINTS, _MOST_POINTS = 64, 4096  # ...within these for each
 _ENTRIES_AT_ONCE = 500_000
 _MARKOV_SLACK = 3  # times its mean, the greatest chance of a count's being above 0
@@ -49,10 +49,10 @@ class Cloud(NamedTuple):
 def clouds(smooth: SmoothFormulas, row: int, noisy: NoisyStates) -> Iterator[Cloud]:
     """For one formula, a few states at a time. The points are fixed, so that no seed plays a part."""
     read, count = smooth.reads[row], len(noisy.states)
-    pairs = int(np.clip(_POINTS // count, _FEWEST_POINTS, _MOST_POINTS)) // 2
+    points = _POINTS if row in smooth.sharp or count == 1 else 0
+    pairs = int(np.clip(points // count, _FEWEST_POINTS, _MOST_POINTS)) // 2
     at_once, random = max(_ENTRIES_AT_ONCE // (2 * pairs * len(read)), 1), np.random.default_rng(0)
     for part in (slice(first, first + at_once) for first in range(0, count, at_once)):
-        smooth.pulse()
         states, covariances = noisy.states[part], noisy.covariances[part][:, read][:, :, read]
         normals, weights = _far_normals(random, (pairs, len(states), len(read)))
         deviations = np.sqrt(np.nan_to_num(np.einsum("kii->ki", covariances), posinf=0).clip(0))

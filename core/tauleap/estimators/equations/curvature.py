@@ -64,6 +64,7 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
         read, own = smooth.reads[row], np.flatnonzero(rows == row)
         one, other = (np.searchsorted(read, each[own]) for each in (first, second))
         for part, moves, weights, found in clouds(smooth, row, noisy):
+            smooth.pulse()
             rise = found - middles[part, row] - (moves * slopes[part, row][:, read]).sum(axis=2)
             halves = curvatures[part][:, own] * np.where(one == other, 0.5, 1.0)
             rise -= (halves * moves[..., one] * moves[..., other]).sum(axis=2)

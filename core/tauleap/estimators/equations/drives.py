@@ -1,4 +1,4 @@
-"""Counts that a scarce species drives. One molecule of it moves them far, so their law has a tail that no variance shows."""
+"""Counts that a scarce species drives. One molecule of it moves them far, which gives their law a long tail."""
 
 from __future__ import annotations
 

@@ -6,12 +6,14 @@ rate equations says what that does to g. Within a cell J and B are held at their
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tauleap.estimators.equations.channels import ReactionChannels
-from tauleap.estimators.equations.cloud import NoisyStates
+from tauleap.estimators.equations.cloud import NoisyStates, clouds
+from tauleap.estimators.equations.counts import FEW_BURSTS, bursts
 from tauleap.estimators.equations.curvature import far_slopes, fourth_order, mean_shift
 from tauleap.estimators.equations.drives import drives_of
 from tauleap.estimators.equations.propagators import propagators
@@ -53,6 +55,7 @@ class LinearNoise:
         self.half = half
         self.carry, self.gather = half.carry @ half.carry, half.gather + half.carry @ half.gather
         self.resets: dict[int, Reset] = resets_along(channels, trajectory, self.mesh)
+        self._likely: dict[int, tuple[Floats, Floats]] = {}
         self._spread_forward()
         pulse()
 
@@ -75,6 +78,46 @@ class LinearNoise:
         # How far the laws and g are from parabolas, weighed in the same way.
         mixed = fourth_order(channels.observables, self.at_outputs)
         self.beyond = weighed.sizes[:, 1] + self.weigh_far(of_rates.beyond) + (of_g.beyond + mixed).T.ravel()
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The standard deviation of each entry. A curved one has at least that of its cloud."""
+        observables, slopes = self.channels.observables, self.output_slopes
+        variances = np.einsum("tgi,tik,tgk->gt", slopes, self.output_covariances, slopes)
+        for row in (row for row, degree in enumerate(observables.degrees) if degree > 1):
+            values, chances = self._cloud_of(row)
+            squares = chances * (values - (chances * values).sum(axis=0) / chances.sum(axis=0)) ** 2
+            variances[row] = np.fmax(variances[row], squares.sum(axis=0))
+        return np.sqrt(variances.clip(0)).ravel()
+
+    @cached_property
+    def is_normal(self) -> np.ndarray:
+        """Whether each entry's law should be nearly so: it is linear, in counts that have no long tail."""
+        observables, ends = self.channels.observables, self.at_outputs
+        variances = np.einsum("kii->ki", ends.covariances)
+        are_normal = bursts(ends.states[:, observables.columns], variances, ends.is_count) >= FEW_BURSTS
+        are_normal[:, list(ends.drives)] = False
+        of_each = zip(observables.reads, observables.degrees, strict=True)
+        return np.concatenate([are_normal[:, read].all(axis=1) & (degree <= 1) for read, degree in of_each])
+
+    def likely_values(self, entry: int) -> tuple[Floats, Floats]:
+        """Of an entry, far ones too, and their chances."""
+        row, time = divmod(entry, len(self.output_times))
+        values, chances = self._cloud_of(row)
+        return values[:, time], chances[:, time]
+
+    def _cloud_of(self, row: int) -> tuple[Floats, Floats]:
+        observables = self.channels.observables
+        if row not in self._likely and not observables.reads[row]:
+            values = observables.values(self.output_states, self.output_times)[None, :, row]
+            self._likely[row] = values, np.ones_like(values)
+        elif row not in self._likely:
+            with np.errstate(all="ignore"):
+                parts = [(each.values, each.weights) for each in clouds(observables, row, self.at_outputs)]
+            values, chances = (np.hstack(each) for each in zip(*parts, strict=True))
+            is_defined = np.isfinite(values)
+            self._likely[row] = np.where(is_defined, values, 0), chances * is_defined
+        return self._likely[row]
 
     def weigh_far(self, changes: Floats) -> Floats | float:
         """What more they do to a curved g, if they change the rates on paths that are far out.

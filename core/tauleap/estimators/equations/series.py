@@ -30,6 +30,8 @@ from tauleap.model import Problem, influence_on
 if TYPE_CHECKING:
     from tauleap.estimators.base import Tolerance
 
+_TOO_LARGE = "The covariances along this run would not fit in memory.", "Shorten the run."
+
 
 @dataclass(frozen=True)
 class SeriesTuning(Tuning):
@@ -132,12 +134,13 @@ class Series:
     @cached_property
     def span(self) -> Floats:
         """What another branch might do to g: as much as its largest value, which for a spread is the noise's."""
-        problem, trajectory = self.problem, self.trajectory
-        grains = np.repeat(
-            [g.grain(trajectory.states[-1:].round()) for g in problem.observables], len(problem.times)
-        )
         spreads = np.nan_to_num(4 * np.abs(self._noises[0].shift_of_g), posinf=0)
-        return np.max([trajectory.largest_values, spreads, grains], axis=0)
+        return np.max([self.trajectory.largest_values, spreads, self._grains], axis=0)
+
+    @cached_property
+    def _grains(self) -> Floats:
+        problem, end = self.problem, self.trajectory.states[-1:].round()
+        return np.repeat([g.grain(end) for g in problem.observables], len(problem.times))
 
     @cached_property
     def noise(self) -> LinearNoise:
@@ -146,10 +149,22 @@ class Series:
             if noise is self._noises[-1] and len(self._noises) > 1 and not self._mesh_matters():
                 break
         if len(self._noises) < 2:
-            raise BudgetExceeded(
-                "The covariances along this run would not fit in memory.", "Shorten the run."
-            )
+            raise BudgetExceeded(*_TOO_LARGE)
         return self._noises[-1]
+
+    @property
+    def rough_noise(self) -> LinearNoise:
+        """On the finest mesh so far, or else the first."""
+        for noise in self._noises[-1:] or self.refined_noises():
+            return noise
+        raise BudgetExceeded(*_TOO_LARGE)
+
+    def spread(self, entry: int) -> tuple[float, float, float]:
+        """The least and the greatest that an entry's standard deviation should be, and what one firing does to it."""
+        noise = self._noises[-1]
+        doubt, sd = 2 * float(noise.size[entry]), float(noise.deviations[entry])
+        least = max(sd - doubt, 0.0) if noise.is_normal[entry] else 0.0
+        return least, sd + doubt, float(self._grains[entry])
 
     def refined_noises(self) -> Iterator[LinearNoise]:
         """On ever finer meshes, for as long as they fit in memory."""

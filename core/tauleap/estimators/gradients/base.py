@@ -17,6 +17,10 @@ from tauleap.kernels import Floats
 from tauleap.results import Interval
 
 
+class Contradicted(ModelError):
+    """Paths disagree with the solution that a route's derivatives rest on."""
+
+
 class GradientTable:
     """The derivative by each input, and the mean itself, which elasticities need."""
 

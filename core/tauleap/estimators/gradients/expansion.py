@@ -12,9 +12,10 @@ from tauleap.estimators.base import EstimationContext, Tolerance
 from tauleap.estimators.equations.adjoint import Adjoint, SlopeTerms
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.equations.linear_noise import LinearNoise
-from tauleap.estimators.gradients.base import GradientTable
+from tauleap.estimators.gradients.base import Contradicted, GradientTable
 from tauleap.estimators.gradients.inputs import Role
 from tauleap.estimators.tuning import Tuning
+from tauleap.estimators.witness import UNCHECKED, Forecast
 from tauleap.exceptions import ModelError
 from tauleap.execution import RunOptions
 from tauleap.kernels import Floats
@@ -126,21 +127,15 @@ class ExpandedGradient:
             )
             unseen = tuning.steepness * noise.beyond[0] + tuning.branch_steepness * risk
             rest += (unseen + self._steepness_at_thresholds(noise) * series.crossing[0]) / scales
-            table.keep(
-                self._names,
-                slopes,
-                table.tolerance.claimed(slopes, rest + of_mesh),
-                "expansion",
-                is_sound=len(values) > 2,
-            )
-            table.keep_mean(
-                series.trajectory.values[0] + finer.shift[0],
-                share * finer.size[0]
-                + finer.beyond[0]
-                + series.solver_error[0]
-                + series.mesh_error[0]
-                + risk,
-            )
+            mean = float(series.trajectory.values[0] + finer.shift[0])
+            numerical = series.solver_error[0] + series.mesh_error[0]
+            bound = float(share * finer.size[0] + finer.beyond[0] + numerical + risk)
+            if objection := self._context.witness.objection(Forecast(mean, bound, *series.spread(0))):
+                raise Contradicted(f"The expansion does not apply to this model: {objection}.")
+            table.notes += [UNCHECKED] if objection is None else []
+            widths = table.tolerance.claimed(slopes, rest + of_mesh)
+            table.keep(self._names, slopes, widths, "expansion", is_sound=len(values) > 2)
+            table.keep_mean(mean, bound)
             if len(values) > 2 and not (of_mesh > np.where(rest < targets, targets - rest, rest)).any():
                 return
 

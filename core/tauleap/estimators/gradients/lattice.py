@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from tauleap.estimators.base import EstimationContext
-from tauleap.estimators.gradients.base import GradientTable
+from tauleap.estimators.gradients.base import Contradicted, GradientTable
 from tauleap.estimators.lattice import LatticeEstimator
+from tauleap.exceptions import Explanation
 from tauleap.lattice import MarkovChain, TooLarge, WorkBudget, lattice_gradients
 
-_SOLUTIONS = 6  # a gradient costs about as much as so many means
+_SOLUTIONS = 7  # a gradient costs about as much as so many means
 
 
 class LatticeGradientRoute:
@@ -21,8 +24,12 @@ class LatticeGradientRoute:
             return
         self._tried, budget = work, WorkBudget(max_work=work, progress=context.options_for(work).report)
         with table.unless_it_fails():
-            if LatticeEstimator(context).is_hopeless(work / _SOLUTIONS):
+            of_mean = LatticeEstimator(context)
+            if of_mean.is_hopeless(work / _SOLUTIONS):
                 raise TooLarge("This network has too many likely states for the lattice.")
+            of_mean.solve(budget)
+            if (checked := of_mean.answer()).half_width == math.inf:
+                raise Contradicted(Explanation(checked.warnings[0]).cause)
             earlier = None
             for found in lattice_gradients(MarkovChain(context.problem), names, budget):
                 table.keep(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauleap.error import LeapSampler, Observer, Scores, extend
+from tauleap.error import LeapSampler, Moments, Observer, Scores, extend
 from tauleap.estimators.base import EstimationContext, Tolerance
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.leap import LeapEstimator
@@ -34,6 +34,9 @@ class _GradientContext(EstimationContext):
     @property
     def time(self) -> float:
         return self.problem.t_end
+
+    def unmet(self, moments: Moments) -> float:
+        return 0.0 if self.entry else super().unmet(moments)
 
     @property
     def by_rate_equations(self) -> Floats:
