@@ -11,6 +11,7 @@ from checks import Z, assert_mean
 from formats.judging import bionetgen_files
 from formats.support import OUTSIDE, assert_same, needs_outside, quiet, rates
 from tauleap import ModelError, ModelWarning, parse
+from tauleap.model import dynamics_of
 
 NETWORK = """# Created by BioNetGen 2.9.3
 begin parameters
@@ -54,7 +55,7 @@ LAWS = {  # at A = 100, B = 20 and D = 5
 }
 FUNCTIONS = (
     "if((Atot>50)&&(time()<0.5),K,n)",
-    "if(0-1,1,2)+if(0,4,8)",
+    "if(2,1,2)+if(0,4,8)",
     "rint(2.5)+10*rint(-2.5)+100*round(-2.5)+1000*trunc(-1.7)",
     "ln(K)+log(K)+log10(K)+log2(K)+exp(n)+sqrt(K)+abs(-k)",
     "sum(1,2,Mixed)*avg(1,2,K)+min(k,K,n)-max(k,K,n)",
@@ -224,3 +225,26 @@ def test_exact_paths_of_a_large_network_meet_bngsims(name, paths):
     error = math.hypot(asked["sd"] / math.sqrt(paths), asked["standard_error"])
     assert abs(runs[asked["observable"]].mean() - asked["mean"]) <= Z * error
     assert runs.events == pytest.approx(asked["events_per_path"], rel=0.005)
+
+
+def test_if_asks_for_more_than_a_half():
+    """As BioNetGen's run_network does. bngsim asks only for a number other than 0."""
+    text = "begin parameters\n1 c 0\nend parameters\nbegin species\n1 A() 1\nend species\n"
+    net = parse(text + "begin reactions\n1 1 0 if(c,7,2)\nend reactions")
+    assert [rates(net.with_values(c=c))[0] for c in (-1, 0.5, 0.6)] == [2, 2, 7]
+
+
+def test_changing_a_volume_gives_the_network_that_bionetgen_would_write():
+    def written(volume):
+        size = 10 * volume
+        return parse(f"""begin parameters\n1 NA 10\n2 r {volume / 2}\n3 V 2*r\n4 k 0.02\nend parameters
+begin species\n1 A() 100\n2 B() 50\nend species\nbegin reactions
+1 1,2 2 {1 / size}*k #_R1 unit_conversion=1/(NA*V)
+2 1,2,2 1 {0.5 / size**2}*k #_R2 unit_conversion=1/(NA*V)/(NA*V)
+3 0 2 {size}*k #_R3 unit_conversion=NA*V
+4 1,2 2 {1 / volume}*MM k NA #_R4 unit_conversion=1/V
+5 1 2 k #_R5\nend reactions""")
+
+    assert rates(written(4))[:3] == pytest.approx([2.5, 1.53125, 0.8])
+    assert rates(written(4).with_values(r=4)) == pytest.approx(rates(written(8)))
+    assert dynamics_of(written(4)).mass_action[0]

@@ -24,6 +24,7 @@ _HARMLESS = re.compile(r"(substanceUnits|version|setOption|setModelName)\s*\(")
 class Line(NamedTuple):
     number: int
     text: str  # without its comment
+    comment: str = ""
 
     @property
     def where(self) -> str:
@@ -78,12 +79,13 @@ def _lines(text: str) -> Iterator[Line]:
     """Those with content. A backslash at the end of one joins it to the next."""
     parts: list[str] = []
     for number, written in enumerate([*text.split("\n"), ""], 1):
-        content = written.partition("#")[0].rstrip()
+        content, _, comment = written.partition("#")
+        content = content.rstrip()
         if not parts and content and content[-1] != "\\":
-            yield Line(number, content.lstrip())
+            yield Line(number, content.lstrip(), comment)
             continue
         parts.append(content.removesuffix("\\"))
         if not content.endswith("\\"):
             if joined := "".join(parts).strip():
-                yield Line(number + 1 - len(parts), joined)
+                yield Line(number + 1 - len(parts), joined, comment)
             parts.clear()

@@ -24,7 +24,7 @@ _CONSTANTS: dict[str, float | str] = {
     "_F": 96485.33212,
 }
 _BUILT_IN = {
-    "if": ("c a b", "piecewise(a, c != 0, b)"),
+    "if": ("c a b", "piecewise(a, c > 0.5, b)"),
     "rint": ("x", "floor(x + 0.5)"),
     "round": ("x", "piecewise(-floor(0.5 - x), x < 0, floor(x + 0.5))"),
     "trunc": ("x", "quotient(x, 1)"),

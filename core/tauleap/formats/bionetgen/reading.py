@@ -9,6 +9,7 @@ from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.bionetgen.blocks import READ, Blocks, Line
 from tauleap.formats.bionetgen.expressions import RateReader, Terms, built_in_functions, read_expression
 from tauleap.formats.bionetgen.names import species_names
+from tauleap.formats.bionetgen.volumes import Volumes
 from tauleap.formulas import TIME, Call, Formula
 from tauleap.model import Draft, DraftReaction, Side, Species
 
@@ -33,7 +34,8 @@ Row = tuple[str, tuple[str, ...]]  # where a line is, and its fields
 
 def read_network(blocks: Blocks) -> Draft:
     rows = {block: [_row(block, line) for line in blocks.lines.get(block, ())] for block in READ}
-    draft = _Reader(rows).draft
+    comments = {line.where: line.comment for line in blocks.lines.get("reactions", ()) if "=" in line.comment}
+    draft = _Reader(rows, comments).draft
     if blocks.ignored:
         first, more = blocks.ignored[0], len(blocks.ignored) - 1
         draft.cautions.append(
@@ -54,7 +56,8 @@ def _row(block: str, line: Line) -> Row:
 
 
 class _Reader:
-    def __init__(self, rows: dict[str, list[Row]]) -> None:
+    def __init__(self, rows: dict[str, list[Row]], comments: dict[str, str]) -> None:
+        """`comments` are those of the reactions, by where they are."""
         self.draft = Draft(functions=dict(built_in_functions()))
         self._defined = _defined_names(rows)
         self._species = species_names(_patterns(rows["species"]), {*self._defined, "time"})
@@ -64,6 +67,7 @@ class _Reader:
         self._sides: dict[str, tuple[list[str], Side]] = {}
         for where, (name, text) in rows["parameters"]:
             self.draft.values[name] = read_expression(text, where, self._defined)
+        self._comments, self._volumes = comments, Volumes(dict(self.draft.values), self._defined)
         for block, add in (
             ("species", self._add_species),
             ("groups", self._add_group),
@@ -117,7 +121,9 @@ class _Reader:
             )
         constant = self._rates.constant(rate, where) if len(left) == len(reactants) else None
         law = constant or self._rates.law(rate, where, reactants)
-        self.draft.steps.append(DraftReaction(index, where, left, right, law, is_mass_action=law is constant))
+        if where in self._comments:
+            law = self._volumes.rescaled(law, self._comments[where], where)
+        self.draft.steps.append(DraftReaction(index, where, left, right, law, is_mass_action=bool(constant)))
 
     def _side(self, listed: str, where: str) -> tuple[list[str], Side]:
         """0 stands for nothing."""
