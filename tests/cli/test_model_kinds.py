@@ -54,3 +54,10 @@ def test_a_title_stays_text(command, tmp_path):
     for line in ("simulate model.xml", "theory model.xml"):
         heading = command(line).out.splitlines()[0]
         assert "<b>{0} a/b" in heading and "\x9b" not in heading and len(heading) < 120
+
+
+def test_simulate_gives_the_variables_that_are_asked_for(facts, tmp_path):
+    (tmp_path / "m.ant").write_text("J: X => ; 2*X; X = 10; half := X/2; third := X/3")
+    assert facts("simulate m.ant --variables")["variables"] == ["half", "third"]
+    found = facts("simulate m.ant --times 0 --variables half,J", "max(X, 11)")["mean"]
+    assert found == {"X": [10], "half": [5], "J": [20], "max(X, 11)": [11]}

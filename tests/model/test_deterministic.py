@@ -1,6 +1,7 @@
 """Models that were written for ODE solvers: a system size that suits them, and laws that molecules cannot follow."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -9,6 +10,8 @@ import xarray as xr
 
 import tauleap
 from checks import assert_mean
+from tauleap.formats import read_content
+from tauleap.formulas import evaluate, infix
 
 GUESS = "The rate equations are kept, but the noise is a guess"
 RECAST = {  # a model, the value of X at time 1, and its warning
@@ -136,3 +139,70 @@ def test_a_network_that_conserves_its_molecules_is_not_said_to_grow(keywords):
 def test_an_empty_start_takes_a_tiny_system_size():
     with pytest.warns(tauleap.ModelWarning, match="backward"):
         assert tauleap.parse("=> X; 1e8 - X; X = 0", system_size=1e-6).initial == {"X": 0}
+
+
+SIR = "S => I; b*S*I; I => R; 0.1*I; R = 0; "
+
+
+@pytest.mark.parametrize(
+    ("text", "t_end"),
+    [
+        (SIR + "S = 0.999998; I = 2e-6; b = 0.4; at (time >= 25): b = 0.05", 100),
+        (SIR + "S = 1; I = 1.4e-5; b = 0.4", 25),
+        (SIR + "S = 1; I = 1.25e-10; b = 0.4", 60),
+        (SIR + "S = 1; I = 1e-6; b = 0.05", 60),
+        (SIR + "S = 1000; I = 0; b = 4e-4; at time > 5: I = I + 1e-3", 40),
+        ("R => 2 R; R; R => ; R^2/5000; R = 1e-6", 60),
+        ("species M; A => R; 1e-20*M*A; A = 0.5; R = 0; M = 1e20", 1),
+        ("M + A => R; 1e-7*M*A; A = 0.5; R = 0; M = 1e7", 1),
+        ("E + A => E + R; 1e9*E*A; A = 0.5; R = 0; E = 1e-9", 1),
+        ("A => ; A; C => R; C; A = 0.5; C = 1e-7; R = 0", 1),
+    ],
+)
+def test_auto_keeps_the_small_amounts_that_matter(text, t_end):
+    network, _ = auto(text)
+    found = tauleap.simulate(network, t_end, method="ode")["R"][0, -1].item()
+    assert found / network.unit_size == pytest.approx(_plain_solution(text, t_end), rel=0.03)
+    assert found > 10 and not any("No system size" in note for note in network.notes)
+    assert all(count >= 1 for event in network.events for count in _doses(network, event))
+
+
+def _plain_solution(text, t_end):
+    """R by the rate equations, with no size: the species are turned into parameters with rate rules."""
+    draft = read_content(text)
+    slopes = {name: ["0"] for name in draft.species}
+    for step in draft.steps:
+        for sign, side in (("-", step.reactants), ("+", step.products)):
+            for count, name in side:
+                slopes[name].append(f"{sign} {infix(count.terms)}*({infix(step.law.terms)})")
+    rules = [f"{name}' = {' '.join(terms)}" for name, terms in slopes.items()]
+    values = [f"{name} = {infix(value.terms)}" for name, value in draft.values.items()]
+    events = re.findall(r"\bat .*", text)
+    return tauleap.simulate(tauleap.parse("\n".join(rules + values + events)), t_end, method="ode")["R"][
+        0, -1
+    ].item()
+
+
+def _doses(network, event):
+    start = {**network.parameters, **network.initial}
+    return evaluate([value for name, value in event.assignments.items() if name in network.initial], start)
+
+
+def test_auto_rounds_away_a_start_that_does_nothing():
+    assert auto("A => B; A; A = 0.5; B = 1e-12")[0].initial == {"A": 100_000, "B": 0}
+
+
+def test_auto_keeps_whole_individuals_where_only_they_serve():
+    assert auto(SIR + "S = 8e9; I = 1; b = 5e-11")[0].initial == {"S": 8 * 10**9, "I": 1, "R": 0}
+
+
+@pytest.mark.parametrize(
+    "text", [SIR + "S = 1; I = 1e-18; b = 0.4", "M + I => R; 1e-20*M*I; I = 0.5; M = 1e20"]
+)
+def test_auto_says_where_no_size_serves(text):
+    with pytest.warns(tauleap.ModelWarning, match="No system size serves this model: it needs I"):
+        tauleap.parse(text, system_size="auto")
+
+
+def test_auto_says_where_growth_passes_every_size():
+    assert "No size serves a long run" in auto("V => 2 V; V; V => ; V^2/5000; V = 1e-14")[1]

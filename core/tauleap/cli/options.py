@@ -115,6 +115,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--dt": _one(_number, "DT", "give output at this interval"),
     "--until": _one(str, "CONDITION", "stop each path when this first holds, such as 'I == 0'"),
     "--start": _one(str, "FILE", "go on from the ends of the paths in this CSV file, which simulate wrote"),
+    "--variables": _one(
+        str,
+        "NAME",
+        "also give these variables, reactions' rates or formulas; alone, all that rules define",
+        nargs="*",
+        action="extend",
+    ),
     "--sd": {"action": "store_true", "help": "compute the standard deviations too"},
     "--parameters": _several(
         str, "NAME", "parameters, or species for their initial counts (default: all parameters)"
@@ -174,7 +181,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(models.gallery, _MODEL, model=_OPTIONS["model"] | {"nargs": "?"})
     add(
         paths.simulate,
-        f"{_MODEL} --t-end --method {_LEAP} --times --dt --until --start {_RUNNING}",
+        f"{_MODEL} --t-end --method {_LEAP} --times --dt --until --start --variables {_RUNNING}",
         "the paths as CSV",
         method=_choice(METHODS, "leap if it is given steps, a mesh or ε, else ssa"),
     )

@@ -39,6 +39,10 @@ def simulate(context: CommandContext) -> CommandOutput:
         keywords["times"] = "jumps"
     if context.options.start:
         keywords["start"] = _earlier_paths(context.read(context.options.start), network)
+    if (asked := context.options.variables) is not None:
+        # Commas separate names, but not the arguments of a function.
+        parts = [part for text in asked for part in ([text] if {*text} & {*'("'} else text.split(","))]
+        keywords["variables"] = [part.strip() for part in parts if part.strip()] or True
     runs = tauleap.simulate(network, problem["t_end"], **keywords, **context.running())
     told = {Explanation(note).without_options() for note in context.notes}
     context.notes += [
@@ -115,7 +119,10 @@ def _columns(network: Network, runs: xr.Dataset, telling: Sequence[str]) -> list
     """All of them if they fit, and otherwise those most likely to be wanted."""
     every = list(map(str, runs))
     variables = _variables(network, runs)[: max(_MOST_COLUMNS // 2, _MOST_COLUMNS - len(network.species))]
-    wanted = dict.fromkeys([*network.plotted, *telling[: _MOST_COLUMNS // 2], *variables, *telling, *every])
+    asked = _variables(network, runs)[len(network.reported) :][: _MOST_COLUMNS - 1]
+    wanted = dict.fromkeys(
+        [*asked, *network.plotted, *telling[: _MOST_COLUMNS // 2], *variables, *telling, *every]
+    )
     kept = [name for name in wanted if name in runs.variables and name not in runs.dims][:_MOST_COLUMNS]
     return [name for name in every if name in kept]
 

@@ -119,9 +119,10 @@ class _DraftWriter:
 
     def draft(self) -> Draft:
         network, names = self.network, self.names
-        observable = re.sub(
-            r"(?<![\w.])[^\W\d]\w*", lambda word: names.get(word[0], word[0]), network.observable
-        )
+        reactions = [
+            self._fresh(f"J{j}" if "→" in r.name else r.name) for j, r in enumerate(network.reactions, 1)
+        ]
+        observable = self._observable(dict(zip((r.name for r in network.reactions), reactions, strict=True)))
         draft = Draft(network.name, network.description)
         # A default that nobody chose is left out, so that it does not come back as the file's own.
         if "observable" in network.stated or observable != names[(network.species + network.reported)[0]]:
@@ -141,15 +142,30 @@ class _DraftWriter:
         draft.rules = {names[name]: self._value(rule, names[name]) for name, rule in network.derived.items()}
         draft.rules |= {name: self._formula(part, name) for name, part in self.helpers.items()}
         draft.rules = _in_order_of_use(draft.rules)
-        for index, reaction in enumerate(network.reactions, 1):
+        for name, reaction in zip(reactions, network.reactions, strict=True):
             products = Counter(reaction.needs)
             products.update(reaction.change)
-            name = self._fresh(f"J{index}" if "→" in reaction.name else reaction.name)
             sides = self._side(dict(reaction.needs)), self._side(products)
             draft.steps.append(DraftReaction(name, "", *sides, self._value(reaction.rate)))
         draft.rates = {names[name]: self._value(slope) for name, slope in network.flows.items()}
         draft.switches = self._switches()
         return draft
+
+    def _observable(self, reactions: dict[str, str]) -> str:
+        """In the names that are written. Labels are not, and a reaction may have become several."""
+        network = self.network
+        spelled = {label: self.names[name] for name, label in network.labels.items() if name in self.names}
+        quoted = {f'"{label}"': name for label, name in spelled.items()}
+        spelled = {label: name for label, name in spelled.items() if label not in (*FUNCTIONS, *CONSTANTS)}
+        spelled |= quoted | reactions | self.names
+        for name, weights in network.recast.items():
+            spelled[name] = (
+                f"({' + '.join(f'{weight}*{reactions[part]}' for part, weight in weights.items())})"
+            )
+        words = r'"[^"]*+"|(?<![\w.])[^\W\d]\w*'
+        return spelled.get(network.observable) or re.sub(
+            words, lambda word: spelled.get(word[0], word[0]), network.observable
+        )
 
     def _switches(self) -> list[DraftEvent]:
         events = self.network.events

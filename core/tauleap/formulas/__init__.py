@@ -30,12 +30,21 @@ from tauleap.formulas.parsing import read_formula
 from tauleap.formulas.pieces import Pieces, crowded_parts, halves
 from tauleap.formulas.printing import infix, short_text, terms_of
 from tauleap.formulas.sums import LONG_SUM, weights_of
-from tauleap.formulas.terms import AVOGADRO, MOST_MOLECULES, Call, Formula, check_nesting, unsupported
+from tauleap.formulas.terms import (
+    AVOGADRO,
+    MOST_MOLECULES,
+    SBML_AVOGADRO,
+    Call,
+    Formula,
+    check_nesting,
+    unsupported,
+)
 from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens, without_prose
 
 __all__ = [
     "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "DISTRIBUTIONS", "END", "FUNCTIONS",
-    "LONG_SUM", "MOST_MOLECULES", "ONE", "OPERATIONS", "TIME", "UNTIL", "ZERO", "Call", "Expr", "Formula",
+    "LONG_SUM", "MOST_MOLECULES", "ONE", "OPERATIONS", "SBML_AVOGADRO", "TIME", "UNTIL", "ZERO", "Call",
+    "Expr", "Formula",
     "Lowering", "Pieces", "Product", "Token", "Tokens", "apply", "as_product", "as_quantiles", "cancelled",
     "ceilings", "check_nesting", "combine", "crowded_parts", "dependents", "draws_in", "enclosures",
     "evaluate", "fold", "forward_difference", "gradient", "halves", "infix", "is_smooth", "merged",

@@ -10,18 +10,18 @@ from itertools import pairwise
 from tauleap.exceptions import ModelError, excerpt, suggestion
 from tauleap.formulas.draws import DISTRIBUTIONS, new_draw
 from tauleap.formulas.expression import ONE, TIME, ZERO, Expr, apply, combine, number, symbol
-from tauleap.formulas.terms import AVOGADRO, MOST_NESTING, Call, Formula, unsupported
+from tauleap.formulas.terms import MOST_NESTING, SBML_AVOGADRO, Call, Formula, unsupported
 
 CONSTANTS = {
     "time": TIME,
     "pi": number(math.pi),
     "π": number(math.pi),
     "exponentiale": number(math.e),
-    "avogadro": number(AVOGADRO),
-    "true": ONE,
-    "false": ZERO,
+    "avogadro": number(SBML_AVOGADRO),
+    **dict.fromkeys(("true", "True", "TRUE"), ONE),
+    **dict.fromkeys(("false", "False", "FALSE"), ZERO),
     **dict.fromkeys(("inf", "INF", "infinity"), number(math.inf)),
-    **dict.fromkeys(("nan", "NaN", "notanumber"), number(math.nan)),
+    **dict.fromkeys(("nan", "NaN", "NAN", "notanumber"), number(math.nan)),
 }
 _FREE_TERMS = 300_000  # that calls of a model's functions may unfold to, beyond...
 _TERMS_PER_CALL = 150  # ...this many for each call that the model spells out

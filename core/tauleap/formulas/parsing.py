@@ -48,12 +48,14 @@ def read_formula(
     is_unit: Callable[[str], bool] = lambda name: False,
     on_dollar: Callable[[str], None] | None = None,
     keep_units: bool = False,
+    quoted_names: bool = False,
 ) -> Formula:
     """Reads as far as the formula goes. A unit after a number is passed over, or kept as a factor.
 
-    A name may be written $X only if there is an `on_dollar` to tell.
+    A name may be written $X only if there is an `on_dollar` to tell. With `quoted_names` it may be any
+    text in double quotes, which it keeps.
     """
-    return _FormulaReader(tokens, is_unit, on_dollar, keep_units).read()
+    return _FormulaReader(tokens, is_unit, on_dollar, keep_units, quoted_names).read()
 
 
 class _FormulaReader:
@@ -63,8 +65,10 @@ class _FormulaReader:
         is_unit: Callable[[str], bool],
         on_dollar: Callable[[str], None] | None,
         keep_units: bool,
+        quoted_names: bool,
     ) -> None:
         self.tokens, self.is_unit, self.on_dollar, self.keep_units = tokens, is_unit, on_dollar, keep_units
+        self.quoted_names = quoted_names
         self.terms: list[Term] = []
         self.waiting: list[_Open] = []
         self.brackets: list[_Open] = []
@@ -109,6 +113,8 @@ class _FormulaReader:
                     if self.keep_units:  # the two are one operand: mole / 1e-3 litre
                         self.terms += [unit, Call("times", 2)]
                 return
+            elif token.kind == "string" and self.quoted_names and token.text.startswith('"'):
+                return self.terms.append(tokens.take().text)
             elif token.kind == "$" and self.on_dollar and tokens.peek(1).kind == "name":
                 tokens.take()
                 self.on_dollar(tokens.next.text)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tauleap.exceptions import ModelError
 
 AVOGADRO = 6.02214076e23
+SBML_AVOGADRO = 6.02214179e23  # the value of 2006, at which SBML fixes its symbol and its unit "avogadro"
 TIME_NAME = "<time>"
 MOST_NESTING = 200
 MOST_MOLECULES = 2**53  # above it a float cannot count by ones

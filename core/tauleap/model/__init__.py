@@ -1,6 +1,6 @@
 """Reaction networks in molecule counts, how a written model becomes one, and the problems posed on them."""
 
-from tauleap.model.building import build, largest_amount
+from tauleap.model.building import amounts_at_start, build, values_at_start
 from tauleap.model.checks import check_choice, check_network, check_positive, check_times, check_whole
 from tauleap.model.collector import collector_paused
 from tauleap.model.dimensions import BASE_UNITS, Dimension, product
@@ -37,6 +37,7 @@ from tauleap.model.monitors import (
 )
 from tauleap.model.network import Event, Network, system_size
 from tauleap.model.observables import Observable
+from tauleap.model.other_programs import refuse_other_programs
 from tauleap.model.parameter_slopes import RateDerivatives, channel_slopes, parameter_slopes, slopes_of_g
 from tauleap.model.placeholders import says_nothing
 from tauleap.model.problem import Problem
@@ -53,12 +54,13 @@ __all__ = [
     "MOST_PLAIN_BYTES", "MOST_REACTIONS", "MOST_SPECIES", "NEXT_DUE", "ONE_MOLECULE", "SERIAL", "STOP_TIME",
     "Dimension", "Draft", "DraftEvent", "DraftReaction", "Dynamics", "Event", "InitialValues", "Monitor",
     "Network", "Observable", "Problem", "RateDerivatives", "Reaction", "Side", "Species", "Substance",
-    "Units", "alarms", "bounding_normal", "bridge_polynomial", "build", "channel_slopes", "check_choice",
-    "check_length", "check_network", "check_positive", "check_size", "check_times", "check_whole",
-    "collector_paused", "dynamics_of", "event_map", "events_on_state", "events_that_may_repeat",
-    "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery", "gathered",
-    "influence_on", "integrating_by_events", "is_whole", "largest_amount", "molecules", "parameter_slopes",
+    "Units", "alarms", "amounts_at_start", "bounding_normal", "bridge_polynomial", "build", "channel_slopes",
+    "check_choice", "check_length", "check_network", "check_positive", "check_size", "check_times",
+    "check_whole", "collector_paused", "dynamics_of", "event_map", "events_on_state",
+    "events_that_may_repeat", "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery",
+    "gathered", "influence_on", "integrating_by_events", "is_whole", "molecules", "parameter_slopes",
     "parse_observable", "path_uniform", "product", "pruned", "random_names", "random_rounding",
-    "rate_gradients", "rate_table", "rounded", "says_nothing", "signs_and_sizes", "slopes_of_g",
-    "solve_for_time", "stays_whole", "stopping", "system_size", "unsolved_switches", "watch",
+    "rate_gradients", "rate_table", "refuse_other_programs", "rounded", "says_nothing", "signs_and_sizes",
+    "slopes_of_g", "solve_for_time", "stays_whole", "stopping", "system_size", "unsolved_switches",
+    "values_at_start", "watch",
 ]  # fmt: skip

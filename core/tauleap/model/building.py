@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from tauleap.exceptions import ModelError, excerpt, listing, printable
@@ -17,6 +17,7 @@ from tauleap.model.placeholders import free_placeholders
 from tauleap.model.randomness import drawn_names
 from tauleap.model.reading import parse_observable
 from tauleap.model.signs import SignProbe
+from tauleap.model.slips import lone_extreme_cautions, power_law_notes
 from tauleap.model.stoichiometry import Stoichiometry
 from tauleap.model.symbols import Symbols
 from tauleap.model.units import Scales, Units, check_counts, choose_scales, ways_to_count
@@ -66,11 +67,12 @@ def build(draft: Draft, units: Units) -> Network:
     derived = {n: _in_own_unit(n, symbol(n), symbols, scales) for n in symbols.rules if n in draft.rules}
     derived |= {name: symbols.in_counts(symbol(name)) for name in symbols.values if name in symbols.frozen}
     reported = (*dict.fromkeys([*(n for n in draft.species if n not in initial), *flows]), *draft.groups)
+    directions = Directions(draft, symbols, stoichiometry, probe)
     network = Network(
         name=excerpt(draft.name, _LONGEST_TITLE) or "model",
         initial=initial,
         parameters={name: value for name, value in values.items() if name not in initial},
-        reactions=Directions(draft, symbols, stoichiometry, probe).reactions(values),
+        reactions=directions.reactions(values),
         events=events,
         derived=derived,
         reported=reported,
@@ -84,6 +86,7 @@ def build(draft: Draft, units: Units) -> Network:
         flows=flows,
         functions=draft.functions,
         labels={name: excerpt(label, _LONGEST_TITLE) for name, label in draft.labels.items()},
+        recast=directions.recast,
         unit_size=next((scales.species[name] for name in (*moving, *amounts)), units.system_size or 1.0),
     )
     network = replace(network, parameters=_needed_parameters(network, draft, symbols))
@@ -98,20 +101,27 @@ def build(draft: Draft, units: Units) -> Network:
             draft.notes.append(f"The default observable is {network.observable}, not the one stated. {fault}")
     if draft.is_text:
         _note_snapshots(draft, symbols, moving)
+    draft.cautions += lone_extreme_cautions(draft)
+    if network.unit_size == 1:  # a law that was written for concentrations is right to have the power
+        draft.notes += power_law_notes(network.reactions)
     for told in (draft.cautions, draft.notes):
         if (untold := len(told) - _MOST_TOLD) > 1:
             told[_MOST_TOLD:] = [f"There are {untold:,} more notes of these kinds."]
     return replace(network, notes=tuple(draft.cautions + draft.notes))
 
 
-def largest_amount(draft: Draft) -> float:
-    """At time 0 and in the model's own units, of the species that reactions change."""
-    draft = replace(draft, notes=[], cautions=[])
-    amounts = _initial_amounts(draft, Symbols(draft))
-    moving = [a for name, a in amounts.items() if not draft.species[name].fixed and name not in draft.rates]
-    return max(
-        [a for a in moving if 0 < a < math.inf] or [a for a in amounts.values() if 0 < a < math.inf] or [0.0]
+def values_at_start(draft: Draft) -> Callable[[str], float]:
+    """What each name means in a formula at time 0, in the model's own units. NaN if it has no value."""
+    symbols = Symbols(replace(draft, notes=[], cautions=[]))
+    return lambda name: (
+        symbols.start(symbol(name)) if name in symbols.values or name in symbols.rules else math.nan
     )
+
+
+def amounts_at_start(draft: Draft) -> dict[str, float]:
+    """Of the species that no assignment rule defines, in the model's own units."""
+    draft = replace(draft, notes=[], cautions=[])
+    return _initial_amounts(draft, Symbols(draft))
 
 
 def _initial_amounts(draft: Draft, symbols: Symbols) -> dict[str, float]:

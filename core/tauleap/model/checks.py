@@ -13,10 +13,12 @@ import numpy as np
 from tauleap.exceptions import ModelError
 from tauleap.kernels import Floats
 from tauleap.model.network import Network
+from tauleap.model.other_programs import refuse_other_programs
 
 
 def check_network(network: object) -> Network:
     if not isinstance(network, Network):
+        refuse_other_programs(network)
         raise ModelError(
             f"Expected a network, not {network!r:.60}.", "Make one with tauleap.load or tauleap.parse."
         )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tauleap.formulas.terms import AVOGADRO
+from tauleap.formulas.terms import AVOGADRO, SBML_AVOGADRO
 from tauleap.model.draft import Substance
 
 
@@ -47,7 +47,8 @@ BASE_UNITS = {
     **dict.fromkeys(_OTHERS.split(), Dimension(other=1)),
     "dimensionless": Dimension(),
     "item": Dimension(1, 1),
-    **dict.fromkeys(("mole", "avogadro"), Dimension(AVOGADRO, 1)),
+    "mole": Dimension(AVOGADRO, 1),
+    "avogadro": Dimension(SBML_AVOGADRO, 1),
     **dict.fromkeys(("litre", "liter"), Dimension(volume=1)),
     **dict.fromkeys(("metre", "meter"), Dimension(10, volume=1 / 3)),
 }

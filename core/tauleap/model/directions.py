@@ -43,6 +43,8 @@ class _Way(NamedTuple):
     name: str
     sides: Sides
     rate: Expr
+    weight: int = 1  # of its rate, in that of the reaction as it is written
+    is_net: bool = False
 
 
 class Directions:
@@ -58,6 +60,7 @@ class Directions:
             n for n in draft.species if n not in stoichiometry.moving or not symbols.means_its_count(n)
         }
         self._told: dict[str, dict[str, None]] = defaultdict(dict)  # the reactions that each caution names
+        self.recast: dict[str, dict[str, int]] = {}  # see Network.recast
 
     def reactions(self, values: Mapping[str, float]) -> tuple[Reaction, ...]:
         """`values` are the initial counts and the parameters. Call it after `Symbols.adopt`."""
@@ -75,6 +78,9 @@ class Directions:
         ]
         for j, each in zip(rest, ways, strict=True):
             found[j] = [self._without_modifiers(way) for way in each]
+            weights = {way.name: way.weight for way in each if way.weight}
+            if steps[j].name and weights != {steps[j].name: 1}:
+                self.recast[steps[j].name] = weights
         self._draft.cautions += [caution.format(listing(named)) for caution, named in self._told.items()]
         return tuple(_named_apart([reaction for reactions in found for reaction in reactions]))
 
@@ -101,7 +107,7 @@ class Directions:
         shape: tuple[bool, int],
         values: Mapping[str, float],
     ) -> list[_Way]:
-        whole, (signed, size) = _Way(step.name, firing.sides, law), shape
+        whole, (signed, size) = _Way(step.name, firing.sides, law, firing.multiple), shape
         if not (signed or step.two_arrows or firing.apart or firing.multiple > 1):
             return [whole]
         probed = signed and self._afford(step, size)
@@ -166,12 +172,13 @@ class Directions:
                 "Write each direction as a one-way reaction (=>).",
                 AUTO_SIZE,
             )
-        return [way]
+        return [way._replace(is_net=bool(parts) or not names(way.rate).isdisjoint(moving.made))]
 
     def _by_sign(self, step: DraftReaction, whole: _Way, way: _Way, probed: bool = True) -> list[_Way]:
         assert self._probe
-        if probed and not self._probe.turns_negative(way.rate, self._moving(way.sides).reactants):
-            return [way]
+        needs = self._moving(way.sides).reactants
+        if probed and not self._probe.turns_negative(way.rate, {} if way.is_net else needs):
+            return [way._replace(is_net=False)]
         if self._reaction(way).change:
             self._tell(_BY_SIGN if step.reversible else _BACKWARD, whole)
         return _both_ways(way, apply("max", way.rate, 0), apply("max", -way.rate, 0))
@@ -184,7 +191,7 @@ class Directions:
             self._tell(_APART, whole)
             name = step.name and f"{step.name} for {next(iter(sides.reactants or sides.products))}"
             ways += self._by_sign(
-                step, whole, _Way(name, sides, cancelled(self._symbols.in_counts(count) * law))
+                step, whole, _Way(name, sides, cancelled(self._symbols.in_counts(count) * law), weight=0)
             )
         return ways
 
@@ -198,13 +205,14 @@ class Directions:
 
     def _reaction(self, way: _Way) -> Reaction:
         equation, moving = equation_of(*way.sides), self._moving(way.sides)
-        return Reaction(way.name or equation, equation, moving.reactants, change_between(*moving), way.rate)
+        change = change_between(*moving)
+        return Reaction(way.name or equation, equation, moving.reactants, change, way.rate, way.is_net)
 
 
 def _both_ways(way: _Way, forward: Expr, backward: Expr) -> list[_Way]:
     return [
-        _Way(way.name and f"{way.name} forward", way.sides, forward),
-        _Way(way.name and f"{way.name} backward", way.sides.reversed, backward),
+        _Way(way.name and f"{way.name} forward", way.sides, forward, way.weight),
+        _Way(way.name and f"{way.name} backward", way.sides.reversed, backward, -way.weight),
     ]
 
 

@@ -249,7 +249,8 @@ def _guard(reaction: Reaction, law: Expr) -> Expr:
         for name, needed in reaction.needs.items()
         if needed > _MOST_SHORTAGES_TRIED or not all(_vanishes(law, name, count) for count in range(needed))
     ]
-    return combine("and", checks, ONE)
+    guard = combine("and", checks, ONE)
+    return apply("or", guard, apply("lt", law, 0)) if reaction.is_net else guard
 
 
 def _vanishes(law: Expr, name: str, count: int) -> bool:

@@ -113,10 +113,14 @@ class Network:
     # The model's own functions, with the names of their arguments, for observables to call.
     functions: Mapping[str, tuple[list[str], Formula]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # what the file calls a name, for people to read
+    # For a reaction of the file that became others: its rate is the sum of theirs, with these weights.
+    recast: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     unit_size: float = 1.0  # molecules in one unit of the file's amounts: the `system_size` that is in force
 
     def __post_init__(self) -> None:
-        seal(self, "initial", "parameters", "derived", "definitions", "flows", "functions", "labels")
+        seal(
+            self, "initial", "parameters", "derived", "definitions", "flows", "functions", "labels", "recast"
+        )
 
     @property
     def species(self) -> tuple[str, ...]:

@@ -34,6 +34,9 @@ class Reaction:
     needs: Mapping[str, int]  # molecules without which it cannot fire; boundary species left out
     change: Mapping[str, int]  # the non-zero entries of its jump ν
     rate: Expr  # firings per unit time, in species counts, parameters and TIME
+    # The law is a forward rate minus a backward one, left unsplit. It is a fault wherever it is negative,
+    # even where the reactants have run out.
+    is_net: bool = False
 
     constant: ClassVar[Expr | None] = None  # see MassActionReaction
 
@@ -41,7 +44,7 @@ class Reaction:
         seal(self, "needs", "change")
 
     def with_rate(self, rate: Expr) -> Reaction:
-        return Reaction(self.name, self.equation, self.needs, self.change, rate)
+        return Reaction(self.name, self.equation, self.needs, self.change, rate, self.is_net)
 
     def __repr__(self) -> str:
         label = "" if self.name.startswith(self.equation) else f"{self.name}: "

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tauleap.exceptions import ModelError, Remedy, excerpt, listing, suggestion
+from tauleap.exceptions import ModelError, Remedy
 from tauleap.formulas import (
-    CONSTANTS,
     FUNCTIONS,
-    TIME,
     Call,
     Expr,
+    Formula,
     Lowering,
     Tokens,
     names,
@@ -20,7 +19,9 @@ from tauleap.formulas import (
 )
 from tauleap.model.limits import MOST_PLAIN_BYTES, check_length
 from tauleap.model.monitors import PATH_FUNCTIONS, PathTerm
+from tauleap.model.naming import by_id, meaning_of
 from tauleap.model.network import Network
+from tauleap.model.slips import lone_extreme
 
 OBSERVABLE = "The observable"
 
@@ -72,7 +73,7 @@ def parse_with_path_terms(
             f"{where} can hold neither a random draw nor a rateOf.",
             "Give that a name in the model, and use the name.",
         )
-    meanings = {name: _meaning(network, name, where) for name in lowering.first_use}
+    meanings = {name: meaning_of(network, name, where) for name in lowering.first_use}
     arguments = substitute([term.argument for term in lowering.terms.values()], meanings)
     terms = {
         name: term._replace(argument=argument)
@@ -88,20 +89,38 @@ def _lowered(network: Network, text: str, lowering: Lowering, where: str) -> Exp
     if text in network.initial or text in network.flows:  # even an SBML id that no formula could spell
         return symbol(text)
     check_length(len(text), MOST_PLAIN_BYTES)
-    tokens = Tokens(" ".join(text.split()), where)
-    formula = lowering(read_formula(tokens))
+    text = " ".join(text.split())
+    if text in network.labels.values() and not _is_formula_of_ids(network, text):
+        return lowering.use(f'"{text}"', where)
+    formula = _formula(text, where)
+    if function := lone_extreme(formula):
+        raise _no_extreme(function, where)
+    return lowering(formula)
+
+
+def _formula(text: str, where: str) -> Formula:
+    tokens = Tokens(text, where)
+    formula = read_formula(tokens, quoted_names=True)
     if not tokens.at_end:
         raise tokens.stray("after the formula")
     return formula
 
 
-def _meaning(network: Network, name: str, where: str) -> Expr:
-    if name in network.initial or name in network.parameters or name == TIME.name:
-        return symbol(name)
-    if name in network.derived or name in CONSTANTS:
-        return network.derived[name] if name in network.derived else CONSTANTS[name]
-    raise ModelError(
-        f"{where} uses {excerpt(name)}, which is not in the model.",
-        suggestion(name, [*network.initial, *network.derived, *network.parameters]).strip(),
-        f"The species are {listing(network.species + network.reported)}.",
+def _is_formula_of_ids(network: Network, text: str) -> bool:
+    """A label such as A-B may also be one, and then that meaning holds."""
+    lowering = _PathLowering(network)
+    try:
+        lowering(_formula(text, ""))
+    except ModelError:
+        return False
+    return all(by_id(network, name) for name in lowering.first_use)
+
+
+def _no_extreme(function: str, where: str) -> ModelError:
+    extreme, size, sign = ("peak", "larger", ">=") if function == "max" else ("trough", "smaller", "<=")
+    return ModelError(
+        f"{where} has {function}(…) with one argument. That is no {extreme} over time: {function} gives the "
+        f"{size} of two or more values at one time.",
+        f"Give a second value, as in {function}(X, 10).",
+        f"For the chance that the {extreme} reaches a level, ask for ever(X {sign} 10).",
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from tauleap.exceptions import ModelError, Remedy, excerpt, listing
-from tauleap.formulas import AVOGADRO, MOST_MOLECULES
+from tauleap.formulas import AVOGADRO, MOST_MOLECULES, SBML_AVOGADRO
 from tauleap.model.draft import Draft, Substance
 from tauleap.model.initial_values import check_count, is_whole, may_round
 
@@ -75,6 +75,10 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
                 AUTO_SIZE,
                 _OWN_SIZE,
             )
+    extent_unit = draft.extent
+    if any(map(_is_molar, set(own.values()))) and _reads_avogadro(draft):
+        own = {name: _by_sbml_avogadro(unit) for name, unit in own.items()}
+        extent_unit = extent_unit and _by_sbml_avogadro(extent_unit)
     if units.volume and not 0 < litres < math.inf:
         raise ModelError(
             "The model's compartments have no volume to rescale.", Remedy("Give {} instead.", "system_size")
@@ -94,8 +98,27 @@ def choose_scales(draft: Draft, amounts: Mapping[str, float], litres: float, uni
         )
     elif draft.compartments or not draft.is_text:
         draft.notes.append("Amounts are taken as molecule counts; a concentration is a count over a size.")
-    extent = draft.extent.molecules * stretch if draft.extent and draft.extent.molecules > 0 else None
+    extent = extent_unit.molecules * stretch if extent_unit and extent_unit.molecules > 0 else None
     return Scales(scales, extent)
+
+
+def _is_molar(unit: Substance) -> bool:
+    """Whether it is the mole, with any prefix."""
+    return (
+        0 < unit.molecules < math.inf
+        and abs(math.remainder(math.log10(unit.molecules / AVOGADRO), 1)) < 1e-12
+    )
+
+
+def _reads_avogadro(draft: Draft) -> bool:
+    formulas = [*draft.formulas(), *(body for _, body in draft.functions.values())]
+    spellings = {SBML_AVOGADRO, "avogadro"} - draft.values.keys()
+    return any(not spellings.isdisjoint(formula.terms) for formula in formulas)
+
+
+def _by_sbml_avogadro(unit: Substance) -> Substance:
+    """In a model that reads SBML's constant, 100/avogadro moles must be 100 molecules."""
+    return unit._replace(molecules=unit.molecules / AVOGADRO * SBML_AVOGADRO) if _is_molar(unit) else unit
 
 
 def _undeclared(draft: Draft, amounts: Mapping[str, float], units: Units) -> Substance:

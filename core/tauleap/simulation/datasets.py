@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from tauleap.exceptions import ModelError
 from tauleap.formulas import TIME, Expr, evaluate, names, symbol, walk
 from tauleap.kernels import Floats, Indices
-from tauleap.model import Network, dynamics_of
+from tauleap.model import Network, dynamics_of, parse_observable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +31,33 @@ class _Reporting(NamedTuple):
     formulas: dict[str, Expr]
     reads: set[str]
     width: int  # the intermediate values at one time of one path
+
+
+def with_variables(network: Network, variables: bool | str | Sequence[str]) -> Network:
+    """The network whose results hold these too. True stands for all that its rules define."""
+    if variables is None or isinstance(variables, bool):
+        return _with_reported(network, tuple(network.derived)) if variables else network
+    listed = [variables] if isinstance(variables, str) else variables
+    if not (isinstance(listed, Collection) and all(isinstance(text, str) for text in listed)):
+        raise ModelError(f"variables must be True, or a list of names or formulas, not {variables!r:.60}.")
+    return _with_reported(network, tuple(listed))
+
+
+@lru_cache(maxsize=16)  # so that a second call finds its tape
+def _with_reported(network: Network, texts: tuple[str, ...]) -> Network:
+    new = [
+        text for text in dict.fromkeys(texts) if text not in network.initial and text not in network.reported
+    ]
+    formulas = {
+        text: parse_observable(network, text, "The variable")
+        for text in new
+        if text not in network.derived and text not in network.parameters
+    }
+    return (
+        replace(network, derived={**network.derived, **formulas}, reported=(*network.reported, *new))
+        if new
+        else network
+    )
 
 
 @lru_cache(maxsize=16)

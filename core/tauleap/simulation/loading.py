@@ -8,7 +8,7 @@ from typing import Literal, cast
 
 from tauleap.exceptions import ModelError, ModelWarning, excerpt
 from tauleap.formats import read_content, read_file
-from tauleap.model import Draft, Network, Units, build, collector_paused
+from tauleap.model import Draft, Network, Units, build, collector_paused, refuse_other_programs
 from tauleap.simulation.system_size import build_with_auto_size
 
 
@@ -60,6 +60,7 @@ def load(
     ('S', 'I', 'R')
     """
     if not isinstance(source, str | os.PathLike):
+        refuse_other_programs(source)
         raise ModelError(f"load takes a gallery name or a path, not {excerpt(repr(source))}.")
     units = _units(as_counts, volume, system_size)
     with collector_paused():
@@ -114,6 +115,7 @@ def parse(
     ({'A': 100, 'B': 50, 'C': 0}, {'k': 0.01})
     """
     if not isinstance(text, str | bytes | bytearray):
+        refuse_other_programs(text)
         raise ModelError(f"parse takes a model's text, not {excerpt(repr(text))}.", "For a file, use load.")
     units = _units(as_counts, volume, system_size)
     with collector_paused():

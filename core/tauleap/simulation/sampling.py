@@ -27,7 +27,7 @@ from tauleap.model import (
     parse_observable,
     stopping,
 )
-from tauleap.simulation.datasets import dataset_of
+from tauleap.simulation.datasets import dataset_of, with_variables
 from tauleap.simulation.resuming import check_counts, resumable, seed_after, starts_from
 from tauleap.simulation.rules import DEFAULT_RULE
 from tauleap.simulation.steppers import METHODS, STEPPERS, select_stepper
@@ -57,6 +57,7 @@ def simulate(
     dt: float | None = None,
     until: str | None = None,
     start: xr.Dataset | None = None,
+    variables: bool | str | Sequence[str] = False,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -97,6 +98,9 @@ def simulate(
         An earlier result. Each of its paths goes on from its last recorded state, at the time at which it was
         recorded or stopped. The network may have other parameter values now. If `start` has a single path,
         `paths` of them go on from it. `t_end` and `times` still count from 0, and the steps from the start.
+    variables : bool or list of str, optional
+        More to return beside the species. True gives every variable that a rule defines. A list gives those
+        that it names; a reaction's id gives its rate, and any other formula its value.
     seed : int, optional
         Makes the result repeatable. Without it a fresh one is drawn, and reported with the result.
     workers : int, optional
@@ -113,8 +117,9 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        One variable for each species, over (path, time). What rate rules define, and a BioNetGen file's
-        groups, come beside them as real numbers. With "jumps" it is over (path, jump), and a shorter path
+        One variable for each species, over (path, time). What rate rules define, a BioNetGen file's groups
+        and `variables` come beside them as real numbers.
+        With "jumps" it is over (path, jump), and a shorter path
         repeats its end. `attrs` holds the method, the seed, any warnings, and the mean number of steps,
         events and halvings of a path. A parameter that events or random draws set is a coordinate.
 
@@ -158,6 +163,13 @@ def simulate(
     >>> leaps["X"].mean("path").round(-1).values.tolist()  # four steps are too few
     [1000.0, 320.0]
 
+    Return what a rule defines, and a reaction's rate:
+
+    >>> ruled = tauleap.parse("loss: X => ; 2*X; X = 10; half := X/2")
+    >>> runs = tauleap.simulate(ruled, 1.0, times=[0], variables=["half", "loss"])
+    >>> runs["half"].item(), runs["loss"].item()
+    (5.0, 20.0)
+
     Stop each path when half is left, and go on from there with no more decay:
 
     >>> decay = tauleap.parse("X => ; k*X; k = 1; X = 1000")
@@ -175,7 +187,7 @@ def simulate(
         RunOptions.of(seed, workers, executor, progress, max_seconds, max_steps),
         check_paths(paths, 1),
     )
-    problem = _problem(network, t_end, method, until, start, paths)
+    problem = _problem(with_variables(network, variables), t_end, method, until, start, paths)
     if problem.starts is not None:
         paths = len(problem.starts)
     if isinstance(times, str) and times == "jumps":

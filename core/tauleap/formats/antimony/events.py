@@ -29,10 +29,11 @@ def _option(scope: Scope, switch: DraftEvent) -> None:
     option = tokens.expect("name", "priority, t0, persistent or fromTrigger")
     tokens.expect("=", "=")
     value = scope.formula()
+    truth = str(value.terms[0]).lower() if len(value.terms) == 1 else ""
     if option == "priority":
         switch.priority = value
-    elif option in _FLAGS and value.terms in (["true"], ["false"]):
-        setattr(switch, _FLAGS[option], value.terms == ["true"])
+    elif option in _FLAGS and truth in ("true", "false"):
+        setattr(switch, _FLAGS[option], truth == "true")
     else:
         raise tokens.fault("an event takes priority, and t0, persistent or fromTrigger = true or false.")
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 import libsbml
 
 from tauleap.exceptions import ModelError, excerpt
-from tauleap.formulas.terms import AVOGADRO, TIME_NAME, Call, Formula, Term
+from tauleap.formulas.terms import SBML_AVOGADRO, TIME_NAME, Call, Formula, Term
 
 _CONSTANTS: dict[int, Term] = {
     libsbml.AST_NAME_TIME: TIME_NAME,
-    libsbml.AST_NAME_AVOGADRO: AVOGADRO,
+    libsbml.AST_NAME_AVOGADRO: SBML_AVOGADRO,
     libsbml.AST_CONSTANT_E: math.e,
     libsbml.AST_CONSTANT_PI: math.pi,
     libsbml.AST_CONSTANT_TRUE: 1.0,
