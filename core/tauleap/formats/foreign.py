@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from typing import NoReturn
 
-from tauleap.exceptions import ModelError
+from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.base import Format, Source
 
 _ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*+>)*+<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+_SOURCE = re.compile(r"""<(?:\w++:)?model\s[^<>]*?\bsource\s*+=\s*+(["'])([^<>]*?)\1""")  # in SED-ML
 # By the root element: what the file is, and what to do.
 FOREIGN_MODELS = {
     "COPASI": (
@@ -31,7 +32,10 @@ def root_element(text: str) -> str:
 
 
 def _refuse(source: Source) -> NoReturn:
-    raise ModelError(*_REFUSED[root_element(source.text)])
+    cause, remedy = _REFUSED[root_element(source.text)]
+    if named := _SOURCE.search(source.text):
+        cause += f" It is for “{excerpt(named[2], 300)}”."
+    raise ModelError(cause, remedy)
 
 
 FOREIGN = Format((), lambda source: root_element(source.text) in _REFUSED, _refuse)

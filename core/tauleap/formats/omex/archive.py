@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import io
 import posixpath
+import re
 import zipfile
 import zlib
 from contextlib import suppress
+from itertools import zip_longest
 from urllib.parse import unquote
 
 from tauleap.exceptions import ModelError, excerpt
@@ -18,6 +20,8 @@ from tauleap.model import MOST_BYTES, MOST_PLAIN_BYTES, check_length
 
 _MOST_FILES = 2_000
 _HEAD = 16_384  # bytes that tell what a file is
+_COMMENTS = re.compile(r"(?:\s++|#[^\r\n]*+|<\?.*?(?:\?>|\Z)|<!--.*?(?:-->|\Z))*+", re.DOTALL)
+_FIRST_WORDS = 200  # characters that hold a root element's name, or the start of a block
 _BYTES_PER_TAG = 20  # charged for each, since the time to parse goes by tags
 _ENTRY = b"PK\x01\x02"  # starts each line of a zip file's directory
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # Python unpacks the others with no limit on the size
@@ -40,9 +44,12 @@ class Archive:
         self._files = {
             _plain(file.filename): file for file in self._zip.infolist() if not file.filename.endswith("/")
         }
+        self._spare = MOST_PLAIN_BYTES  # that may be unpacked to see past long comments
         # macOS adds a hidden twin of each file.
         self._kinds = {n: self._kind(n) for n in self._files if not posixpath.basename(n).startswith("._")}
-        self._by_last_part = {posixpath.basename(name).casefold(): name for name in reversed(self._kinds)}
+        self._by_last_part: dict[str, list[str]] = {}
+        for name in self._kinds:
+            self._by_last_part.setdefault(_backwards(name)[0], []).append(name)
         self._unpacked = 0
         self.masters = self._read_masters()
 
@@ -56,13 +63,24 @@ class Archive:
         return sorted((n for n in self._kinds if self._kinds[n] == kind), key=lambda n: n not in self.masters)
 
     def find(self, location: str, beside: str) -> str:
-        """The file that another refers to, or "" if it is not here."""
+        """The file that another refers to, or else its likeliest namesake, or "" if there is none."""
+        return self.find_exactly(location, beside) or next(iter(self.namesakes(location)), "")
+
+    def find_exactly(self, location: str, beside: str) -> str:
         folder = posixpath.dirname(beside)
         for wanted in (location, unquote(location)):
             for name in (_plain(posixpath.join(folder, wanted)), _plain(wanted)):
                 if name in self._kinds:
                     return name
-        return self._by_last_part.get(posixpath.basename(_plain(unquote(location))).casefold(), "")
+        return ""
+
+    def namesakes(self, location: str) -> list[str]:
+        """The files with the same last part. Those that share more of the folders before it come first."""
+        wanted = _backwards(unquote(location))
+        return sorted(
+            self._by_last_part.get(wanted[0], ()),
+            key=lambda name: [a != b for a, b in zip_longest(_backwards(name), wanted)],
+        )
 
     def read(self, name: str) -> bytes:
         if self._files[name].file_size > MOST_BYTES:
@@ -97,7 +115,7 @@ class Archive:
 
     def _kind(self, name: str) -> str:
         """The root element of XML, or else the name of the format."""
-        head = self._unpack(name, _HEAD).replace(b"\0", b"").decode("ascii", errors="ignore")  # UTF-16 too
+        head = self._head(name)
         suffix = posixpath.splitext(name)[1].lower()
         if head.startswith("PK\x03\x04"):  # an archive within is never opened
             return ""
@@ -106,6 +124,16 @@ class Archive:
         if suffix != ".bngl" and is_bionetgen(head):
             return "net"
         return {".ant": "antimony", ".bngl": "bngl", ".sbml": "sbml", ".sedml": "sedML"}.get(suffix, "")
+
+    def _head(self, name: str) -> str:
+        """The start of a file, as far as something that is no comment."""
+        size = _HEAD
+        while True:
+            head = self._unpack(name, size).replace(b"\0", b"").decode("ascii", errors="ignore")  # UTF-16 too
+            past_comments = _COMMENTS.sub("", head, count=1)
+            if len(past_comments) > _FIRST_WORDS or size >= self._files[name].file_size or self._spare < size:
+                return head
+            self._spare, size = self._spare - size, 2 * size
 
     def _read_masters(self) -> set[str]:
         """All that is taken from the manifest. Its formats are often wrong, and it may be missing."""
@@ -120,6 +148,10 @@ class Archive:
 
 def _plain(name: str) -> str:
     return posixpath.normpath(name.replace("\\", "/")).lstrip("/")
+
+
+def _backwards(name: str) -> list[str]:
+    return _plain(name).casefold().split("/")[::-1]
 
 
 def _damaged() -> ModelError:

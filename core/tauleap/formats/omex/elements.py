@@ -9,6 +9,7 @@ from xml.parsers import expat
 from tauleap.exceptions import ModelError
 
 OFFSET = "<offset>"  # an attribute of every element: where its tag starts in the text's UTF-8
+END = "<end>"  # and where its end tag does, if it has one
 
 
 def parse_xml(text: str) -> Element:
@@ -20,11 +21,15 @@ def parse_xml(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         builder.start(tag.rpartition(":")[2], {**attributes, OFFSET: str(skipped + parser.CurrentByteIndex)})
 
+    def end(tag: str) -> None:
+        builder.end(tag.rpartition(":")[2]).set(END, str(skipped + parser.CurrentByteIndex))
+
     def refuse_doctype(*declaration: object) -> None:
         raise ModelError("A DOCTYPE is refused, because its entities could read files.", "Delete it.")
 
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler, parser.buffer_text = builder.data, True
     parser.StartDoctypeDeclHandler = refuse_doctype
     try:
         parser.Parse(data[skipped:], True)
