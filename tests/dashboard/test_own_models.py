@@ -8,6 +8,7 @@ import pytest
 import tauleap
 from dashboard.visiting import data_of, drawn, dropped, link_of, opened, request_of, result_of
 from formats.judging import OUTSIDE, unpacked
+from formats.test_sedml import J, packed, plot
 from model_files import NET, archive
 from tauleap_dashboard.controls.about import about_slots
 from tauleap_dashboard.controls.run import examples
@@ -129,6 +130,13 @@ def test_the_original_file_outlives_an_edit_a_link_and_an_experiment_file(conten
     for again, _ in (opened(link_of(state)), dropped(saved)):
         assert EXPORTS["original"].write(request_of(again), again.original) == content
         assert (again.display, again.setup.experiment) == (state.display, state.setup.experiment)
+
+
+def test_an_archives_plotted_rate_and_a_species_name_are_observables_on_the_page():
+    state, opener = opened()
+    opener.open_file(packed(shown=plot("v", v=J)))
+    assert opened(link_of(state))[0].setup.experiment.observable == "J"
+    assert state.setup.changed(observable="parent + J").experiment.observable == "parent + J"
 
 
 def test_a_description_is_shown_in_whole_sentences_and_as_text():

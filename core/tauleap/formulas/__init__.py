@@ -44,11 +44,10 @@ from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens, without_
 __all__ = [
     "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "DISTRIBUTIONS", "END", "FUNCTIONS",
     "LONG_SUM", "MOST_MOLECULES", "ONE", "OPERATIONS", "SBML_AVOGADRO", "TIME", "UNTIL", "ZERO", "Call",
-    "Expr", "Formula",
-    "Lowering", "Pieces", "Product", "Token", "Tokens", "apply", "as_product", "as_quantiles", "cancelled",
-    "ceilings", "check_nesting", "combine", "crowded_parts", "dependents", "draws_in", "enclosures",
-    "evaluate", "fold", "forward_difference", "gradient", "halves", "infix", "is_smooth", "merged",
-    "moment_of", "names", "number", "partial_derivatives", "polynomial_degree", "quantile", "read_formula",
-    "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of", "unsupported", "walk",
-    "weights_of", "why_not_finite", "without_prose",
+    "Expr", "Formula", "Lowering", "Pieces", "Product", "Token", "Tokens", "apply", "as_product",
+    "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine", "crowded_parts", "dependents",
+    "draws_in", "enclosures", "evaluate", "fold", "forward_difference", "gradient", "halves", "infix",
+    "is_smooth", "merged", "moment_of", "names", "number", "partial_derivatives", "polynomial_degree",
+    "quantile", "read_formula", "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of",
+    "unsupported", "walk", "weights_of", "why_not_finite", "without_prose",
 ]  # fmt: skip

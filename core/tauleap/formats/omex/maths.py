@@ -34,7 +34,7 @@ def terms_in(owner: Element) -> Terms:
 
 
 def value_of(terms: Terms, values: Mapping[str, float]) -> float:
-    numbers = [values.get(term, math.nan) if isinstance(term, str) else term for term in terms]
+    numbers: Terms = [values.get(term, math.nan) if isinstance(term, str) else term for term in terms]
     return Lowering({})(Formula(numbers, "")).value
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from tauleap.exceptions import ModelError, excerpt
 from tauleap.formats.omex.editing import SbmlText
-from tauleap.formats.omex.maths import mathml_of, terms_in
+from tauleap.formats.omex.maths import Terms, mathml_of, terms_in
 from tauleap.formats.omex.sedml import TimeCourse, is_time, variables_of
 from tauleap.formats.omex.targets import Target
 
@@ -34,7 +34,7 @@ def shown_by(course: TimeCourse, text: SbmlText | None) -> Shown:
         shown.read.extend(filter(None, ids.values()))
         try:
             _check_variables(variables, ids, course.task)
-            terms = terms_in(generator) if generator.find("math") is not None else [*ids][:1]
+            terms: Terms = terms_in(generator) if generator.find("math") is not None else [next(iter(ids))]
             if len(terms) == 1 and terms[0] in ids:
                 shown.names.append(ids[str(terms[0])])
                 continue
