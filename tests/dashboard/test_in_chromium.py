@@ -15,7 +15,7 @@ from dashboard.browsing import PANEL_SERVE, Tab, serving
 from model_files import archive
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap_dashboard.words import count, interval
+from tauleap_dashboard.words import count, interval, short
 
 PANELS = ("leap paths", "density", "step sizes")
 OWN = (
@@ -34,8 +34,10 @@ def assert_all_differ(before, after):
 
 def assert_shows(tab, error):
     """Waits, because the run of an earlier move may be the first to end."""
-    for estimate in (error.value, error.dual or error.half_step):
-        expect(tab.slot("headline")).to_contain_text(" ± ".join(interval(estimate.mean, estimate.half_width)))
+    for estimate in (error.value, error.bias):
+        figure = " ± ".join(interval(estimate.mean, estimate.half_width))
+        is_bounded = estimate.half_width < float("inf")
+        expect(tab.slot("headline")).to_contain_text(figure if is_bounded else f"≈ {short(estimate.mean, 2)}")
     tab.settle()
     expect(tab.slot("text3")).to_contain_text(count(error.work.current))
 

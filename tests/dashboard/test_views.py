@@ -183,3 +183,19 @@ def test_a_class_shares_a_run_on_the_gallery_and_never_one_on_a_visitors_model()
 
     assert operator.is_(*two_runs(opened("network=decay-2")[0]))
     assert operator.is_not(*two_runs(dropped("A => ; A; A = 50")[0]))
+
+
+def test_live_and_tuning_see_an_error_beyond_the_leaps_reach():
+    """No leap of under 100 steps ends above 367,000, and 96.6% of exact paths do."""
+    query = "network=decay-2&observable=X>367000&steps=32"
+    state, _ = opened(query)
+    headline = drawn(state, run := result_of(state)).slots["headline"]
+    assert "by finer steps" in headline and "about 0.9" in headline and "✓" not in headline
+    assert abs(run.error.bias.mean - 0.966) <= 2 * run.error.bias.half_width
+
+    state, _ = opened(f"{query}&view=tuning")
+    tuning = result_of(state)
+    blind = [cell for cell in tuning.cells if cell.work < 50]
+    assert blind and all(not cell.reliable and abs(cell.error - 0.966) < 0.2 for cell in blind)
+    advised = re.findall(r"<td>([\d,]+)</td><td><button", drawn(state, tuning).slots["text2"])
+    assert advised and min(int(steps.replace(",", "")) for steps in advised) > 100

@@ -14,7 +14,7 @@ from tauleap.cli.output import CommandOutput, attributes, csv_lines
 from tauleap.exceptions import ModelError
 from tauleap.experiment import Experiment
 from tauleap.formats import write_mesh
-from tauleap.results import MEASURES, Interval, Table, WeakErrorResult, leap_name
+from tauleap.results import MEASURE_INTERVALS, MEASURES, Interval, Table, WeakErrorResult, leap_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,6 +47,7 @@ def _error_report(context: CommandContext, result: WeakErrorResult) -> CommandOu
             zip(density["reaction"].values, density.values.T, strict=True)
         )
         meshes = attributes(result, "method halvings mesh proposed_mesh")
+        found |= attributes(result, "bias bias_from") | {"intervals": MEASURE_INTERVALS}
         return {**found, "t_end": result.mesh[-1], **meshes, "density": by_reaction or None}
 
     if context.options.output and result.proposed_mesh is None:
@@ -125,7 +126,7 @@ def _points(result: xr.Dataset) -> list[dict[str, Any]]:
 
 def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
     axes = list(map(str, result["value"].dims))
-    estimates = [name for name in ("value", *MEASURES) if name in result]
+    estimates = [name for name in ("value", *MEASURES, "bias") if f"{name}_half_width" in result]
     doubts = {
         text: n for n, text in enumerate(dict.fromkeys(p["warnings"] for p in points if p["warnings"]), 1)
     }
@@ -146,4 +147,4 @@ def _sweep_table(result: xr.Dataset, points: list[dict[str, Any]]) -> Table:
         leap=leap_name(result.attrs["method"]), **result.attrs
     )
     header = [*axes, *estimates, "steps taken", "reliable"]
-    return Table(title, header, rows, [f"[{n}] {text}" for text, n in doubts.items()])
+    return Table(title, header, rows, [MEASURE_INTERVALS, *(f"[{n}] {text}" for text, n in doubts.items())])

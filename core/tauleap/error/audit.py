@@ -21,14 +21,15 @@ from tauleap.model import pruned
 from tauleap.results import Interval
 from tauleap.simulation import Leap
 
-_WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
+WORST_RATIO = 1.35  # the audit has an error of its own, and must catch every miss of 1.5
 _SHARE_OF_LEVEL = 0.1  # a miss below this share of η counts for nothing
-_AUDIT_WORK = 3e8  # about a third of a second, which a slider can wait for
+AUDIT_WORK = 3e8  # about a third of a second, which a slider can wait for
 _LARGEST_AUDIT = 5e7  # bytes of history for one pack
 _RESOLVED = 0.05  # step × spectral radius at which terms of second order no longer count
 _FEWEST_CELLS = 64  # a coarser audit would meet errors that the run does not have
-_CLEAR = 1.25  # half-widths from a threshold at which the verdict stands
-_BLIND = 2.0  # times the allowed miss: an audit that cannot rule out so much has no verdict
+CLEAR = 1.25  # half-widths from a threshold at which the verdict stands
+BLIND = 2.0  # times the allowed miss: an audit that cannot rule out so much has no verdict
+DROWNED = 0.1  # of the sampling error of the mean: a miss below it changes no conclusion
 _WORTH_PRUNING = 0.5  # of the reactions, which the observable depends on at most
 _HARDLY_HALVED = 1.01  # steps per cell, under which the reactions that are left out did not shape the steps
 
@@ -87,7 +88,7 @@ class DualAudit:
             return
         if self.coarsening == 1 and not self._is_clear(level) and self._coarsen():
             self._extend(LANES, options)
-        self._extend_until(lambda: self._is_clear(level), _AUDIT_WORK, options)
+        self._extend_until(lambda: self._is_clear(level), AUDIT_WORK, options)
 
     @property
     def miss(self) -> Interval:
@@ -109,6 +110,15 @@ class DualAudit:
             return Interval(0.0, math.inf)
         return Interval(self.miss.mean / self.coarsening, self.miss.half_width / self.coarsening)
 
+    @property
+    def has_seen_little(self) -> bool:
+        return self.sample is None or self.sample.moments.seldom_differs
+
+    @property
+    def largest_miss(self) -> float:
+        """What the audit has not ruled out so far, on the leap's own mesh."""
+        return (abs(self.miss.mean) + self.miss.half_width) / self.coarsening if self.sample else math.inf
+
     def warnings(self, run: Sample, level: float, options: RunOptions, thorough: bool) -> list[str]:
         """Empty only if the dual of this run was checked, and passed."""
         self.examine(level, options, thorough)
@@ -118,12 +128,16 @@ class DualAudit:
                 "memory. Compare the means at two steps, or shorten the run."
             ]
         noise = run.moments.estimate("value", self._grain).half_width
+        if self._has_first_order_miss:  # no step cures it, so errors that cancel are no excuse
+            level = min(level, DROWNED / _SHARE_OF_LEVEL * noise)
+        if "dual" in run.moments.names and abs((dual := run.moments.estimate("dual")).mean) > dual.half_width:
+            noise = min(noise, max(dual.half_width, DROWNED * noise))  # it claims to see an error
 
         def has_verdict() -> bool:
             return self._is_off(level) or self._rules_out_a_miss(level, noise)
 
         if thorough:  # a verdict is worth as much work as the run itself
-            self._extend_until(has_verdict, _AUDIT_WORK + run.work, options)
+            self._extend_until(has_verdict, AUDIT_WORK + run.work, options)
         if not has_verdict():
             return [self._no_verdict() if thorough else AUDIT_PENDING]
         if not self._is_off(level):
@@ -140,7 +154,7 @@ class DualAudit:
         return [Explanation(cause, *remedies)]
 
     def _no_verdict(self) -> str:
-        reach = float(f"{(abs(self.miss.mean) + self.miss.half_width) / self.coarsening:.2g}")
+        reach = float(f"{self.largest_miss:.2g}")
         if not math.isfinite(reach):
             return "The audit has no verdict: on its paths the dual grew without bound. Use a smaller step."
         return (
@@ -150,26 +164,26 @@ class DualAudit:
 
     def _is_off(self, level: float) -> bool:
         miss, (low, high) = self.miss, self._allowed(level)
-        return not low <= miss.mean <= high and math.inf > abs(miss.mean) >= _CLEAR * miss.half_width
+        return not low <= miss.mean <= high and math.inf > abs(miss.mean) >= CLEAR * miss.half_width
 
     def _rules_out_a_miss(self, level: float, noise: float) -> bool:
-        """One that is large beside the dual, and that the sampling error of the run's mean would not drown."""
+        """One that is large beside the dual, and that the run's noise would not drown."""
         miss, (low, high) = self.miss, self._allowed(level)
         drowned = noise * self.coarsening
         return min(
-            _BLIND * low, -drowned
-        ) <= miss.mean - miss.half_width and miss.mean + miss.half_width <= max(_BLIND * high, drowned)
+            BLIND * low, -drowned
+        ) <= miss.mean - miss.half_width and miss.mean + miss.half_width <= max(BLIND * high, drowned)
 
     def _allowed(self, level: float) -> tuple[float, float]:
         assert self.sample
         dual = self.sample.moments.mean("dual")
         negligible = _SHARE_OF_LEVEL * level * self.coarsening
-        ends = dual * (_WORST_RATIO - 1), dual * (1 / _WORST_RATIO - 1), negligible, -negligible
+        ends = dual * (WORST_RATIO - 1), dual * (1 / WORST_RATIO - 1), negligible, -negligible
         return min(ends), max(ends)
 
     def _is_clear(self, level: float) -> bool:
         miss = self.miss
-        return not any(abs(miss.mean - end) < _CLEAR * miss.half_width for end in self._allowed(level))
+        return not any(abs(miss.mean - end) < CLEAR * miss.half_width for end in self._allowed(level))
 
     def _prune(self) -> None:
         """Leave out the reactions that cannot act on the observable."""

@@ -9,40 +9,30 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauleap.error.audit import AUDIT_PENDING, DualAudit
+from tauleap.error.audit import AUDIT_PENDING
 from tauleap.error.density import ErrorDensity, proposed_mesh
 from tauleap.error.dual import Dual
 from tauleap.error.kolmogorov import NO_KOLMOGOROV, Kolmogorov
 from tauleap.error.mean_field import mean_stiffness
 from tauleap.error.partners import HalfStepPartner
 from tauleap.error.probes import StepProbes
-from tauleap.error.reliability import (
-    damping_warnings,
-    largest_value,
-    runaway_warnings,
-    sampling_warnings,
-    step_warnings,
-)
 from tauleap.error.sampling import Columns, LeapSampler, Observer, Sample, grow
 from tauleap.error.tracing import FirstTraces, Tracing
-from tauleap.exceptions import Explanation, ModelError
+from tauleap.error.verdict import Judge, Verdict
+from tauleap.exceptions import ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, RunOptions, Stream, stream_key
-from tauleap.kernels import LANES, Floats
+from tauleap.kernels import Floats
 from tauleap.lattice import MarkovChain, ValueFunction, WorkBudget, expectation, value_function
 from tauleap.model import Network, Problem, check_choice
 from tauleap.results import MEASURES, Interval, WeakErrorResult, Work
 from tauleap.simulation import (
     DEFAULT_RULE,
-    SEEN_BETWEEN_STEPS,
     Leap,
     Stepping,
     check_paths,
     select_leap,
     warn_blocked,
 )
-
-_QUICK_AUDIT = 1000  # steps of the first pack, up to which the audit follows it at once...
-_QUICK_WORK = 1e8  # ...and its work
 
 
 def weak_error(
@@ -109,7 +99,8 @@ def weak_error(
     Returns
     -------
     WeakErrorResult
-        The leap's mean, each measure of its error, where that error is made, and a better mesh.
+        The leap's mean, each measure of its error, where that error is made, and a better mesh. The interval
+        of a measure is its sampling noise alone; that of `bias` also covers how far the measure itself is off.
         Read `reliable` and `warnings` before believing it.
 
     Raises
@@ -177,12 +168,16 @@ def refine_weak_error(
     keep_samples: bool = False,
     solution: ValueFunction | None = None,
     tracing: Tracing | None = None,
+    enough: Callable[[int, dict[str, Interval]], bool] | None = None,
 ) -> Iterator[WeakErrorResult]:
-    """`weak_error` after each block of paths. `solution` spares solving the lattice again."""
-    wanted, g = check_measures(measures, method), problem.g
+    """`weak_error` after each block of paths. `solution` spares solving the lattice again.
+
+    `enough` is given the paths so far and their estimates by name, and may make that result the last.
+    """
+    wanted = check_measures(measures, method)
     stepper = select_leap(method).of(problem, stepping, options.max_steps, dual="dual" in wanted)
     paths = check_paths(paths, stepper.cells, least=2)
-    truth, no_dual = None, stepper.why_no_dual(problem)
+    truth = None
     if wanted & {"true", "kolmogorov"}:
         solution, truth = _solved(problem, wanted, solution, lambda *_: options.report(0, paths))
     observers: list[Observer] = [StepProbes()]
@@ -192,39 +187,24 @@ def refine_weak_error(
     observers += [FirstTraces(tracing.paths)] if tracing else []
     job = LeapSampler(stepper, stream_key(options.seed, Stream.PATHS), observers, _measured, keep_samples)
 
-    audit, grain, damping, largest = None, None, None, 0.0
+    judge = None
     for sample in grow(None, job, paths, options):
-        done, taken = sample.moments.count, sample.moments.mean("steps")
-        assert sample.probes
-        if grain is None:
+        done = sample.moments.count
+        if judge is None:
             if tracing:
                 tracing.take(sample.traces)
-            grain = 0.0 if g.is_conserved else g.grain(sample.probes.finals)
-            largest = largest_value(g, sample.probes, grain)
-            damping = stepper.damping(options.seed, options.held_at(done, paths).report)
-            if not no_dual and wanted - {"true"}:
-                audit = DualAudit(stepper, sample.probes, taken)
-        if interim or done == paths:
+            judge = Judge(stepper, wanted, sample, options.held_at(done, paths))
+        found = _estimates(sample, truth if "true" in wanted else None, judge.grain)
+        last = done == paths or bool(enough and enough(done, found))
+        if interim or last:
             densities = {
                 measure: ErrorDensity.of(stepper.mesh, sums, done) for measure, sums in sample.cells.items()
             }
-            doubts = step_warnings(stepper, sample) if wanted - {"true"} else []
-            doubts = doubts or runaway_warnings(sample, largest)
-            doubts += damping_warnings(damping, g, sample)
-            if g.dynamics.watched_margins and not stepper.is_explicit and wanted - {"true"}:
-                doubts.append(SEEN_BETWEEN_STEPS)
-            if audit and not doubts:
-                doubts = [AUDIT_PENDING]
-                # On a fine mesh or a large network the audit would double the wait for the first interim result.
-                if done == paths or done > LANES or (taken <= _QUICK_AUDIT and sample.work <= _QUICK_WORK):
-                    # The audit forgives a share of the level, which must not have run away itself.
-                    level = min(densities["dual"].level, largest or math.inf) if stepper.gives_dual else 0.0
-                    doubts = audit.warnings(sample, level, options.held_at(done, paths), done == paths)
-            doubts += sampling_warnings(sample)
-            if "dual" in wanted and not stepper.gives_dual:
-                doubts.append(Explanation(no_dual, "Use the half_step measure."))
-            start = truth if "true" in wanted else None
-            yield _result(stepper, sample, densities, start, doubts, grain, options.seed, last=done == paths)
+            level = densities["dual"].level if stepper.gives_dual else 0.0
+            verdict = judge.verdict(sample, found, level, options.held_at(done, paths), last)
+            yield _result(stepper, sample, found, densities, truth, verdict, options.seed, last)
+            if last and done < paths:
+                return
 
 
 def check_measures(measures: object, method: str = "leap") -> set[str]:
@@ -260,30 +240,36 @@ def _measured(columns: Columns) -> Columns:
     return kept
 
 
-def _result(
-    stepper: Leap,
-    sample: Sample,
-    densities: dict[str, ErrorDensity],
-    truth: Interval | None,
-    doubts: list[str],
-    grain: float,
-    seed: int,
-    last: bool,
-) -> WeakErrorResult:
-    moments, problem = sample.moments, stepper.problem
+def _estimates(sample: Sample, truth: Interval | None, grain: float) -> dict[str, Interval]:
+    """The value and each measure."""
+    moments = sample.moments
     # Paths that all agree prove nothing: one in the next few might differ by a jump.
     surprises = {"value": grain, "half_step": 2 * grain, "dual": 0.0, "kolmogorov": 0.0}
     found = {name: moments.estimate(name, size) for name, size in surprises.items() if name in moments.names}
-    samples = {
-        name: np.concatenate([part[name] for part in sample.columns]) for name in found if sample.columns
-    }
     if truth:
         found["true"] = Interval(
             truth.mean - found["value"].mean, found["value"].half_width + truth.half_width
         )
-        samples |= {"true": truth.mean - samples["value"]} if samples else {}
     if "dual" in found and not math.isfinite(found["dual"].half_width):
         found["dual"] = Interval(found["dual"].mean, math.inf)
+    return found
+
+
+def _result(
+    stepper: Leap,
+    sample: Sample,
+    found: dict[str, Interval],
+    densities: dict[str, ErrorDensity],
+    truth: Interval | None,
+    verdict: Verdict,
+    seed: int,
+    last: bool,
+) -> WeakErrorResult:
+    moments, problem, doubts = sample.moments, stepper.problem, verdict.doubts
+    sampled = found.keys() - {"true"} if sample.columns else ()
+    samples = {n: np.concatenate([part[n] for part in sample.columns]) for n in found if n in sampled}
+    if truth and samples and "true" in found:
+        samples["true"] = truth.mean - samples["value"]
     counts = moments.mean("steps"), moments.mean("events")
     return WeakErrorResult(
         problem.g.text,
@@ -308,6 +294,8 @@ def _result(
         _densities={measure: density.by_reaction for measure, density in densities.items()},
         _propose_mesh=_proposal(stepper, sample, densities, doubts) if densities else None,
         samples=samples,
+        bias=verdict.bias,
+        bias_from=verdict.source,
     )
 
 

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from tauleap.error.sampling import Findings, Observer, observe
+from tauleap.error.sampling import Columns, Findings, Observer, observe
 from tauleap.execution import MAX_STEPS
 from tauleap.kernels import LANES, STATE_WORDS, Floats, Record, by_path, coupled, direct, lane_zeros
-from tauleap.simulation import WORK_BETWEEN_PAUSES, Compiled, LeapRun, new_history, run_to_end
+from tauleap.simulation import WORK_BETWEEN_PAUSES, Compiled, Leap, LeapRun, new_history, run_to_end
 
-_READING_WORK = 2.5  # times a leap's, since a partner draws binomial shares
+READING_WORK = 2.5  # times a leap's, since a partner draws binomial shares
 
 
 class _Partner(Observer):
@@ -39,13 +39,21 @@ class HalfStepPartner(_Partner):
 
     def open(self, run: LeapRun, live: Floats) -> None:
         super().open(run, live)
-        self._stepper = run.stepper.halved()
+        self._stepper = self._finer(run.stepper)
         self._history = new_history(self._stepper, len(live), any(o.walks_back for o in self.observers))
 
     def follow(self, run: LeapRun, group: slice, record: Record) -> None:
         fine = LeapRun(self._stepper, self._key, run.packs[group], run.pulse, self._history, record)
         found = observe(fine, self.observers, lane_zeros(len(fine.packs)))
-        self._found.append(Findings(found.columns, fine.work * _READING_WORK))
+        columns = found.columns | self._compared(run.state.finals[group], fine.state.finals)
+        self._found.append(Findings(columns, fine.work * READING_WORK))
+
+    def _finer(self, stepper: Leap) -> Leap:
+        return stepper.halved()
+
+    def _compared(self, coarse: Floats, fine: Floats) -> Columns:
+        """Further columns, from the final states of both, as (pack, variable, lane)."""
+        return {}
 
 
 class ExactPartner(_Partner):

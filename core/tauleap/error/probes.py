@@ -13,7 +13,7 @@ from tauleap.error.schedule import clock_steps
 from tauleap.error.smoothing import Halves, denoised
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import Spectra, Stiffness
-from tauleap.kernels import LANES, Floats, leap
+from tauleap.kernels import LANES, Floats, Indices, leap
 from tauleap.model import Network, dynamics_of
 from tauleap.simulation import LeapRun
 
@@ -31,6 +31,7 @@ class StepProbes(Observer):
         self.is_explicit = run.stepper.is_explicit
         self.parts: list[tuple[Floats, Floats]] = []
         self._stretches, self._stride = 0, 1
+        self.stops: Floats = np.empty(0)  # between the mesh points, at which every lane ends a step
         self.firings: Floats | float = 0.0  # expected, of each reaction, per path
 
     def close(self, run: LeapRun, found: Findings) -> None:
@@ -44,6 +45,7 @@ class StepProbes(Observer):
         rows = np.flatnonzero((labels[:, 0] == leap.STEP) & (labels[:, 1] == 0))
         if len(rows):
             self.firings = self.firings + np.einsum("ijk->j", run.history.lengths[: rows[-1] + 1]) / LANES
+            self._note_stops(run, rows)
             spacing = np.linspace(0, 1, _ROWS)
             picks = np.append(spacing * (len(rows) - 1), [] if self.parts else len(rows) ** spacing - 1)
             rows = rows[np.unique(picks.round().astype(int))]
@@ -52,6 +54,12 @@ class StepProbes(Observer):
             self._stretches += 1
             if len(self.parts) * self.parts[0][0].nbytes > _MOST_BYTES and len(self.parts) > 2:
                 self.parts, self._stride = self.parts[::2], 2 * self._stride
+
+    def _note_stops(self, run: LeapRun, rows: Indices) -> None:
+        dynamics = run.stepper.compiled.dynamics
+        if dynamics.timed or dynamics.events:
+            times, lanes = np.unique(run.history.until[rows][run.history.tau[rows] > 0], return_counts=True)
+            self.stops = np.append(self.stops, np.setdiff1d(times[lanes >= LANES], run.stepper.mesh))
 
     @cached_property
     def _sample(self) -> tuple[Floats, ...]:

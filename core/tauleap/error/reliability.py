@@ -11,12 +11,10 @@ from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Sample
 from tauleap.error.spectrum import jacobian_of
 from tauleap.error.stability import STABILITY_LIMIT
-from tauleap.exceptions import listing
 from tauleap.kernels import LANES
 from tauleap.model import Observable
 from tauleap.simulation import Damping, Leap
 
-_FEW_FIRINGS = 10  # in all paths together: too few to know what a reaction does
 _FEW_STEPS = 16  # of a path; with more, its own states show the limit
 _WELL_PAST = 1.25  # times a limit that comes from the stiffest of a pack of paths
 _MOST_HALVED = 0.2  # halvings per step; the expansion of the error leaves them out
@@ -104,27 +102,12 @@ def runaway_warnings(sample: Sample, largest: float) -> list[str]:
     if "dual" not in sample.moments.names:
         return []
     dual = sample.moments.estimate("dual")
-    if not (largest and math.inf > abs(dual.mean) + dual.half_width > _RUNAWAY * largest):
+    if not math.isfinite(dual.half_width):
+        return ["The dual grew without bound, so it says nothing here. Use a smaller step."]
+    if not (largest and abs(dual.mean) + dual.half_width > _RUNAWAY * largest):
         return []
     return [
         "The dual has grown far beyond any value that the observable takes, so it says nothing here. That happens "
         "where paths part ways, as when a species dies out though one more molecule would have multiplied. "
         "Compare the means at two step sizes instead."
     ]
-
-
-def sampling_warnings(sample: Sample) -> list[str]:
-    moments, probes = sample.moments, sample.probes
-    assert probes
-    if "dual" in moments.names and not math.isfinite(moments.estimate("dual").half_width):
-        return ["The dual grew without bound, so it says nothing here. Use a smaller step."]
-    expected = np.atleast_1d(probes.firings) * moments.count
-    rare = [
-        probes.network.reactions[j].name for j in np.flatnonzero((expected > 0) & (expected < _FEW_FIRINGS))
-    ]
-    if rare and moments.rests_on_few("value"):
-        return [
-            f"Hardly any of the {moments.count:,} paths differs from the rest, and reaction {listing(rare)} "
-            "is too rare to have fired in more than a few. The result may hang on it: use many more paths."
-        ]
-    return []

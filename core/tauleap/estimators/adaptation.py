@@ -17,6 +17,7 @@ from tauleap.error import (
     Dual,
     DualAudit,
     ErrorDensity,
+    Hearing,
     LeapSampler,
     MeanFieldSolution,
     Sample,
@@ -26,6 +27,7 @@ from tauleap.error import (
     clock_steps,
     equidistributed,
     extend,
+    leaps_exactly,
     solve_mean_field,
 )
 from tauleap.estimators.tuning import Tuning
@@ -59,6 +61,8 @@ class AdaptationTuning(Tuning):
     room_for_clock: float = 5  # ...and times those that the clock asks for
     fewest_steps: int = 4  # for a bias tolerance, however loose
     aim: float = 0.75  # of a bias tolerance, so that the audit is likely to pass
+    witness_paths: int = 1000  # that look for an error past a kink, as many as a usual run has
+    blind_growth: float = 4  # of the steps, where the leap stops short of a kink that exact paths pass
     least_level: float = 1 / 16  # of η always counts: errors of both signs may cancel, but not reliably
 
 
@@ -192,6 +196,7 @@ class MeshAdapter:
             yield AdaptationRound(mesh, survey.sample.moments.estimate("dual"))
             trial_steps = max(min(steps, tuning.finest_survey), self.fewest_steps, tuning.opening_cells)
             mesh = self.mesh_for(survey.density, trial_steps if left else steps)
+        self._warn_of_unseen_error(survey)
         self._warn_of_damping(mesh)
         yield AdaptationRound(mesh, None)
 
@@ -205,10 +210,13 @@ class MeshAdapter:
             bias = moments.estimate("dual")
             if done >= tuning.rounds - 1 and survey.stepper.cells >= steps:
                 audit = DualAudit(survey.stepper, survey.probes, moments.mean("steps"))
-                miss = audit.settled_miss(density.level, replace(self.options, seed=self.options.seed + done))
+                options = replace(self.options, seed=self.options.seed + done)
+                miss = audit.settled_miss(density.level, options)
                 bias = Interval(
                     bias.mean + miss.mean, bias.half_width + min(miss.half_width, abs(bias.mean) / 2)
                 )
+                if abs(bias.mean) + bias.half_width <= atol:
+                    bias = self._witnessed(survey, bias, atol, options)
                 if abs(bias.mean) + bias.half_width <= atol:
                     if audit.sample is None:
                         warnings.warn(
@@ -234,6 +242,32 @@ class MeshAdapter:
         warnings.warn(
             f"The bias could not be shown to be under {atol:g}: it is {bias}.", ModelWarning, stacklevel=2
         )
+
+    def _witnessed(self, survey: PilotRun, bias: Interval, atol: float, options: RunOptions) -> Interval:
+        """The dual and its audit are both blind past a kink that neither reaches."""
+        g, run = self.problem.g, survey.sample
+        if not bias.mean and leaps_exactly(g):
+            return bias
+        hearing = Hearing(survey.stepper, run, g.grain(survey.probes.finals))
+        evidence = hearing.hear(run, {"dual": bias}, True, options, search=self.tuning.witness_paths)
+        if evidence.source and evidence.error.half_width < math.inf:
+            return evidence.error
+        if evidence.source or evidence.is_blind:  # so the next mesh is much finer
+            return Interval(bias.mean, self.tuning.blind_growth * atol)
+        return bias
+
+    def _warn_of_unseen_error(self, survey: PilotRun) -> None:
+        assert survey.density
+        if (
+            not survey.density.level
+            and not survey.sample.moments.variance("value")
+            and not leaps_exactly(self.problem.g)
+        ):
+            warnings.warn(
+                "All the trial paths gave the same value, so they show no error for the mesh to follow.",
+                ModelWarning,
+                stacklevel=2,
+            )
 
     def _warn_of_damping(self, mesh: Floats, matters: float = math.inf) -> None:
         if self._leap.is_explicit:

@@ -39,6 +39,7 @@ class AdviceTuning(Tuning):
     hopeless: float = 4  # a trial that would need so many times that work turns to the dual...
     dual_paths: int = 128  # ...once it has enough paths for the dual's own interval...
     dual_slack: float = 1.5  # ...and believes it within so many half-widths of the direct check
+    alike_paths: int = 4096  # before a trial in which hardly any path differs from the rest is believed
     stable_margin: float = 1.1  # the first uniform mesh is this much finer than the stability limit...
     fewest_steps: float = 4.0  # ...and has at least these steps
     step_growth: float = 64  # the bias is in proportion to τ, so the steps may grow much at once
@@ -190,6 +191,8 @@ class _Search:
             mean = _quieter_mean(sample.moments, grain)
             bias = Interval(reference.mean - mean.mean, reference.half_width + mean.half_width)
             clear = mean.half_width <= tuning.precision * atol or abs(bias.mean) > atol + mean.half_width
+            if sample.moments.rests_on_few("value") and sample.moments.count < tuning.alike_paths:
+                clear = clear and self.problem.g.is_conserved
             if clear or not stable or sample.work > tuning.try_work:
                 break
             needed = sample.work * (mean.half_width / (tuning.precision * atol)) ** 2

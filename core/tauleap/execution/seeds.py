@@ -20,6 +20,7 @@ class Stream(IntEnum):
     LEVEL = 5
     ADVICE = 6
     DAMPING = 20
+    ERROR_WITNESS = 21
     WITNESS = 30
 
 

@@ -67,14 +67,22 @@ def _paths_and_bands(runs: xr.Dataset, of_what: str, label: str, axes: Mapping[s
 
 def error_figures(error: WeakErrorResult) -> Figures:
     measures = [name for name in MEASURES if getattr(error, name)]
+    if error.bias and error.bias.half_width < np.inf and error.bias_from != "true":
+        measures.append("bias")
     marks = [guide([-0.5, len(measures) - 0.5], 0.0)]
     for k, name in enumerate(measures):
-        found, shade = getattr(error, name), MEASURE_COLOURS[name]
+        found, shade = getattr(error, name), MEASURE_COLOURS.get(name, INK)
         low, high = found.mean - found.half_width, found.mean + found.half_width
         marks += [whiskers([k], [low], [high], shade), dots([k], [found.mean], shade, size=9)]
     title = "Error of the leap" if error.reliable else "Error of the leap: not reliable"
     ticks = {"xticks": list(enumerate(measures))} if measures else {}
-    drawn = figure(title, marks, "measure", f"error in E[{error.observable}]", **ticks)
+    drawn = figure(
+        title,
+        marks,
+        "measure (bars: noise alone, but for the bias)",
+        f"error in E[{error.observable}]",
+        **ticks,
+    )
     return drawn | density_figure(error) | step_figure([("", error)])
 
 

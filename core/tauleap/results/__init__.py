@@ -14,7 +14,9 @@ from tauleap.results.suggestion import Suggestion
 from tauleap.results.tables import Printable, Table
 from tauleap.results.theory import QUANTITIES, GrowthBounds, GrowthProfile, TheoryResult
 from tauleap.results.weak_error import (
+    MEASURE_INTERVALS,
     MEASURES,
+    NOISE_ALONE,
     WeakErrorResult,
     Work,
     density_table,
@@ -23,7 +25,8 @@ from tauleap.results.weak_error import (
 )
 
 __all__ = [
-    "MEASURES", "QUANTITIES", "AdaptedMesh", "AdviceResult", "AdvisedSetting", "ConvergenceLevel",
+    "MEASURES", "MEASURE_INTERVALS", "NOISE_ALONE", "QUANTITIES", "AdaptedMesh", "AdviceResult",
+    "AdvisedSetting", "ConvergenceLevel",
     "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
     "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult",
     "SensitivityResult", "Suggestion", "Table", "TheoryResult", "TimeCourseResult", "WeakErrorResult", "Work",

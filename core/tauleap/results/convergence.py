@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tauleap.results.intervals import Interval
 from tauleap.results.slopes import fitted_slope
 from tauleap.results.tables import Printable, Table
-from tauleap.results.weak_error import MEASURES, WeakErrorResult, leap_name
+from tauleap.results.weak_error import MEASURES, NOISE_ALONE, WeakErrorResult, leap_name
 
 
 class ConvergenceLevel(NamedTuple):
@@ -100,7 +100,12 @@ class ConvergenceResult(Printable):
         rows.append(["slope", "", *slopes, *[""] * len(indices)])
         leap = leap_name(self.levels[0].error.method)
         title = f"The {leap}'s error in E[{self.observable}] as the step shrinks, seed {self.seed}"
-        return Table(title, ["steps", "paths", *self.measures, *indices], rows, self.notes)
+        return Table(
+            title,
+            ["steps", "paths", *self.measures, *indices],
+            rows,
+            [f"Each error's {NOISE_ALONE}.", *self.notes],
+        )
 
 
 def interval_text(ratio: float, low: float, high: float) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from tauleap.results.intervals import Interval
 from tauleap.results.slopes import fitted_slope
 from tauleap.results.tables import Printable, Table
+from tauleap.results.weak_error import NOISE_ALONE
 
 
 class ScalingLevel(NamedTuple):
@@ -127,4 +128,4 @@ class ScalingResult(Printable):
         )
         step = f"τ = {self.h:.3g} γ^−{self.delta:g}" if self.delta else f"τ = {self.h:.3g}"
         title = f"E[{self.observable}] as the system grows, with {step}, by {self.measure}, seed {self.seed}"
-        return Table(title, header, rows, self.notes)
+        return Table(title, header, rows, [f"Each error's {NOISE_ALONE}.", *self.notes])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MEASURES = ("dual", "half_step", "kolmogorov", "true")
+NOISE_ALONE = "± is sampling noise alone"
+MEASURE_INTERVALS = (
+    "A measure's ± is its sampling noise alone. That of the bias also covers how far the measure is off."
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,12 @@ class WeakErrorResult(Printable):
         The leap's mean of g. The interval covers the sampling error alone.
     dual, half_step, kolmogorov, true : Interval or None
         Each measure of the error, as exact minus approximate. None if it was not asked for or does not apply.
+        The interval is the measure's sampling noise alone. All but "true" are also off by a bias of their own.
+    bias : Interval or None
+        The best figure for the error, with an interval that covers the figure's own bias as well as its noise.
+        The interval is infinite where no check bounds that. None without a measure.
+    bias_from : str
+        What gave that figure: a measure, or the "finer steps" or "exact paths" that checked the measures.
     reliable : bool
         Whether the estimate of the error passed its checks.
     warnings : list of str
@@ -89,6 +100,8 @@ class WeakErrorResult(Printable):
     _propose_mesh: Callable[[], Floats] | None
     samples: dict[str, Floats] = field(default_factory=dict)
     method: str = "leap"
+    bias: Interval | None = None
+    bias_from: str = ""
 
     @cached_property
     def density(self) -> xr.DataArray | None:
@@ -118,7 +131,11 @@ class WeakErrorResult(Printable):
 
     def table(self) -> Table:
         rows = [("value", repr(self.value))]
-        rows += [(f"{name} error", repr(getattr(self, name))) for name in MEASURES if getattr(self, name)]
+        measures = [(f"{name} error", found) for name in MEASURES if (found := getattr(self, name))]
+        rows += [(name, f"{found} ({NOISE_ALONE})") for name, found in measures]
+        if self.bias and self.bias.half_width < math.inf:
+            source = "" if self.bias_from in MEASURES else f"by {self.bias_from}; "
+            rows.append(("bias", f"{self.bias} ({source}± covers the estimate's own error too)"))
         works = {
             "steps now": self.work.current,
             "optimal mesh": self.work.optimal,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from tauleap.execution import Executor, Progress, RunOptions
 from tauleap.kernels import Floats
 from tauleap.lattice import GridValues, TooLarge, ValueFunction, value_function
 from tauleap.model import Network, Problem, check_positive, check_whole
-from tauleap.results import MEASURES, ConvergenceLevel, ConvergenceResult, WeakErrorResult
+from tauleap.results import MEASURES, ConvergenceLevel, ConvergenceResult, Interval, WeakErrorResult
 from tauleap.simulation import DEFAULT_RULE, Stepping, select_leap
 from tauleap.studies.bootstrap import bootstrap_ratio
 from tauleap.studies.series import RunSeries, list_of
@@ -125,11 +125,18 @@ def convergence(
             cells = np.interp(Stepping(count).mesh_for(replace(problem, t_end=1.0)), _shares(shape), shape)
             most = max_paths or int(np.clip(path_steps / count, _FEWEST_PATHS, _MOST_PATHS))
             stepping, options = Stepping(None, cells, epsilon, rule), series.next_run()
-            for error in refine_weak_error(
-                problem, stepping, most, wanted, options, method=method, keep_samples=True, solution=solution
-            ):
-                if error.paths >= _FEWEST_PATHS and _settled(error, precision):
-                    break
+            (error,) = refine_weak_error(
+                problem,
+                stepping,
+                most,
+                wanted,
+                options,
+                method=method,
+                interim=False,
+                keep_samples=True,
+                solution=solution,
+                enough=lambda paths, found: paths >= _FEWEST_PATHS and _settled(found, precision),
+            )
             levels.append(_level(error, precision, np.random.default_rng(options.seed)))
             series.finished += 1
     notes = (*series.notes, *_doubts(levels, precision))
@@ -172,10 +179,11 @@ def _available(
     return wanted, solution
 
 
-def _settled(error: WeakErrorResult, precision: float) -> bool:
+def _settled(estimates: Mapping[str, Interval | None], precision: float) -> bool:
     """The noise of "true" does not shrink with the step, so it counts only when it is alone."""
-    found = [error.dual, error.half_step, error.kolmogorov]
-    return all(e.half_width <= precision * abs(e.mean) for e in (found if any(found) else [error.true]) if e)
+    found = [estimates.get(name) for name in MEASURES if name != "true"]
+    found = found if any(found) else [estimates.get("true")]
+    return all(e.half_width <= precision * abs(e.mean) for e in found if e)
 
 
 def _level(error: WeakErrorResult, precision: float, random: np.random.Generator) -> ConvergenceLevel:
@@ -189,7 +197,7 @@ def _level(error: WeakErrorResult, precision: float, random: np.random.Generator
     if "half_step" in samples:
         squares = (samples["half_step"] - samples["half_step"].mean()) ** 2
         variance = Moments.of({"squares": squares * error.paths / (error.paths - 1)}).estimate("squares")
-    steps, settled = np.diff(error.mesh), _settled(error, precision)
+    steps, settled = np.diff(error.mesh), _settled(vars(error), precision)
     return ConvergenceLevel(
         len(steps), float(steps.max()), replace(error, samples={}), efficiency, variance, settled
     )

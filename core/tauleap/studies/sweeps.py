@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from tauleap.error import check_measures, measure_error
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
 from tauleap.execution import MAX_STEPS, Executor, Progress, Pulse, RunOptions, run_each
 from tauleap.model import Network, Problem
-from tauleap.results import MEASURES
+from tauleap.results import MEASURE_INTERVALS, MEASURES
 from tauleap.simulation import DEFAULT_RULE, Stepping, select_leap
 
 if TYPE_CHECKING:
@@ -67,12 +67,17 @@ class _Points:
             return {"done": True, "warnings": str(stop)}
         doubts = "\n".join(Explanation(doubt).without_options() for doubt in error.warnings)
         found = {"done": True, "reliable": error.reliable, "warnings": doubts}
-        for name in ("value", *MEASURES):
+        for name in ("value", *MEASURES, *_bias_column(self.measures, self.axes)):
             if estimate := getattr(error, name):
                 found |= {name: estimate.mean, f"{name}_half_width": estimate.half_width}
         return found | {
             f"work_{name}": steps for name in _WORKS if (steps := getattr(error.work, name)) is not None
         }
+
+
+def _bias_column(measures: list[str], varied: Collection[str]) -> list[str]:
+    """A model's own value of that name goes first."""
+    return ["bias"] if measures and {"bias", "bias_half_width"}.isdisjoint(varied) else []
 
 
 @lru_cache(maxsize=64)
@@ -110,6 +115,7 @@ def refine_sweep(
         axes[name] = _axis(name, given)
         for value in axes[name]:
             problem.network.with_values(**{name: value})
+    columns += [f"{name}{part}" for name in _bias_column(wanted, axes) for part in ("", "_half_width")]
     job = _Points(
         problem, axes, rule, grid.method, paths, wanted, RunOptions(options.seed, max_steps=options.max_steps)
     )
@@ -127,7 +133,7 @@ def refine_sweep(
     }
     coords["tau"] = ("steps", t_end / np.array(coords["steps"]))
     attrs = {"observable": problem.g.text, "t_end": t_end, "rule": rule, "paths": paths, "seed": options.seed}
-    attrs["method"] = grid.method
+    attrs |= {"method": grid.method, "intervals": MEASURE_INTERVALS}
     result = xr.Dataset({name: (tuple(axes), table) for name, table in tables.items()}, coords, attrs)
     for point, found in enumerate(run_each(job, points, options)):
         for name, entry in found.items():
@@ -198,7 +204,9 @@ def sweep(
     xarray.Dataset
         Over (steps, epsilon, and each name in `values`): `value` and each measure, each with a
         `_half_width`; `work_current`, `work_optimal`, `work_uniform` and `work_exact`; `reliable` and
-        `warnings`. A point that fails holds NaN, and has the reason in `warnings`.
+        `warnings`. A measure's half-width is its sampling noise alone; that of `bias`, the best figure for
+        the error, also covers how far the figure itself is off. A point that fails holds NaN, and has the
+        reason in `warnings`.
 
     Raises
     ------

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from tauleap.error import AUDIT_PENDING
-from tauleap.results import WeakErrorResult, resolution_notes
+from tauleap.results import Interval, WeakErrorResult, resolution_notes
 from tauleap_dashboard.page.markup import Html, join, table, tag, tile, verdict, with_interval
 from tauleap_dashboard.state import Setup
 from tauleap_dashboard.views.base import Rows
@@ -20,12 +20,13 @@ WORKS = {
     "exact": ("Exact method", "events, with no leap error"),
 }
 _CLEAR_SAVING = 1.5  # counted work is rough, so less is a draw
+_BIAS_ROW = "leap error (this half-width covers the estimate's own error; those above are noise alone)"
 PROPOSED = 1  # the proposed mesh's place in the palette
 
 
 def headline(run: LiveRun) -> Html:
     error = run.error
-    value, estimate = error.value, error.dual or error.half_step
+    value = error.value
     tiles = [
         tile(
             mean_of(run.setup),
@@ -34,17 +35,8 @@ def headline(run: LiveRun) -> Html:
             "the leap's answer, with its 95% interval.",
         )
     ]
-    if estimate:
-        tiles.append(
-            tile(
-                "Leap error, estimated" if error.dual else "Leap error, by half steps",
-                with_interval(estimate.mean, estimate.half_width),
-                _direction(estimate.mean, estimate.half_width)
-                if error.reliable or _is_pending(error)
-                else "not to be trusted",
-                "the exact mean minus the leap's. More paths do not shrink it; smaller steps do.",
-            )
-        )
+    if error.bias:
+        tiles.append(_error_tile(error, error.bias))
     if true := run.true_error:
         tiles.append(
             tile(
@@ -55,6 +47,22 @@ def headline(run: LiveRun) -> Html:
             )
         )
     return join([*tiles, _verdict(run)])
+
+
+def _error_tile(error: WeakErrorResult, bias: Interval) -> Html:
+    how = {"dual": "estimated", "half_step": "by half steps"}.get(error.bias_from, f"by {error.bias_from}")
+    explanation = "the exact mean minus the leap's. More paths do not shrink it; smaller steps do."
+    if bias.half_width < math.inf:
+        gloss = _direction(bias.mean, bias.half_width)
+        explanation += " The ± covers both the noise of this estimate and how far it may be off."
+    else:
+        gloss = "not checked yet" if _is_pending(error) else "not to be trusted"
+    return tile(f"Leap error, {how}", error_figure(bias.mean, bias.half_width), gloss, explanation)
+
+
+def error_figure(mean: float, half_width: float) -> Html:
+    """With no ± where nothing bounds how far the estimate is off."""
+    return with_interval(mean, half_width) if half_width < math.inf else join([f"≈ {short(mean, 2)}"])
 
 
 def mean_of(setup: Setup) -> str:
@@ -68,6 +76,8 @@ def _is_pending(error: WeakErrorResult) -> bool:
 
 
 def _direction(mean: float, half_width: float) -> str:
+    if not (mean or half_width):
+        return "the leap is exact here"
     if not abs(mean) > half_width:
         return "too small to tell from 0"
     return f"the leap is about {short(abs(mean), 2)} too {'low' if mean > 0 else 'high'}"
@@ -75,10 +85,12 @@ def _direction(mean: float, half_width: float) -> str:
 
 def _verdict(run: LiveRun) -> Html:
     error, lead = run.error, _cheaper_if_exact(run)
-    estimate = error.dual or error.half_step
+    estimate = error.bias
     if _is_pending(error):
-        remarks = "Do not rely on it until paths at half the step have audited it.", *error.warnings[1:]
+        remarks = "Do not rely on it until paths at finer steps have checked it.", *error.warnings[1:]
         return verdict("plain", "The error estimate is not checked yet", *remarks, lead=lead, curable=False)
+    if not error.reliable and estimate and estimate.half_width < math.inf:
+        return verdict("warn", "The usual estimate misses this error", *error.warnings, lead=lead)
     if not error.reliable or estimate is None:
         return verdict("warn", "Do not trust the error estimate", *error.warnings, lead=lead)
     bias, noise = abs(estimate.mean), error.value.half_width
@@ -147,7 +159,7 @@ def _relative(work: float, current: float) -> str:
 
 def _pin_note(pinned: LiveRun) -> Html:
     experiment, error = pinned.setup.experiment, pinned.error
-    estimate = error.dual or error.half_step
+    estimate = error.bias
     settings = [
         experiment.network or "your model",
         *(f"{name} = {typed(value)}" for name, value in experiment.values.items()),
@@ -156,13 +168,13 @@ def _pin_note(pinned: LiveRun) -> Html:
     ]
     found = [f"mean of {experiment.observable} ", with_interval(error.value.mean, error.value.half_width)]
     if estimate:
-        found += [", leap error ", with_interval(estimate.mean, estimate.half_width)]
+        found += [", leap error ", error_figure(estimate.mean, estimate.half_width)]
     return tag(
         "p",
         tag("b", "Pinned"),
         f" ({', '.join(settings)}): ",
         *found,
-        "" if error.reliable else ", not to be trusted",
+        "" if estimate and estimate.half_width < math.inf else ", not to be trusted",
     )
 
 
@@ -172,10 +184,11 @@ def rows(run: LiveRun) -> Rows:
         found = error.value, error.dual, error.half_step, run.true_error
         estimates = [(each.mean, each.half_width) if each else (None, None) for each in found]
         works = [(getattr(error.work, name), None) for name in WORKS]
-        return [*estimates, *works, (error.paths, None), (error.reliable, None)]
+        bias = (error.bias.mean, error.bias.half_width) if error.bias else (None, None)
+        return [*estimates, *works, (error.paths, None), (error.reliable, None), bias]
 
     names = [f"mean of {run.setup.experiment.observable}", "dual error", "half-step error", "true error"]
-    names += [*(f"{name} work" for name in WORKS), "paths", "reliable"]
+    names += [*(f"{name} work" for name in WORKS), "paths", "reliable", _BIAS_ROW]
     runs = [run, run.pinned] if run.pinned else [run]
     header = ["quantity", "value", "half-width", "pinned value", "pinned half-width"][: 1 + 2 * len(runs)]
     columns = zip(names, *map(numbers, runs), strict=True)

@@ -46,10 +46,27 @@ class Cell(NamedTuple):
     steps: int
     epsilon: float | None
     error: float
-    half_width: float
+    half_width: float  # it covers the estimate's own error, and is infinite where nothing bounds that
     work: float
     reliable: bool
     warnings: str
+
+    @property
+    def is_known(self) -> bool:
+        """Its error may be known from finer steps, though the usual estimate is not reliable."""
+        return self.half_width < math.inf
+
+    @property
+    def worst(self) -> float:
+        return abs(self.error) + self.half_width
+
+    @property
+    def is_lost_in_noise(self) -> bool:
+        return abs(self.error) < self.half_width < math.inf
+
+    @property
+    def size(self) -> float:
+        return self.worst if self.is_lost_in_noise else abs(self.error)
 
 
 @dataclass(frozen=True)
@@ -98,7 +115,12 @@ class TuningView(View):
         self._map: TuningMap | None = None
         self.card(0, "Size of the leap error", "As the Live view estimates it. Darker is larger.")
         self.card(1, "Steps per path", "The steps really taken. Darker is more.")
-        self.card(2, "Best buys", "The trusted cells that no other beats on both error and work.", wide=True)
+        self.card(
+            2,
+            "Best buys",
+            "The trusted cells that no other beats on both work and the largest error that they may have.",
+            wide=True,
+        )
         self.slots["key0"] = self.slots["key1"] = tag(
             "span", "hatched, with ?: the estimate is not to be trusted"
         )
@@ -197,7 +219,7 @@ def _fill(request: Request, context: JobContext) -> Iterator[TuningMap]:
         [measure],
         options,
     )
-    names = (measure, f"{measure}_half_width", "work_current", "reliable", "warnings")
+    names = ("bias", "bias_half_width", "work_current", "reliable", "warnings")
     for data in context.paced(sweep):
         tables = [data[name].values.tolist() for name in names]
         cells = [
@@ -212,19 +234,19 @@ def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {
         "x": [tuning.steps.index(cell.steps) for cell in cells],
         "y": [tuning.epsilons.index(cell.epsilon) for cell in cells],
-        "hatch": [" " if cell.reliable else "/" for cell in cells],
+        "hatch": [" " if cell.is_known else "/" for cell in cells],
         "setting": [f"{cell.steps:,} steps, ε {typed(cell.epsilon)}." for cell in cells],
         "warnings": [cell.warnings for cell in cells],
         "error_text": [_error_text(cell) for cell in cells],
         "work_text": [count(cell.work) for cell in cells],
     }
     for name, palette in (("error", Oranges256), ("work", Blues256)):
-        sizes = np.array([abs(getattr(cell, name)) for cell in cells])
+        sizes = np.array([cell.size if name == "error" else cell.work for cell in cells])
         # An estimate that is not to be trusted gets no colour, and does not stretch the scale.
         known = (
             np.isfinite(sizes)
             & (sizes > 0)
-            & np.array([cell.reliable or name == "work" for cell in cells], bool)
+            & np.array([cell.is_known or name == "work" for cell in cells], bool)
         )
         depth = np.zeros(len(cells))
         if known.any():
@@ -238,14 +260,17 @@ def _columns(tuning: TuningMap) -> dict[str, list[Any]]:
 
 
 def _error_text(cell: Cell) -> str:
-    return short(abs(cell.error), 2) + ("" if cell.reliable or math.isnan(cell.work) else "?")
+    doubt = "" if cell.is_known or math.isnan(cell.work) else "?"
+    return f"{'<' if cell.is_lost_in_noise else ''}{short(cell.size, 2)}{doubt}"
 
 
 def _best_buys(tuning: TuningMap) -> Html:
-    best: list[Cell] = []
-    for cell in sorted((cell for cell in tuning.cells if cell.reliable), key=lambda cell: round(cell.work)):
-        if not best or abs(cell.error) < 0.8 * abs(best[-1].error):
+    best, known = list[Cell](), [cell for cell in tuning.cells if cell.is_known]
+    for cell in sorted(known, key=lambda cell: (round(cell.work), cell.worst)):
+        if not best or cell.worst < 0.8 * best[-1].worst:
             best.append(cell)
+    # Where the leap is too far off for its own estimate, a cell is no buy, but a dearer one must still beat it.
+    best = [cell for cell in best if cell.reliable]
     if not best:
         return placeholder("No cell can be trusted yet.")
     rows = [

@@ -1,0 +1,222 @@
+"""Witnesses: paths that come far nearer to the exact process than a leap does, and so show its error directly.
+
+Every measure looks only where the leap itself goes, or the leap at half the step. A witness goes further.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from tauleap.error.approach import ClosestApproach, switches_in, switches_of
+from tauleap.error.density import StepDensity
+from tauleap.error.moments import GUARD_PATHS, Moments
+from tauleap.error.partners import READING_WORK, HalfStepPartner
+from tauleap.error.probes import StepProbes
+from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
+from tauleap.execution import BlockJob, Pulse, RunOptions, Stream, stream_key
+from tauleap.kernels import LANES, Floats, by_path
+from tauleap.model import Observable
+from tauleap.results import Interval
+from tauleap.simulation import Leap, Stepper, select_stepper
+
+_FINE_STEPS = 512  # at the least, so that a finer path reaches every species and resolves every peak
+_USUAL_FINENESS, _LEAST_FINENESS = 8, 4  # fine steps to each of the leap's; the second where work is short
+_DEAR_PACK = 1e8  # work
+_MOST_PER_CLOCK_STEP = 128  # fine steps, in each of which a rate then changes by 0.2% of its largest value
+_SPARE_STEPS = 16  # times the steps or events that are expected; a path that needs more has run away
+_LEFT_OVER = 0.5  # of the finer paths' own error: what extrapolation may leave of it
+_FURTHER = 1.25  # times the shift that extrapolation predicts, to see how much hangs on its size
+_AS_FAR_AS = 1.5  # times that shift, within which a switch counts as reached by exact paths
+
+
+class ErrorWitness(ABC):
+    name: ClassVar[str]
+    sample: Sample | None = None
+    pack_work: float  # as predicted
+
+    @abstractmethod
+    def _job(self, seed: int) -> BlockJob[Sample]: ...
+
+    @abstractmethod
+    def error(self, value: Interval, surprise: float) -> Interval:
+        """Exact minus the leap, whose mean is `value`. It covers the witness's own bias."""
+
+    @property
+    def paths(self) -> int:
+        return self.sample.moments.count if self.sample else 0
+
+    @property
+    def stops_short(self) -> bool:
+        """Whether exact paths would pass a switch that these do not."""
+        return False
+
+    def extend_until(self, is_enough: Callable[[], bool], work: float, options: RunOptions) -> None:
+        """One pack at the least."""
+        job = self._job(options.seed)
+        self.sample = self.sample or extend(None, job, LANES, options, self.pack_work)
+        while not is_enough() and (room := work / self.sample.work - 1) * self.paths >= LANES:
+            extend(self.sample, job, LANES * int(self.paths * min(3.0, room) / LANES), options)
+
+    def _mean(self, name: str, surprise: float) -> Interval:
+        assert self.sample
+        moments = self.sample.moments
+        return Interval(
+            moments.mean(name), 2 * math.sqrt(moments.guarded_variance(name, surprise) / self.paths)
+        )
+
+
+class FinerSteps(ErrorWitness):
+    """Coupled leaps at a small share of the step, extrapolated to a step of 0."""
+
+    name = "finer steps"
+
+    def __init__(self, stepper: Leap, probes: StepProbes, steps: float, sharpening: int = 1) -> None:
+        self._coarse = stepper = replace(
+            stepper, compiled=stepper.compiler.of(stepper.problem.network, stepper.compiled.rule)
+        )
+        fine_step_work = LANES * READING_WORK * stepper.step_work
+        wanted = max(_USUAL_FINENESS, math.ceil(_FINE_STEPS / steps))
+        self._fineness = sharpening * max(
+            min(wanted, int(_DEAR_PACK / (steps * fine_step_work))), _LEAST_FINENESS
+        )
+        mesh = _finer_mesh(stepper, probes, self._fineness, self._fineness * steps)
+        # Where some steps are split further than others, the extrapolation may be wholly uncalled for.
+        self._left_over = _LEFT_OVER if len(mesh) == self._fineness * stepper.cells + 1 else 1.0
+        fine_steps = max(self._fineness * steps, len(mesh))
+        self._fine = replace(
+            stepper,
+            mesh=mesh,
+            rule_share=stepper.rule_share / self._fineness,
+            max_steps=int(_SPARE_STEPS * max(fine_steps, _FINE_STEPS)),
+        )
+        self.pack_work = fine_steps * fine_step_work
+
+    def _job(self, seed: int) -> LeapSampler:
+        watch = [ClosestApproach(switches_of)] if switches_of(self._coarse.problem.dynamics) else []
+        partner = _FinePartner(watch, self._fine, self._fineness)
+        key = stream_key(seed, Stream.ERROR_WITNESS, self._fineness)
+        return LeapSampler(self._coarse, key, [*watch, partner], partner.derive)
+
+    def error(self, value: Interval, surprise: float) -> Interval:
+        assert self.sample
+        moments = self.sample.moments
+        found = self._mean("error", surprise if moments.seldom_differs else 0.0)
+        left_over = self._left_over * abs(moments.mean("move")) / (self._fineness - 1) + abs(
+            moments.mean("slack")
+        )
+        return Interval(found.mean, found.half_width + left_over)
+
+    @property
+    def stops_short(self) -> bool:
+        assert self.sample
+        moments = self.sample.moments
+        return any(
+            moments.mean(name) > max(moments.mean(name.replace("short of", "past")), GUARD_PATHS / self.paths)
+            for name in moments.names
+            if name.startswith("short of")
+        )
+
+
+def _finer_mesh(stepper: Leap, probes: StepProbes, fineness: int, steps: float) -> Floats:
+    """Each step is split evenly, even one that a switch cuts short. Long ones, and pulses, are split further."""
+    coarse = np.union1d(stepper.mesh, probes.stops)
+    places = np.arange(fineness * (len(coarse) - 1) + 1) / fineness
+    mesh = np.unique(np.interp(places, places[::fineness], coarse))
+    fewest = int(min(steps, _FINE_STEPS) / 2)
+    if np.diff(mesh).max() * fewest > mesh[-1]:
+        mesh = np.union1d(mesh, np.linspace(0, mesh[-1], fewest + 1))
+    if stepper.compiled.dynamics.timed:
+        clock = StepDensity(
+            probes.clock_steps.points, min(fineness, _MOST_PER_CLOCK_STEP) * probes.clock_steps.rates
+        )
+        if clock.steps_within(mesh).max() > 1:
+            mesh = np.union1d(mesh, clock.mesh())
+    return mesh
+
+
+def has_switches(g: Observable) -> bool:
+    return not g.is_smooth or bool(switches_in(g.formula, g.dynamics))
+
+
+@dataclass
+class _FinePartner(HalfStepPartner):
+    """The finer paths still err, by 1/(fineness − 1) of how far they lie from the leap.
+
+    A threshold in g may hide that, so there the counts are extrapolated and g is read afterwards.
+    """
+
+    fine: Leap | None = None
+    fineness: int = 2
+
+    def _finer(self, stepper: Leap) -> Leap:
+        assert self.fine
+        return self.fine
+
+    def _compared(self, coarse: Floats, fine: Floats) -> Columns:
+        g, before, after = self._stepper.problem.g, by_path(coarse), by_path(fine)
+        value, species = g(after), len(g.network.initial)
+        shift = (after - before).mean(axis=0) / (self.fineness - 1)
+        shift[species + len(g.dynamics.flows) :] = 0
+
+        def shifted(times: float) -> Floats:
+            moved = after + times * shift
+            moved[:, :species] = moved[:, :species].round().clip(0)
+            values = g.dynamics.at([g.formula], moved, g.time)[:, 0]
+            return np.where(np.isfinite(values), values, value)
+
+        if has_switches(g) and ((further := shifted(_FURTHER)) != value).any():
+            return {"limit": shifted(1.0), "slack": further - shifted(1.0)}
+        return {"limit": value + (value - g(before)) / (self.fineness - 1), "slack": 0 * value}
+
+    def derive(self, columns: Columns) -> Columns:
+        move = columns["fine value"] - columns["value"]
+        kept = {"move": move, "differ": 1.0 * (move != 0), "slack": columns["fine slack"]}
+        kept["error"] = columns["fine limit"] - columns["value"]
+        for name in [name for name in columns if name.startswith("margin") and name.endswith("extreme")]:
+            fine = columns[f"fine {name}"]
+            shift = _AS_FAR_AS * (fine - columns[name]).mean() / (self.fineness - 1)
+            kept |= {
+                f"past {name}": 1.0 * (fine >= 0),
+                f"short of {name}": 1.0 * (fine < 0) * (fine + shift > 0),
+            }
+        return kept
+
+
+class ExactPaths(ErrorWitness):
+    """Independent of the leap, and so noisier. They see what happens between any two steps, as an event may."""
+
+    name = "exact paths"
+
+    def __init__(self, stepper: Leap, events: float) -> None:
+        problem = stepper.problem
+        self._kind, self._problem = select_stepper("ssa", problem.network), problem
+        self._most_events = int(_SPARE_STEPS * (events + _FINE_STEPS))
+        self.pack_work = LANES * (events + 1) * self._kind.predicted_work(problem.network, LANES)
+
+    def _job(self, seed: int) -> _ExactFinals:
+        return _ExactFinals(self._kind.of(self._problem, max_steps=self._most_events), seed)
+
+    def error(self, value: Interval, surprise: float) -> Interval:
+        assert self.sample
+        exact = self._mean("value", surprise if self.sample.moments.rests_on_few("value") else 0.0)
+        return Interval(exact.mean - value.mean, math.hypot(exact.half_width, value.half_width))
+
+
+@dataclass(frozen=True)
+class _ExactFinals:
+    stepper: Stepper
+    seed: int
+
+    @property
+    def most_paths(self) -> int:
+        return self.stepper.most_paths
+
+    def __call__(self, first_path: int, paths: int, pulse: Pulse) -> Sample:
+        block = self.stepper.sample(self.seed, Stream.ERROR_WITNESS, first_path, paths, pulse)
+        return Sample(Moments.of({"value": self.stepper.problem.g(block.states[:, :, -1].T)}), block.work)
