@@ -47,6 +47,7 @@ def interval(mean: float, half_width: float) -> tuple[str, str]:
         digits = math.floor(math.log10(abs(mean))) - last + 1 if mean else 1
         return short(mean, min(max(digits, 1), 12)), short(half_width, 2)
     places = max(0, -last)
+    mean, half_width = round(mean, -last), round(half_width, -last)
     return f"{mean:z,.{places}f}".replace("-", "−"), f"{half_width:,.{places}f}"
 
 
