@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 import numba
 from numba.core import event
 from platformdirs import user_cache_path
+
+from tauleap.kernels.caching import ForgivingCache
 
 # Reference counts are off, for kernels that allocate nothing. There is no fastmath:
 # it would let the width of a processor's vectors change the order of sums, and so the bits.
@@ -45,13 +48,16 @@ def cache_folder() -> Path | None:
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """An entry point from Python: cached on disk, and free of the interpreter lock."""
-    folder, before = cache_folder(), _config.CACHE_DIR
-    _config.CACHE_DIR = str(folder or "")
-    try:
-        _kernels.append(_njit(function, nogil=True, cache=folder is not None, **_OPTIONS | options))
-    finally:
-        _config.CACHE_DIR = before
-    return _kernels[-1]
+    compiled = _njit(function, nogil=True, **_OPTIONS | options)
+    if folder := cache_folder():
+        before, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
+        try:
+            with suppress(OSError, RuntimeError):  # numba finds no folder to write to
+                compiled._cache = ForgivingCache(function)
+        finally:
+            _config.CACHE_DIR = before
+    _kernels.append(compiled)
+    return compiled
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
