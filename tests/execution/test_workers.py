@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import signal
 import time
 import tracemalloc
@@ -15,6 +16,7 @@ from distributed import Client, LocalCluster
 from tqdm import tqdm
 
 import tauleap
+from tauleap.execution.pools import _run_remotely
 from tauleap.simulation.compiler import compile_network
 
 DIMER, SIR = tauleap.load("dimer"), tauleap.load("sir")
@@ -159,6 +161,21 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client):
     here = tauleap.weak_error(DIMER, TOTAL, 10, **run)
     assert killed_at[0] < 6000 and victim not in client.run(os.getpid).values()
     assert (remote.value, remote.dual) == (here.value, here.dual) and remote.density.equals(here.density)
+
+
+def test_a_task_runs_to_its_end_if_the_scheduler_cannot_be_asked(monkeypatch):
+    asked = []
+
+    def unreachable():
+        asked.append(True)
+        raise OSError("the connection is closed")
+
+    monkeypatch.setattr("tauleap.execution.pools._SCHEDULER_PATIENCE", 0)
+    monkeypatch.setattr("distributed.get_worker", object)
+    monkeypatch.setattr("distributed.get_client", unreachable)
+    job = pickle.dumps(partial(slice))
+    (finished,) = _run_remotely(job, "", [(3, 16)])
+    assert asked and (finished.start, finished.stop) == (3, 16)
 
 
 def test_a_fault_on_a_worker_reaches_the_caller(client):

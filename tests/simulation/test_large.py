@@ -42,6 +42,25 @@ def test_stiff_rate_equations_meet_the_matrix_exponential(iterations, monkeypatc
     assert solved.Even.item() == pytest.approx(2 * exact[::2].sum(), rel=1e-6) and solved.steps < 2000
 
 
+def test_a_scipy_that_calls_its_linear_algebra_otherwise_keeps_its_own(monkeypatch):
+    class OtherBDF(sparse_solver.BDF):
+        def __init__(self, *args, **options):
+            super().__init__(*args, **options)
+            self.own_lu = self.lu
+
+        def step(self):
+            if self.lu is not self.own_lu:
+                raise TypeError("lu takes other arguments")
+            return super().step()
+
+    assert sparse_solver._takes_own_algebra()
+    monkeypatch.setattr(sparse_solver, "BDF", OtherBDF)
+    monkeypatch.setattr(sparse_solver, "_takes_own_algebra", sparse_solver._takes_own_algebra.__wrapped__)
+    network, generator, start = chain(10)
+    solved = tauleap.simulate(network, 3, method="ode", times=[3])
+    assert solved.Even.item() == pytest.approx(2 * (expm(3 * generator) @ start)[::2].sum(), rel=1e-6)
+
+
 def test_rate_equations_go_on_from_a_late_dose_in_an_empty_network():
     lines = [f"X{i} => X{i + 1}; X{i}; X{i + 1} = 0" for i in range(SIZE)]
     network = tauleap.parse("\n".join([*lines, "X0 = 0; at (time >= 3): X0 = 1e13"]))

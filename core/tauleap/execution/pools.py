@@ -8,6 +8,7 @@ import secrets
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
@@ -21,6 +22,7 @@ T = TypeVar("T")
 Task = Callable[[int, int, Pulse], T]  # of the first path and the number of paths
 Spans = Sequence[tuple[int, int]]
 _PATIENCE = 0.05  # seconds between looks at the progress and the clock
+_SCHEDULER_PATIENCE = 0.5  # seconds between questions to it; most tasks end before their first
 _unpickling = threading.Lock()  # so that the threads of one worker do not each build the tape
 
 
@@ -84,7 +86,7 @@ def _run(job: Task[T], is_stopped: Callable[[], bool], spans: Spans) -> list[T]:
 
 
 def _run_remotely(pickled_job: bytes, stop_file: str, spans: Spans) -> list[T]:
-    """Dask marks a cancelled task, but lets it run. A pool of processes has no such mark, so a file stands in."""
+    """Dask drops a cancelled task, but lets it run. A pool of processes cannot be asked, so a file stands in."""
     with _unpickling:
         job = pickle.loads(pickled_job)
     worker = None
@@ -92,5 +94,23 @@ def _run_remotely(pickled_job: bytes, stop_file: str, spans: Spans) -> list[T]:
         worker = sys.modules["distributed"].get_worker()
     if worker is None:
         return _run(job, partial(os.path.exists, stop_file), spans)
-    task = worker.state.tasks[worker.get_current_task()]
-    return _run(job, lambda: task.state == "cancelled", spans)
+    return _run(job, _dropped_from(worker), spans)
+
+
+def _dropped_from(worker: Any) -> Callable[[], bool]:
+    """Whether Dask's scheduler has dropped the running task. If it cannot be asked, the task runs to its end."""
+    due = time.monotonic() + _SCHEDULER_PATIENCE
+
+    def is_dropped() -> bool:
+        nonlocal due
+        if time.monotonic() < due:
+            return False
+        try:
+            wanted = sys.modules["distributed"].get_client().processing([worker.address])
+            return worker.get_current_task() not in wanted[worker.address]
+        except Exception:
+            return False
+        finally:
+            due = time.monotonic() + _SCHEDULER_PATIENCE
+
+    return is_dropped

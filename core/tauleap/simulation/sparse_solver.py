@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ Function = Callable[[float, Floats], Any]  # of the time and the state
 
 _RESIDUAL = 0.003  # in units of the error allowed in a step. The solution's own error is about as small.
 _MOST_ITERATIONS = 100
+_MOST_TRIAL_STEPS = 100  # three times what the trial takes
 
 
 class SparseJacobian:
@@ -86,8 +88,31 @@ def _in_units(operator: Callable[[Floats], Floats], scale: Floats) -> LinearOper
     return LinearOperator((len(scale), len(scale)), lambda x: operator(x * scale) / scale, dtype=float)
 
 
+def _with_own_algebra(bdf: BDF, rtol: float, atol: Floats | float) -> BDF:
+    bdf.lu = _NewtonMatrix
+    bdf.solve_lu = lambda matrix, right: matrix.solve(right, atol + rtol * np.abs(bdf.y))
+    return bdf
+
+
+@cache
+def _takes_own_algebra() -> bool:
+    """`lu` and `solve_lu` are no public part of BDF, so they are tried on y' = −y before they are relied on."""
+    accuracy, jacobian = 1e-6, csc_array(-eye_array(2))
+    try:
+        bdf = BDF(
+            lambda _, y: -y, 0.0, np.ones(2), 1.0, rtol=accuracy, atol=accuracy, jac=lambda *_: jacobian
+        )
+        _with_own_algebra(bdf, accuracy, accuracy)
+        for _ in range(_MOST_TRIAL_STEPS):
+            if bdf.status == "running":
+                bdf.step()
+        return bool(np.allclose(bdf.y, math.exp(-1), rtol=100 * accuracy))
+    except Exception:  # another SciPy may call them in any other way
+        return False
+
+
 class SparseBDF(OdeSolver):
-    """SciPy's BDF, with its two steps of linear algebra replaced.
+    """SciPy's BDF, with its two steps of linear algebra replaced. Where that fails, it keeps its own, slower ones.
 
     It runs on a clock that starts at 0: after a late event, its first steps may be shorter than the time's rounding.
     """
@@ -107,9 +132,8 @@ class SparseBDF(OdeSolver):
             jac=lambda t, x: jac(start + t, x),
             **options,
         )
-        allowed, share = bdf.atol, bdf.rtol
-        bdf.lu = _NewtonMatrix
-        bdf.solve_lu = lambda matrix, right: matrix.solve(right, allowed + share * np.abs(bdf.y))
+        if _takes_own_algebra():
+            _with_own_algebra(bdf, options["rtol"], options["atol"])
 
     def _step_impl(self) -> tuple[bool, str | None]:
         bdf, before = self._bdf, self.t
