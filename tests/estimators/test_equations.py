@@ -184,8 +184,7 @@ def test_the_bound_holds_on_random_networks(family):
             "over a threshold",
         ),
         ("expansion", "X => ; X\nX = 900\nat (X < 500): X = 900", "depends on the path"),
-        ("expansion", "=> X; 1e9*exp(-((time - 0.61803)/1e-6)^2)\nX => ; X\nX = 100", "too briefly"),
-        ("moments", "=> X; 1e9*exp(-((time - 0.61803)/1e-6)^2)\nX => ; X\nX = 100", "too briefly"),
+        ("expansion", "=> X; 1e4*exp(-1e8*(time^2 - 1.2*time + 0.36))\nX => ; X\nX = 100", "too briefly"),
     ],
 )
 def test_a_model_that_equations_cannot_follow_is_refused(method, text, words):

@@ -1,6 +1,6 @@
 """Formulas as graphs: reading and printing them, their derivatives and their bounds."""
 
-from tauleap.formulas.bounds import UNTIL, ceilings, enclosures, moment_of, stay_constant
+from tauleap.formulas.bounds import UNTIL, ceilings, enclosures, moment_of, ranges, stay_constant
 from tauleap.formulas.calculus import dependents, forward_difference, gradient, is_smooth, partial_derivatives
 from tauleap.formulas.degrees import polynomial_degree
 from tauleap.formulas.draws import DISTRIBUTIONS, as_quantiles, draws_in, quantile
@@ -29,6 +29,7 @@ from tauleap.formulas.mathml import CONSTANTS, FUNCTIONS, Lowering
 from tauleap.formulas.parsing import read_formula
 from tauleap.formulas.pieces import Pieces, crowded_parts, halves
 from tauleap.formulas.printing import infix, short_text, terms_of
+from tauleap.formulas.pulses import AbruptPart, FoundPulses, abrupt_parts, find_pulses
 from tauleap.formulas.sums import LONG_SUM, weights_of
 from tauleap.formulas.terms import (
     AVOGADRO,
@@ -43,11 +44,12 @@ from tauleap.formulas.tokens import ARROWS, BREAKS, END, Token, Tokens, without_
 
 __all__ = [
     "ARROWS", "AVOGADRO", "BREAKS", "COMPARISONS", "CONSTANTS", "DISTRIBUTIONS", "END", "FUNCTIONS",
-    "LONG_SUM", "MOST_MOLECULES", "ONE", "OPERATIONS", "SBML_AVOGADRO", "TIME", "UNTIL", "ZERO", "Call",
-    "Expr", "Formula", "Lowering", "Pieces", "Product", "Token", "Tokens", "apply", "as_product",
-    "as_quantiles", "cancelled", "ceilings", "check_nesting", "combine", "crowded_parts", "dependents",
-    "draws_in", "enclosures", "evaluate", "fold", "forward_difference", "gradient", "halves", "infix",
-    "is_smooth", "merged", "moment_of", "names", "number", "partial_derivatives", "polynomial_degree",
-    "quantile", "read_formula", "rewrite", "short_text", "stay_constant", "substitute", "symbol", "terms_of",
-    "unsupported", "walk", "weights_of", "why_not_finite", "without_prose",
+    "LONG_SUM", "MOST_MOLECULES", "ONE", "OPERATIONS", "SBML_AVOGADRO", "TIME", "UNTIL", "ZERO", "AbruptPart",
+    "Call", "Expr", "Formula", "FoundPulses", "Lowering", "Pieces", "Product", "Token", "Tokens",
+    "abrupt_parts", "apply", "as_product", "as_quantiles", "cancelled", "ceilings", "check_nesting",
+    "combine", "crowded_parts", "dependents", "draws_in", "enclosures", "evaluate", "find_pulses", "fold",
+    "forward_difference", "gradient", "halves", "infix", "is_smooth", "merged", "moment_of", "names",
+    "number", "partial_derivatives", "polynomial_degree", "quantile", "ranges", "read_formula", "rewrite",
+    "short_text", "stay_constant", "substitute", "symbol", "terms_of", "unsupported", "walk", "weights_of",
+    "why_not_finite", "without_prose",
 ]  # fmt: skip

@@ -43,6 +43,26 @@ def enclosures(formulas: Sequence[Expr], brackets: Mapping[str, Bounds], strict:
     return fold(formulas, visit)
 
 
+def ranges(formulas: Sequence[Expr], between_moments: bool = False) -> list[Bounds]:
+    """Bounds while the time runs from TIME to UNTIL. Those on a sine are dearer than a ceiling's, and exact."""
+
+    def visit(node: Expr, args: list[Bounds]) -> Bounds:
+        if node.op in ("sin", "cos") and args[0][0] is not args[0][1]:
+            return _wave(node.op, args[0])
+        return (_bound_between_moments if between_moments else _bound)(node, args)
+
+    return fold(formulas, visit)
+
+
+def _wave(op: str, angle: Bounds) -> Bounds:
+    def passes(phase: float) -> Expr:
+        return apply("lt", *(apply("floor", (end - phase) / math.tau) for end in angle))
+
+    low, high = _hull(*(apply(op, end) for end in angle))
+    crest = math.pi / 2 if op == "sin" else 0.0
+    return apply("where", passes(crest + math.pi), -1, low), apply("where", passes(crest), 1, high)
+
+
 def _needs_positive(node: Expr) -> bool:
     power = node.args[-1] if node.op == "pow" else None
     return node.op in ("sqrt", "log") or bool(
@@ -52,7 +72,7 @@ def _needs_positive(node: Expr) -> bool:
 
 def stay_constant(formulas: Sequence[Expr]) -> Expr:
     """True only if none of the formulas changes from TIME to UNTIL, a window between moments."""
-    return combine("and", [apply("eq", *bounds) for bounds in fold(formulas, _bound_between_moments)], ONE)
+    return combine("and", [apply("eq", *bounds) for bounds in ranges(formulas, between_moments=True)], ONE)
 
 
 def moment_of(node: Expr) -> float | None:

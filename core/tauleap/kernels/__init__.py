@@ -31,6 +31,7 @@ from tauleap.kernels.generator import STATE_WORDS, key_of_path
 from tauleap.kernels.jit import clock
 from tauleap.kernels.lanes import LANES
 from tauleap.kernels.lookups import Lookups
+from tauleap.kernels.passing import Passing
 from tauleap.kernels.pending import DEEPEST, Pending
 from tauleap.kernels.powers import add_powers
 from tauleap.kernels.readout import BridgeState, Outputs, read_outputs
@@ -47,9 +48,9 @@ from tauleap.kernels.tape import OPCODES, Formulas, Program, Sparse
 __all__ = [
     "DEEPEST", "DENSITY", "LANES", "LEVEL", "OPCODES", "STAGE_ROWS", "STATE_WORDS", "WIDTH", "BridgeState",
     "Channels", "Elimination", "Extras", "Floats", "Flows", "Formulas", "Indices", "Key", "Lookups",
-    "Outputs", "Pending", "Program", "Record", "Rounding", "Rows", "Slopes", "Sparse", "Sprint", "Updates",
-    "add_powers", "alias_tables", "brackets", "by_path", "clock", "coupled", "direct", "distinct", "drift",
-    "dual", "find", "flood", "hybrid", "implicit", "implicit_dual", "implicit_readout", "incomplete_lu",
-    "key_of_path", "lane_zeros", "leap", "newton", "next_stop", "packs_for", "read_outputs", "rejection",
-    "schedule", "scores", "single", "spline", "stencils", "sum_tree", "tangent", "tape",
+    "Outputs", "Passing", "Pending", "Program", "Record", "Rounding", "Rows", "Slopes", "Sparse", "Sprint",
+    "Updates", "add_powers", "alias_tables", "brackets", "by_path", "clock", "coupled", "direct", "distinct",
+    "drift", "dual", "find", "flood", "hybrid", "implicit", "implicit_dual", "implicit_readout",
+    "incomplete_lu", "key_of_path", "lane_zeros", "leap", "newton", "next_stop", "packs_for", "read_outputs",
+    "rejection", "schedule", "scores", "single", "spline", "stencils", "sum_tree", "tangent", "tape",
 ]  # fmt: skip

@@ -35,6 +35,7 @@ class Flows(NamedTuple):
     targets: Array  # the register of which each is the derivative
     least: Array  # below this size, a variable's error is held to an absolute bound
     stages: Array  # (STAGE_ROWS, flow)
+    pulses: Array  # ascending times within brief pulses, which no step may pass
 
 
 @routine
@@ -85,12 +86,22 @@ def growth(error: float) -> float:
     return min(max(0.9 * error**-0.2, 0.1), 5.0)
 
 
+@inline
+def _next_pulse(pulses: Array, time: float) -> float:
+    low, high = 0, len(pulses)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if pulses[middle] > time else (middle + 1, high)
+    return pulses[low] if low < len(pulses) else math.inf
+
+
 @routine
 def controlled_step(
     flows: Flows, registers: Array, clock: int, span: float, latest: float, stop: float
 ) -> tuple[float, float]:
     """One step from the opened start, of at most `span` and not past `latest`. Gives its end and the next span."""
     start = registers[clock]
+    latest = min(latest, _next_pulse(flows.pulses, start))
     shortest = SHORTEST_STEP * max(start, SHORTEST_STEP * stop)
     while True:
         end = min(start + max(span, shortest), latest)

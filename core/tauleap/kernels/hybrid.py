@@ -32,7 +32,7 @@ from tauleap.kernels.stopping import float_after, next_alarm, next_switch
 from tauleap.kernels.tape import Program, result, run
 
 _HAZARD_ACCURACY = 1e-7  # so near its number, the hazard has reached it
-_FEWEST_STEPS = 256  # under a clock, so that a smooth pulse or a passing trigger is seen
+_FEWEST_STEPS = 256  # under a clock, so that a broad pulse or a passing trigger is seen
 
 
 @inline

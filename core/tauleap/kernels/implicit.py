@@ -45,6 +45,7 @@ from tauleap.kernels.leap import (
     tally,
 )
 from tauleap.kernels.newton import ImplicitSystem, NewtonState, evaluate, find_root, relaxation, sum_channels
+from tauleap.kernels.passing import Passing, may_have_passed
 from tauleap.kernels.pending import DEEPEST, push
 from tauleap.kernels.record import Record, read
 from tauleap.kernels.rounding import Rounding, round_firings
@@ -166,6 +167,16 @@ def _round(system: ImplicitSystem, work: ImplicitWork, state: LeapState, failed:
 
 
 @inline
+def _passed(system: ImplicitSystem, work: ImplicitWork, passing: Passing, registers: Array) -> Mask:
+    """The lanes whose rounded step may have passed over a narrow condition."""
+    members, firings = system.channels.reactions, spread(0.0)
+    for c in range(len(work.rounding.whole)):
+        moves = load(passing.movers, load(members.columns, load(members.starts, c)))
+        firings += moves * absolute(load(work.rounding.whole, c))
+    return may_have_passed(passing, registers, work.rounding.counts, firings)
+
+
+@inline
 def _accept(work: ImplicitWork, state: LeapState, history: LeapHistory, lanes: Mask) -> bool:
     """Move these lanes on. False if a count is too large to be exact."""
     newton, rounding, row, species = work.newton, work.rounding, state.cursor.rows, len(work.newton.y)
@@ -213,6 +224,7 @@ def _step(
     state: LeapState,
     record: Record,
     history: LeapHistory,
+    passing: Passing,
     cell_end: float,
 ) -> int:
     row, registers, clock = state.cursor.rows, state.registers, program.variables
@@ -240,6 +252,8 @@ def _step(
         if fits:
             failed |= find_root(system, work.newton, registers, where(failed, 0.0, trial), _PRECISE)
             failed = _round(system, work, state, failed | ~trying)
+            if len(passing.test.results):
+                failed |= _passed(system, work, passing, registers)
             fits = _accept(work, state, history, ~failed)
         store(registers, clock, time)
         if not fits:
@@ -288,7 +302,8 @@ def advance(
             store(registers, work.memory + program.species, math.inf)
         status = open_row(program, plan, state, record, history, extras)
         if status == tape.PAUSED and history.labels[cursor.rows, 0] == STEP:
-            status = _step(program, system, work, state, record, history, plan.mesh[cursor.cell + 1])
+            cell_end = plan.mesh[cursor.cell + 1]
+            status = _step(program, system, work, state, record, history, plan.passing, cell_end)
             if extras is not None and status == tape.PAUSED:
                 status, spent = follow_flows(extras, state, history)
                 flow_work += spent

@@ -31,6 +31,7 @@ from tauleap.kernels.lanes import (
     store,
     where,
 )
+from tauleap.kernels.passing import Passing, may_have_passed
 from tauleap.kernels.pending import Pending, pop, push
 from tauleap.kernels.record import Record, read, rewind
 from tauleap.kernels.samplers import binomial, normal, poisson
@@ -63,6 +64,7 @@ class LeapPlan(NamedTuple):
     key: Array
     first_pack: int
     starts: Array  # see `resume`
+    passing: Passing
     normal_draws: bool  # in place of Poisson ones
     # What is done about a negative count, if the bridge is not to halve the step:
     allows_negative: bool
@@ -179,7 +181,19 @@ def _move(program: Program, plan: LeapPlan, state: LeapState, history: LeapHisto
 
 
 @inline
-def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) -> bool:
+def _passed(plan: LeapPlan, state: LeapState, history: LeapHistory) -> Mask:
+    """The lanes whose step may have passed over a narrow condition."""
+    row, firings = state.cursor.rows, spread(0.0)
+    if not len(plan.passing.test.results):
+        return firings > 0.0
+    for k in range(state.cursor.active):
+        j = load(state.active, k)
+        firings = fma(load(plan.passing.movers, j), load(history.counts, (row, j)), firings)
+    return may_have_passed(plan.passing, state.registers, history.state[row], firings)
+
+
+@inline
+def _halve(state: LeapState, history: LeapHistory, lanes: Mask, redraws: bool) -> bool:
     """Split each count by Binomial(ΔY, ½), and keep the second halves for later steps."""
     row = state.cursor.rows
     for k in range(state.cursor.active):
@@ -189,7 +203,7 @@ def _halve(plan: LeapPlan, state: LeapState, history: LeapHistory, lanes: Mask) 
         if not some(half > 0.0):
             continue
         count = load(history.counts, (row, j))
-        if plan.redraws:
+        if redraws:
             first = where(lanes, poisson(state.rng, half), count)
         else:
             first = binomial(state.rng, count, where(lanes, 0.5, 1.0))
@@ -247,12 +261,15 @@ def _step(program: Program, plan: LeapPlan, state: LeapState, record: Record, hi
         return tape.OVERFLOW
     while True:
         negative, too_large = _move(program, plan, state, history)
-        if plan.allows_negative or not some(negative):
+        falls_short = not plan.allows_negative and some(negative)
+        too_long = negative if falls_short else _passed(plan, state, history)
+        if not some(too_long):
             break
-        if not _halve(plan, state, history, negative):
+        if not _halve(state, history, too_long, falls_short and plan.redraws):
             return tape.TOO_MANY_HALVINGS
-        tau = where(negative, 0.5 * tau, tau)
-        tally(state, HALVINGS, where(negative, 1.0, 0.0))
+        tau = where(too_long, 0.5 * tau, tau)
+        if falls_short:
+            tally(state, HALVINGS, where(negative, 1.0, 0.0))
     if some(too_large):
         return tape.OVERFLOW
 

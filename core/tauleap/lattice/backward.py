@@ -40,7 +40,7 @@ def solve_backward(
     span = min(chain.t_end / 4, 4 / flow.explicit.speed)
     sensitivity = abs(generator.differences).sum(axis=1)
     knots: list[tuple[float, Floats, Floats]] = []
-    for stop in [*chain.switches.times(chain.dynamics.start, 0.0, chain.t_end)[::-1], 0.0]:
+    for stop in reversed([*chain.switches.stops(chain.dynamics.start)]):
         inset = 1e-12 * chain.t_end
         knots.append((time, u, -generator.apply(time - inset, u)))
         while time > stop:

@@ -39,7 +39,7 @@ class MarkovChain:
             raise too_large(
                 f"It has {len(network.species):,} species and {len(network.reactions):,} reactions"
             )
-        self.switches = Switches(self.dynamics)
+        self.switches = Switches(self.dynamics, self.t_end)
         if not network.reactions:
             raise cannot_follow("it has no reactions")
         self.jumps: Floats = self.dynamics.jumps.toarray()

@@ -19,7 +19,7 @@ from tauleap.lattice.uniformization import Uniformization
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_FEWEST_TIMED_STEPS = 200  # so that no smooth pulse of a rate is stepped over
+_FEWEST_TIMED_STEPS = 200  # so that no broad pulse of a rate is stepped over; a brief one ends a span
 _LONGEST_RADAU_FACTORING = 3e8
 
 

@@ -67,7 +67,7 @@ class _SlidingWindow:
         self._fire_events()
         self._show()
         while self.time < t_end:
-            stop = min([*self.chain.switches.times(self.law.states[0], self.time, t_end), t_end])
+            stop = self.chain.switches.next_stop(self.law.states[0], self.time)
             while self.time < stop:
                 self._follow(stop)
             self._trim(0.0)

@@ -71,7 +71,7 @@ class _GradientSolver:
         while time < chain.t_end:
             states = distinct(chain.switches.settle(states, time, strict=False).states)[0]
             states = states[box.exits(states) < 0]
-            stop = min([*chain.switches.times(states[0], time, chain.t_end), chain.t_end])
+            stop = chain.switches.next_stop(states[0], time)
             window = Window(chain, states, box, time, self._budget)
             generator = window.generator()
             forward, backward = (

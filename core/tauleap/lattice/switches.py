@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tauleap.kernels import Floats, Indices, next_stop
 from tauleap.lattice.budget import too_large
 from tauleap.model import (
     Dynamics,
+    Pulses,
     alarms,
     event_map,
     events_on_state,
@@ -42,9 +44,22 @@ def cannot_follow(cause: str) -> ModelError:
     )
 
 
+def _shared_switches(dynamics: Dynamics) -> list[Expr]:
+    """Those of the triggers and the rates whose times must be searched for, and are the same on every path."""
+    random = random_names(dynamics)
+    return [each for each in unsolved_switches(dynamics, of_rates=True) if not names(each) & random]
+
+
+class _Clock(Compiled):
+    nears_conditions = False
+
+    def _searched_switches(self) -> list[Expr]:
+        return _shared_switches(self.dynamics)
+
+
 class Switches:
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics = dynamics
+    def __init__(self, dynamics: Dynamics, t_end: float) -> None:
+        self.dynamics, self._t_end, self._pulses = dynamics, t_end, Pulses(dynamics, t_end)
         if dynamics.why_no_chain or dynamics.drawn:
             raise cannot_follow(dynamics.why_no_chain or f"{listing(dynamics.drawn)} starts at random")
         self._chances_up: dict[str, Expr] = {}  # of each rounding, by the name of its uniform number
@@ -52,7 +67,7 @@ class Switches:
         random, every_alarm, unsolved = random_names(dynamics), alarms(dynamics), unsolved_switches(dynamics)
         # A rate that switches at a moment set by the counts is left to the integrator's error control.
         self.alarms = [alarm for alarm in every_alarm if not names(alarm) & random]
-        self._program = Compiled.of(dynamics.network).program if unsolved else None
+        self._program = _Clock.of(dynamics.network).program if _shared_switches(dynamics) else None
         on_state = events_on_state(dynamics)
         for event in [event for event in dynamics.events if event.name in on_state]:
             reads_clock = TIME.name in names(*event.in_counts(event.assignments).values())
@@ -67,14 +82,22 @@ class Switches:
         self._chances_up[name] = apply("where", fires, fraction(value), 0)
         return rounded(value, symbol(name))
 
-    def times(self, state: Floats, after: float, before: float) -> list[float]:
-        """The moments of switching strictly between two times, in order. Of those searched for, the first."""
-        moments = list(self.dynamics.at(self.alarms, state, after))
+    def next_stop(self, state: Floats, time: float) -> float:
+        """The next moment at which something switches or a pulse must be looked at, or else the final time."""
+        moments = self.dynamics.at(self.alarms, state, time)
+        stop = float(moments[moments > time].min(initial=self._pulses.next_stop(time, state)))
         if self._program:
             registers = self._program.registers.copy()
-            registers[: len(state) + 1] = [*state, after]
-            moments.append(next_stop(self._program, registers, before))
-        return sorted({float(moment) for moment in moments if after < moment < before})
+            registers[: len(state) + 1] = [*state, time]
+            stop = next_stop(self._program, registers, stop)
+        return stop
+
+    def stops(self, state: Floats) -> Iterator[float]:
+        """From time 0 until before the final time, where no event changes what they read."""
+        time = 0.0
+        while time < self._t_end:
+            yield time
+            time = self.next_stop(state, time)
 
     def settle(self, states: Floats, time: float, *, strict: bool = True) -> Outcomes:
         """The states once all due events have fired. Unless strict, a failure gives counts of −1."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -36,6 +37,7 @@ from tauleap.formulas import (
 from tauleap.kernels import Floats, Indices, Sparse
 from tauleap.model.closed_forms import closed_form
 from tauleap.model.collector import collector_paused
+from tauleap.model.instants import at_instants
 from tauleap.model.monitors import HALTED, Monitor, is_integral
 from tauleap.model.network import Network
 from tauleap.model.ordering import by_priority, why_queued
@@ -85,7 +87,9 @@ class Dynamics:
 
         written = [formula for event in network.events for formula in event.formulas()]
         bound = dict(zip(written, self.bind(written), strict=True))
-        self.events = by_priority([event.with_formulas(bound) for event in network.events])
+        events = [event.with_formulas(bound) for event in network.events]
+        triggers = at_instants([event.trigger for event in events], self.flows)
+        self.events = by_priority([replace(e, trigger=t) for e, t in zip(events, triggers, strict=True)])
         self.why_queued = why_queued(self.events)
         self.monitors = [event for event in self.events if isinstance(event, Monitor)]
         self.integrands = {name: slope for name, slope in self.flows.items() if is_integral(name)}

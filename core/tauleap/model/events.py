@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count
 
 from tauleap.formulas import TIME, ZERO, Expr, apply, combine, names, substitute, symbol
+from tauleap.model.conditions import triggers_in_reals
 from tauleap.model.dynamics import Dynamics
 from tauleap.model.moments import solve_for_time
 from tauleap.model.network import Event
@@ -19,10 +20,15 @@ def random_rounding() -> Rounding:
     return lambda value, _: rounded(value, path_uniform(next(sites), TIME, value))
 
 
-def event_map(dynamics: Dynamics, rounding: Rounding | None) -> tuple[dict[str, Expr], Expr]:
-    """The new value of each variable that one round of events may change, and whether any event fires."""
+def event_map(
+    dynamics: Dynamics, rounding: Rounding | None, triggers: Sequence[Expr] = ()
+) -> tuple[dict[str, Expr], Expr]:
+    """The new value of each variable that one round of events may change, and whether any event fires.
+
+    A stepper with real counts gives its own reading of the `triggers`.
+    """
     events, counts = dynamics.events, dynamics.network.initial
-    triggers = solve_for_time([event.trigger for event in events])[0]
+    triggers = solve_for_time(triggers or triggers_in_reals(dynamics, dynamics.flows))[0]
     new: dict[str, Expr] = {}
     risen = []
     for event, trigger, memory in zip(events, triggers, dynamics.trigger_memories, strict=True):

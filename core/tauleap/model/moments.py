@@ -13,9 +13,7 @@ from tauleap.formulas import (
     Expr,
     apply,
     combine,
-    dependents,
     fold,
-    gradient,
     names,
     number,
     stay_constant,
@@ -23,18 +21,7 @@ from tauleap.formulas import (
     symbol,
 )
 from tauleap.model.dynamics import NEXT_DUE, Dynamics
-
-
-def _line_in_time(formula: Expr) -> tuple[Expr, Expr] | None:
-    """(value at time 0, slope), if the formula is linear in time."""
-    timed = dependents(formula, [TIME.name])
-    for node in timed:
-        moving = [arg in timed for arg in node.args]
-        linear = node.op in ("symbol", "add", "sub") or (node.op == "mul" and not all(moving))
-        if not (linear or (node.op == "div" and not moving[1])):
-            return None
-    slope = gradient(formula, [TIME.name]).get(TIME.name)
-    return None if slope is None else (substitute([formula], {TIME.name: ZERO})[0], slope)
+from tauleap.model.instants import line_in_time
 
 
 def solve_for_time(formulas: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
@@ -49,7 +36,7 @@ def solve_for_time(formulas: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
         if node.name != TIME.name and not any(arg in timed for arg in node.args):
             return node
         timed.add(node)
-        line = _line_in_time(args[0] - args[1]) if node.op in COMPARISONS else None
+        line = line_in_time(args[0] - args[1]) if node.op in COMPARISONS else None
         if line is None:
             return apply(node.op, *args) if args else node
         start, slope = line
@@ -91,7 +78,7 @@ def unsolved_switches(dynamics: Dynamics, of_rates: bool = False) -> list[Expr]:
     def moves_smoothly(node: Expr, args: list[bool]) -> bool:
         if not any(args):
             return node.name == TIME.name
-        if node.op in COMPARISONS and _line_in_time(node.args[0] - node.args[1]):
+        if node.op in COMPARISONS and line_in_time(node.args[0] - node.args[1]):
             return False
         if node.op not in (*COMPARISONS, "and", "or", "not", "floor"):
             return True

@@ -27,19 +27,24 @@ from tauleap.model import (
     STOP_TIME,
     Dynamics,
     Network,
+    Pulses,
     alarms,
     collector_paused,
     dynamics_of,
     event_map,
     gathered,
+    narrow_conditions,
+    pulse_alarms,
     random_rounding,
     rate_gradients,
     solve_for_time,
+    triggers_in_reals,
     unsolved_switches,
     watch,
 )
 from tauleap.simulation.assembler import Assembler, rows_of, sparse, sparse_from
-from tauleap.simulation.rules import FINAL_TIME, NO_LIMIT, RULES, SETTING, near_conditions
+from tauleap.simulation.nearing import flow_alarms, near_conditions, write_passing
+from tauleap.simulation.rules import FINAL_TIME, NO_LIMIT, RULES, SETTING
 from tauleap.simulation.scheduling import ScheduleWriter, needs_attention, new_queues
 
 _QUICK_TO_COMPILE = 250  # reactions
@@ -51,8 +56,10 @@ class Compiled:
     """A network's program for whole counts. A subclass adds the parts that one kind of run needs."""
 
     whole_counts = True
-    nears_conditions = True  # its program shortens a leap near the condition of a monitor
-    watches_rates = False  # a path stops wherever a rate jumps, even if that time must be searched for
+    whole_firings = True  # so the bridge can find the one that reaches a condition
+    nears_conditions = True  # its program shortens a leap near a narrow condition, or that of a monitor
+    watches_rates = True  # a path stops wherever a rate jumps, even if that time must be searched for
+    integrates_rates = False  # as it does the flows, so their pulses must be known too
 
     @classmethod
     def of(cls, network: Network, rule: str | None = None) -> Self:
@@ -78,21 +85,24 @@ class Compiled:
             self._add_parts()
         limits = [
             *([RULES[rule](dynamics)] if rule else []),
-            *(near_conditions(dynamics) if self.nears_conditions else []),
+            *(near_conditions(dynamics, self.whole_firings) if self.nears_conditions else []),
         ]
         # It runs straight after the rates.
         limit = assembler.take(assembler.add([combine("min", limits, NO_LIMIT)] if limits else []))
         new: dict[str, Expr] = {}
+        self.triggers = triggers = self._triggers()
         if dynamics.why_queued:
-            fired = needs_attention(dynamics)
+            fired = needs_attention(dynamics, triggers)
             if STOP_TIME in dynamics.index:  # what still waits in the queue of a stopped path never fires
                 fired = apply("where", symbol(HALTED), 0, fired)
         else:
-            new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None)
+            new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None, triggers)
         events = self._alone([*new.values(), fired] if dynamics.events else [])
-        switches = self._alone(gathered(alarms(dynamics)))
-        watched = self._alone(watch(unsolved_switches(dynamics, self.watches_rates)))
-        self.schedule = ScheduleWriter(dynamics, assembler, self.whole_counts).write()
+        switches = self._alone(gathered([*alarms(dynamics), *self._flow_alarms()]))
+        watched = self._alone(watch(self._searched_switches()))
+        narrow = narrow_conditions(dynamics, network.initial) if self.whole_firings else []
+        self.passing = write_passing(dynamics, narrow, assembler)
+        self.schedule = ScheduleWriter(dynamics, assembler, self.whole_counts).write(triggers)
         flows = self._flows()
         self.flows = self._alone(solve_for_time(list(flows.values()))[0]), np.array(list(flows), np.int64)
 
@@ -119,16 +129,30 @@ class Compiled:
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         return self.dynamics.laws, self.dynamics.rates
 
+    def _triggers(self) -> list[Expr]:
+        """Of the events, as this kind of run reads them."""
+        return triggers_in_reals(self.dynamics, self.dynamics.flows)
+
+    def _searched_switches(self) -> list[Expr]:
+        return unsolved_switches(self.dynamics, self.watches_rates)
+
+    def _flow_alarms(self) -> list[Expr]:
+        dynamics = self.dynamics
+        return (
+            [*flow_alarms(dynamics), *pulse_alarms(dynamics, self.integrates_rates)] if dynamics.flows else []
+        )
+
     def _flows(self) -> dict[int, Expr]:
         """The derivative of each register that is integrated."""
         return {self.dynamics.index[name]: slope for name, slope in self.dynamics.flows.items()}
 
-    def new_extras(self, lanes: int) -> Extras | None:
-        """For one run of so many paths side by side. None for most networks."""
+    def new_extras(self, lanes: int, t_end: float | None = None) -> Extras | None:
+        """For one run of so many paths side by side. None for most networks. To integrate flows takes `t_end`."""
         if not (self.dynamics.why_queued or self.dynamics.flows or self.dynamics.drawn):
             return None
         slopes, targets = self.flows
-        flows = Flows(slopes, targets, self.least_flows(), np.zeros((STAGE_ROWS, len(targets))))
+        pulses = Pulses(self.dynamics, t_end, self.integrates_rates).all_stops() if t_end else np.empty(0)
+        flows = Flows(slopes, targets, self.least_flows(), np.zeros((STAGE_ROWS, len(targets))), pulses)
         return Extras(self.schedule, new_queues(self.dynamics, lanes), flows, self.program.registers.copy())
 
     def least_flows(self) -> Floats:
@@ -239,10 +263,13 @@ def _floored(dynamics: Dynamics) -> dict[str, Expr]:
     return {name: apply("max", symbol(name), 0) for name in dynamics.network.initial}
 
 
+def nearest_counts(dynamics: Dynamics) -> dict[str, Expr]:
+    return {name: apply("floor", x + 0.5) for name, x in _floored(dynamics).items()}
+
+
 def real_rates(dynamics: Dynamics, reactions: Sequence[int]) -> list[Expr]:
     """The rates between and below whole counts: the guard becomes a ramp, and x (x − 1) stops at 0."""
-    floored = _floored(dynamics)
-    nearest = {name: apply("floor", x + 0.5) for name, x in floored.items()}
+    floored, nearest = _floored(dynamics), nearest_counts(dynamics)
     rates = []
     for j, law, on_lattice in zip(
         reactions,

@@ -87,7 +87,7 @@ class LeapRun:
             lane_zeros(len(packs), 3),
             np.empty(reactions, np.int64),
         )
-        self.extras = stepper.compiled.new_extras(LANES)
+        self.extras = stepper.compiled.new_extras(LANES, stepper.problem.t_end)
         self.workspace = stepper.new_workspace()
         self.rows_walked = 0
         self._checkpoints = Checkpoints()

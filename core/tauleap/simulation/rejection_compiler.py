@@ -27,7 +27,7 @@ _LEAST_PATIENCE, _PATIENCE_PER_LEAF, _PATIENCE_PER_LINE = 2.0, 0.7, 0.6
 class CompiledForRejection(Compiled):
     """Its program has no rates: the factors stand for them."""
 
-    nears_conditions = False
+    nears_conditions = watches_rates = False
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         return [], []

@@ -11,7 +11,7 @@ import numpy as np
 from tauleap.exceptions import ModelError, Remedy, excerpt, listing
 from tauleap.formulas import MOST_MOLECULES, ZERO, symbol
 from tauleap.kernels import Floats
-from tauleap.model import Event, Monitor, Network, dynamics_of, solve_for_time
+from tauleap.model import Event, Monitor, Network, dynamics_of, solve_for_time, triggers_in_reals
 from tauleap.simulation.datasets import STOP_COORDINATE, column_name
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def starts_from(earlier: xr.Dataset, network: Network, paths: int) -> Floats:
         )
 
     # A trigger that holds at the end has fired already. A new condition to stop at has not.
-    triggers = solve_for_time([event.trigger for event in dynamics.events])[0]
+    triggers = solve_for_time(triggers_in_reals(dynamics, {*network.initial, *dynamics.flows}))[0]
     holds = dynamics.at(triggers, starts[:, :-1], starts[:, -1]) != 0
     for event, memory, held in zip(dynamics.events, dynamics.trigger_memories, holds.T, strict=True):
         starts[:, dynamics.index[memory]] = held & (not isinstance(event, Monitor))

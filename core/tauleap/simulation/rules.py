@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from statistics import NormalDist
 
 from tauleap.exceptions import BudgetExceeded, Remedy
-from tauleap.formulas import ONE, ZERO, Expr, apply, combine, gradient, is_smooth, names, number, symbol
+from tauleap.formulas import ONE, ZERO, Expr, apply, combine, names, number, symbol
 from tauleap.model import Dynamics, rate_gradients
 from tauleap.simulation.assembler import LONGEST_TAPE
 
@@ -16,17 +16,13 @@ SETTING = symbol("<rule>")  # an input of the tape, so that one program serves e
 FINAL_TIME = symbol("<final time>")
 NO_LIMIT = number(math.inf)
 DEFAULT_RULE = "gillespie-petzold"
-_DEVIATIONS_TO_SPARE = (
-    3.0  # between a step's noise and a condition, so that few paths cross and return unseen
-)
-_FEWEST_FIRINGS = 0.25  # of the reactions that move a margin, in the shortest step; finer levels halve it
 
 
 def _sum(terms: Iterable[Expr]) -> Expr:
     return combine("add", list(terms), ZERO)
 
 
-def _changes_by_species(dynamics: Dynamics) -> dict[str, list[tuple[int, int]]]:
+def changes_by_species(dynamics: Dynamics) -> dict[str, list[tuple[int, int]]]:
     changes: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for j, reaction in enumerate(dynamics.network.reactions):
         for name, change in reaction.change.items():
@@ -34,7 +30,7 @@ def _changes_by_species(dynamics: Dynamics) -> dict[str, list[tuple[int, int]]]:
     return changes
 
 
-def _drift_and_variance(rates: list[Expr], changes: Iterable[tuple[int, Expr | int]]) -> tuple[Expr, Expr]:
+def drift_and_variance(rates: list[Expr], changes: Iterable[tuple[int, Expr | int]]) -> tuple[Expr, Expr]:
     """Per unit time, of a quantity that each firing of reaction j changes by the given amount."""
     flows = [(rates[j] * change, change) for j, change in changes]
     return _sum(flow for flow, _ in flows), _sum(flow * change for flow, change in flows)
@@ -46,7 +42,7 @@ def gillespie_petzold(dynamics: Dynamics) -> Expr:
     Where one firing moves a rate by more than a₀, no step can meet that, and the formula only idles until
     the firing. So τ is at least ε² of the wait for it, or of the final time if that is shorter.
     """
-    changes = _changes_by_species(dynamics)
+    changes = changes_by_species(dynamics)
     gradients = rate_gradients(dynamics)
     if sum(len(changes[name]) for slopes in gradients for name in slopes) > LONGEST_TAPE // 8:
         raise BudgetExceeded(
@@ -59,7 +55,7 @@ def gillespie_petzold(dynamics: Dynamics) -> Expr:
         for name, slope in slopes.items():
             for i, change in changes[name]:
                 effects[i] += slope * change
-        drift, variance = _drift_and_variance(dynamics.rates, effects.items())
+        drift, variance = drift_and_variance(dynamics.rates, effects.items())
         drifts.append(apply("abs", drift))
         variances.append(apply("abs", variance))
     all_rates = _sum(dynamics.rates)
@@ -71,7 +67,7 @@ def gillespie_petzold(dynamics: Dynamics) -> Expr:
 
 def cao_gillespie_petzold(dynamics: Dynamics) -> Expr:
     """τ = min_i min(b_i/|μ_i|, b_i²/σ_i²) with b_i = max(ε x_i/g_i, 1): no rate moves by ε of itself."""
-    changes = _changes_by_species(dynamics)
+    changes = changes_by_species(dynamics)
     orders: dict[str, set[tuple[int, int]]] = defaultdict(set)
     for reaction, law in zip(dynamics.network.reactions, dynamics.laws, strict=True):
         powers = dict.fromkeys(names(law) & changes.keys(), 1) | dict(reaction.needs)
@@ -86,7 +82,7 @@ def cao_gillespie_petzold(dynamics: Dynamics) -> Expr:
             for order, power in sorted(orders[name])
         ]
         allowed = apply("max", SETTING * x / combine("max", demands, ONE), 1)
-        drift, variance = _drift_and_variance(dynamics.rates, changes[name])
+        drift, variance = drift_and_variance(dynamics.rates, changes[name])
         limits += [allowed / apply("abs", drift), allowed**2 / apply("abs", variance)]
     return combine("min", limits, NO_LIMIT)
 
@@ -97,41 +93,14 @@ def exit_probability(dynamics: Dynamics) -> Expr:
     That is the least root of x + ½ + μ τ = z σ √τ, where z, the setting, is the normal quantile of 1 − ε.
     """
     limits = []
-    for name, changes in _changes_by_species(dynamics).items():
+    for name, changes in changes_by_species(dynamics).items():
         room = symbol(name) + 0.5
-        drift, variance = _drift_and_variance(dynamics.rates, changes)
+        drift, variance = drift_and_variance(dynamics.rates, changes)
         loss = _sum(dynamics.rates[j] for j, change in changes if change < 0)
         discriminant = SETTING**2 * variance - 4 * drift * room
         root = 2 * room / (SETTING * apply("sqrt", variance) + apply("sqrt", discriminant))
         limits.append(apply("where", apply("and", loss, apply("le", 0, discriminant)), root**2, NO_LIMIT))
     return combine("min", limits, NO_LIMIT)
-
-
-def near_conditions(dynamics: Dynamics) -> list[Expr]:
-    """For each margin of a monitor, the longest step in which its condition is unlikely to come and go.
-
-    A leap sees a condition only between steps, which would miss crossings by O(√τ). These steps shrink to less
-    than one firing as the margin nears 0, so the error is of first order again.
-    """
-    changes, limits = _changes_by_species(dynamics), []
-    for monitor in dynamics.monitors:
-        for margin in monitor.margins(dynamics.network.initial):
-            if is_smooth(margin, changes):
-                room, slopes = apply("abs", margin), gradient(margin, changes)
-            else:  # any firing may set it off
-                room, slopes = ZERO, dict.fromkeys(sorted(names(margin) & changes.keys()), ONE)
-            effects: dict[int, Expr] = defaultdict(lambda: ZERO)
-            for name, slope in slopes.items():
-                for j, change in changes[name]:
-                    effects[j] += slope * (change if room is not ZERO else abs(change))
-            drift, variance = _drift_and_variance(dynamics.rates, effects.items())
-            tau = apply(
-                "min", room / (2 * apply("abs", drift)), (room / _DEVIATIONS_TO_SPARE) ** 2 / variance
-            )
-            shortest = _FEWEST_FIRINGS / _sum(dynamics.rates[j] for j in effects)
-            tau = apply("where", apply("lt", shortest, tau), tau, apply("abs", shortest))  # NaN is not less
-            limits.append(apply("where", symbol(monitor.flag), NO_LIMIT, tau))
-    return limits
 
 
 RULES: dict[str, Callable[[Dynamics], Expr]] = {

@@ -15,19 +15,19 @@ from tauleap.simulation.assembler import Assembler, sparse
 MOST_WAITING = 1000  # delayed firings of one path, besides one for each event
 
 
-def needs_attention(dynamics: Dynamics) -> Expr:
+def needs_attention(dynamics: Dynamics, triggers: Sequence[Expr]) -> Expr:
     """Whether a trigger has changed, or a queued event is due."""
     changes = [
         apply("not", apply("eq", trigger, symbol(memory)))
-        for trigger, memory in zip(_triggers(dynamics), dynamics.trigger_memories, strict=True)
+        for trigger, memory in zip(_truths(triggers), dynamics.trigger_memories, strict=True)
     ]
     return combine(
         "or", [*changes, apply("and", symbol(NEXT_DUE), apply("le", symbol(NEXT_DUE), TIME))], ZERO
     )
 
 
-def _triggers(dynamics: Dynamics) -> list[Expr]:
-    return [apply("or", trigger, 0) for trigger in solve_for_time([e.trigger for e in dynamics.events])[0]]
+def _truths(triggers: Sequence[Expr]) -> list[Expr]:
+    return [apply("or", trigger, 0) for trigger in solve_for_time(triggers)[0]]
 
 
 def new_queues(dynamics: Dynamics, lanes: int) -> Floats:
@@ -43,11 +43,11 @@ class ScheduleWriter:
         self._sites = count(-1, -1)  # events that fire in rounds count theirs upward
         self._uniforms: dict[Expr, Expr] = {}
 
-    def write(self) -> schedule.Schedule:
+    def write(self, conditions: Sequence[Expr]) -> schedule.Schedule:
         dynamics, tape = self._dynamics, self._tape
         events = dynamics.events if dynamics.why_queued else []
         start = tape.take(self._add(self._starts()))
-        triggers = tape.take(self._add(_triggers(dynamics) if events else []))
+        triggers = tape.take(self._add(_truths(conditions) if events else []))
         staged = [f"<value {k}>" for k in range(max((len(e.assignments) for e in events), default=0))]
         first_staged = len(tape.registers)
         for name in staged:

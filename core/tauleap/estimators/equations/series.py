@@ -25,7 +25,8 @@ from tauleap.exceptions import BudgetExceeded, ModelError, excerpt
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.formulas import names, symbol, walk
 from tauleap.kernels import Floats
-from tauleap.model import Problem, influence_on
+from tauleap.model import Problem, influence_on, narrow_integrands
+from tauleap.simulation import CompiledForEquations
 
 if TYPE_CHECKING:
     from tauleap.estimators.base import Tolerance
@@ -77,6 +78,8 @@ class Series:
             return f"it has over {self.tuning.most_variables} species"
         if dynamics.has_draws:
             return "it makes random draws of its own"
+        if narrow_integrands(dynamics):
+            return "noise decides how long a narrow condition holds"
         flags = [
             dynamics.index[each.flag]
             for each in dynamics.monitors
@@ -287,8 +290,9 @@ class Series:
         dynamics, breaks = self.problem.dynamics, self.trajectory.breaks[1:]
         influence, noisy = influence_on(self.problem.joint), set(self.channels.variables)
         before = self.trajectory.before(breaks)
-        for event, memory in zip(dynamics.events, dynamics.trigger_memories, strict=True):
+        triggers = CompiledForEquations.of(self.problem.network).triggers
+        for event, trigger, memory in zip(dynamics.events, triggers, dynamics.trigger_memories, strict=True):
             if names(event.trigger) & noisy and event.assignments.keys() & influence.variables:
-                holds, held = dynamics.at([event.trigger, symbol(memory)], before, breaks).T
+                holds, held = dynamics.at([trigger, symbol(memory)], before, breaks).T
                 if ((holds != 0) & (held == 0)).any():
                     raise ModelError(f"The moment of event {excerpt(event.name)} depends on the path.")

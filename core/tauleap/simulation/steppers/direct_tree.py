@@ -24,7 +24,7 @@ _MOST_DEPENDENCIES = 5_000_000
 
 
 class CompiledWithUpdates(Compiled):
-    nears_conditions = False
+    nears_conditions = watches_rates = False
 
     def _add_parts(self) -> None:
         bounds = self._alone(ceilings(self._rates, between_moments=True) if self.dynamics.timed else [])

@@ -16,7 +16,7 @@ _EVALUATIONS_PER_EVENT = 16  # about two steps of seven stages, and the pick
 
 class CompiledWithHazard(Compiled):
     nears_conditions = False
-    watches_rates = True
+    integrates_rates = True
 
     def _flows(self) -> dict[int, Expr]:
         return super()._flows() | {self._tape.new_register(): combine("add", self._rates, ZERO)}
@@ -40,4 +40,5 @@ class Hybrid(PathByPath):
         return _EVALUATIONS_PER_EVENT * (20.0 + 2 * len(slopes.code) + 5 * len(targets))
 
     def _kernel(self, plan: direct.ExactPlan, state: single.TreeState) -> Callable[[], int]:
-        return partial(hybrid.advance, self.compiled.program, plan, state, self.compiled.new_extras(1))
+        extras = self.compiled.new_extras(1, self.problem.t_end)
+        return partial(hybrid.advance, self.compiled.program, plan, state, extras)

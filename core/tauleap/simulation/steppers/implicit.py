@@ -13,6 +13,7 @@ from tauleap.exceptions import ModelError, Remedy
 from tauleap.execution import MAX_STEPS, Pulse
 from tauleap.kernels import LANES, BridgeState, Outputs, dual, implicit, implicit_dual, implicit_readout, leap
 from tauleap.model import Problem
+from tauleap.simulation.cautions import on_unseen_visits
 from tauleap.simulation.damping import Damping, find_damping
 from tauleap.simulation.implicit_compiler import CompiledImplicit, CompiledImplicitWithSlopes
 from tauleap.simulation.leap_run import LeapRun
@@ -65,7 +66,8 @@ class ImplicitLeap(Leap):
         return super().why_no_dual(problem)
 
     def remarks(self, steps: float, events: float) -> list[str]:
-        return [SEEN_BETWEEN_STEPS] if self.compiled.dynamics.watched_margins else []
+        dynamics = self.compiled.dynamics
+        return on_unseen_visits(dynamics) or ([SEEN_BETWEEN_STEPS] if dynamics.watched_margins else [])
 
     @property
     def own_entries(self) -> int:

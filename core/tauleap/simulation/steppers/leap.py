@@ -111,7 +111,8 @@ class Leap(Stepper):
     def plan(self, key: Key, packs: range) -> leap.LeapPlan:
         starts = self.starts_of_packs(packs.start * LANES, len(packs) * LANES)
         switches = self.normal_draws, self.allows_negative, self.clips, self.redraws
-        return leap.LeapPlan(self.mesh, self.rule_share, self.max_steps, key, packs.start, starts, *switches)
+        limits = self.mesh, self.rule_share, self.max_steps
+        return leap.LeapPlan(*limits, key, packs.start, starts, self.compiled.passing, *switches)
 
     @property
     def lasting_registers(self) -> list[slice]:

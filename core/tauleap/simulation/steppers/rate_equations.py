@@ -11,9 +11,20 @@ import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, Remedy
 from tauleap.execution import Pulse, RunOptions, Stream, stream_key
-from tauleap.formulas import ONE, TIME, Expr, names, polynomial_degree
+from tauleap.formulas import ONE, TIME, Expr, apply, names, polynomial_degree
 from tauleap.kernels import Floats, drift, key_of_path, next_stop, schedule, tape
-from tauleap.model import STOP_TIME, Network, events_on_state, signs_and_sizes
+from tauleap.model import (
+    STOP_TIME,
+    Condition,
+    Network,
+    Pulses,
+    events_on_state,
+    signs_and_sizes,
+    solve_for_time,
+    trigger_conditions,
+    triggers_in_reals,
+)
+from tauleap.simulation.cautions import on_real_equalities
 from tauleap.simulation.compiler import CompiledForReals, real_rates
 from tauleap.simulation.steppers.base import PathBlock, Stepper
 from tauleap.simulation.stops import can_grow, why_stopped
@@ -24,7 +35,7 @@ if TYPE_CHECKING:
     from tauleap.simulation.sparse_solver import SparseJacobian
 
 MOST_STEPS = 1_000_000
-_STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a pulse or a passing trigger is not stepped over
+_STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a broad pulse or a passing trigger is not stepped over
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
 _SPARSE_STEP_WORK, _SPARSE_PASSES = 1e6, 10  # the second is per operation of the network
@@ -52,11 +63,33 @@ class Within:
 
 
 SolverStep = tuple[float, Floats, Within | None]
+Test = Callable[[float, Floats], bool]  # of the time and the state
 
 
 class CompiledForEquations(CompiledForReals):
-    nears_conditions = False
-    watches_rates = True
+    nears_conditions = whole_firings = False
+
+    def _add_parts(self) -> None:
+        sides = []
+        for trigger, condition in zip(self._triggers(), self._conditions, strict=True):
+            own = [apply("not", trigger), *(each.side for each in condition.boundaries)]
+            sides += [apply("where", condition.settled, 0, side) for side in own if condition.is_narrow]
+        self.sides = self._alone(solve_for_time(sides)[0])  # one changes wherever a narrow trigger may
+
+    @property
+    def _reals(self) -> set[str]:
+        return {*self.network.initial, *self.dynamics.flows}
+
+    @property
+    def _conditions(self) -> list[Condition]:
+        return trigger_conditions(self.dynamics, self._reals)
+
+    def _triggers(self) -> list[Expr]:
+        return triggers_in_reals(self.dynamics, self._reals)
+
+    def _flow_alarms(self) -> list[Expr]:
+        """The solver is searched for boundaries after each step, and is told of pulses."""
+        return []
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         """Mass action is left smooth through 0: a kink there would defeat a stiff solver's Jacobian."""
@@ -126,6 +159,7 @@ class RateEquations:
         self._registers = program.registers.copy()
         self._registers[program.variables + tape.KEY] = key
         self._extras = compiled.new_extras(1)
+        self._pulses = Pulses(compiled.dynamics, t_end)
         self._t_end, self._accuracy, self._least_steps = t_end, accuracy, least_steps
         least_count = max(1.0, _LEAST_SHARE * max(network.initial.values(), default=0))
         # The solver sees only the species and the flows, which come first.
@@ -144,12 +178,16 @@ class RateEquations:
         for _ in range(most):
             pulse()
             solver = solver or self._solver(time, state)
-            self._take_step(solver)
-            within = Within(solver, state[len(solver.y) :])
+            if time == solver.t:  # or else a boundary cut its latest step short
+                self._take_step(solver)
+            early, before, within = time, state, Within(solver, state[len(solver.y) :])
             time, state = solver.t, np.concatenate([solver.y, state[len(solver.y) :]])
             if len(self._program.events.results):
-                if self._fire(time, state)[1]:
-                    time = self._first_firing(solver.t_old, time, within)
+                if (has_crossed := self._crossing_test(early, before)) and has_crossed(time, state):
+                    time = _first_time(has_crossed, early, time, within)
+                    state = within(time)
+                if self._is_due(time, state):
+                    time = _first_time(self._is_due, early, time, within)
                     state, solver = within(time), None
                 state = self._settle(time, state)
             if self._saw_negative:
@@ -160,7 +198,7 @@ class RateEquations:
             yield time, state, within
             if time >= self._t_end:
                 return
-            if solver and solver.status == "finished":
+            if solver and solver.status == "finished" and time == solver.t:
                 solver = None
         cause = "An event may fire without pause" if self.compiled.network.events else "They change very fast"
         raise BudgetExceeded(
@@ -203,7 +241,7 @@ class RateEquations:
         program, moving = self._program, state[: len(self._least)]
         self.restarts.append(time)
         self._place(time, state)
-        stop = next_stop(program, self._registers, self._t_end)
+        stop = next_stop(program, self._registers, self._pulses.next_stop(time, state))
         last = np.nextafter(stop, time)  # a rate that switches at the stop keeps its old value until then
         add_drift = partial(drift.drift, *program.rates, *program.jumps, self._registers)
         flows = self.compiled.flows[0]
@@ -286,17 +324,30 @@ class RateEquations:
                 state = self._registers[:clock].copy()
         self._stop(tape.ENDLESS_EVENTS)
 
-    def _first_firing(self, early: float, late: float, within: Within) -> float:
-        just_before = math.nextafter(late, early)
-        if not self._fire(just_before, within(just_before))[1]:  # as when the clock sets it off
-            return late
-        for _ in range(_BISECTIONS):
-            middle = (early + late) / 2
-            early, late = (early, middle) if self._fire(middle, within(middle))[1] else (middle, late)
-        return late
+    def _is_due(self, time: float, state: Floats) -> bool:
+        return self._fire(time, state)[1]
+
+    def _crossing_test(self, time: float, state: Floats) -> Test | None:
+        """Whether a narrow trigger has met a boundary since then. None if there is no such trigger."""
+        if not len(self.compiled.sides.results):
+            return None
+        sides = partial(self._evaluate, self.compiled.sides)
+        before = sides(time, state)
+        return lambda time, state: bool((np.abs(sides(time, state) - before) > 0).any())
 
     def _stop(self, status: int) -> NoReturn:
         raise why_stopped(status, self.compiled, self._registers, 0)
+
+
+def _first_time(holds: Test, early: float, late: float, within: Within) -> float:
+    """After `early`. It must hold at `late`."""
+    just_before = math.nextafter(late, early)
+    if not holds(just_before, within(just_before)):  # as when the clock sets it off
+        return late
+    for _ in range(_BISECTIONS):
+        if early < (middle := (early + late) / 2) < late:
+            early, late = (early, middle) if holds(middle, within(middle)) else (middle, late)
+    return late
 
 
 def recorded(steps: Iterable[SolverStep], times: Floats, states: Floats) -> Iterator[SolverStep]:
@@ -329,6 +380,9 @@ class OdeStepper(Stepper):
     @property
     def step_work(self) -> float:
         return self.compiled.step_work
+
+    def remarks(self, steps: float, events: float) -> list[str]:
+        return on_real_equalities(self.compiled.dynamics)
 
     @property
     def _differs_by_path(self) -> bool:
