@@ -122,7 +122,7 @@ class MeshAdapter:
             points,
             np.maximum(1 / (first + tuning.opening_growth * points[:-1]), tuning.opening_cells / t_end),
         )
-        return grading.at_least(self.stable(SAFE_STEP / 2)).at_least(self._clock)
+        return grading.at_least(self.stable(SAFE_STEP / 2)).at_least(self._clock.graded())
 
     def survey(self, mesh: Floats, quiet: bool = False) -> PilotRun:
         """Two packs, and more within a fixed amount of work if the density is still noisy.
