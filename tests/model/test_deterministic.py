@@ -80,6 +80,7 @@ def test_an_inhibitor_on_both_sides_blocks_nothing():
         "A => B; A; A = 4e20; B = 0",
         "=> B; 1e-9; B => ; B; B = 0",
         "=> B; 1e12; B => ; B; B = 0.5",
+        "=> B; 10; B => ; B; B = 1e-21",
         "B => 2 B; B; B => ; B^2/500; B = 0.1",
         "$Water + A => B; Water*A; Water = 55.5; A = 1e-6; B = 0",
         "unit substance = 1e-9 mole; A => B; A; A = 300; B = 0",

@@ -160,12 +160,16 @@ def _probe(draft: Draft, amounts: dict[str, float], constant: set[str]) -> _Tria
     largest = max(moving or positive.values(), default=1.0)
     finest = _SMALLEST_PROBED / min(moving, default=largest)
     size, trials = max(_PROBE / largest, min(finest, _LARGEST_PROBE / largest)), []
+    has_inflow = any(all(name in uncounted for _, name in step.reactants) for step in draft.steps)
+    least = (
+        1 / largest if moving and not has_inflow else 0.0
+    )  # any smaller, and nothing would be left to start
     for _ in range(_MOST_PROBES):
         trials.append(trial := _Trial.of(_probed(draft, size, amounts, constant), size))
         if trial.overflows:
-            if moving and size * largest < 2:
+            if size <= least:
                 break
-            size = max(size / _SHRINKING, 1 / largest if moving else 0)
+            size = max(size / _SHRINKING, least)
         elif trial.highest > _PROBE / 1e3:
             return trial
         elif trial.highest and not trials[0].overflows:
