@@ -87,7 +87,7 @@ BINDING = "G + A => B; 2*G*A - 10*B; G = 1; A = 6; B = 0"
 )
 @pytest.mark.parametrize("method", ["auto", "ssa", "leap", "lattice"])
 def test_a_one_way_net_law_does_not_hide_behind_missing_reactants(text, method):
-    with pytest.raises(ModelError, match=r"negative|at least 0"):
+    with pytest.raises(ModelError, match="negative"):
         tauleap.estimate(quiet(text), "B", 10, rtol=0.01, method=method, seed=1, workers=1)
 
 

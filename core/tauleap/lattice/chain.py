@@ -80,7 +80,7 @@ class MarkovChain:
         return ModelError(
             f"The rate of {self.network.reactions[j].name} is {rates[j]:g} at {self.describe(state)}, "
             f"which the network can reach by time {time:.6g}. "
-            + (f"There {fault}." if fault else "A rate must be finite and at least 0."),
+            + (f"There {fault}." if fault else "A rate must be finite, and cannot be negative."),
             "Correct its law." if fault else "Correct its law, or wrap it in max(0, ...).",
         )
 

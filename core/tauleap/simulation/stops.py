@@ -48,6 +48,8 @@ def _bad_rate(compiled: Compiled, states: Floats) -> ModelError:
             if np.isfinite(rates[j]):
                 return ModelError(
                     f"{label} has the rate {rates[j]:.6g} {place}. A rate cannot be negative.",
+                    "If it is a forward rate minus a backward one, mark it reversible (->)."
+                    * reaction.is_net,
                     "Correct its law, or bound it with max(0, …).",
                     AUTO_SIZE,
                 )
