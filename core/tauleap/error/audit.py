@@ -128,10 +128,11 @@ class DualAudit:
                 "memory. Compare the means at two steps, or shorten the run."
             ]
         noise = run.moments.estimate("value", self._grain).half_width
+        dual = run.moments.estimate("dual")
         if self._has_first_order_miss:  # no step cures it, so errors that cancel are no excuse
-            level = min(level, DROWNED / _SHARE_OF_LEVEL * noise)
-        if "dual" in run.moments.names and abs((dual := run.moments.estimate("dual")).mean) > dual.half_width:
-            noise = min(noise, max(dual.half_width, DROWNED * noise))  # it claims to see an error
+            level = min(level, max(DROWNED * noise, (WORST_RATIO - 1) * abs(dual.mean)) / _SHARE_OF_LEVEL)
+        if abs(dual.mean) > dual.half_width:  # it claims to see an error, however noisy the mean is
+            noise = min(noise, max(dual.half_width, DROWNED * noise))
 
         def has_verdict() -> bool:
             return self._is_off(level) or self._rules_out_a_miss(level, noise)

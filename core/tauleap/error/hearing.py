@@ -22,6 +22,7 @@ _SEARCH = 3e7  # work spent in looking for what few paths do...
 _SHARE_OF_RUN = 0.25  # ...and this share of the run's own
 _NOISES = 3  # half-widths of a measure within which a witness with fewer paths can place the error
 _SHARPENING = 4  # a figure that stands in for the measures is checked at so many times the steps again
+_SETTLED = 0.5  # of that figure: if it moves by more, it has no bound
 _FEWEST_EXACT_PACKS = 2
 _FEW_STEPS = 256
 _UNKNOWN = Interval(0.0, math.inf)
@@ -158,7 +159,8 @@ class Hearing:
         if sharp.stops_short:
             return Interval(found.mean, math.inf)
         if apart > rough.half_width + found.half_width:
-            return Interval(found.mean, found.half_width + apart)
+            is_settling = apart < _SETTLED * abs(found.mean)
+            return Interval(found.mean, found.half_width + apart if is_settling else math.inf)
         return min(found, Interval(rough.mean, rough.half_width + apart), key=lambda each: each.half_width)
 
     def _repeating_events(self) -> list[str]:
@@ -207,7 +209,11 @@ def _beyond(error: float, measure: float, allowances: float) -> float:
 
 
 def _refutation(measure: str, error: Interval, witness: ErrorWitness) -> Evidence:
-    figure = f"{error}" if error.half_width < math.inf else f"roughly {float(f'{error.mean:.1g}'):,g}"
+    figure = (
+        f"{error}"
+        if error.half_width < math.inf
+        else f"{float(f'{error.mean:.1g}'):,g} or so, and have not settled"
+    )
     doubt = (
         f"{_TITLES[measure]} is off: {witness.name} put the error at {figure}. It sees only what lies "
         "near the leap's own paths, and these stray too far from exact ones. Use a smaller step."

@@ -81,13 +81,14 @@ class FinerSteps(ErrorWitness):
             stepper, compiled=stepper.compiler.of(stepper.problem.network, stepper.compiled.rule)
         )
         fine_step_work = LANES * READING_WORK * stepper.step_work
-        wanted = max(_USUAL_FINENESS, math.ceil(_FINE_STEPS / steps))
+        # The noise of a threshold wants many paths more than it wants fine ones.
+        usual = _LEAST_FINENESS if stepper.problem.g.why_no_dual else _USUAL_FINENESS
+        wanted = max(usual, math.ceil(_FINE_STEPS / steps))
         self._fineness = sharpening * max(
             min(wanted, int(_DEAR_PACK / (steps * fine_step_work))), _LEAST_FINENESS
         )
         mesh = _finer_mesh(stepper, probes, self._fineness, self._fineness * steps)
-        # Where some steps are split further than others, the extrapolation may be wholly uncalled for.
-        self._left_over = _LEFT_OVER if len(mesh) == self._fineness * stepper.cells + 1 else 1.0
+        self._is_even = len(mesh) == self._fineness * stepper.cells + 1
         fine_steps = max(self._fineness * steps, len(mesh))
         self._fine = replace(
             stepper,
@@ -99,7 +100,7 @@ class FinerSteps(ErrorWitness):
 
     def _job(self, seed: int) -> LeapSampler:
         watch = [ClosestApproach(switches_of)] if switches_of(self._coarse.problem.dynamics) else []
-        partner = _FinePartner(watch, self._fine, self._fineness)
+        partner = _FinePartner(watch, self._fine, self._fineness, self._is_even)
         key = stream_key(seed, Stream.ERROR_WITNESS, self._fineness)
         return LeapSampler(self._coarse, key, [*watch, partner], partner.derive)
 
@@ -107,9 +108,9 @@ class FinerSteps(ErrorWitness):
         assert self.sample
         moments = self.sample.moments
         found = self._mean("error", surprise if moments.seldom_differs else 0.0)
-        left_over = self._left_over * abs(moments.mean("move")) / (self._fineness - 1) + abs(
-            moments.mean("slack")
-        )
+        left_over = (_LEFT_OVER if self._is_even else 1) * abs(moments.mean("move")) / (
+            self._fineness - 1
+        ) + abs(moments.mean("slack"))
         return Interval(found.mean, found.half_width + left_over)
 
     @property
@@ -153,6 +154,7 @@ class _FinePartner(HalfStepPartner):
 
     fine: Leap | None = None
     fineness: int = 2
+    is_even: bool = True  # if some steps are split further than others, that share is only a bound
 
     def _finer(self, stepper: Leap) -> Leap:
         assert self.fine
@@ -170,6 +172,9 @@ class _FinePartner(HalfStepPartner):
             values = g.dynamics.at([g.formula], moved, g.time)[:, 0]
             return np.where(np.isfinite(values), values, value)
 
+        if not self.is_even:
+            ends = [abs(shifted(times) - value) for times in (-1.0, 1.0)] if has_switches(g) else [0 * value]
+            return {"limit": value, "slack": np.max(ends, axis=0)}
         if has_switches(g) and ((further := shifted(_FURTHER)) != value).any():
             return {"limit": shifted(1.0), "slack": further - shifted(1.0)}
         return {"limit": value + (value - g(before)) / (self.fineness - 1), "slack": 0 * value}
