@@ -59,7 +59,7 @@ def level_of(error: tauleap.WeakErrorResult) -> float:
 def main() -> None:
     warnings.simplefilter("ignore", tauleap.ModelWarning)
     tally: Counter[tuple[str, bool]] = Counter()
-    wrong = []
+    wrong, held = [], []
     for problem in gallery_problems() + awkward_problems():
         for steps, epsilon in [*((steps, None) for steps in STEPS), *RULES]:
             try:
@@ -74,6 +74,8 @@ def main() -> None:
             if found == "off" and abs(true.mean - error.dual.mean) < error.dual.half_width + true.half_width:
                 found = "between"
             tally[found, error.reliable] += 1
+            if error.bias.half_width < np.inf:
+                held.append(abs(error.bias.mean - true.mean) <= error.bias.half_width + true.half_width)
             if (found, error.reliable) in [("off", True), ("right", False)]:
                 said = error.warnings[0][:40] if error.warnings else "reliable"
                 wrong.append(f"| {problem.label} | {steps} | {epsilon} | {true} | {error.dual} | {said} |")
@@ -81,6 +83,9 @@ def main() -> None:
     names = {"off": "off by over 1.5 times", "right": "within 20%", "between": "between, or unresolved"}
     for found, name in names.items():
         print(f"| {name} | {tally[found, True] + tally[found, False]} | {tally[found, False]} |")
+    print(
+        f"\nThe interval of `bias` meets that of the true error in {sum(held)} of the {len(held)} runs that bound it."
+    )
     print("\n| misjudged | steps | ε | true | dual | said |\n|---|---|---|---|---|---|", *wrong, sep="\n")
 
 

@@ -56,6 +56,11 @@ UNSEEN = {
     ),
     "a kink out of reach": (decay(10**5), "max(X - 35000, 0)", 1, 4, {}, excess(10**5, 35000)),
     "a kink that a few paths pass": (decay(10**5), "max(X - 36000, 0)", 1, 16, {}, excess(10**5, 36000)),
+    "a steep Hill law on a fine mesh": (
+        *(decay(10**12) + "; => Z; 100; Z = 0", "Z + 1e3/(1 + (367.87e9/X)^4e6)", 1, 4000),
+        {"paths": 64},
+        1100,
+    ),
     "a branch of a law": (BRANCH, "Y", 1, 2, {}, 1e4),
     "a pulse on a high rate": (PULSE, "X", 1, 16, {}, 1e6 + 500 * math.sqrt(math.pi)),
     "a pulse from nothing": (PULSE.replace("1e6 +", ""), "X", 1, 16, HALF, 500 * math.sqrt(math.pi)),

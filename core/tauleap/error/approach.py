@@ -19,7 +19,7 @@ _MOST_MARGINS = 4  # each adds four columns to every sample
 _MARGIN_WORK = 10  # of one margin in one step of one path
 
 
-def switches_in(formula: Expr, dynamics: Dynamics) -> list[Expr]:
+def _switches_in(formula: Expr, dynamics: Dynamics) -> list[Expr]:
     """The margins of its thresholds and kinks: formulas of the state that pass through 0 there."""
     varying = dependents(formula, {*dynamics.network.initial, *dynamics.flows, *dynamics.monitored})
     pairs = [node.args[0] - node.args[1] for node in varying if node.op in (*COMPARISONS, "min", "max")]
@@ -34,7 +34,7 @@ def switches_of(dynamics: Dynamics) -> list[Expr]:
         *dynamics.general_laws.values(),
         *dynamics.flows.values(),
     ]
-    return [margin for formula in formulas for margin in switches_in(formula, dynamics)]
+    return [margin for formula in formulas for margin in _switches_in(formula, dynamics)]
 
 
 @dataclass

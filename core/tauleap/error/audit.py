@@ -47,6 +47,16 @@ def _movement(columns: Columns) -> Columns:
     }
 
 
+def remedies_for_the_dual(probes: StepProbes) -> list[str | Remedy]:
+    if not probes.has_few_molecules:
+        return ["Use a smaller step."]
+    return [
+        "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
+        "where the dual is crude.",
+        Remedy("Then ask for half_step or kolmogorov with {}.", "measures"),
+    ]
+
+
 @dataclass
 class DualAudit:
     """The dual cannot vouch for itself, so coupled paths at half the step check it.
@@ -144,15 +154,8 @@ class DualAudit:
         if not self._is_off(level):
             return []
         size = float(f"{abs(self.miss.mean) / self.coarsening:.2g}")
-        remedies: list[str | Remedy] = ["Use a smaller step."]
-        if self.probes.has_few_molecules:
-            remedies = [
-                "Use a smaller step. If that does not help, the cause is that some species has few molecules, "
-                "where the dual is crude.",
-                Remedy("Then ask for half_step or kolmogorov with {}.", "measures"),
-            ]
         cause = f"The dual is off: paths at half the step show that it misses by about {size:,g}."
-        return [Explanation(cause, *remedies)]
+        return [Explanation(cause, *remedies_for_the_dual(self.probes))]
 
     def _no_verdict(self) -> str:
         reach = float(f"{self.largest_miss:.2g}")

@@ -8,10 +8,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tauleap.error.approach import switches_of
-from tauleap.error.audit import AUDIT_PENDING, AUDIT_WORK, BLIND, CLEAR, DROWNED, WORST_RATIO
+from tauleap.error.audit import (
+    AUDIT_PENDING,
+    AUDIT_WORK,
+    BLIND,
+    CLEAR,
+    DROWNED,
+    WORST_RATIO,
+    remedies_for_the_dual,
+)
 from tauleap.error.sampling import Sample
-from tauleap.error.witness import ErrorWitness, ExactPaths, FinerSteps, has_switches
-from tauleap.exceptions import BudgetExceeded, ModelError, listing
+from tauleap.error.witness import ErrorWitness, ExactPaths, FinerSteps, may_turn_sharply
+from tauleap.exceptions import BudgetExceeded, Explanation, ModelError, listing
 from tauleap.execution import OutOfTime, RunOptions
 from tauleap.model import events_on_state, events_that_may_repeat, influence_on
 from tauleap.results import Interval
@@ -58,7 +66,9 @@ class Hearing:
     def _may_hide_something(self) -> bool:
         """Whether the error can lie where the leap does not go: past a threshold or a kink, or in a pulse."""
         g = self._stepper.problem.g
-        return bool(has_switches(g) or switches_of(g.dynamics) or len(self._probes.stops) or self._is_hurried)
+        return bool(
+            may_turn_sharply(g) or switches_of(g.dynamics) or len(self._probes.stops) or self._is_hurried
+        )
 
     @cached_property
     def _is_hurried(self) -> bool:
@@ -123,9 +133,9 @@ class Hearing:
             finer.extend_until(lambda: case.is_decided_by(finer), AUDIT_WORK + run.work, options)
         exact = self._exact_paths(run, search, options)
         if exact and (name := case.refuted_by(exact)):
-            return _refutation(name, case.error_by(exact), exact)
+            return self._refutation(name, case.error_by(exact), exact)
         if name := case.refuted_by(finer):
-            return _refutation(name, self._sharpened(case, search, options), finer)
+            return self._refutation(name, self._sharpened(case, search, options), finer)
         if finer.stops_short:
             return Evidence([_STOPS_SHORT])
         if not exact and (events := self._repeating_events()):
@@ -156,12 +166,17 @@ class Hearing:
         sharp.extend_until(lambda: sharp.paths >= self._finer.paths, work, options)
         found = case.error_by(sharp)
         apart = abs(found.mean - rough.mean)
-        if sharp.stops_short:
-            return Interval(found.mean, math.inf)
-        if apart > rough.half_width + found.half_width:
-            is_settling = apart < _SETTLED * abs(found.mean)
-            return Interval(found.mean, found.half_width + apart if is_settling else math.inf)
-        return min(found, Interval(rough.mean, rough.half_width + apart), key=lambda each: each.half_width)
+        is_moving = apart > max(rough.half_width + found.half_width, _SETTLED * abs(found.mean))
+        return Interval(found.mean, math.inf if is_moving or sharp.stops_short else found.half_width + apart)
+
+    def _refutation(self, measure: str, error: Interval, witness: ErrorWitness) -> Evidence:
+        rough = f"{float(f'{error.mean:.1g}'):,g} or so, and have not settled"
+        cause = (
+            f"{_TITLES[measure]} is off: {witness.name} put the error at "
+            f"{error if error.half_width < math.inf else rough}. It sees only what lies near the leap's own paths."
+        )
+        remedies = remedies_for_the_dual(self._probes) if measure == "dual" else ["Use a smaller step."]
+        return Evidence([Explanation(cause, *remedies)], error, witness.name)
 
     def _repeating_events(self) -> list[str]:
         g = self._stepper.problem.g
@@ -183,7 +198,7 @@ class _Case:
         """The first measure that is clearly off by more than is allowed, if any."""
         found = self.error_by(witness)
         for name, measure in self.measures.items():
-            noise = CLEAR * math.hypot(found.half_width, measure.half_width)
+            noise = CLEAR * math.hypot(found.half_width - witness.own_bias, measure.half_width)
             if _beyond(found.mean, measure.mean, 1.0) > noise + DROWNED * self.value.half_width:
                 return name
         return ""
@@ -206,19 +221,6 @@ def _beyond(error: float, measure: float, allowances: float) -> float:
     """How far the error lies outside what the measure is allowed to miss by, so many times over."""
     misses = measure * (WORST_RATIO - 1) * allowances, measure * (1 / WORST_RATIO - 1) * allowances
     return max(error - measure - max(misses), measure + min(misses) - error, 0.0)
-
-
-def _refutation(measure: str, error: Interval, witness: ErrorWitness) -> Evidence:
-    figure = (
-        f"{error}"
-        if error.half_width < math.inf
-        else f"{float(f'{error.mean:.1g}'):,g} or so, and have not settled"
-    )
-    doubt = (
-        f"{_TITLES[measure]} is off: {witness.name} put the error at {figure}. It sees only what lies "
-        "near the leap's own paths, and these stray too far from exact ones. Use a smaller step."
-    )
-    return Evidence([doubt], error, witness.name)
 
 
 _TITLES = {

@@ -89,7 +89,7 @@ class Judge:
         if not doubts or (last and self._hearing.is_suspect(run)):
             evidence = self._hearing.hear(run, estimates, estimates.keys() == {"dual"}, options, last)
         if evidence.source:
-            return Verdict(doubts + evidence.doubts, evidence.error, evidence.source)
+            return Verdict(evidence.doubts, evidence.error, evidence.source)
         doubts, heard = doubts or evidence.doubts, evidence.error
         if not run.moments.variance("value") and abs(heard.mean) <= heard.half_width:
             doubts = [alike_warning(run) if last else AUDIT_PENDING]

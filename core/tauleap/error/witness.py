@@ -13,13 +13,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from tauleap.error.approach import ClosestApproach, switches_in, switches_of
+from tauleap.error.approach import ClosestApproach, switches_of
 from tauleap.error.density import StepDensity
 from tauleap.error.moments import GUARD_PATHS, Moments
 from tauleap.error.partners import READING_WORK, HalfStepPartner
 from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.execution import BlockJob, Pulse, RunOptions, Stream, stream_key
+from tauleap.formulas import polynomial_degree
 from tauleap.kernels import LANES, Floats, by_path
 from tauleap.model import Observable
 from tauleap.results import Interval
@@ -29,7 +30,8 @@ _FINE_STEPS = 512  # at the least, so that a finer path reaches every species an
 _USUAL_FINENESS, _LEAST_FINENESS = 8, 4  # fine steps to each of the leap's; the second where work is short
 _DEAR_PACK = 1e8  # work
 _MOST_PER_CLOCK_STEP = 128  # fine steps, in each of which a rate then changes by 0.2% of its largest value
-_SPARE_STEPS = 16  # times the steps or events that are expected; a path that needs more has run away
+_SPARE_STEPS = 16  # times the steps or events that are expected; a path that needs more has run away...
+_RUNAWAY_PACK = 3e8  # ...unless its pack has taken less work than this
 _LEFT_OVER = 0.5  # of the finer paths' own error: what extrapolation may leave of it
 _FURTHER = 1.25  # times the shift that extrapolation predicts, to see how much hangs on its size
 _AS_FAR_AS = 1.5  # times that shift, within which a switch counts as reached by exact paths
@@ -50,6 +52,11 @@ class ErrorWitness(ABC):
     @property
     def paths(self) -> int:
         return self.sample.moments.count if self.sample else 0
+
+    @property
+    def own_bias(self) -> float:
+        """The part of its half-width that no more paths remove."""
+        return 0.0
 
     @property
     def stops_short(self) -> bool:
@@ -88,13 +95,13 @@ class FinerSteps(ErrorWitness):
             min(wanted, int(_DEAR_PACK / (steps * fine_step_work))), _LEAST_FINENESS
         )
         mesh = _finer_mesh(stepper, probes, self._fineness, self._fineness * steps)
-        self._is_even = len(mesh) == self._fineness * stepper.cells + 1
+        self._is_even = len(mesh) == self._fineness * (stepper.cells + len(np.unique(probes.stops))) + 1
         fine_steps = max(self._fineness * steps, len(mesh))
         self._fine = replace(
             stepper,
             mesh=mesh,
             rule_share=stepper.rule_share / self._fineness,
-            max_steps=int(_SPARE_STEPS * max(fine_steps, _FINE_STEPS)),
+            max_steps=int(max(_SPARE_STEPS * fine_steps, _RUNAWAY_PACK / fine_step_work)),
         )
         self.pack_work = fine_steps * fine_step_work
 
@@ -106,12 +113,14 @@ class FinerSteps(ErrorWitness):
 
     def error(self, value: Interval, surprise: float) -> Interval:
         assert self.sample
-        moments = self.sample.moments
-        found = self._mean("error", surprise if moments.seldom_differs else 0.0)
-        left_over = (_LEFT_OVER if self._is_even else 1) * abs(moments.mean("move")) / (
-            self._fineness - 1
-        ) + abs(moments.mean("slack"))
-        return Interval(found.mean, found.half_width + left_over)
+        found = self._mean("error", surprise if self.sample.moments.seldom_differs else 0.0)
+        return Interval(found.mean, found.half_width + self.own_bias)
+
+    @property
+    def own_bias(self) -> float:
+        assert self.sample
+        moments, share = self.sample.moments, _LEFT_OVER if self._is_even else 1.0
+        return share * abs(moments.mean("move")) / (self._fineness - 1) + abs(moments.mean("slack"))
 
     @property
     def stops_short(self) -> bool:
@@ -141,8 +150,9 @@ def _finer_mesh(stepper: Leap, probes: StepProbes, fineness: int, steps: float) 
     return mesh
 
 
-def has_switches(g: Observable) -> bool:
-    return not g.is_smooth or bool(switches_in(g.formula, g.dynamics))
+def may_turn_sharply(g: Observable) -> bool:
+    """Anything but a polynomial may be flat where the leap goes and steep beside it, as a Hill law is."""
+    return polynomial_degree(g.formula, g.dynamics.variables) == math.inf
 
 
 @dataclass
@@ -173,9 +183,11 @@ class _FinePartner(HalfStepPartner):
             return np.where(np.isfinite(values), values, value)
 
         if not self.is_even:
-            ends = [abs(shifted(times) - value) for times in (-1.0, 1.0)] if has_switches(g) else [0 * value]
+            ends = (
+                [abs(shifted(times) - value) for times in (-1.0, 1.0)] if may_turn_sharply(g) else [0 * value]
+            )
             return {"limit": value, "slack": np.max(ends, axis=0)}
-        if has_switches(g) and ((further := shifted(_FURTHER)) != value).any():
+        if may_turn_sharply(g) and ((further := shifted(_FURTHER)) != value).any():
             return {"limit": shifted(1.0), "slack": further - shifted(1.0)}
         return {"limit": value + (value - g(before)) / (self.fineness - 1), "slack": 0 * value}
 
