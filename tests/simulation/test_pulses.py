@@ -71,6 +71,45 @@ def test_a_pulse_that_an_event_places_is_seen(keywords):
     assert ends(text, "y", **keywords) == pytest.approx(BELL, rel=1e-6)
 
 
+@pytest.mark.parametrize("placing", ["t0 = 99; at (time > 1): t0 = 1.377", "t0 = uniform(1, 9)"])
+def test_a_leap_closes_in_on_a_pulse_that_is_placed_as_it_runs(placing):
+    network = tauleap.parse(f"=> X; 1e4*(1 + 1e5*exp(-((time - t0)/1e-4)^2)); X = 0; {placing}")
+    answer = tauleap.estimate(network, "X", T, rtol=0.02, method="leap", seed=1)
+    assert answer.converged
+    assert_covers(answer, 1e4 * (T + BELL))
+
+
+@pytest.mark.parametrize("method", ["ode", "ssa"])
+@pytest.mark.parametrize(
+    "pulse, area",
+    [
+        ("5e4*exp(-((age - 3.3)/1e-4)^2)", BELL),
+        ("piecewise(5e4, age > 3.3 && age < 3.3001, 0)", 10),
+        ("piecewise(1e4, age % 1 > 0.3 && age % 1 < 0.3001, 0)", 10),
+    ],
+)
+def test_a_pulse_on_a_clock_that_events_reset_is_seen(pulse, area, method):
+    text = f"=> X; 1; X = 0; age' = 1; age = 0; at (age >= 5): age = 0; y' = {pulse}; y = 0"
+    assert ends(text, "y", method=method) == pytest.approx(area, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "window",
+    [
+        "at (time > 3.3): k = 1e3; at (time > 3.3001): k = 0",
+        "at (time % 7 > 3.3): k = 1e3; at (time % 7 > 3.3001): k = 0",
+        "at (Y > 0): k = 1e3; at 1e-4 after (Y > 0): k = 0",
+        "t0 = 99; at (Y > 0): k = 1e3, t0 = time; at (time > t0 + 1e-4): k = 0",
+    ],
+)
+def test_finer_leaps_split_a_short_stretch_between_switches(window):
+    """One step across it is 480 off on any mesh, and floor leaves no dual to show that."""
+    network = tauleap.parse(f"=> Y; 5; Y = 0; X => ; k*X; k = 0; X = 1e5; {window}")
+    answer = tauleap.estimate(network, "floor(X)", T, rtol=0.002, method="leap", seed=1)
+    assert answer.converged
+    assert_covers(answer, 1e5 * math.exp(-0.1))
+
+
 def test_more_pulses_than_one_search_holds_are_all_found(monkeypatch):
     monkeypatch.setattr(pulses, "_MOST_OPEN", 64)
     text = "=> X; 1e4*exp(-((time % 0.1 - 0.037)/1e-5)^2); X = 0"

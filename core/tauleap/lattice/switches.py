@@ -22,7 +22,7 @@ from tauleap.model import (
     rounded,
     unsolved_switches,
 )
-from tauleap.simulation import Compiled
+from tauleap.simulation import CompiledClock, shared_switches
 
 _MOST_ROUNDS = 100
 _SURE = 1e-9  # a value this near a whole number misses it by floating point alone
@@ -44,19 +44,6 @@ def cannot_follow(cause: str) -> ModelError:
     )
 
 
-def _shared_switches(dynamics: Dynamics) -> list[Expr]:
-    """Those of the triggers and the rates whose times must be searched for, and are the same on every path."""
-    random = random_names(dynamics)
-    return [each for each in unsolved_switches(dynamics, of_rates=True) if not names(each) & random]
-
-
-class _Clock(Compiled):
-    nears_conditions = False
-
-    def _searched_switches(self) -> list[Expr]:
-        return _shared_switches(self.dynamics)
-
-
 class Switches:
     def __init__(self, dynamics: Dynamics, t_end: float) -> None:
         self.dynamics, self._t_end, self._pulses = dynamics, t_end, Pulses(dynamics, t_end)
@@ -67,7 +54,7 @@ class Switches:
         random, every_alarm, unsolved = random_names(dynamics), alarms(dynamics), unsolved_switches(dynamics)
         # A rate that switches at a moment set by the counts is left to the integrator's error control.
         self.alarms = [alarm for alarm in every_alarm if not names(alarm) & random]
-        self._program = _Clock.of(dynamics.network).program if _shared_switches(dynamics) else None
+        self._program = CompiledClock.of(dynamics.network).program if shared_switches(dynamics) else None
         on_state = events_on_state(dynamics)
         for event in [event for event in dynamics.events if event.name in on_state]:
             reads_clock = TIME.name in names(*event.in_counts(event.assignments).values())

@@ -51,7 +51,7 @@ from tauleap.model.parameter_slopes import RateDerivatives, channel_slopes, para
 from tauleap.model.placeholders import says_nothing
 from tauleap.model.problem import Problem
 from tauleap.model.pruning import pruned
-from tauleap.model.pulses import Pulses, pulse_alarms
+from tauleap.model.pulses import Pulses, placed_moments, pulse_alarms
 from tauleap.model.randomness import KEY, fraction, path_uniform, rounded, stays_whole
 from tauleap.model.rate_table import finite_slopes, rate_table
 from tauleap.model.reaction import Reaction
@@ -69,8 +69,8 @@ __all__ = [
     "check_times", "check_whole", "collector_paused", "dynamics_of", "event_map", "events_on_state",
     "events_that_may_repeat", "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery",
     "gathered", "influence_on", "integrating_by_events", "is_whole", "molecules", "narrow_conditions",
-    "narrow_integrands", "parameter_slopes", "parse_observable", "path_uniform", "product", "pruned",
-    "pulse_alarms", "random_names", "random_rounding", "rate_gradients", "rate_table",
+    "narrow_integrands", "parameter_slopes", "parse_observable", "path_uniform", "placed_moments", "product",
+    "pruned", "pulse_alarms", "random_names", "random_rounding", "rate_gradients", "rate_table",
     "refuse_other_programs", "rounded", "rounding_of", "says_nothing", "signs_and_sizes", "slopes_of_g",
     "solve_for_time", "speed_of", "stays_whole", "stopping", "system_size", "trigger_conditions",
     "triggers_in_reals", "unsolved_switches", "values_at_start", "watch",

@@ -7,12 +7,23 @@ from functools import lru_cache
 import numpy as np
 
 from tauleap.exceptions import BudgetExceeded, Remedy
-from tauleap.formulas import TIME, AbruptPart, Expr, FoundPulses, abrupt_parts, find_pulses, names, walk
+from tauleap.formulas import (
+    COMPARISONS,
+    TIME,
+    AbruptPart,
+    Expr,
+    FoundPulses,
+    abrupt_parts,
+    find_pulses,
+    names,
+    walk,
+)
 from tauleap.kernels import Floats
+from tauleap.model.conditions import speed_of
 from tauleap.model.dynamics import Dynamics
-from tauleap.model.instants import line_in_time
 
 _MOST_STOPS = 1_000_000  # that are listed at once
+_ASIDE = 4e-13  # of the time: over the rounding of a line, and so little that one step crosses twice as much
 
 
 class Pulses:
@@ -98,12 +109,30 @@ def _search(
 
 
 def pulse_alarms(dynamics: Dynamics, of_rates: bool) -> list[Expr]:
-    """For pulses that events or draws place, as in exp(-((time - t0)/w)^2): where a line within them meets 0."""
-    lines = []
-    for node in walk(_formulas(dynamics, of_rates)):
+    """On both sides of each placed moment, since a solver can stall at a jump within its span."""
+    return [
+        moment * (1 + side) for moment in placed_moments(dynamics, of_rates) for side in (-_ASIDE, _ASIDE)
+    ]
+
+
+def placed_moments(dynamics: Dynamics, of_rates: bool) -> list[Expr]:
+    """For pulses whose times no search can foresee: the times at which a line within them meets 0.
+
+    Such a line is time - t0, where an event or a draw sets t0, or c - 0.3, where c is a flow of constant slope.
+    """
+    flows, lines = dynamics.flows, []
+    for node in walk([*flows.values(), *(dynamics.general_laws.values() if of_rates else ())]):
+        first, last = (node.args[0], node.args[-1]) if node.args else (node, node)
         if node.op in ("abs", "pow", "atan", "exp"):
-            lines += [node.args[0], node.args[0] + 1] if node.op == "exp" else [node.args[0]]
-        elif node.op in ("min", "max"):
-            lines.append(node.args[0] - node.args[1])
-    placed = [f for f in lines if names(f).isdisjoint(_moving(dynamics)) and _settings(dynamics, f)]
-    return [-line[0] / line[1] for line in map(line_in_time, placed) if line]
+            lines += [first, first + 1] if node.op == "exp" else [first]
+        elif node.op in ("min", "max") or (node.op in COMPARISONS and not names(node).isdisjoint(flows)):
+            lines.append(first - last)
+        elif node.op == "floor" and not names(node).isdisjoint(flows):
+            lines.append(node + 1 - first)
+    found, changing = [], {*_moving(dynamics), TIME.name}
+    for line in lines:
+        if (read := names(line) - {TIME.name}) and read.isdisjoint(dynamics.network.initial):
+            speed = speed_of(line, dynamics, flows)
+            if not speed.equals(0) and names(speed).isdisjoint(changing):
+                found.append(TIME - line / speed)
+    return found

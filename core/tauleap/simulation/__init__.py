@@ -1,6 +1,7 @@
 """Paths of a network: the tape compiler, the steppers, the leap rules and `simulate`."""
 
 from tauleap.simulation.assembler import Assembler, sparse, sparse_from
+from tauleap.simulation.clock import CompiledClock, shared_switches
 from tauleap.simulation.compiler import Compiled, CompiledWithSlopes
 from tauleap.simulation.damping import Damping
 from tauleap.simulation.datasets import STOP_COORDINATE, STOPPED_COORDINATE, column_name
@@ -24,10 +25,10 @@ from tauleap.simulation.window import CLEAR_MOVE, MOST_PERIODS, UNSEEN_START, pe
 __all__ = [
     "BLOCK_BYTES", "CLEAR_MOVE", "DEFAULT_RULE", "LEAPS", "METHODS", "MOST_CELLS", "MOST_PERIODS", "RULES",
     "SEEN_BETWEEN_STEPS", "STEPPERS", "STOPPED_COORDINATE", "STOP_COORDINATE", "UNSEEN_START",
-    "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled", "CompiledForEquations",
+    "WORK_BETWEEN_PAUSES", "Assembler", "BridgeLeap", "Compiled", "CompiledClock", "CompiledForEquations",
     "CompiledWithSlopes", "Damping", "DirectInPacks", "Exploration", "Leap", "LeapRun", "RateEquations",
     "Stepper", "Stepping", "Trace", "Tracer", "check_paths", "column_name", "curves_of", "exact_traces",
     "explore", "leap_traces", "load", "new_history", "output_times", "parse", "peak_times", "recorded",
-    "run_to_end", "sample_paths", "select_leap", "select_stepper", "simulate", "sparse", "sparse_from",
-    "telling_formulas", "visibility", "warn_blocked",
+    "run_to_end", "sample_paths", "select_leap", "select_stepper", "shared_switches", "simulate", "sparse",
+    "sparse_from", "telling_formulas", "visibility", "warn_blocked",
 ]  # fmt: skip

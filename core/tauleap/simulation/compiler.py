@@ -43,7 +43,7 @@ from tauleap.model import (
     watch,
 )
 from tauleap.simulation.assembler import Assembler, rows_of, sparse, sparse_from
-from tauleap.simulation.nearing import flow_alarms, near_conditions, write_passing
+from tauleap.simulation.nearing import flow_alarms, step_limits, write_passing
 from tauleap.simulation.rules import FINAL_TIME, NO_LIMIT, RULES, SETTING
 from tauleap.simulation.scheduling import ScheduleWriter, needs_attention, new_queues
 
@@ -85,7 +85,7 @@ class Compiled:
             self._add_parts()
         limits = [
             *([RULES[rule](dynamics)] if rule else []),
-            *(near_conditions(dynamics, self.whole_firings) if self.nears_conditions else []),
+            *(step_limits(dynamics, self.whole_firings) if self.nears_conditions else []),
         ]
         # It runs straight after the rates.
         limit = assembler.take(assembler.add([combine("min", limits, NO_LIMIT)] if limits else []))

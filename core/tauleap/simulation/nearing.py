@@ -1,4 +1,4 @@
-"""Keeps a step from passing over a condition: by a limit before it is taken, and by a test afterwards."""
+"""Keeps a step from passing over a condition or a pulse: by a limit before it is taken, and by a test afterwards."""
 
 from __future__ import annotations
 
@@ -9,20 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.formulas import TIME, ZERO, Expr, apply, combine, gradient, names, substitute, symbol
+from tauleap.formulas import TIME, ZERO, Expr, apply, combine, draws_in, gradient, names, substitute, symbol
 from tauleap.kernels import Passing
 from tauleap.model import (
+    NEXT_DUE,
     Condition,
     Dynamics,
     Monitor,
+    alarms,
     narrow_conditions,
     narrow_integrands,
+    placed_moments,
     rounding_of,
     speed_of,
     trigger_conditions,
 )
 from tauleap.simulation.assembler import Assembler
-from tauleap.simulation.rules import NO_LIMIT, changes_by_species, drift_and_variance
+from tauleap.simulation.rules import FINAL_TIME, NO_LIMIT, changes_by_species, drift_and_variance
 
 
 class _Approach(NamedTuple):
@@ -36,6 +39,9 @@ class _Approach(NamedTuple):
 _APPROACH = _Approach(2, 3.0, 0.25)
 _WARY_APPROACH = _Approach(4, 8.0, 1 / 64)  # for real counts, where no bridge can take a step back
 _MOST_REORDERED = 16  # firings of a step that is halved if any order of them could reach a boundary
+INSTANT = 1e-12  # of the time: a stretch so short is not split
+_SHORTEST_SPLIT = 1e-9  # of the time, so that a small share of such a stretch still moves the clock
+_EARLIEST = 1e-3  # of the run, which stands in for the time at the start
 _FIRINGS = symbol("<firings>")
 
 
@@ -48,7 +54,16 @@ def effects_on(margin: Expr, dynamics: Dynamics) -> dict[int, Expr]:
     return effects
 
 
-def near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
+def step_limits(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
+    """Those of an explicit leap, beside any leap rule."""
+    return [
+        *_near_conditions(dynamics, whole_firings),
+        *_between_alarms(dynamics),
+        *_near_placed_pulses(dynamics),
+    ]
+
+
+def _near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
     """The longest steps in which a monitor's condition, or a narrow one, is unlikely to come and go.
 
     A leap sees a condition only between steps, which would miss crossings by O(√τ). These steps shrink to less
@@ -75,20 +90,51 @@ def near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
     return limits
 
 
+def _between_alarms(dynamics: Dynamics) -> list[Expr]:
+    """The length of the present stretch between alarms that differ from path to path, as a limit on the step.
+
+    It shortens no step, since a leap stops at alarms anyway. But a leap at half the step takes half of any limit.
+    """
+    moving = [alarm for alarm in alarms(dynamics) if alarm.op != "number" and alarm.name != NEXT_DUE]
+    limits = []
+    if moving:
+        noted = sorted(names(*moving) - dynamics.network.initial.keys())  # as t0 is in time > t0 + 0.1
+        past = [apply("where", apply("le", each, TIME), each, 0) for each in (*moving, *map(symbol, noted))]
+        ahead = [apply("where", apply("lt", TIME, each), each, NO_LIMIT) for each in moving]
+        limits.append(combine("min", ahead, NO_LIMIT) - combine("max", past, ZERO))
+    due = symbol(NEXT_DUE)
+    for delay in [event.delay for event in dynamics.events if event.delay and dynamics.why_queued]:
+        if not draws_in(delay):
+            is_running = apply("and", due, apply("le", due - TIME, delay + INSTANT * TIME))
+            limits.append(apply("where", is_running, delay + INSTANT * TIME, NO_LIMIT))
+    return [apply("where", apply("lt", _SHORTEST_SPLIT * TIME, each), each, NO_LIMIT) for each in limits]
+
+
+def _near_placed_pulses(dynamics: Dynamics) -> list[Expr]:
+    """Steps that close in on each pulse that an event or a draw has placed, since no mesh can be laid for it."""
+    if not (dynamics.timed or dynamics.flows) or len(dynamics.variables) == len(dynamics.network.initial):
+        return []
+    shortest = _SHORTEST_SPLIT * (TIME + _EARLIEST * FINAL_TIME)
+    gaps = [apply("abs", moment - TIME) for moment in placed_moments(dynamics, of_rates=True)]
+    return [
+        apply("where", apply("lt", gap, NO_LIMIT), apply("max", gap / 2, shortest), NO_LIMIT) for gap in gaps
+    ]
+
+
 def flow_alarms(dynamics: Dynamics) -> list[Expr]:
     """For narrow conditions on flows: times by which a margin goes at most half of the way to 0.
 
     The steps thus close in on a boundary until they are within rounding of it, and then cross it.
     """
-    flows, alarms = dynamics.flows, []
+    flows, found = dynamics.flows, []
     for condition in narrow_conditions(dynamics, flows):
         for margin, *_ in condition.boundaries:
             room = apply("max", apply("abs", margin), rounding_of(margin, dynamics, flows))
             speed = speed_of(margin, dynamics, flows)
             bend = apply("abs", speed_of(speed, dynamics, flows))
             for wait in (room / (2 * apply("abs", speed)), apply("sqrt", room / (2 * bend))):
-                alarms.append(apply("where", condition.settled, math.inf, TIME + wait))
-    return alarms
+                found.append(apply("where", condition.settled, math.inf, TIME + wait))
+    return found
 
 
 def write_passing(dynamics: Dynamics, conditions: Sequence[Condition], tape: Assembler) -> Passing:

@@ -25,6 +25,7 @@ from tauleap.kernels import (
     tape,
 )
 from tauleap.model import Network, Problem, dynamics_of
+from tauleap.simulation.clock import with_short_stretches
 from tauleap.simulation.compiler import Compiled, CompiledWithSlopes, size_of
 from tauleap.simulation.leap_run import LeapRun
 from tauleap.simulation.steppers.base import PathBlock, Stepper
@@ -104,8 +105,9 @@ class Leap(Stepper):
 
     def halved(self) -> Self:
         """The same leap at half the step."""
-        points = np.arange(2 * self.cells + 1) / 2
-        mesh = np.interp(points, points[::2], self.mesh)
+        coarse = with_short_stretches(self.mesh, self.problem.network)
+        points = np.arange(2 * len(coarse) - 1) / 2
+        mesh = np.interp(points, points[::2], coarse)
         return replace(self, mesh=mesh, rule_share=self.rule_share / 2, max_steps=2 * self.max_steps)
 
     def plan(self, key: Key, packs: range) -> leap.LeapPlan:

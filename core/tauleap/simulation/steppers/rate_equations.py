@@ -19,6 +19,7 @@ from tauleap.model import (
     Network,
     Pulses,
     events_on_state,
+    pulse_alarms,
     signs_and_sizes,
     solve_for_time,
     trigger_conditions,
@@ -88,8 +89,8 @@ class CompiledForEquations(CompiledForReals):
         return triggers_in_reals(self.dynamics, self._reals)
 
     def _flow_alarms(self) -> list[Expr]:
-        """The solver is searched for boundaries after each step, and is told of pulses."""
-        return []
+        """None for conditions: each step of the solver is searched for their boundaries."""
+        return pulse_alarms(self.dynamics, of_rates=True) if self.dynamics.flows else []
 
     def _laws_and_rates(self) -> tuple[list[Expr], list[Expr]]:
         """Mass action is left smooth through 0: a kink there would defeat a stiff solver's Jacobian."""
