@@ -10,6 +10,7 @@ nav:
   - Routes to an answer: routes.md
   - Courses, gradients and first passages: questions.md
   - Models: models.md
+  - Conditions and pulses: conditions.md
   - Large networks: large.md
   - Dashboard: dashboard.md
   - Teaching: teaching.md

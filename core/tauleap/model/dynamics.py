@@ -37,7 +37,7 @@ from tauleap.formulas import (
 from tauleap.kernels import Floats, Indices, Sparse
 from tauleap.model.closed_forms import closed_form
 from tauleap.model.collector import collector_paused
-from tauleap.model.instants import at_instants
+from tauleap.model.equalities import at_instants, in_whole_numbers
 from tauleap.model.monitors import HALTED, Monitor, is_integral
 from tauleap.model.network import Network
 from tauleap.model.ordering import by_priority, why_queued
@@ -88,7 +88,7 @@ class Dynamics:
         written = [formula for event in network.events for formula in event.formulas()]
         bound = dict(zip(written, self.bind(written), strict=True))
         events = [event.with_formulas(bound) for event in network.events]
-        triggers = at_instants([event.trigger for event in events], self.flows)
+        triggers = at_instants(in_whole_numbers([e.trigger for e in events], network.initial), self.flows)
         self.events = by_priority([replace(e, trigger=t) for e, t in zip(events, triggers, strict=True)])
         self.why_queued = why_queued(self.events)
         self.monitors = [event for event in self.events if isinstance(event, Monitor)]

@@ -21,7 +21,7 @@ from tauleap.formulas import (
     symbol,
 )
 from tauleap.model.dynamics import NEXT_DUE, Dynamics
-from tauleap.model.instants import line_in_time
+from tauleap.model.equalities import line_in_time
 
 
 def solve_for_time(formulas: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
