@@ -31,6 +31,7 @@ class MeanFieldSolution:
     reached: float  # the time up to which the equations were solved; after it the last state is held
     pulse: Pulse
     outputs: Floats  # the states at the times that were asked for; NaN past `reached`
+    restarts: Floats  # the times at which an event fired or a rate switched
 
     @property
     def stiffness(self) -> Stiffness:
@@ -79,7 +80,9 @@ def solve_mean_field(
     if dynamics.halt >= 0:  # an exact path ends there
         rates[states[:, dynamics.halt] != 0] = 0
     firings = np.trapezoid(np.nan_to_num(rates, posinf=0).clip(0), times, axis=0)
-    return MeanFieldSolution(network, times, states, firings, reached, pulse, outputs.T)
+    return MeanFieldSolution(
+        network, times, states, firings, reached, pulse, outputs.T, np.array(equations.restarts)
+    )
 
 
 known_mean_field = lru_cache(maxsize=16)(solve_mean_field)

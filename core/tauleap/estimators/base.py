@@ -19,7 +19,7 @@ from tauleap.estimators.foresight import Foresight
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.pilot import LeapPilot
 from tauleap.estimators.tuning import Tuning
-from tauleap.estimators.witness import UNCHECKED, Forecast, Witness
+from tauleap.estimators.witness import Forecast, Witness
 from tauleap.exceptions import Explanation, ModelError, Remedy
 from tauleap.execution import MORE_TIME, OutOfTime, RunOptions
 from tauleap.kernels import Floats
@@ -63,6 +63,13 @@ class Tolerance:
         return Tolerance(max(self.atol, self.rtol * NEAR_ZERO * largest), self.rtol)
 
 
+def with_grace(options: RunOptions) -> RunOptions:
+    """With a later deadline, for a small piece of work without which there would be no answer."""
+    tuning = EstimationContext.tuning
+    grace = max(tuning.grace_share * options.max_seconds, tuning.grace_seconds - options.max_seconds)
+    return replace(options, deadline=options.deadline + min(grace, tuning.grace_seconds))
+
+
 @dataclass
 class EstimationContext:
     """Estimators answer one entry of the problem at a time, and keep their work for the others."""
@@ -90,10 +97,8 @@ class EstimationContext:
         return float(self.problem.times[self.entry % len(self.problem.times)])
 
     def options_for(self, work: float = math.inf) -> RunOptions:
-        held, tuning = self.options.held_at(self.done, WHOLE), self.tuning
-        grace = max(tuning.grace_share * held.max_seconds, tuning.grace_seconds - held.max_seconds)
-        grace = min(grace, tuning.grace_seconds)
-        return replace(held, deadline=held.deadline + grace) if work <= tuning.grace_work else held
+        held = self.options.held_at(self.done, WHOLE)
+        return with_grace(held) if work <= self.tuning.grace_work else held
 
     def affordable(self, share: float = 1.0) -> float:
         """The work that fits in this share of the time allowed. It does not read the clock."""
@@ -211,7 +216,7 @@ class Solver(Estimator):
         """Its bound is withdrawn if paths contradict it."""
         objection = self.context.witness.objection(forecast)
         if objection is None:
-            return replace(answer, warnings=[*answer.warnings, UNCHECKED])
+            return replace(answer, warnings=[*answer.warnings, self.context.witness.excuse])
         if not objection:
             return answer
         note = Explanation(f"The error of this answer is unknown: {objection}.", OTHER_METHODS)

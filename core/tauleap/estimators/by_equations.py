@@ -104,15 +104,12 @@ class EquationSolver(Solver):
     def _keep_unsearched(self, found: BoundedValue) -> BoundedValue:
         """The answer for now, with the worst that another branch could do in place of a search for one."""
         series, entry = self.context.series, self.context.entry
-        span, first_term = float(series.span[entry]), float(series.trajectory.values[entry])
-        bound = found.bound + max(span, float(series.crossing[entry]))
-        if found.bound < span:
-            self._found = found._replace(bound=bound)
+        span, is_sharp = float(series.span[entry]), series.is_sharp(entry)
+        if found.bound < span:  # what a sharp g does on another branch cannot be told from this one
+            other = math.inf if is_sharp else max(span, float(series.crossing[entry]))
+            self._found = found._replace(bound=found.bound + other)
         else:  # the series says nothing, so its first term stands alone
-            bound += abs(found.mean - first_term)
-            self._found = BoundedValue(
-                first_term, math.inf if math.isnan(bound) else bound, found.obstacle, True
-            )
+            self._found = BoundedValue(float(series.trajectory.values[entry]), math.inf, found.obstacle, True)
         return self._found
 
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:

@@ -94,8 +94,6 @@ def time_course(
     >>> course.sd.sel(time=1).round().values.tolist()
     [15.0, 15.0]
     """
-    import xarray as xr
-
     texts, moments = _checked_observables(observables), _checked_times(times)
     if len(texts) * len(moments) > MOST_ENTRIES:
         raise ModelError(
@@ -104,6 +102,8 @@ def time_course(
         )
     problem, tolerance = Problem.over_time(check_network(network), texts, moments), Tolerance.of(atol, rtol)
     options = RunOptions.of(seed, workers, executor, progress, max_seconds)
+    import xarray as xr  # slow the first time, so it counts against max_seconds
+
     entries = CourseEntries(problem, check_method(method))
     own = leaving_time(problem, options)
     entries.meet(tolerance, own.share(_SHARE_FOR_MEANS) if sd else own)

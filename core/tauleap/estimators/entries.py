@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
-from tauleap.estimators.base import TIME_RAN_OUT, EstimationContext, SamplingEstimator, Tolerance
+from tauleap.estimators.base import TIME_RAN_OUT, EstimationContext, SamplingEstimator, Tolerance, with_grace
 from tauleap.estimators.estimation import is_constant, sure_start, with_note_on_rarity
 from tauleap.estimators.selection import Selection, selection_for
 from tauleap.estimators.tuning import Tuning
@@ -25,6 +26,8 @@ Entry = tuple[int, int]  # the numbers of an observable and of a time
 @dataclass(frozen=True)
 class EntriesTuning(Tuning):
     shorter_run: float = 1 / 4  # of the run; an earlier entry that needs work gets a shorter one
+    reading_seconds: float = 1.5e-4  # that are kept to read one entry off the work, once the time is up...
+    reading_share: float = 0.4  # ...but no more than this share of max_seconds
     nearly_met: float = 3  # times its tolerance, up to which an entry stays with the same sampler
 
 
@@ -45,11 +48,17 @@ class CourseEntries:
         self._sizes = np.zeros(shape)  # that each is sure to have, or else by the rate equations
         self.is_sound = np.zeros(shape, bool)  # a sampler's interval counts only once it has searched enough
         self.is_fixed = np.zeros(shape, bool)  # the same on every path
+        self._largest = 0.0  # of those sizes; NaN while it needs working out again
         self._take_fixed()
 
     def meet(self, tolerance: Tolerance, options: RunOptions, atols: Floats | None = None) -> None:
         """`atols` has one tolerance for each entry, which then replaces the other. It is infinite to ask nothing."""
-        self._tolerance, self._options, self._atols = tolerance, options, atols
+        reading = min(
+            self.tuning.reading_seconds * self.means.size, self.tuning.reading_share * options.max_seconds
+        )
+        self._tolerance, self._atols = tolerance, atols
+        self._options = replace(options, deadline=options.deadline - reading)
+        self._with_grace = with_grace(options)
         given_up: set[Entry] = set()
         # An entry comes round again if the largest has proved smaller than the rate equations said.
         while pending := [
@@ -64,7 +73,9 @@ class CourseEntries:
     def _tolerance_of(self, entry: Entry) -> Tolerance:
         if self._atols is not None:
             return Tolerance(float(self._atols[entry]))
-        return self._tolerance.beside(float(self._sizes.max())) if self._tolerance.rtol else self._tolerance
+        if math.isnan(self._largest):
+            self._largest = float(self._sizes.max())
+        return self._tolerance.beside(self._largest) if self._tolerance.rtol else self._tolerance
 
     def _is_met(self, entry: Entry) -> bool:
         target = self._tolerance_of(entry).at(float(self.means[entry]))
@@ -85,16 +96,19 @@ class CourseEntries:
         if self._tolerance.rtol and self._atols is None:
             rough = np.nan_to_num(np.abs(context.by_rate_equations), posinf=0).reshape(-1, len(times))
             np.copyto(self._sizes[:, : len(times)], rough, where=np.isinf(self.half_widths[:, : len(times)]))
-        selection, latest, failed = selection_for(context, self._method), "", set()
+            self._largest = math.nan
+        selection, latest, failed = selection_for(context, self._method), "", set[Entry]()
         taken, before_work = list[Entry](), 0
-        for entry in pending:
+        for done, entry in enumerate(pending):
             _turn_to(context, entry)
+            if latest and self._with_grace.is_out_of_time:
+                return failed | self._left_unread(context, pending[done:])
             recalled = selection.recalled(latest)
             if recalled and recalled.converged:
                 answer = recalled
             elif latest and self._options.is_out_of_time:
-                selection.refocus()
-                answer = selection.narrowest(TIME_RAN_OUT)
+                answer = self._without_more_work(selection, latest)
+                latest = answer.method
             elif latest and self._needs_shorter_run(context, selection, latest):
                 if recalled:
                     self._keep(entry, recalled)
@@ -109,6 +123,24 @@ class CourseEntries:
         self._done = context.done
         self._read_again(context, selection, taken[:before_work], {self.answers[e].method for e in taken})
         return failed
+
+    def _without_more_work(self, selection: Selection, method: str) -> EstimateResult:
+        """By the same route as the entry before, if it has a bound: to ask them all takes too long."""
+        if (answer := selection.recalled(method, TIME_RAN_OUT)) and math.isfinite(answer.half_width):
+            return answer
+        selection.refocus()
+        return selection.narrowest(TIME_RAN_OUT)
+
+    def _left_unread(self, context: EstimationContext, entries: Sequence[Entry]) -> set[Entry]:
+        """They keep what they have, or else get the value of the rate equations."""
+        values, answer = (
+            context.by_rate_equations.reshape(-1, len(context.problem.times)),
+            context.no_answer(TIME_RAN_OUT),
+        )
+        for entry in entries:
+            if math.isinf(self.half_widths[entry]):
+                self.answers[entry], self.means[entry] = answer, values[entry]
+        return set(entries)
 
     def _needs_shorter_run(self, context: EstimationContext, selection: Selection, method: str) -> bool:
         is_covered = all(each.covers() for each in selection.candidates if each.method == method)
@@ -134,7 +166,7 @@ class CourseEntries:
         self, context: EstimationContext, selection: Selection, entries: Sequence[Entry], methods: set[str]
     ) -> None:
         """Later entries added paths, or brought in a solver, which may narrow the earlier ones too."""
-        for entry in entries:
+        for entry in takewhile(lambda _: not self._with_grace.is_out_of_time, entries):
             _turn_to(context, entry)
             for method in sorted(methods) if self._is_sampled(entry) else ():
                 again = selection.recalled(method)
@@ -150,7 +182,9 @@ class CourseEntries:
             self.answers[entry], self.is_sound[entry] = answer, answer.converged
             self.means[entry], self.half_widths[entry] = answer.mean, answer.half_width
             if math.isfinite(answer.half_width):
-                self._sizes[entry] = max(abs(answer.mean) - answer.half_width, 0.0)
+                size = max(abs(answer.mean) - answer.half_width, 0.0)
+                is_lowered = size < self._sizes[entry] == self._largest
+                self._sizes[entry], self._largest = size, math.nan if is_lowered else max(self._largest, size)
 
     def _take_fixed(self) -> None:
         """An observable that nothing changes, and every observable at a start that is not random."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tauleap.error import MeanFieldSolution, Moments, StepProbes, has_few_molecules
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
-from tauleap.formulas import polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Observable, influence_on
 
@@ -37,7 +37,7 @@ class RareEventGuard:
     few_molecules: bool
     firings: Floats  # expected, per path, of each reaction that can influence g
     draws: bool
-    is_sharp: bool  # g is no polynomial, so a rare path may be worth far more than a usual one
+    is_sharp: bool  # g, a law or a trigger may switch, so a rare path may be worth far more than a usual one
     span: float = 1.0  # what a rare branch might do to g
     linear: bool = False
     foresight: Callable[[Moments], float] | None = None  # how far out an unmet path may lie
@@ -57,7 +57,7 @@ class RareEventGuard:
         draws = g.dynamics.has_draws  # a draw can open a rare branch, however many molecules
         firings, telling = np.zeros(len(g.network.reactions)), list(influence_on(g).reactions)
         firings[telling] = np.maximum(mean_field.firings, probes.firings if probes else 0)[telling]
-        is_sharp = bool(g.dynamics.monitors) or polynomial_degree(g.formula, g.dynamics.index) == math.inf
+        is_sharp = bool(sharp_variables(g))
         return cls(grain, (float(values.min()), float(values.max())), few or draws, firings, draws, is_sharp)
 
     def around(self, mean: float, gain: float, foresight: Callable[[Moments], float]) -> RareEventGuard:
@@ -68,10 +68,13 @@ class RareEventGuard:
 
     def unmet(self, moments: Moments) -> float:
         """How far out a path may lie that a sample of plain paths has not met."""
-        is_alike = not moments.variance("value")
-        least = self.span if is_alike else self.grain * self.few_molecules
-        may_hide = is_alike or self.is_sharp or (self.few_molecules and not self.linear)
-        return max(least, self.foresight(moments)) if self.foresight and may_hide else least
+        least = self.grain * self.few_molecules if moments.variance("value") else self.span
+        return max(least, self.foreseen(moments))
+
+    def foreseen(self, moments: Moments) -> float:
+        """The same by the linear noise, where there is a reason to ask it."""
+        may_hide = self.is_sharp or (self.few_molecules and not self.linear) or not moments.variance("value")
+        return self.foresight(moments) if self.foresight and may_hide else 0.0
 
     def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

@@ -69,6 +69,7 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def __init__(self, context: EstimationContext) -> None:
         super().__init__(context)
+        self.problem = self.problem.for_leaps()
         self._streams, self._spent = itertools.count(), 0.0
 
     def applies(self) -> bool:
@@ -240,7 +241,8 @@ class LeapEstimator(MultilevelMonteCarlo):
             [*self._observers, *partner],
             partial(_term_columns, self.pilot.corrected, self.pilot.coefficients),
         )
-        return LevelSampler(name, job, steps, path_work, self._own.guard, entry=self.context.entry)
+        plain = self.terms[0] if partner else None
+        return LevelSampler(name, job, steps, path_work, self._own.guard, None, self.context.entry, plain)
 
     @property
     def _observers_need_a_leap(self) -> bool:

@@ -31,6 +31,7 @@ class LevelSampler:
     guard: RareEventGuard
     sample: Sample | None = None
     entry: int = 0
+    plain: LevelSampler | None = None  # the first term, where this one is of pairs
     wary: bool = False  # too few paths yet to have met what is rare
     tuning = LevelTuning()
 
@@ -65,7 +66,13 @@ class LevelSampler:
     def _unmet(self) -> float:
         if "differ" not in self.moments.names:  # plain paths, not pairs
             return self.guard.unmet(self.moments)
-        return self.guard.grain if self.guard.few_molecules or self.moments.seldom_differs else 0.0
+        if not self.moments.seldom_differs:
+            return self.guard.grain * self.guard.few_molecules
+        if self.guard.is_sharp and self.plain and self.plain.paths:  # a pair may end on two sides of a jump
+            return max(
+                self.guard.grain, self.plain.moments.reach("value"), self.guard.foreseen(self.plain.moments)
+            )
+        return self.guard.grain
 
     @property
     def error(self) -> float:

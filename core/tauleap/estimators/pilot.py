@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tauleap.error import Moments, StepProbes
+from tauleap.error import MeanFieldSolution, Moments, StepProbes
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.tuning import Tuning
@@ -60,10 +60,11 @@ class LeapPilot:
             coefficient, variance = _fit_control(own)
             if variance <= cls.tuning.most_added_noise * own.variance("value"):
                 corrected[entry], coefficients[entry] = 1.0, coefficient
+        mesh = with_restarts(survey.stepper.mesh, adapter.mean_field)
         stepper = (
-            survey.stepper
+            replace(survey.stepper, mesh=mesh)
             if corrected.any()
-            else BridgeLeap.of(adapter.problem, Stepping(mesh=survey.stepper.mesh))
+            else BridgeLeap.of(adapter.problem, Stepping(mesh=mesh))
         )
         return cls(stepper, moments, survey.probes, corrected, coefficients)
 
@@ -79,6 +80,17 @@ class LeapPilot:
     def uncorrected(self, entry: int) -> LeapPilot:
         others = np.arange(len(self.corrected)) != entry
         return replace(self, corrected=self.corrected * others, coefficients=self.coefficients * others)
+
+
+def with_restarts(mesh: Floats, mean_field: MeanFieldSolution) -> Floats:
+    """With cells that end wherever a rate switches, and several within each brief stretch between two switches.
+
+    A leap stops there anyway. But no finer level would split a pulse that is shorter than its cell.
+    """
+    ends = np.union1d(mean_field.restarts, mesh[[0, -1]])
+    is_brief = np.diff(np.searchsorted(mesh, ends)) < 2
+    cells = max(len(mesh) // (2 * int(is_brief.sum()) + 1), 1)
+    return np.union1d(np.union1d(mesh, ends), np.linspace(ends[:-1][is_brief], ends[1:][is_brief], cells + 1))
 
 
 def _fit_control(moments: Moments) -> tuple[float, float]:

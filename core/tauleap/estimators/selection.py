@@ -101,11 +101,11 @@ class Selection:
         for each in self._candidates:
             each.refocus()
 
-    def recalled(self, method: str) -> EstimateResult | None:
+    def recalled(self, method: str, trouble: str = "") -> EstimateResult | None:
         """What this estimator has for the context's entry, unless paths overrule it. Others stay as they were."""
         for estimator in [each for each in self._candidates if each.method == method]:
             estimator.refocus()
-            answer = estimator.answer()
+            answer = estimator.answer(trouble)
             if isinstance(estimator, SamplingEstimator):
                 return answer
             for sampler in self._piloted:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,7 @@ from tauleap.estimators.gradients.expansion import ExpandedGradient
 from tauleap.estimators.gradients.inputs import Inputs, Role
 from tauleap.estimators.gradients.lattice import LatticeGradientRoute
 from tauleap.estimators.gradients.paths import ScoreEstimator, scored_names
+from tauleap.estimators.gradients.ranges import at_an_edge
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import Explanation
 from tauleap.execution import Executor, OutOfTime, Progress, RunOptions
@@ -139,6 +141,7 @@ def sensitivity(
         check_choice("method", method, GRADIENT_METHODS),
     )
     options = RunOptions.of(seed, workers, executor, progress, max_seconds)
+    import_module("xarray")  # slow the first time, so it counts against max_seconds
     _fill(table, method, options)
     options.finish(WHOLE)
     return _result(table, options)
@@ -182,6 +185,9 @@ def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) ->
     if method in ("auto", "expansion") and table.pending(table.inputs.names):
         ExpandedGradient(table, options).run()
     context = EstimationContext(problem, lambda _: table.tolerance, options)
+    if table.pending(rates):
+        edges = at_an_edge(rates, context.mean_field)
+        rates = [name for name in rates if name not in edges]
     lattice, most = LatticeGradientRoute(table, context), context.affordable(_tuning.lattice_share)
     if method in ("auto", "lattice") and table.pending(rates):
         lattice.attempt(rates, min(most, _tuning.quick_lattice if method == "auto" else np.inf))

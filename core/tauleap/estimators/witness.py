@@ -17,6 +17,7 @@ import numpy as np
 from tauleap.error import GUARD_PATHS, Moments, StepDensity
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.exact_values import exact_stepper, values_of, values_work
+from tauleap.estimators.pilot import with_restarts
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Stream, stream_key
@@ -27,8 +28,6 @@ from tauleap.simulation import LEAPS, MOST_CELLS, BridgeLeap, Leap, Stepper, Ste
 
 if TYPE_CHECKING:
     from tauleap.estimators.base import EstimationContext
-
-UNCHECKED = "No path could be afforded to check this answer, so its bound rests on the equations alone."
 
 
 @dataclass(frozen=True)
@@ -81,6 +80,7 @@ class Witness:
         self._context, self._problem = context, context.problem
         self._heard: list[_Testimony] = []
         self._stepper: Stepper | None = None
+        self._obstacle = "They would take too long."
         self._ahead: Iterator[_Stage] = iter(())
 
     def objection(self, forecast: Forecast) -> str | None:
@@ -91,6 +91,13 @@ class Witness:
             pass
         is_biased = isinstance(self._stepper, Leap) and len(self._heard) == 1
         return None if doubt and is_biased else doubt
+
+    @property
+    def excuse(self) -> str:
+        """For an answer that it could not check."""
+        return (
+            f"No paths have checked this answer, so its bound rests on the equations alone. {self._obstacle}"
+        )
 
     def _doubt(self, forecast: Forecast) -> str:
         tuning, entry = self.tuning, self._context.entry
@@ -133,8 +140,11 @@ class Witness:
                 self._heard.append(self._testimony(stage))
                 self._stepper = stage.stepper
                 return True
-        except (BudgetExceeded, ModelError):
-            self._ahead = iter(())
+        except (BudgetExceeded, ModelError) as stop:
+            self._ahead, self._obstacle = (
+                iter(()),
+                stop.cause if isinstance(stop, ModelError) else self._obstacle,
+            )
         return False
 
     def _stages_from(self, first: _Stage) -> Iterator[_Stage]:
@@ -161,9 +171,10 @@ class Witness:
         firings = float(self._context.mean_field.firings.sum())
         exact_work = LANES * firings * (2 + len(problem.network.reactions))  # a guess, so as not to compile
         leaps = self._leaps() if exact_work > tuning.first_work else []
-        for kind, mesh, work in [each for each in leaps if each[2] < exact_work]:
-            if mesh.steps < MOST_CELLS and work <= self._dearest:
-                stepper = kind.of(problem, Stepping(mesh=mesh.mesh()), self._most_steps(mesh.steps))
+        for kind, steps, work in leaps:
+            if steps.steps < MOST_CELLS and work <= min(exact_work, self._dearest):
+                mesh = with_restarts(steps.mesh(), self._context.mean_field)
+                stepper = kind.of(problem.for_leaps(), Stepping(mesh=mesh), self._most_steps(len(mesh)))
                 yield self._sized(stepper, stepper.path_work)
         if exact_work <= tuning.more_steps * self._dearest:
             exact = replace(exact_stepper(problem), max_steps=self._most_steps(firings))

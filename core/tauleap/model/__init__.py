@@ -16,6 +16,7 @@ from tauleap.model.dimensions import BASE_UNITS, Dimension, product
 from tauleap.model.draft import ONE_MOLECULE, Draft, DraftEvent, DraftReaction, Side, Species, Substance
 from tauleap.model.dynamics import NEXT_DUE, SERIAL, Dynamics, dynamics_of, rate_gradients
 from tauleap.model.events import (
+    Approached,
     event_map,
     events_on_state,
     events_that_may_repeat,
@@ -62,16 +63,16 @@ from tauleap.model.units import AUTO_SIZE, Units, molecules
 __all__ = [
     "AUTO_SIZE", "BASE_UNITS", "GALLERY", "GALLERY_FOLDER", "HALTED", "HIGHEST_ORDER", "KEY", "MOST_BYTES",
     "MOST_PLAIN_BYTES", "MOST_REACTIONS", "MOST_SPECIES", "NEXT_DUE", "ONE_MOLECULE", "SERIAL", "STOP_TIME",
-    "Condition", "Dimension", "Draft", "DraftEvent", "DraftReaction", "Dynamics", "Event", "InitialValues",
-    "Monitor", "Network", "Observable", "Problem", "Pulses", "RateDerivatives", "Reaction", "Side", "Species",
-    "Substance", "Units", "alarms", "amounts_at_start", "bounding_normal", "bridge_polynomial", "build",
-    "channel_slopes", "check_choice", "check_length", "check_network", "check_positive", "check_size",
-    "check_times", "check_whole", "collector_paused", "dynamics_of", "event_map", "events_on_state",
-    "events_that_may_repeat", "extended_factor", "finite_slopes", "fraction", "frozen_when_halted", "gallery",
-    "gathered", "influence_on", "integrating_by_events", "is_whole", "molecules", "narrow_conditions",
-    "narrow_integrands", "parameter_slopes", "parse_observable", "path_uniform", "placed_moments", "product",
-    "pruned", "pulse_alarms", "random_names", "random_rounding", "rate_gradients", "rate_table",
-    "refuse_other_programs", "rounded", "rounding_of", "says_nothing", "signs_and_sizes", "slopes_of_g",
-    "solve_for_time", "speed_of", "stays_whole", "stopping", "system_size", "trigger_conditions",
-    "triggers_in_reals", "unsolved_switches", "values_at_start", "watch",
+    "Approached", "Condition", "Dimension", "Draft", "DraftEvent", "DraftReaction", "Dynamics", "Event",
+    "InitialValues", "Monitor", "Network", "Observable", "Problem", "Pulses", "RateDerivatives", "Reaction",
+    "Side", "Species", "Substance", "Units", "alarms", "amounts_at_start", "bounding_normal",
+    "bridge_polynomial", "build", "channel_slopes", "check_choice", "check_length", "check_network",
+    "check_positive", "check_size", "check_times", "check_whole", "collector_paused", "dynamics_of",
+    "event_map", "events_on_state", "events_that_may_repeat", "extended_factor", "finite_slopes", "fraction",
+    "frozen_when_halted", "gallery", "gathered", "influence_on", "integrating_by_events", "is_whole",
+    "molecules", "narrow_conditions", "narrow_integrands", "parameter_slopes", "parse_observable",
+    "path_uniform", "placed_moments", "product", "pruned", "pulse_alarms", "random_names", "random_rounding",
+    "rate_gradients", "rate_table", "refuse_other_programs", "rounded", "rounding_of", "says_nothing",
+    "signs_and_sizes", "slopes_of_g", "solve_for_time", "speed_of", "stays_whole", "stopping", "system_size",
+    "trigger_conditions", "triggers_in_reals", "unsolved_switches", "values_at_start", "watch",
 ]  # fmt: skip

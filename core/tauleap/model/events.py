@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from itertools import count
+from operator import is_not
 
 from tauleap.formulas import TIME, ZERO, Expr, apply, combine, names, substitute, symbol
 from tauleap.model.conditions import triggers_in_reals
-from tauleap.model.dynamics import Dynamics
+from tauleap.model.dynamics import Dynamics, dynamics_of
 from tauleap.model.moments import solve_for_time
-from tauleap.model.network import Event
+from tauleap.model.network import Event, Network
 from tauleap.model.randomness import path_uniform, rounded, stays_whole
 
 Rounding = Callable[[Expr, Expr], Expr]  # makes a count of a value, given whether its event fires
@@ -68,6 +71,24 @@ def events_on_state(dynamics: Dynamics) -> list[str]:
     """The events whose moments depend on the path."""
     random = random_names(dynamics)
     return [event.name for event in dynamics.events if names(event.trigger) & random]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approached(Event):
+    """An event near whose threshold a leap shortens its steps, and so fires it in time."""
+
+
+@lru_cache(maxsize=16)
+def approaching_triggers(network: Network) -> Network:
+    """The same process. A plain leap fires an event at the end of a step, which halving the step may not change."""
+    on_state = set(events_on_state(dynamics_of(network)))
+    events = [
+        Approached(**{each.name: getattr(event, each.name) for each in fields(event)})
+        if event.name in on_state and type(event) is Event
+        else event
+        for event in network.events
+    ]
+    return replace(network, events=tuple(events)) if any(map(is_not, events, network.events)) else network
 
 
 def events_that_may_repeat(dynamics: Dynamics) -> list[Event]:

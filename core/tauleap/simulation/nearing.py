@@ -13,6 +13,7 @@ from tauleap.formulas import TIME, ZERO, Expr, apply, combine, draws_in, gradien
 from tauleap.kernels import Passing
 from tauleap.model import (
     NEXT_DUE,
+    Approached,
     Condition,
     Dynamics,
     Monitor,
@@ -71,7 +72,7 @@ def _near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
     """
     counts, limits = dynamics.network.initial, []
     triggers = zip(dynamics.events, trigger_conditions(dynamics, counts), strict=True)
-    watched = [each for event, each in triggers if each.is_narrow or isinstance(event, Monitor)]
+    watched = [each for event, each in triggers if each.is_narrow or isinstance(event, Monitor | Approached)]
     for condition in [*watched, *narrow_integrands(dynamics)]:
         is_rounded = condition.is_narrow and not whole_firings
         drifts, deviations, fewest_firings = _WARY_APPROACH if is_rounded else _APPROACH

@@ -8,14 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from tauleap.estimators.equations.tables import FormulaTable
+from tauleap.estimators.sharpness import is_sharp
 from tauleap.execution import Pulse
-from tauleap.formulas import Expr, dependents, merged, names, partial_derivatives, polynomial_degree
+from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import Dynamics, Problem, influence_on, random_names
 from tauleap.simulation import CompiledForEquations
-
-_GENTLE_OPERATIONS = ("symbol", "add", "sub", "mul", "div", "sqrt", "log", "pow")
-_GENTLE_POWER = 4  # a ratio of such powers changes little within the noise of a count
 
 
 class SmoothFormulas:
@@ -64,15 +62,8 @@ class SmoothFormulas:
 
     @cached_property
     def sharp(self) -> list[int]:
-        """The formulas that may jump, bend or soar within a few deviations, however large the counts."""
-
-        def is_gentle(node: Expr) -> bool:
-            power = node.args[-1] if node.op == "pow" else None
-            is_low = power is None or (power.op == "number" and abs(power.value) <= _GENTLE_POWER)
-            return node.op in _GENTLE_OPERATIONS and is_low
-
-        curved = (row for row, degree in enumerate(self.degrees) if degree > _GENTLE_POWER)
-        return [row for row in curved if not all(map(is_gentle, dependents(self.written[row], self._number)))]
+        curved = (row for row, degree in enumerate(self.degrees) if degree > 2)
+        return [row for row in curved if is_sharp(self.written[row], self._number)]
 
     @cached_property
     def bent(self) -> dict[int, list[int]]:

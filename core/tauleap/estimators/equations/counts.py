@@ -18,7 +18,10 @@ _FEWEST = 1e-30
 
 def bursts(means: Floats, variances: Floats, is_count: bool | np.ndarray) -> Floats:
     """λ. A variable that is no count is taken to be normal."""
-    ratio = np.where(is_count & (variances > 0), means**2 / np.maximum(variances, 1e-300), _NORMAL)
+    squares = means**2
+    ratio = np.where(
+        is_count & (variances > 0), squares / np.maximum(variances, squares / _NORMAL + 1e-300), _NORMAL
+    )
     return np.clip(ratio, _FEWEST, _NORMAL)
 
 

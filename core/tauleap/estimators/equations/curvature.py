@@ -27,6 +27,7 @@ class MeanShift(NamedTuple):
 
     whole: Floats
     beyond: Floats  # a bound on the part that a parabola through the mean does not show
+    reach: Floats  # how large that part is on the paths where it counts, which may be few
 
 
 def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
@@ -38,7 +39,7 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
     states, times, covariances, is_count, drives = noisy
     curvatures, rows, (first, second) = smooth.curvatures(states, times)
     terms = curvatures * covariances[:, first, second] * np.where(first == second, 0.5, 1.0)
-    whole, beyond = np.zeros((2, len(smooth.formulas), len(states)))
+    whole, beyond, reach = np.zeros((3, len(smooth.formulas), len(states)))
     values = dict(zip(smooth.dynamics.variables, states.T, strict=True)) | {TIME.name: times}
     slopes = np.empty(0) if smooth.are_quadratic else smooth.slopes(states, times)
     middles = np.empty(0) if smooth.are_quadratic else smooth.values(states, times)
@@ -63,15 +64,17 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
     for row in sorted({*smooth.sharp, *driven}):
         read, own = smooth.reads[row], np.flatnonzero(rows == row)
         one, other = (np.searchsorted(read, each[own]) for each in (first, second))
-        for part, moves, weights, found in clouds(smooth, row, noisy):
+        for part, moves, weights, at_points in clouds(smooth, row, noisy):
             smooth.pulse()
-            rise = found - middles[part, row] - (moves * slopes[part, row][:, read]).sum(axis=2)
+            rise = at_points - middles[part, row] - (moves * slopes[part, row][:, read]).sum(axis=2)
             halves = curvatures[part][:, own] * np.where(one == other, 0.5, 1.0)
             rise -= (halves * moves[..., one] * moves[..., other]).sum(axis=2)
             # Mirrored points cancel the odd orders, which move no mean.
             pairs = np.add(*np.split(np.where(np.isfinite(rise), weights * rise, 0), 2))
             beyond[row, part] = np.maximum(beyond[row, part], _CLOUD_SAFETY * np.abs(pairs).sum(axis=0))
-    return MeanShift(whole.T, beyond.T)
+            effects = np.where(np.isfinite(rise), weights * np.abs(rise), 0)
+            reach[row, part] = np.nansum(effects * np.abs(rise), axis=0) / (effects.sum(axis=0) + 1e-300)
+    return MeanShift(whole.T, beyond.T, reach.T)
 
 
 def far_slopes(smooth: SmoothFormulas, noisy: NoisyStates) -> Floats:

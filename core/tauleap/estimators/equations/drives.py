@@ -12,6 +12,7 @@ from tauleap.kernels import Floats
 
 _TELLING = 0.15  # of the count's deviation: many smaller bursts add up to a normal law
 _OWN_BURST = 1.5  # molecules; with fewer at a time a count is as good as Poisson
+_FEW_FIRINGS = 3.0  # a count with less variance moves by rare firings, however large it is
 _LEAST_VARIANCE = 1e-11  # below it, a covariance over a variance is rounding
 _MOST_DRIVES = 4  # of one count, the largest
 
@@ -35,7 +36,10 @@ def drives_of(
     counts. There can be no more bursts than the variance has room for, or than the scarce species had firings.
     """
     variances = np.einsum("kii->ki", covariances)
-    is_scarce = (bursts(means, variances, is_count) < FEW_BURSTS) & (variances > _LEAST_VARIANCE)
+    is_steady = is_count & (variances < np.minimum(_FEW_FIRINGS, means / 2))  # as a gene that is seldom lost
+    is_scarce = (is_steady | (bursts(means, variances, is_count) < FEW_BURSTS)) & (
+        variances > _LEAST_VARIANCE
+    )
     scarce = np.flatnonzero(is_scarce.any(axis=0))
     found: dict[int, list[Drive]] = defaultdict(list)
     if not len(scarce):
@@ -43,9 +47,11 @@ def drives_of(
     weights = np.where(is_scarce, 1 / np.minimum(means, variances).clip(_LEAST_VARIANCE), 0)[:, scarce]
     for i in driven:
         moves, variance = np.nan_to_num(covariances[:, i, scarce] * weights), variances[:, [i]].clip(0)
-        sizes = np.hstack([np.maximum.accumulate(moves.clip(0)), np.minimum.accumulate(moves.clip(max=0))])
-        least = np.maximum(_TELLING * np.sqrt(variance), _OWN_BURST * is_count[i])
-        sizes[np.abs(sizes) <= least] = 0
+        back = -moves * is_steady[:, scarce]  # a steady count may as well fall as rise
+        rises, falls = np.maximum(moves, back).clip(0), np.minimum(moves, back).clip(max=0)
+        sizes = np.hstack([np.maximum.accumulate(rises), np.minimum.accumulate(falls)])
+        least = np.where(is_steady[:, [i]], 0.5, _OWN_BURST * is_count[i])
+        sizes[np.abs(sizes) <= np.maximum(_TELLING * np.sqrt(variance), least)] = 0
         numbers = np.minimum(variance / (sizes**2 + 1e-300), np.tile(turnovers[:, scarce], 2))
         largest = np.abs(sizes).max(axis=0)
         for k in np.argsort(-largest, kind="stable")[: min(np.count_nonzero(largest), _MOST_DRIVES)]:

@@ -17,7 +17,7 @@ from tauleap.estimators.equations.counts import FEW_BURSTS, bursts
 from tauleap.estimators.equations.curvature import far_slopes, fourth_order, mean_shift
 from tauleap.estimators.equations.drives import drives_of
 from tauleap.estimators.equations.propagators import propagators
-from tauleap.estimators.equations.resets import Reset, resets_along
+from tauleap.estimators.equations.resets import Reset
 from tauleap.estimators.equations.trajectory import Trajectory
 from tauleap.execution import Pulse
 from tauleap.kernels import Floats
@@ -39,7 +39,12 @@ class LinearNoise:
     """Arrays over cells hold the values in their middles. The shifts and their sizes are arrays over entries."""
 
     def __init__(
-        self, channels: ReactionChannels, trajectory: Trajectory, mesh: Floats, pulse: Pulse
+        self,
+        channels: ReactionChannels,
+        trajectory: Trajectory,
+        resets: list[Reset],
+        mesh: Floats,
+        pulse: Pulse,
     ) -> None:
         self.channels, self.trajectory, self.mesh, self._pulse = channels, trajectory, mesh, pulse
         self.output_times = outputs = trajectory.problem.times
@@ -54,7 +59,7 @@ class LinearNoise:
         half = propagators(self.jacobians, self.diffusions, np.diff(self.mesh) / 2, pulse)
         self.half = half
         self.carry, self.gather = half.carry @ half.carry, half.gather + half.carry @ half.gather
-        self.resets: dict[int, Reset] = resets_along(channels, trajectory, self.mesh)
+        self.resets = {int(np.searchsorted(mesh, each.time[0])): each for each in resets}  # by mesh point
         self._likely: dict[int, tuple[Floats, Floats]] = {}
         self._spread_forward()
         pulse()
@@ -75,6 +80,8 @@ class LinearNoise:
         self.shift = weighed.sums[:, 0] + self.shift_of_g + weighed.shift_at_resets
         self.size = weighed.sizes[:, 0] + np.abs(self.shift_of_g) + weighed.size_at_resets
         self.size_at_resets = weighed.size_at_resets + self._guessed_share * self.size
+        # What the laws do to it beyond a parabola: in the mean, and on a path where they do so throughout.
+        self.beyond_by_laws, self.reach_by_laws = weighed.sizes[:, 1], weighed.sizes[:, 2]
         # How far the laws and g are from parabolas, weighed in the same way.
         mixed = fourth_order(channels.observables, self.at_outputs)
         self.beyond = weighed.sizes[:, 1] + self.weigh_far(of_rates.beyond) + (of_g.beyond + mixed).T.ravel()

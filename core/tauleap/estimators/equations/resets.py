@@ -31,6 +31,8 @@ class Reset(NamedTuple):
 
     def shift(self, covariance: Floats) -> Floats:
         """E H(X) − H(x)"""
+        if max(self.new_values.degrees, default=0) <= 1:
+            return np.zeros(len(covariance))
         noisy = NoisyStates(self.state, self.time, covariance[None], self.is_count, {})
         return mean_shift(self.new_values, noisy).whole[0]
 
@@ -44,19 +46,22 @@ class Reset(NamedTuple):
         return covariance, float((guessed / np.diag(covariance).clip(_ROUNDING_VARIANCE)).max(initial=0))
 
 
-def resets_along(channels: ReactionChannels, trajectory: Trajectory, mesh: Floats) -> dict[int, Reset]:
-    """By the number of the mesh point. They are taken to fire at the same times on every path."""
-    dynamics, resets = channels.dynamics, {}
+def resets_along(channels: ReactionChannels, trajectory: Trajectory) -> list[Reset]:
+    """One for each break. They are taken to fire at the same times on every path.
+
+    The map holds every event, so it is evaluated for all the breaks at once.
+    """
+    dynamics, times = channels.dynamics, trajectory.breaks
     if not dynamics.events:
-        return {}
+        return []
     new = event_map(dynamics, None)[0]
     new_values = channels.smooth([new.get(name, symbol(name)) for name in channels.variables])
-    for time in trajectory.breaks[:, None]:
-        before = trajectory.before(time) if time[0] else dynamics.start[None]
-        mapped, after = new_values.values(before, time)[0], trajectory.after(time[0])[channels.columns]
-        if not np.allclose(mapped, after, rtol=1e-6, atol=1e-6):
-            raise ModelError(f"One event sets off another at time {time[0]:.6g}.")
-        slopes = new_values.slopes(before, time)[0]
-        point = int(np.searchsorted(mesh, time[0]))
-        resets[point] = Reset(new_values, channels.is_count, before, time, slopes, mapped)
-    return resets
+    before = np.vstack([dynamics.start, trajectory.before(times[1:])])
+    mapped, slopes = new_values.values(before, times), new_values.slopes(before, times)
+    after = np.array([trajectory.after(time)[channels.columns] for time in times])
+    for time in times[~np.isclose(mapped, after, rtol=1e-6, atol=1e-6).all(axis=1)]:
+        raise ModelError(f"One event sets off another at time {time:.6g}.")
+    return [
+        Reset(new_values, channels.is_count, before[[k]], times[[k]], slopes[k], mapped[k])
+        for k in range(len(times))
+    ]

@@ -17,6 +17,7 @@ from tauleap.estimators.equations.branches import BranchRisk, Trials, risk_of
 from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.excursions import Excursion, Screening, screen
 from tauleap.estimators.equations.linear_noise import LinearNoise
+from tauleap.estimators.equations.resets import Reset, resets_along
 from tauleap.estimators.equations.second_order import SecondOrder, second_order
 from tauleap.estimators.equations.thresholds import crossing_risk
 from tauleap.estimators.equations.trajectory import Trajectory, step_work
@@ -67,6 +68,7 @@ class Series:
         self._tolerances = tolerances
         self.trajectories: list[Trajectory] = []
         self._noises: list[LinearNoise] = []
+        self._coarse_meshes = 1  # so many have been found too coarse, or have none to be compared with
         self._risks: dict[tuple[Excursion, int], BranchRisk] = {}
         self._steps_expected = self.tuning.tighter_steps * len(mean_field.states)
 
@@ -74,7 +76,7 @@ class Series:
     def why_not(self) -> str:
         """What the expansion cannot follow in this model; empty if nothing."""
         dynamics = self.problem.dynamics
-        if len(dynamics.variables) > self.tuning.most_variables:
+        if len(dynamics.variables) - len(dynamics.trigger_memories) > self.tuning.most_variables:
             return f"it has over {self.tuning.most_variables} species"
         if dynamics.has_draws:
             return "it makes random draws of its own"
@@ -140,17 +142,28 @@ class Series:
         spreads = np.nan_to_num(4 * np.abs(self._noises[0].shift_of_g), posinf=0)
         return np.max([self.trajectory.largest_values, spreads, self._grains], axis=0)
 
+    def is_sharp(self, entry: int) -> bool:
+        return entry // len(self.problem.times) in self.channels.observables.sharp
+
     @cached_property
     def _grains(self) -> Floats:
-        problem, end = self.problem, self.trajectory.states[-1:].round()
-        return np.repeat([g.grain(end) for g in problem.observables], len(problem.times))
+        """At least 1 for a sharp g, which may be flat all about the solution."""
+        problem, end, sharp = (
+            self.problem,
+            self.trajectory.states[-1:].round(),
+            self.channels.observables.sharp,
+        )
+        grains = [max(g.grain(end), row in sharp) for row, g in enumerate(problem.observables)]
+        return np.repeat(np.array(grains, float), len(problem.times))
 
     @cached_property
     def noise(self) -> LinearNoise:
         """On the first mesh that is fine enough, or the finest."""
         for noise in self.refined_noises():
-            if noise is self._noises[-1] and len(self._noises) > 1 and not self._mesh_matters():
-                break
+            if noise is self._noises[-1] and len(self._noises) > self._coarse_meshes:
+                if not self._mesh_matters():
+                    break
+                self._coarse_meshes = len(self._noises)
         if len(self._noises) < 2:
             raise BudgetExceeded(*_TOO_LARGE)
         return self._noises[-1]
@@ -172,7 +185,7 @@ class Series:
     def refined_noises(self) -> Iterator[LinearNoise]:
         """On ever finer meshes, for as long as they fit in memory."""
         tuning, trajectory, size = self.tuning, self.trajectory, len(self.channels.variables)
-        self._check_events()
+        _ = self._resets
         for halvings in range(tuning.most_meshes):
             if halvings == len(self._noises):
                 mesh = trajectory.mesh(
@@ -184,7 +197,9 @@ class Series:
                     len(mesh) * self.cell_work(size) + (0 if halvings else self._deriving_work)
                 )
                 self._noises.append(
-                    LinearNoise(self.channels, trajectory, mesh, lambda: self._allowance.pulse())
+                    LinearNoise(
+                        self.channels, trajectory, self._resets, mesh, lambda: self._allowance.pulse()
+                    )
                 )
             yield self._noises[halvings]
 
@@ -210,14 +225,14 @@ class Series:
         return crossing_risk(self.noise, self.span)
 
     def risk(self, entry: int, most: float, with_tails: bool) -> float:
-        """A bound on what other branches do to an entry. Once it passes `most`, the span stands in for it."""
+        """A bound on what other branches do to an entry. Once it passes `most`, the worst stands in for it."""
         span, times = float(self.span[entry]), len(self.problem.times)
         point, last = self.noise.output_points[entry % times], entry - entry % times + times - 1
         tails = with_tails * self._screening.of_tails[entry]
         parts = defaultdict[object, float](float, {"crossing": self.crossing[entry], "tails": tails})
         for trials in self._trials:
-            if sum(parts.values()) > min(most, span):
-                return float(max(span, sum(parts.values())))
+            if sum(parts.values()) > (most if self.is_sharp(entry) else min(most, span)):
+                return math.inf if self.is_sharp(entry) else float(max(span, sum(parts.values())))
             excursion = trials.excursion
             # The excursions are timed for the end, so an earlier entry shares the risk that is seen there.
             for each in {entry, last} if point > excursion.began else ():
@@ -285,6 +300,11 @@ class Series:
             raise ModelError(
                 f"A rate rises and falls near time {time:.3g} too briefly for the equations' solver."
             )
+
+    @cached_property
+    def _resets(self) -> list[Reset]:
+        self._check_events()
+        return resets_along(self.channels, self.trajectory)
 
     def _check_events(self) -> None:
         dynamics, breaks = self.problem.dynamics, self.trajectory.breaks[1:]

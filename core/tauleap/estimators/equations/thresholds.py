@@ -46,6 +46,15 @@ def crossing_risk(noise: LinearNoise, span: Floats) -> Floats:
     return risk
 
 
+def trigger_rarities(noise: LinearNoise, trigger: Expr) -> Floats:
+    """In each cell, how rare it is for a path to be past the nearest of its thresholds."""
+    channels = noise.channels
+    thresholds = _thresholds(channels, trigger) or _thresholds(channels, apply("lt", trigger, 0.5))
+    along = noise.states, noise.times, noise.covariances
+    rarities = [_rarities(channels, each, *along, or_between=True) for each in thresholds]
+    return np.min([np.full(len(noise.times), np.inf), *rarities], axis=0)
+
+
 def _in_laws(noise: LinearNoise) -> Floats | float:
     """Each jump of a rate, weighed by the dual and by its chance.
 

@@ -19,10 +19,10 @@ from tauleap.estimators.base import Tolerance
 from tauleap.estimators.estimation import refine_mean
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.gradients.inputs import Role
-from tauleap.estimators.gradients.ranges import is_in_range, scale_at_zero
+from tauleap.estimators.gradients.ranges import is_in_range, scale_at_zero, step_within_noise
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import ModelError, excerpt
-from tauleap.execution import RunOptions
+from tauleap.execution import OutOfTime, RunOptions
 from tauleap.results import EstimateResult
 
 
@@ -34,6 +34,7 @@ class DifferencesTuning(Tuning):
     stage: float = 30  # sampled means narrow by so much in one round, so that there is always an answer
     aim: float = 0.3  # of the tolerance, for the means' own errors, which also blur the bias
     resolved: float = 0.25  # one-sided derivatives that miss by a larger share say nothing yet
+    rounding: float = 1e-9  # of a derivative: a bias this small is none
     most_rounds: int = 16  # enough for a step of a few millionths of the value, and to find an edge
     time_share: float = 0.1  # of max_seconds, for one mean
 
@@ -74,7 +75,8 @@ class Differences:
         """Each puts an answer in the table, and then yields True."""
         table, name, tuning = self._table, self._name, self.tuning
         scale = abs(self._value) or (1.0 if self._is_count else scale_at_zero(name, self._mean_field))
-        step = tuning.first_step * scale
+        step = first_step = self._first_step(tuning.first_step * scale)
+        biases: dict[float, float] = {}  # the most that it may be, by step
         tolerance = Tolerance(tuning.aim * step * table.tolerance.atol, tuning.first_accuracy)
         for _ in range(tuning.most_rounds):
             step = max(math.floor(step), 1) if self._is_count else step
@@ -88,9 +90,9 @@ class Differences:
                 if not (stencil.checks and side) or side in self._closed_sides:
                     raise
                 step /= tuning.shrinking  # the model may hold only near its own value
-                if step < tuning.first_step**3 * scale:
+                if step < tuning.first_step**2 * first_step:
                     self._closed_sides.add(side)
-                    step = tuning.first_step * scale
+                    step = first_step
                 continue
             means, widths = np.array([(answer.mean, answer.half_width) for answer in answers]).T / step
             capped = np.nan_to_num(widths, posinf=1e300)  # a weight of 0 times infinity would be NaN
@@ -102,6 +104,12 @@ class Differences:
                 sure_bias <= tuning.resolved * np.abs(checks @ means).max(initial=0)
                 and np.isfinite(widths).all()
             )
+            # To one side, a bend within the first step looks like a small bias. But that would not fall with the step.
+            if len(stencil.checks) == 1 and sure_bias > tuning.rounding * abs(slope):
+                is_resolved = is_resolved and any(
+                    sure_bias < most for at, most in biases.items() if at > step
+                )
+            biases[step] = float((misses + spreads).max(initial=0))
             bound = noise + misses.max(initial=0) if is_resolved else np.inf
             if all(answer.converged for answer in answers) or bound <= table.half_widths[table.place[name]]:
                 table.keep([name], slope, bound, "differences")
@@ -124,6 +132,14 @@ class Differences:
         table.notes.append(
             f"The differences by {excerpt(name)} do not settle as their step shrinks: the mean may jump or bend there."
         )
+
+    def _first_step(self, longest: float) -> float:
+        side, problem = self._stencil(longest).offsets[-1], self._table.inputs.problem
+        step = math.copysign(math.ceil(longest) if self._is_count else longest, side)
+        try:
+            return step_within_noise(self._name, self._value, step, problem, self._options.report)
+        except (ModelError, OutOfTime):
+            return longest
 
     def _stencil(self, step: float) -> _Stencil:
         if self._is_count and step == 1:

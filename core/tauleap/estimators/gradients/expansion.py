@@ -15,7 +15,7 @@ from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.gradients.base import Contradicted, GradientTable
 from tauleap.estimators.gradients.inputs import Role
 from tauleap.estimators.tuning import Tuning
-from tauleap.estimators.witness import UNCHECKED, Forecast
+from tauleap.estimators.witness import Forecast
 from tauleap.exceptions import ModelError
 from tauleap.execution import RunOptions
 from tauleap.kernels import Floats
@@ -25,6 +25,7 @@ from tauleap.model import parameter_slopes
 @dataclass(frozen=True)
 class ExpandedGradientTuning(Tuning):
     time_share: float = 0.5  # of max_seconds, the most that it may take before other routes have a turn
+    first_accuracy: float = 3e-3  # relative, of the mean: it shows a tiny seed that the solver has blurred
     strongest_noise: float = 0.25  # the mean's first order over g's span, past which the series fails
     quickening: float = 10  # a gradient's orders are taken to shrink so much more slowly than the mean's...
     least_share: float = 0.15  # ...and the rest to be no less than this share of the first
@@ -39,10 +40,8 @@ class ExpandedGradient:
     tuning = ExpandedGradientTuning()
 
     def __init__(self, table: GradientTable, options: RunOptions) -> None:
-        self._table, self._negligible = table, math.inf
-        self._context = EstimationContext(
-            table.inputs.problem, lambda _: Tolerance(self._negligible), options
-        )
+        self._table, self._tolerance = table, Tolerance(0.0, self.tuning.first_accuracy)
+        self._context = EstimationContext(table.inputs.problem, lambda _: self._tolerance, options)
 
     def run(self) -> None:
         context = self._context
@@ -118,7 +117,7 @@ class ExpandedGradient:
             if risk is None:
                 if share and (terms.size > targets / 2).any():
                     share = self._share_after_first_order(noise)
-                self._negligible = float((targets * scales).min()) / tuning.branch_steepness
+                self._tolerance = Tolerance(float((targets * scales).min()) / tuning.branch_steepness)
                 risk = series.risk(0, math.inf, with_tails=True)
             rest = (
                 share * terms.size
@@ -132,7 +131,7 @@ class ExpandedGradient:
             bound = float(share * finer.size[0] + finer.beyond[0] + numerical + risk)
             if objection := self._context.witness.objection(Forecast(mean, bound, *series.spread(0))):
                 raise Contradicted(f"The expansion does not apply to this model: {objection}.")
-            table.notes += [UNCHECKED] if objection is None else []
+            table.notes += [self._context.witness.excuse] if objection is None else []
             widths = table.tolerance.claimed(slopes, rest + of_mesh)
             table.keep(self._names, slopes, widths, "expansion", is_sound=len(values) > 2)
             table.keep_mean(mean, bound)

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from tauleap.error import MeanFieldSolution
+from tauleap.error import MeanFieldSolution, solve_mean_field
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.exceptions import ModelError
+from tauleap.execution import Pulse
 from tauleap.kernels import Floats
-from tauleap.model import Network, channel_slopes, dynamics_of
+from tauleap.model import Network, Problem, channel_slopes, dynamics_of
+
+_SHUT = 1e-3  # a rate over θ times its slope; an ordinary law has about 1
+_COMPARED_TIMES = 8
 
 
 def scale_at_zero(name: str, mean_field: MeanFieldSolution) -> float:
@@ -37,13 +42,45 @@ def is_in_range(name: str, value: float, mean_field: MeanFieldSolution) -> bool:
     return bool((_are_valid(moved, mean_field) >= _are_valid(mean_field.network, mean_field)).all())
 
 
-def _are_valid(network: Network, mean_field: MeanFieldSolution) -> Floats:
-    """Of each rate at each state, also with one more of each molecule, since a rate may be 0 for want of them."""
-    dynamics, species = dynamics_of(network), len(network.species)
-    states = np.stack([mean_field.states, mean_field.states])
-    states[..., :species] = np.round(states[..., :species]) + [[[0]], [[1]]]
-    own = dynamics_of(mean_field.network).start
-    states = np.where(
-        (dynamics.start != own) & (states == own), dynamics.start, states
-    )  # what events have yet to set
+def _are_valid(network: Network, mean_field: MeanFieldSolution) -> np.ndarray:
+    dynamics, own = dynamics_of(network), dynamics_of(mean_field.network).start
+    states = _whole_states(mean_field)
+    states = np.where(states == own, dynamics.start, states)  # the value may be one that events set later
     return dynamics.at(dynamics.rates, states, mean_field.times) >= 0
+
+
+def _whole_states(mean_field: MeanFieldSolution) -> Floats:
+    """Along the solution, and again with one more of each molecule, since a rate may be 0 for want of them."""
+    states, species = np.stack([mean_field.states, mean_field.states]), len(mean_field.network.species)
+    states[..., :species] = np.round(states[..., :species]) + np.arange(2)[:, None, None]
+    return states
+
+
+def at_an_edge(names: list[str], mean_field: MeanFieldSolution) -> set[str]:
+    """Those that at times all but shut a reaction, as a drug of efficacy 1 does. Paths cannot show what it would do."""
+    network, dynamics = mean_field.network, dynamics_of(mean_field.network)
+    if not dynamics.general_laws:
+        return set()
+    formulas, channels, places = channel_slopes(dynamics, names)
+    kept = np.flatnonzero(np.isin(channels, list(dynamics.general_laws)))
+    states, values = _whole_states(mean_field), {**network.initial, **network.parameters}
+    rates = dynamics.at([dynamics.rates[j] for j in channels[kept]], states, mean_field.times)
+    slopes = dynamics.at([formulas[k] for k in kept], states, mean_field.times)
+    sizes = np.abs([values[names[k]] for k in places[kept]])
+    return {names[k] for k in places[kept][(rates < _SHUT * sizes * np.abs(slopes)).any(axis=(0, 1))]}
+
+
+def step_within_noise(name: str, value: float, step: float, problem: Problem, pulse: Pulse) -> float:
+    """One that moves a count by about its noise at most, where something may switch with that count."""
+    columns = [
+        problem.dynamics.index[each] for each in sharp_variables(problem.g) & problem.network.initial.keys()
+    ]
+    if not columns:
+        return abs(step)
+    times = np.linspace(0, problem.t_end, _COMPARED_TIMES + 1)[1:]
+    here, there = (
+        solve_mean_field(network, problem.t_end, pulse, times).outputs[:, columns]
+        for network in (problem.network, problem.network.with_values(**{name: value + step}))
+    )
+    deviations = np.abs(there - here) / np.sqrt(1 + np.minimum(here, there).clip(0))
+    return abs(step) / float(np.nan_to_num(deviations, posinf=0).max(initial=1))
