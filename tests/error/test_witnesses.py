@@ -103,6 +103,13 @@ def test_a_rare_reaction_of_great_effect_is_marked_under_other_noise():
     assert error_of(text.format(50), "P", 1, 16).reliable
 
 
+def test_a_great_jump_in_a_far_tail_is_marked():
+    """X is about 349 ± 16 on the leap and 368 ± 15 on exact paths, of which 1 in 170,000 passes 435."""
+    unseen = error_of(decay(1000), "X + 1e9*(X > 435)", 1, 10, paths=200, **HALF)
+    assert not unseen.reliable and "threshold in the observable" in unseen.warnings[0]
+    assert error_of(decay(1000), "X + 10*(X > 435)", 1, 10, paths=200, **HALF).reliable
+
+
 @pytest.mark.parametrize(
     "text, observable, options",
     [

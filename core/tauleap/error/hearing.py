@@ -29,6 +29,8 @@ _GLANCE = 1e7  # work of a pack that is cheap enough to run without cause, or be
 _SEARCH = 3e7  # work spent in looking for what few paths do...
 _SHARE_OF_RUN = 0.25  # ...and this share of the run's own
 _NOISES = 3  # half-widths of a measure within which a witness with fewer paths can place the error
+_GROSS = 2  # half-widths of the mean: a smaller miss of the dual is left to its audit
+_OFTEN_HALVED = 0.01  # of the steps; the dual knows nothing of halvings, and half the step has them too
 _SHARPENING = 4  # a figure that stands in for the measures is checked at so many times the steps again
 _SETTLED = 0.5  # of that figure: if it moves by more, it has no bound
 _FEWEST_EXACT_PACKS = 2
@@ -82,7 +84,9 @@ class Hearing:
         return self._is_hurried and self._probes.clock_steps.steps + self._steps <= _FEW_STEPS
 
     def is_suspect(self, run: Sample) -> bool:
-        return self._may_hide_something or run.moments.rests_on_few("value")
+        moments = run.moments
+        is_halved = moments.mean("halvings") > _OFTEN_HALVED * moments.mean("steps")
+        return self._may_hide_something or is_halved or moments.rests_on_few("value")
 
     def hear(
         self,
@@ -206,7 +210,7 @@ class _Case:
     def is_confirmed_by(self, witness: ErrorWitness) -> bool:
         """Whether it rules out that any measure is off by far more than is allowed."""
         found = self.error_by(witness)
-        drowned = self.value.half_width * (_NOISES if self.audited else DROWNED)
+        drowned = self.value.half_width * (_GROSS if self.audited else DROWNED)
         return all(
             _beyond(end, measure.mean, BLIND) <= max(_NOISES * measure.half_width, drowned)
             for measure in self.measures.values()

@@ -235,6 +235,7 @@ def _measured(columns: Columns) -> Columns:
     kept = {
         name: columns[name] for name in ("value", "steps", "events", "halvings", *MEASURES) if name in columns
     }
+    kept |= {name: column for name, column in columns.items() if name.startswith("margin")}
     if "fine value" in columns:
         kept["half_step"] = 2 * (columns["fine value"] - columns["value"])
     return kept

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from tauleap.error.mean_field import solve_mean_field
+from tauleap.error.moments import GUARD_PATHS
 from tauleap.error.sampling import Sample
 from tauleap.exceptions import BudgetExceeded, ModelError, listing
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.formulas import TIME, ZERO
+from tauleap.kernels import Floats
 from tauleap.model import Observable, events_on_state, influence_on
 from tauleap.simulation import RateEquations
 
@@ -19,6 +22,8 @@ _MOST_REACTIONS = 100  # of a network whose rate equations are solved for each r
 _MOST_RARE = 4  # ...up to so many of those
 _MOST_ODE_STEPS = 3000
 _ACCURACY = 1e-6
+_HEAVY_TAIL = 0.8  # of the deviations to a threshold count, since the tails of counts are heavier than normal
+_POINTS_ON_A_LINE = 32
 
 
 def leaps_exactly(g: Observable) -> bool:
@@ -39,6 +44,38 @@ def alike_warning(run: Sample) -> str:
         f"All {run.moments.count:,} paths gave the same value, so they cannot show an error: it may lie in an "
         "outcome that none of them had. Use more paths, or an observable that varies."
     )
+
+
+def tail_warnings(g: Observable, run: Sample, noise: float) -> list[str]:
+    """Where no path passes a threshold or a kink of g, though the few that would could move the mean."""
+    from scipy.special import ndtr
+
+    moments, probes = run.moments, run.probes
+    assert probes
+    for k, lanes in enumerate(g.margins(probes.finals).T):
+        mean, deviation = moments.mean(f"margin {k}"), math.sqrt(moments.variance(f"margin {k}"))
+        i = moments.names.index(f"margin {k}")
+        if moments.lowest[i] * moments.highest[i] < 0 or not 0 < lanes.var() < math.inf:
+            continue
+        chance = min(float(ndtr(-_HEAVY_TAIL * abs(mean) / deviation)), GUARD_PATHS / moments.count)
+        if (effect := chance * _jump_at(g, probes.finals, k)) > noise:
+            return [
+                f"None of the {moments.count:,} paths passes a threshold in the observable, yet the few that would "
+                f"may move the mean by as much as {float(f'{effect:.1g}'):,g}. Use many more paths."
+            ]
+    return []
+
+
+def _jump_at(g: Observable, states: Floats, k: int) -> float:
+    """How far g leaves its trend where margin k passes 0, on the line along which these states move that margin."""
+    margin, middle = g.margins(states)[:, k], states.mean(axis=0)
+    direction = (margin - margin.mean()) @ (states - middle) / (len(states) * margin.var())
+    line = middle - np.linspace(0, 2, _POINTS_ON_A_LINE)[:, None] * margin.mean() * direction
+    past = np.flatnonzero(g.margins(line)[:, k] * margin.mean() < 0)
+    if not len(past) or past[0] < 3:
+        return 0.0
+    first, before, after = g.dynamics.at([g.formula], line[past[0] + np.array([-3, -2, 0])], g.time)[:, 0]
+    return float(np.nan_to_num(abs(after - before - 2 * (before - first)), posinf=0))
 
 
 def rare_warnings(g: Observable, run: Sample, noise: float, pulse: Pulse | None) -> list[str]:

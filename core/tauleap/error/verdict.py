@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tauleap.error.audit import AUDIT_PENDING, DualAudit
 from tauleap.error.hearing import Evidence, Hearing
-from tauleap.error.rarity import alike_warning, leaps_exactly, rare_warnings
+from tauleap.error.rarity import alike_warning, leaps_exactly, rare_warnings, tail_warnings
 from tauleap.error.reliability import damping_warnings, largest_value, runaway_warnings, step_warnings
 from tauleap.error.sampling import Sample
 from tauleap.error.witness import FinerSteps
@@ -93,6 +93,8 @@ class Judge:
         doubts, heard = doubts or evidence.doubts, evidence.error
         if not run.moments.variance("value") and abs(heard.mean) <= heard.half_width:
             doubts = [alike_warning(run) if last else AUDIT_PENDING]
+        if last and not doubts:
+            doubts = tail_warnings(self._g, run, run.moments.estimate("value", self.grain).half_width)
         if doubts:
             return Verdict(doubts, *_unbounded(estimates))
         if source != "dual":  # whose figure is kept, since the density adds up to it

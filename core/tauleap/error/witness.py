@@ -20,7 +20,7 @@ from tauleap.error.partners import READING_WORK, HalfStepPartner
 from tauleap.error.probes import StepProbes
 from tauleap.error.sampling import Columns, LeapSampler, Sample, extend
 from tauleap.execution import BlockJob, Pulse, RunOptions, Stream, stream_key
-from tauleap.formulas import polynomial_degree
+from tauleap.formulas import names, polynomial_degree
 from tauleap.kernels import LANES, Floats, by_path
 from tauleap.model import Observable
 from tauleap.results import Interval
@@ -30,6 +30,7 @@ _FINE_STEPS = 512  # at the least, so that a finer path reaches every species an
 _USUAL_FINENESS, _LEAST_FINENESS = 8, 4  # fine steps to each of the leap's; the second where work is short
 _DEAR_PACK = 1e8  # work
 _MOST_PER_CLOCK_STEP = 128  # fine steps, in each of which a rate then changes by 0.2% of its largest value
+_MOST_DOUBLINGS = 40
 _SPARE_STEPS = 16  # times the steps or events that are expected; a path that needs more has run away...
 _RUNAWAY_PACK = 3e8  # ...unless its pack has taken less work than this
 _LEFT_OVER = 0.5  # of the finer paths' own error: what extrapolation may leave of it
@@ -146,8 +147,16 @@ def _finer_mesh(stepper: Leap, probes: StepProbes, fineness: int, steps: float) 
             probes.clock_steps.points, min(fineness, _MOST_PER_CLOCK_STEP) * probes.clock_steps.rates
         )
         if clock.steps_within(mesh).max() > 1:
-            mesh = np.union1d(mesh, clock.mesh())
+            mesh = np.union1d(mesh, _gradual(clock.mesh()))
     return mesh
+
+
+def _gradual(mesh: Floats) -> Floats:
+    """With no step over twice the one before. A long one would hold the tail of a pulse for all its length."""
+    steps = np.diff(mesh)
+    sudden = np.flatnonzero(steps[1:] > 2 * steps[:-1])
+    points = mesh[sudden + 1, None] + steps[sudden, None] * 2.0 ** np.arange(_MOST_DOUBLINGS)
+    return np.union1d(mesh, points[points < mesh[sudden + 2, None]])
 
 
 def may_turn_sharply(g: Observable) -> bool:
@@ -187,8 +196,9 @@ class _FinePartner(HalfStepPartner):
                 [abs(shifted(times) - value) for times in (-1.0, 1.0)] if may_turn_sharply(g) else [0 * value]
             )
             return {"limit": value, "slack": np.max(ends, axis=0)}
-        if may_turn_sharply(g) and ((further := shifted(_FURTHER)) != value).any():
-            return {"limit": shifted(1.0), "slack": further - shifted(1.0)}
+        read = [g.dynamics.index[name] for name in names(g.formula)]
+        if may_turn_sharply(g) and any(abs(shift[i]) > (0.5 if i < species else 0) for i in read):
+            return {"limit": shifted(1.0), "slack": shifted(_FURTHER) - shifted(1.0)}
         return {"limit": value + (value - g(before)) / (self.fineness - 1), "slack": 0 * value}
 
     def derive(self, columns: Columns) -> Columns:
