@@ -95,6 +95,19 @@ def test_two_counts_meet(method, recwarn):
     assert np.abs(runs["B"] - 500).max() <= (0.5 if method == "langevin" else 1e-6)
 
 
+@pytest.mark.parametrize("method", ["ssa", "leap", "implicit", "ode"])
+@pytest.mark.parametrize("condition", ["X == 300*time", "X^2 == (300*time)^2"])
+def test_the_time_catches_up_with_a_count(condition, method):
+    runs = run("=> X; 100; X = 100", 2, method, until=condition)
+    assert runs["stopped"].all()
+    assert_mean(runs["stop_time"], 0.5, slack=1 / 200)  # by Wald's identity, to within a molecule
+
+
+def test_the_time_meets_the_nearest_whole_count_of_the_langevin_equation(recwarn):
+    runs = run("=> X; 1e-3; X = 100", 2, "langevin", until="X == 300*time")
+    assert runs["stop_time"].values == pytest.approx(1 / 3, rel=1e-12)
+
+
 @pytest.mark.parametrize("method", COMMON)
 def test_a_delayed_event_is_set_off_too(method, recwarn):
     assert (run(f"{CONVERSION}species N = 0; at 0.5 after (B == 300): N = 7", 3, method)["N"] == 7).all()
@@ -112,6 +125,7 @@ def test_the_rate_equations_count_every_passage_and_say_what_equal_means():
     [
         ("langevin", "=> 2 X; 200; X = 0; k = 0; at (X == 101): k = 1", "take whole counts over it"),
         ("langevin", "=> X; 200; X = 0; k = 0; at (X == 100): k = k + 1", "back and forth"),
+        ("langevin", "=> X; 100; X = 100; k = 0; at (X == 300*time): k = 1", "with the time"),
         ("implicit", "=> X; 99; X => ; X; X = 90; k = 0; at (X == 100): k = 1", "come and go"),
     ],
 )

@@ -110,6 +110,23 @@ def test_finer_leaps_split_a_short_stretch_between_switches(window):
     assert_covers(answer, 1e5 * math.exp(-0.1))
 
 
+@pytest.mark.parametrize(
+    "bump",
+    [
+        "7.5e6*max(0, 1 - ((time - 3.3)/1e-6)^2)",
+        "piecewise(2e7*sin(2e6*pi*(time - 3.3))^2, time > 3.3 && time < 3.300001, 0)",
+    ],
+)
+def test_a_bump_that_is_0_at_both_of_its_stops_is_seen(bump):
+    assert ends(f"=> X; {bump}; X = 0", "X", method="ode") == pytest.approx(10, rel=1e-5)
+
+
+def test_the_noise_that_a_bump_makes_between_two_switches_is_resolved():
+    bump = "piecewise(6e13*(time - 3.3)*(3.3001 - time), time > 3.3 && time < 3.3001, 0)"
+    network = tauleap.parse(f"=> X; {bump}; X = 0")
+    assert_covers(tauleap.estimate(network, "X^2", T, rtol=0.01, method="expansion", seed=1), 110)
+
+
 def test_more_pulses_than_one_search_holds_are_all_found(monkeypatch):
     monkeypatch.setattr(pulses, "_MOST_OPEN", 64)
     text = "=> X; 1e4*exp(-((time % 0.1 - 0.037)/1e-5)^2); X = 0"

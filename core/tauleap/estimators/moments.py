@@ -19,6 +19,7 @@ from tauleap.exceptions import BudgetExceeded
 from tauleap.formulas import MOST_MOLECULES, ONE, Expr, polynomial_degree
 from tauleap.kernels import Floats
 from tauleap.model import influence_on, signs_and_sizes
+from tauleap.simulation import LONGEST_SHARE
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,7 @@ class MomentsEstimator(EquationSolver):
                 jac=lambda t, y, last=last: equations.jacobian(min(t, last), y),
                 rtol=accuracy,
                 atol=accuracy * least,
-                max_step=longest,
+                max_step=min(longest, LONGEST_SHARE * (stop - start)) if timed else longest,
             )
             while solver.status == "running" and stop - start > 1e-12 * t_end:
                 context.allowance.pulse()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 
 from tauleap.exceptions import Explanation, ModelWarning, Remedy, listing
-from tauleap.formulas import gradient, names
+from tauleap.formulas import TIME, gradient, names
 from tauleap.model import Condition, Dynamics, narrow_conditions
 from tauleap.simulation.nearing import effects_on
 
@@ -33,7 +33,15 @@ def on_real_noise(dynamics: Dynamics) -> list[str]:
         and (dynamics.why_queued or not names(*event.assignments.values()).isdisjoint(event.assignments))
     ]
     skipped = [each.name for each in _narrow(dynamics) if _may_be_skipped(each, dynamics)]
+    timed = [
+        each.name
+        for each in _narrow(dynamics)
+        if any(is_point and TIME.name in names(margin) for margin, _, is_point in each.boundaries)
+    ]
     return [
+        *_aloud(
+            timed, "compares a count with the time, and noise can take a real count past it.", _WHOLE_COUNTS
+        ),
         *_aloud(
             repeating,
             "turns true many times at each visit, as the Langevin equation's noise crosses it back and forth.",

@@ -36,7 +36,7 @@ class CompiledClock(Compiled):
     def _searched_switches(self) -> list[Expr]:
         return shared_switches(self.dynamics)
 
-    def _flow_alarms(self) -> list[Expr]:
+    def _own_alarms(self) -> list[Expr]:
         return []
 
 

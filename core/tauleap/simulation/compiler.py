@@ -98,7 +98,7 @@ class Compiled:
         else:
             new, fired = event_map(dynamics, random_rounding() if self.whole_counts else None, triggers)
         events = self._alone([*new.values(), fired] if dynamics.events else [])
-        switches = self._alone(gathered([*alarms(dynamics), *self._flow_alarms()]))
+        switches = self._alone(gathered([*alarms(dynamics), *self._own_alarms()]))
         watched = self._alone(watch(self._searched_switches()))
         narrow = narrow_conditions(dynamics, network.initial) if self.whole_firings else []
         self.passing = write_passing(dynamics, narrow, assembler)
@@ -136,7 +136,7 @@ class Compiled:
     def _searched_switches(self) -> list[Expr]:
         return unsolved_switches(self.dynamics, self.watches_rates)
 
-    def _flow_alarms(self) -> list[Expr]:
+    def _own_alarms(self) -> list[Expr]:
         dynamics = self.dynamics
         return (
             [*flow_alarms(dynamics), *pulse_alarms(dynamics, self.integrates_rates)] if dynamics.flows else []

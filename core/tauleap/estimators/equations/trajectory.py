@@ -68,7 +68,8 @@ class Trajectory:
         progress = np.linspace(0, 3 / 4, len(times)) + times / t_end / 4  # no cell is very long either
         even = np.interp(np.linspace(0, 1, cells * 2**halvings + 1), progress, times)
         mesh = np.union1d(even[:-1], self.breaks)
-        if len(outputs):  # the cells that they make must be halved too, or two meshes would agree by default
+        # The cells that outputs and breaks make must be halved too, or two meshes would agree by default.
+        if len(outputs) or len(self.breaks) > 2:
             ends = np.union1d(np.union1d(even[: -1 : 2**halvings], self.breaks), outputs)
             late = outputs[(outputs > 0) & (len(outputs) <= _FEW_OUTPUTS or halvings > 1)]
             ends = np.union1d(ends, late - _LAST_SHARE * (late - ends[np.searchsorted(ends, late) - 1]))

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 MOST_STEPS = 1_000_000
 _STEPS_UNDER_A_CLOCK = 1000  # at the least, so that a broad pulse or a passing trigger is not stepped over
+LONGEST_SHARE = 0.3  # of the span between two stops, for one step: a pulse may be 0 at both, and halfway
 _BISECTIONS = 50
 _STEP_WORK = 5e4  # the solver's steps are taken in Python
 _SPARSE_STEP_WORK, _SPARSE_PASSES = 1e6, 10  # the second is per operation of the network
@@ -88,7 +89,7 @@ class CompiledForEquations(CompiledForReals):
     def _triggers(self) -> list[Expr]:
         return triggers_in_reals(self.dynamics, self._reals)
 
-    def _flow_alarms(self) -> list[Expr]:
+    def _own_alarms(self) -> list[Expr]:
         """None for conditions: each step of the solver is searched for their boundaries."""
         return pulse_alarms(self.dynamics, of_rates=True) if self.dynamics.flows else []
 
@@ -261,6 +262,8 @@ class RateEquations:
             return slopes
 
         longest = self._t_end / (self._least_steps if self.compiled.may_step_over else 1)
+        if self.compiled.dynamics.timed or self.compiled.dynamics.flows:
+            longest = min(longest, LONGEST_SHARE * (stop - time))
         if stop - time < 1e-12 * self._t_end or not len(moving):  # LSODA cannot start
             return RK23(slopes_at, time, moving, stop, first_step=stop - time)
         atol = self._accuracy * self._least
