@@ -166,7 +166,7 @@ def test_the_proposed_mesh_a_pin_and_a_reload(visit):
     tab.press("Pin this run")
     tab.press("Use this mesh")
     assert_shows(tab, tauleap.weak_error(dimer, "X1+X2+X3", 10, mesh=first.proposed_mesh, paths=64, seed=1))
-    assert interval(first.dual.mean, first.dual.half_width)[0] in tab.slot("text3").inner_text()
+    assert interval(first.bias.mean, first.bias.half_width)[0] in tab.slot("text3").inner_text()
     before = panels(tab)
     tab.page.wait_for_url(re.compile("mesh="))
     tab.page.reload()

@@ -137,9 +137,9 @@ class Hearing:
             finer.extend_until(lambda: case.is_decided_by(finer), AUDIT_WORK + run.work, options)
         exact = self._exact_paths(run, search, options)
         if exact and (name := case.refuted_by(exact)):
-            return self._refutation(name, case.error_by(exact), exact)
+            return self._refutation(case, name, case.error_by(exact), exact)
         if name := case.refuted_by(finer):
-            return self._refutation(name, self._sharpened(case, search, options), finer)
+            return self._refutation(case, name, self._sharpened(case, search, options), finer)
         if finer.stops_short:
             return Evidence([_STOPS_SHORT])
         if not exact and (events := self._repeating_events()):
@@ -173,11 +173,11 @@ class Hearing:
         is_moving = apart > max(rough.half_width + found.half_width, _SETTLED * abs(found.mean))
         return Interval(found.mean, math.inf if is_moving or sharp.stops_short else found.half_width + apart)
 
-    def _refutation(self, measure: str, error: Interval, witness: ErrorWitness) -> Evidence:
-        rough = f"{float(f'{error.mean:.1g}'):,g} or so, and have not settled"
+    def _refutation(self, case: _Case, measure: str, error: Interval, witness: ErrorWitness) -> Evidence:
+        rough = f"{_rounded(error.mean, 1)} or so, and have not settled"
         cause = (
-            f"{_TITLES[measure]} is off: {witness.name} put the error at "
-            f"{error if error.half_width < math.inf else rough}. It sees only what lies near the leap's own paths."
+            f"{_TITLES[measure]} is off: it gives {_rounded(case.measures[measure].mean, 2)}, but {witness.name} "
+            f"put the error at {error if error.half_width < math.inf else rough}."
         )
         remedies = remedies_for_the_dual(self._probes) if measure == "dual" else ["Use a smaller step."]
         return Evidence([Explanation(cause, *remedies)], error, witness.name)
@@ -225,6 +225,10 @@ def _beyond(error: float, measure: float, allowances: float) -> float:
     """How far the error lies outside what the measure is allowed to miss by, so many times over."""
     misses = measure * (WORST_RATIO - 1) * allowances, measure * (1 / WORST_RATIO - 1) * allowances
     return max(error - measure - max(misses), measure + min(misses) - error, 0.0)
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):z,g}"
 
 
 _TITLES = {

@@ -90,7 +90,7 @@ def _verdict(run: LiveRun) -> Html:
         remarks = "Do not rely on it until paths at finer steps have checked it.", *error.warnings[1:]
         return verdict("plain", "The error estimate is not checked yet", *remarks, lead=lead, curable=False)
     if not error.reliable and estimate and estimate.half_width < math.inf:
-        return verdict("warn", "The usual estimate misses this error", *error.warnings, lead=lead)
+        return verdict("warn", "Do not trust the usual estimate", *error.warnings, lead=lead)
     if not error.reliable or estimate is None:
         return verdict("warn", "Do not trust the error estimate", *error.warnings, lead=lead)
     bias, noise = abs(estimate.mean), error.value.half_width
