@@ -27,7 +27,7 @@ from tauleap.estimators.base import EstimationContext
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.levels import LevelSampler
 from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
-from tauleap.estimators.pilot import LeapPilot
+from tauleap.estimators.pilot import LeapPilot, meeting_triggers
 from tauleap.exceptions import BudgetExceeded, Remedy, listing
 from tauleap.execution import MAX_STEPS, Stream, stream_key
 from tauleap.kernels import LANES, Floats
@@ -69,7 +69,6 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     def __init__(self, context: EstimationContext) -> None:
         super().__init__(context)
-        self.problem = self.problem.for_leaps()
         self._streams, self._spent = itertools.count(), 0.0
 
     def applies(self) -> bool:
@@ -77,7 +76,10 @@ class LeapEstimator(MultilevelMonteCarlo):
 
     @cached_property
     def _adapter(self) -> MeshAdapter:
-        return MeshAdapter(self.problem, self.context.options_for(0), self.context.mean_field)
+        adapter = MeshAdapter(self.problem, self.context.options_for(0), self.context.mean_field)
+        if self.problem.network.events:
+            adapter.problem = meeting_triggers(self.problem, adapter.mean_field, adapter.opening_steps.steps)
+        return adapter
 
     @cached_property
     def path_work(self) -> float:

@@ -13,6 +13,7 @@ from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.tuning import Tuning
 from tauleap.kernels import Floats
+from tauleap.model import Problem, approaching_triggers
 from tauleap.simulation import BridgeLeap, Leap, Stepping
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 class PilotTuning(Tuning):
     fewest_cells: int = 32  # with fewer, the error is not yet of first order
     spare_steps: float = 1.5  # times the fewest that are stable, so that there are some to place freely
+    many_events: int = 8  # on the rate equations, over whose phases a leap's delays average out...
+    steps_to_an_event: int = 16  # ...if it takes so many steps between two
+    no_pause: float = 1e-6  # of the run, between two events that undo each other
     most_added_noise: float = 1.2  # a dual that raises the variance by more is left out, as near a separatrix
 
 
@@ -80,6 +84,20 @@ class LeapPilot:
     def uncorrected(self, entry: int) -> LeapPilot:
         others = np.arange(len(self.corrected)) != entry
         return replace(self, corrected=self.corrected * others, coefficients=self.coefficients * others)
+
+
+def meeting_triggers(problem: Problem, mean_field: MeanFieldSolution, steps: float) -> Problem:
+    """For a leap of about so many steps that stands in for exact paths, and so has to fire each event when they would.
+
+    Not where events come often and the steps oftener, or where two events hold a count at a threshold. That would be
+    dear, and there the delays average out, so that their bias shrinks with the step.
+    """
+    tuning, gaps = LeapPilot.tuning, np.diff(mean_field.restarts)
+    chatters = mean_field.reached < problem.t_end and (gaps[-1:] < tuning.no_pause * problem.t_end).any()
+    if chatters or tuning.many_events <= len(gaps) <= steps / tuning.steps_to_an_event:
+        return problem
+    network = approaching_triggers(problem.network)
+    return problem if network is problem.network else problem.on(network)
 
 
 def with_restarts(mesh: Floats, mean_field: MeanFieldSolution) -> Floats:

@@ -17,7 +17,7 @@ import numpy as np
 from tauleap.error import GUARD_PATHS, Moments, StepDensity
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.exact_values import exact_stepper, values_of, values_work
-from tauleap.estimators.pilot import with_restarts
+from tauleap.estimators.pilot import meeting_triggers, with_restarts
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Stream, stream_key
@@ -174,7 +174,11 @@ class Witness:
         for kind, steps, work in leaps:
             if steps.steps < MOST_CELLS and work <= min(exact_work, self._dearest):
                 mesh = with_restarts(steps.mesh(), self._context.mean_field)
-                stepper = kind.of(problem.for_leaps(), Stepping(mesh=mesh), self._most_steps(len(mesh)))
+                stepper = kind.of(
+                    meeting_triggers(problem, self._context.mean_field, len(mesh)),
+                    Stepping(mesh=mesh),
+                    self._most_steps(len(mesh)),
+                )
                 yield self._sized(stepper, stepper.path_work)
         if exact_work <= tuning.more_steps * self._dearest:
             exact = replace(exact_stepper(problem), max_steps=self._most_steps(firings))

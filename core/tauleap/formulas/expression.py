@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from operator import attrgetter
+from operator import add, attrgetter, mul, sub
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,6 +64,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "binomial_quantile": _of_law("binom.ppf"),
 }
 COMPARISONS = ("lt", "le", "eq")
+_NEVER_RAISE = {"add": add, "sub": sub, "mul": mul}  # and are far quicker on plain numbers than NumPy's
 
 
 # Never assign to a node. It is not frozen only because that would make each one three times as dear.
@@ -132,6 +133,8 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     args = tuple([a if isinstance(a, Expr) else number(a) for a in operands])
     first, last = args[0], args[-1]
     if first.op == last.op == args[len(args) // 2].op == "number":
+        if op in _NEVER_RAISE:
+            return number(_NEVER_RAISE[op](first.value, last.value))
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(np.float64(a.value) for a in args)))
     if op == "where" and first.op == "number":

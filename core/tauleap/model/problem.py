@@ -12,7 +12,6 @@ from tauleap.formulas import ZERO, Expr, combine
 from tauleap.kernels import Floats
 from tauleap.model.checks import check_network, check_positive
 from tauleap.model.dynamics import Dynamics, dynamics_of
-from tauleap.model.events import approaching_triggers
 from tauleap.model.monitors import monitored
 from tauleap.model.network import Network
 from tauleap.model.observables import Observable
@@ -75,11 +74,6 @@ class Problem:
             Observable(network, f, g.time, g.text) for f, g in zip(formulas, self.observables, strict=True)
         )
         return replace(self, network=network, observables=tuple(found))
-
-    def for_leaps(self) -> Problem:
-        """For a leap that stands in for exact paths, and so has to meet each trigger when they would."""
-        network = approaching_triggers(self.network) if self.network.events else self.network
-        return self if network is self.network else self.on(network)
 
     def at_times(self, times: Floats) -> Problem:
         t_end = float(times[-1])

@@ -39,6 +39,7 @@ class _Approach(NamedTuple):
 
 _APPROACH = _Approach(2, 3.0, 0.25)
 _WARY_APPROACH = _Approach(4, 8.0, 1 / 64)  # for real counts, where no bridge can take a step back
+_LEAST_FOR_NOISE = 1e-4  # of the run, near an event's threshold; finer levels show what that misses
 _MOST_REORDERED = 16  # firings of a step that is halved if any order of them could reach a boundary
 INSTANT = 1e-12  # of the time: a stretch so short is not split
 _SHORTEST_SPLIT = 1e-9  # of the time, so that a small share of such a stretch still moves the clock
@@ -71,9 +72,14 @@ def _near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
     than one firing as a margin nears 0, so the error is of first order again.
     """
     counts, limits = dynamics.network.initial, []
-    triggers = zip(dynamics.events, trigger_conditions(dynamics, counts), strict=True)
-    watched = [each for event, each in triggers if each.is_narrow or isinstance(event, Monitor | Approached)]
-    for condition in [*watched, *narrow_integrands(dynamics)]:
+    triggers = list(zip(dynamics.events, trigger_conditions(dynamics, counts), strict=True))
+    watched = [each for event, each in triggers if each.is_narrow or isinstance(event, Monitor)]
+    approached = [each for event, each in triggers if isinstance(event, Approached) and not each.is_narrow]
+    closely = [(each, ZERO) for each in (*watched, *narrow_integrands(dynamics))]
+    for condition, least_for_noise in [
+        *closely,
+        *((each, _LEAST_FOR_NOISE * FINAL_TIME) for each in approached),
+    ]:
         is_rounded = condition.is_narrow and not whole_firings
         drifts, deviations, fewest_firings = _WARY_APPROACH if is_rounded else _APPROACH
         for margin, *_ in condition.boundaries:
@@ -84,7 +90,8 @@ def _near_conditions(dynamics: Dynamics, whole_firings: bool) -> list[Expr]:
                 blur = [apply("abs", slope) for slope in gradient(margin, counts).values()]
                 room = apply("max", room - combine("add", blur, ZERO), 0)
             drift, variance = drift_and_variance(dynamics.rates, effects.items())
-            tau = apply("min", room / (drifts * apply("abs", drift)), (room / deviations) ** 2 / variance)
+            for_noise = (room / deviations) ** 2 / variance + least_for_noise
+            tau = apply("min", room / (drifts * apply("abs", drift)), for_noise)
             shortest = fewest_firings / combine("add", [dynamics.rates[j] for j in effects], ZERO)
             tau = apply("where", apply("lt", shortest, tau), tau, apply("abs", shortest))  # NaN is not less
             limits.append(apply("where", condition.settled, NO_LIMIT, tau))

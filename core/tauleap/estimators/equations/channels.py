@@ -12,7 +12,7 @@ from tauleap.estimators.sharpness import is_sharp
 from tauleap.execution import Pulse
 from tauleap.formulas import Expr, merged, names, partial_derivatives, polynomial_degree
 from tauleap.kernels import Floats
-from tauleap.model import Dynamics, Problem, influence_on, random_names
+from tauleap.model import Dynamics, Problem, collector_paused, influence_on, random_names
 from tauleap.simulation import CompiledForEquations
 
 
@@ -29,6 +29,7 @@ class SmoothFormulas:
         self._number = {name: i for i, name in enumerate(variables)}
 
     @cached_property
+    @collector_paused()
     def _derivatives(self) -> dict[int, tuple[FormulaTable, np.ndarray, np.ndarray]]:
         """By degree: the derivatives, the formula of each, and the variables that it is taken by."""
         found: dict[int, list[tuple[Expr, int, list[int]]]] = {0: [], 1: [], 2: []}

@@ -15,7 +15,7 @@ from tauleap.estimators.equations.channels import SmoothFormulas
 from tauleap.estimators.equations.counts import bursts, excursions
 from tauleap.estimators.equations.drives import Drive
 from tauleap.formulas import TIME, evaluate
-from tauleap.kernels import Floats
+from tauleap.kernels import Floats, Indices
 
 _SPREAD = 3.0  # times as wide, for the coordinates that are drawn far out; their weights make up for it
 _FAR_COORDINATES = 2.0  # of one point, on average...
@@ -40,19 +40,19 @@ class NoisyStates(NamedTuple):
 class Cloud(NamedTuple):
     """The second half of the points mirrors the first."""
 
-    states: slice
+    states: Indices
     moves: Floats  # (point, state, variable that the formula reads)
     weights: Floats  # (point, state); they sum to about 1
     values: Floats  # (point, state), of the formula
 
 
-def clouds(smooth: SmoothFormulas, row: int, noisy: NoisyStates) -> Iterator[Cloud]:
-    """For one formula, a few states at a time. The points are fixed, so that no seed plays a part."""
+def clouds(smooth: SmoothFormulas, row: int, noisy: NoisyStates, chosen: Indices) -> Iterator[Cloud]:
+    """For one formula, a few of the chosen states at a time. The points are fixed, so that no seed plays a part."""
     read, count = smooth.reads[row], len(noisy.states)
     points = _POINTS if row in smooth.sharp or count == 1 else 0
     pairs = int(np.clip(points // count, _FEWEST_POINTS, _MOST_POINTS)) // 2
     at_once, random = max(_ENTRIES_AT_ONCE // (2 * pairs * len(read)), 1), np.random.default_rng(0)
-    for part in (slice(first, first + at_once) for first in range(0, count, at_once)):
+    for part in (chosen[first : first + at_once] for first in range(0, len(chosen), at_once)):
         states, covariances = noisy.states[part], noisy.covariances[part][:, read][:, :, read]
         normals, weights = _far_normals(random, (pairs, len(states), len(read)))
         deviations = np.sqrt(np.nan_to_num(np.einsum("kii->ki", covariances), posinf=0).clip(0))

@@ -60,11 +60,15 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
             )
             terms[:, replaced] = 0
     np.add.at(whole, rows, terms.T)
-    driven = (row for i in drives for row in smooth.bent.get(i, ()))
-    for row in sorted({*smooth.sharp, *driven}):
+    is_probed = np.zeros(beyond.shape, bool)
+    is_probed[smooth.sharp] = True
+    for i, bent in smooth.bent.items():
+        for drive in drives.get(i, ()):
+            is_probed[bent] |= drive.is_rare
+    for row in np.flatnonzero(is_probed.any(axis=1)):
         read, own = smooth.reads[row], np.flatnonzero(rows == row)
         one, other = (np.searchsorted(read, each[own]) for each in (first, second))
-        for part, moves, weights, at_points in clouds(smooth, row, noisy):
+        for part, moves, weights, at_points in clouds(smooth, row, noisy, np.flatnonzero(is_probed[row])):
             smooth.pulse()
             rise = at_points - middles[part, row] - (moves * slopes[part, row][:, read]).sum(axis=2)
             halves = curvatures[part][:, own] * np.where(one == other, 0.5, 1.0)

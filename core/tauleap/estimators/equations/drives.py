@@ -23,8 +23,13 @@ class Drive(NamedTuple):
     size: Floats  # of one burst, with its sign
     number: Floats  # of those bursts that the count is expected to hold
 
-    def at(self, states: slice | np.ndarray) -> Drive:
+    def at(self, states: np.ndarray) -> Drive:
         return Drive(self.size[states], self.number[states])
+
+    @property
+    def is_rare(self) -> np.ndarray:
+        """Where most paths hold no burst at all."""
+        return (self.size != 0) & (self.number < 1)
 
 
 def drives_of(

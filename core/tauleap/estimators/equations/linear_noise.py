@@ -120,7 +120,10 @@ class LinearNoise:
             self._likely[row] = values, np.ones_like(values)
         elif row not in self._likely:
             with np.errstate(all="ignore"):
-                parts = [(each.values, each.weights) for each in clouds(observables, row, self.at_outputs)]
+                parts = [
+                    (each.values, each.weights)
+                    for each in clouds(observables, row, self.at_outputs, np.arange(len(self.output_times)))
+                ]
             values, chances = (np.hstack(each) for each in zip(*parts, strict=True))
             is_defined = np.isfinite(values)
             self._likely[row] = np.where(is_defined, values, 0), chances * is_defined
