@@ -24,6 +24,7 @@ from tauleap.simulation import warn_blocked
 class EquationTuning(Tuning):
     time_share: float = 0.7  # of max_seconds, the most that equations may take before paths have a turn
     spare_safety: float = 10  # the tails of a scarce count's law are guessed no better than this
+    first_term_safety: float = 3  # on the size of a series that fails, as a bound on its first term
 
 
 class BoundedValue(NamedTuple):
@@ -104,12 +105,16 @@ class EquationSolver(Solver):
     def _keep_unsearched(self, found: BoundedValue) -> BoundedValue:
         """The answer for now, with the worst that another branch could do in place of a search for one."""
         series, entry = self.context.series, self.context.entry
-        span, is_sharp = float(series.span[entry]), series.is_sharp(entry)
-        if found.bound < span:  # what a sharp g does on another branch cannot be told from this one
-            other = math.inf if is_sharp else max(span, float(series.crossing[entry]))
-            self._found = found._replace(bound=found.bound + other)
+        span, first_term = float(series.span[entry]), float(series.trajectory.values[entry])
+        # What a sharp g does on another branch cannot be told from this one.
+        bound = found.bound + max(float(series.crossing[entry]), math.inf if series.is_sharp(entry) else span)
+        if found.bound < span:
+            self._found = found._replace(bound=bound)
         else:  # the series says nothing, so its first term stands alone
-            self._found = BoundedValue(float(series.trajectory.values[entry]), math.inf, found.obstacle, True)
+            bound = self.tuning.first_term_safety * (bound + abs(found.mean - first_term))
+            self._found = BoundedValue(
+                first_term, math.inf if math.isnan(bound) else bound, found.obstacle, True
+            )
         return self._found
 
     def _with_branches(self, found: BoundedValue, even_if_wide: bool) -> BoundedValue:
@@ -149,7 +154,6 @@ class EquationSolver(Solver):
         )
         if self.is_provably_exact or not math.isfinite(bound):
             return answer
-        return self._witnessed(answer, self._forecast(mean, bound))
-
-    def _forecast(self, mean: float, bound: float) -> Forecast:
-        return Forecast(mean, bound, *self.context.series.spread(self.context.entry))
+        least_sd, most_sd, grain = context.series.spread(context.entry)
+        spread = (0.0, math.nan) if is_first_term else (least_sd, most_sd)
+        return self._witnessed(answer, Forecast(mean, bound, *spread, grain))

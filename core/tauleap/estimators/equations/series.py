@@ -185,6 +185,8 @@ class Series:
     def refined_noises(self) -> Iterator[LinearNoise]:
         """On ever finer meshes, for as long as they fit in memory."""
         tuning, trajectory, size = self.tuning, self.trajectory, len(self.channels.variables)
+        if not size:
+            raise ModelError("The observable reads nothing that has noise, so there is nothing to expand.")
         _ = self._resets
         for halvings in range(tuning.most_meshes):
             if halvings == len(self._noises):
