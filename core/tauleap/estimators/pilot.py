@@ -12,6 +12,7 @@ from tauleap.error import MeanFieldSolution, Moments, StepProbes
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.guard import RareEventGuard
 from tauleap.estimators.tuning import Tuning
+from tauleap.formulas import names
 from tauleap.kernels import Floats
 from tauleap.model import Problem, approaching_triggers
 from tauleap.simulation import BridgeLeap, Leap, Stepping
@@ -24,8 +25,7 @@ if TYPE_CHECKING:
 class PilotTuning(Tuning):
     fewest_cells: int = 32  # with fewer, the error is not yet of first order
     spare_steps: float = 1.5  # times the fewest that are stable, so that there are some to place freely
-    many_events: int = 8  # on the rate equations, over whose phases a leap's delays average out...
-    steps_to_an_event: int = 16  # ...if it takes so many steps between two
+    spread_of_times: float = 2  # of an event, in units of the wait for it over the root of the count
     no_pause: float = 1e-6  # of the run, between two events that undo each other
     most_added_noise: float = 1.2  # a dual that raises the variance by more is left out, as near a separatrix
 
@@ -89,14 +89,15 @@ class LeapPilot:
 def meeting_triggers(problem: Problem, mean_field: MeanFieldSolution, steps: float) -> Problem:
     """For a leap of about so many steps that stands in for exact paths, and so has to fire each event when they would.
 
-    Not where events come often and the steps oftener, or where two events hold a count at a threshold. That would be
-    dear, and there the delays average out, so that their bias shrinks with the step.
+    Not where the noise spreads an event's time over a whole step, or where two events hold a count at a threshold.
+    That would be dear, and there the delays average out, so that their bias shrinks with the step.
     """
-    tuning, gaps = LeapPilot.tuning, np.diff(mean_field.restarts)
+    tuning, gaps, dynamics = LeapPilot.tuning, np.diff(mean_field.restarts), problem.dynamics
+    read = names(*(event.trigger for event in dynamics.events)) & problem.network.initial.keys()
+    count = mean_field.states[:, [dynamics.index[name] for name in read]].max(initial=0)
+    is_spread = len(gaps) and tuning.spread_of_times * steps / (len(gaps) + 1) > math.sqrt(count)
     chatters = mean_field.reached < problem.t_end and (gaps[-1:] < tuning.no_pause * problem.t_end).any()
-    if chatters or tuning.many_events <= len(gaps) <= steps / tuning.steps_to_an_event:
-        return problem
-    network = approaching_triggers(problem.network)
+    network = problem.network if is_spread or chatters else approaching_triggers(problem.network)
     return problem if network is problem.network else problem.on(network)
 
 
