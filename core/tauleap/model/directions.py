@@ -177,7 +177,8 @@ class Directions:
     def _by_sign(self, step: DraftReaction, whole: _Way, way: _Way, probed: bool = True) -> list[_Way]:
         assert self._probe
         needs = self._moving(way.sides).reactants
-        if probed and not self._probe.turns_negative(way.rate, {} if way.is_net else needs):
+        least_counts = [needs, {}] if way.is_net else [needs]
+        if probed and not any(self._probe.turns_negative(way.rate, each) for each in least_counts):
             return [way._replace(is_net=False)]
         if self._reaction(way).change:
             self._tell(_BY_SIGN if step.reversible else _BACKWARD, whole)
