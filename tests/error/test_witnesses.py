@@ -103,6 +103,13 @@ def test_a_rare_reaction_of_great_effect_is_marked_under_other_noise():
     assert error_of(text.format(50), "P", 1, 16).reliable
 
 
+def test_a_mean_that_lies_beyond_the_farthest_paths_is_marked_though_the_leap_is_exact():
+    counts = np.arange(2000)
+    truth = stats.poisson.pmf(counts, 1540) @ np.exp(np.minimum(counts - 1700, 0))
+    error = error_of("=> X; 1540; X = 0", "exp(min(X - 1700, 0))", 1, 4)
+    assert error.value.mean + error.value.half_width < truth and "handful" in error.warnings[0]
+
+
 def test_a_great_jump_in_a_far_tail_is_marked():
     """X is about 349 ± 16 on the leap and 368 ± 15 on exact paths, of which 1 in 170,000 passes 435."""
     unseen = error_of(decay(1000), "X + 1e9*(X > 435)", 1, 10, paths=200, **HALF)

@@ -10,6 +10,7 @@ import numpy as np
 from tauleap.error.mean_field import solve_mean_field
 from tauleap.error.moments import GUARD_PATHS
 from tauleap.error.sampling import Sample
+from tauleap.error.witness import may_turn_sharply
 from tauleap.exceptions import BudgetExceeded, ModelError, listing
 from tauleap.execution import OutOfTime, Pulse
 from tauleap.formulas import TIME, ZERO
@@ -47,11 +48,16 @@ def alike_warning(run: Sample) -> str:
 
 
 def tail_warnings(g: Observable, run: Sample, noise: float) -> list[str]:
-    """Where no path passes a threshold or a kink of g, though the few that would could move the mean."""
+    """Where g turns sharply in a tail that few paths reach or none, and what lies there could move the mean."""
     from scipy.special import ndtr
 
     moments, probes = run.moments, run.probes
     assert probes
+    if g.is_smooth and may_turn_sharply(g) and moments.variance("value") and moments.rests_on_few("value"):
+        return [
+            f"A handful of the {moments.count:,} paths decide the result, and the observable may be far larger "
+            "just beyond them. Use many more paths."
+        ]
     for k, lanes in enumerate(g.margins(probes.finals).T):
         mean, deviation = moments.mean(f"margin {k}"), math.sqrt(moments.variance(f"margin {k}"))
         i = moments.names.index(f"margin {k}")

@@ -64,6 +64,8 @@ class Judge:
                     verdict = Verdict(doubts, evidence.error, evidence.source)
         else:
             verdict = self._checked(run, estimates, level, options, last)
+        if last and estimates and not verdict.doubts and (doubts := tail_warnings(self._g, run, noise)):
+            verdict = Verdict(doubts, *_unbounded(estimates))
         if "dual" in self._wanted and not self._stepper.gives_dual:
             no_dual = self._stepper.why_no_dual(self._stepper.problem)
             verdict.doubts.append(Explanation(no_dual, "Use the half_step measure."))
@@ -93,8 +95,6 @@ class Judge:
         doubts, heard = doubts or evidence.doubts, evidence.error
         if not run.moments.variance("value") and abs(heard.mean) <= heard.half_width:
             doubts = [alike_warning(run) if last else AUDIT_PENDING]
-        if last and not doubts:
-            doubts = tail_warnings(self._g, run, run.moments.estimate("value", self.grain).half_width)
         if doubts:
             return Verdict(doubts, *_unbounded(estimates))
         if source != "dual":  # whose figure is kept, since the density adds up to it
