@@ -16,6 +16,7 @@ USUAL = (
     "questions",
     "question_bounds",
     "awkward",
+    "budgets",
     "reliability",
     "lattice",
     "loading",

@@ -18,6 +18,7 @@ from tauleap.error import GUARD_PATHS, Moments, StepDensity
 from tauleap.estimators.adaptation import MeshAdapter
 from tauleap.estimators.exact_values import exact_stepper, values_of, values_work
 from tauleap.estimators.pilot import meeting_triggers, with_restarts
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Stream, stream_key
@@ -42,6 +43,8 @@ class WitnessTuning(Tuning):
     exact_growth: tuple[int, ...] = (1, 8, 64)  # of the samples, over the first
     leap_growth: tuple[int, ...] = (1, 1, 4, 4, 8)  # the same, as the step is halved
     more_steps: int = 20  # times those expected, at which a path is given up
+    wary_work: float = 5e7  # of a sample, up to which a finer one is taken where something may switch
+    flow_accuracy: float = 1e-6  # relative, with which paths solve rate rules and integrals
     z: float = 4.0  # standard errors; a course has thousands of entries, and a false doubt costs time
     spread_factor: float = 2.0  # by which a deviation may miss its forecast
     bias_safety: float = 1.5  # times the change from the step before, as a bound on a leap's bias
@@ -80,6 +83,7 @@ class Witness:
         self._context, self._problem = context, context.problem
         self._heard: list[_Testimony] = []
         self._stepper: Stepper | None = None
+        self._work = 0.0  # of the latest sample
         self._obstacle = "They would take too long."
         self._ahead: Iterator[_Stage] = iter(())
 
@@ -87,6 +91,9 @@ class Witness:
         """To the forecast for the context's entry, as a clause. Empty if the paths agree; None if there are none."""
         if not (self._heard or self._begin()):
             return None
+        # The allowance for a leap's bias may hide a switch, so where there is one it is earned by a short step.
+        while self._is_wary and self._doubt(forecast, allows_bias=False) and self._hear_more():
+            pass
         while (doubt := self._doubt(forecast)) and self._hear_more():
             pass
         is_biased = isinstance(self._stepper, Leap) and len(self._heard) == 1
@@ -99,19 +106,23 @@ class Witness:
             f"No paths have checked this answer, so its bound rests on the equations alone. {self._obstacle}"
         )
 
-    def _doubt(self, forecast: Forecast) -> str:
+    @property
+    def _is_wary(self) -> bool:
+        return self._work < self.tuning.wary_work and bool(sharp_variables(self._problem.joint))
+
+    def _doubt(self, forecast: Forecast, allows_bias: bool = True) -> str:
         tuning, entry = self.tuning, self._context.entry
         *earlier, latest = (each.moments.of_entry(entry) for each in self._heard[-2:])
         mean, sd, paths = latest.mean("value"), math.sqrt(latest.variance("value")), latest.count
         bias = bias_of_sd = 0.0
-        for coarser in earlier if isinstance(self._stepper, Leap) else ():
+        for coarser in earlier if isinstance(self._stepper, Leap) and allows_bias else ():
             bias = max(
                 tuning.bias_safety * abs(mean - coarser.mean("value")),
                 abs(latest.mean("extrapolated") - mean),
             )
             bias_of_sd = tuning.bias_safety * abs(sd - math.sqrt(coarser.variance("value")))
         error, rare = float(np.fmax(sd, forecast.most_sd)) / math.sqrt(paths), GUARD_PATHS * forecast.grain
-        rounding = 1e-6 * abs(mean)  # of flows and events' times, which paths solve less accurately
+        rounding = abs(mean) * (tuning.flow_accuracy if self._problem.dynamics.flows else 1e-12)
         if abs(mean - forecast.mean) > forecast.bound + bias + tuning.z * error + rare / paths + rounding:
             seen = Interval(mean, 2 * sd / math.sqrt(paths) + bias)
             return f"{paths:,} paths contradict the equations, with a mean of {seen}"
@@ -138,7 +149,7 @@ class Witness:
         try:
             for stage in islice(self._ahead, 1):
                 self._heard.append(self._testimony(stage))
-                self._stepper = stage.stepper
+                self._stepper, self._work = stage.stepper, stage.work
                 return True
         except (BudgetExceeded, ModelError) as stop:
             self._ahead, self._obstacle = (

@@ -65,7 +65,7 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
     for i, bent in smooth.bent.items():
         for drive in drives.get(i, ()):
             is_probed[bent] |= drive.is_rare
-    for row in np.flatnonzero(is_probed.any(axis=1)):
+    for row in np.flatnonzero(is_probed.any(axis=1)).tolist():
         read, own = smooth.reads[row], np.flatnonzero(rows == row)
         one, other = (np.searchsorted(read, each[own]) for each in (first, second))
         for part, moves, weights, at_points in clouds(smooth, row, noisy, np.flatnonzero(is_probed[row])):
