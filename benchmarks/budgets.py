@@ -30,11 +30,14 @@ def calls(network: tauleap.Network) -> dict[str, Callable[..., object]]:
         "`time_course`, 200 times, with `sd`": course(200, sd=True),
         "`time_course`, 2,000 times, by the leap": course(2000, method="leap"),
         "`sensitivity`": partial(tauleap.sensitivity, *asked, rtol=1e-7),
-        "`simulate`": partial(tauleap.simulate, network, network.t_end, steps=10_000, paths=100_000, times=2),
+        "`simulate`": partial(tauleap.simulate, network, network.t_end, steps=10_000, paths=100_000, dt=1),
         "`weak_error`": partial(tauleap.weak_error, *asked, steps=10_000, paths=100_000),
         "`adapt`": partial(tauleap.adapt, *asked, steps=10_000_000),
         "`advise`": partial(tauleap.advise, *asked, atol=1e-3),
-        "`convergence`": partial(tauleap.convergence, *asked, paths=10_000_000),
+        "`sweep`": partial(tauleap.sweep, *asked, steps=[1000, 10_000], paths=100_000),
+        "`distribution`": partial(tauleap.distribution, *asked, steps=10_000, paths=100_000),
+        "`scaling`": partial(tauleap.scaling, *asked, paths=1_000_000),
+        "`convergence`": partial(tauleap.convergence, *asked, steps=[1000, 10_000], precision=1e-3),
     }
 
 

@@ -14,15 +14,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tauleap.error import Moments
-from tauleap.estimators.equations.excursions import chance_of
+from tauleap.estimators.accidents import Accident, Accidents
 from tauleap.estimators.equations.linear_noise import LinearNoise
-from tauleap.estimators.equations.thresholds import trigger_rarities
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, rewrite
 from tauleap.kernels import Floats
-from tauleap.model import Event, events_on_state, influence_on
-from tauleap.simulation import RateEquations
 
 if TYPE_CHECKING:
     from tauleap.estimators.base import EstimationContext
@@ -34,12 +31,6 @@ class ForesightTuning(Tuning):
     strongest_noise: float = 0.25  # of g's span; if curved rates move g by more, the tails mean nothing
     far: float = 2  # times the sample's reach; what lies nearer is covered by its own guard
     most_thresholds: int = 16  # of g, that are tried
-    most_events: int = 8  # for each of which the rate equations are solved again...
-    accuracy: float = 1e-4  # ...to this accuracy...
-    most_steps: int = 3000  # ...and in so many steps at most
-    tries: float = 30  # that a path has at setting off an event
-    rarer: float = 4  # an event is tried from when its chance is within e⁴ of its greatest
-    least_chance: float = 1e-10  # of an event that is tried at all
 
 
 class _Hazard(NamedTuple):
@@ -64,7 +55,8 @@ class Foresight:
     def _surprise(self, entry: int, moments: Moments) -> float:
         far = self.tuning.far * moments.reach("value")
         hazards = [
-            _Hazard(float(reach[entry]), chance * float(reach[entry])) for reach, chance in self._of_events
+            _Hazard(float(reach[entry]), chance * float(reach[entry]))
+            for reach, chance in self._foreseen_accidents
         ]
         if (noise := self._noise) and self._is_weak[entry]:
             values, chances = noise.likely_values(entry)
@@ -95,45 +87,14 @@ class Foresight:
         return of_rates <= self.tuning.strongest_noise * self._context.series.span
 
     @cached_property
-    def _of_events(self) -> list[tuple[Floats, float]]:
-        """Of each that noise may set off, but not the rate equations: its effect on each entry, and its chance."""
-        problem, mean_field = self._context.problem, self._context.mean_field
-        found: list[tuple[Floats, float]] = []
-        dynamics, (influence, _) = problem.dynamics, influence_on(problem.joint)
-        on_state = set(events_on_state(dynamics))
-        for event in (each for each in dynamics.events if each.name in on_state):
-            assigned = [dynamics.index[name] for name in event.assignments]
-            if influence.isdisjoint(event.assignments) or self._is_set_off(event, assigned):
-                continue
-            time, chance = 0.0, 1.0
-            if noise := self._noise:
-                with np.errstate(all="ignore"):
-                    rarities = trigger_rarities(noise, event.trigger)
-                chance = chance_of(rarities.min(), self.tuning.tries)
-                time = noise.mesh[np.argmax(rarities < rarities.min() + self.tuning.rarer)]
-            if chance > self.tuning.least_chance and len(found) < self.tuning.most_events:
-                state = mean_field.states[np.searchsorted(mean_field.times, time, side="right") - 1].copy()
-                state[assigned] = dynamics.at(list(event.in_counts(event.assignments).values()), state, time)
-                found.append((self._effect_of(time, state), chance))
-        return found
+    def _accidents(self) -> Accidents:
+        context = self._context
+        return Accidents(context.problem, context.mean_field, context.options_for(0).report)
 
-    def _is_set_off(self, event: Event, assigned: list[int]) -> bool:
-        """By the rate equations, so that usual paths show what it does."""
-        dynamics, mean_field = self._context.problem.dynamics, self._context.mean_field
-        holds = dynamics.at([event.trigger], mean_field.states, mean_field.times).any()
-        is_restart = np.isin(mean_field.times[1:], mean_field.restarts)
-        return bool(holds or np.diff(mean_field.states[:, assigned], axis=0)[is_restart].any())
-
-    def _effect_of(self, time: float, state: Floats) -> Floats:
-        """On each entry, if the rate equations go on from there."""
-        problem, ends = self._context.problem, self._ends.copy()
-        later, pulse = problem.times > time, self._context.options_for(0).report
-        with suppress(BudgetExceeded, ModelError):
-            equations = RateEquations(problem.network, problem.t_end, self.tuning.accuracy)
-            ends[later] = equations.at(problem.times[later], pulse, self.tuning.most_steps, (time, state))[
-                0
-            ].T
-        return np.abs(problem.values(ends) - problem.values(self._ends))
+    @cached_property
+    def _foreseen_accidents(self) -> list[Accident]:
+        with np.errstate(all="ignore"):
+            return [*self._accidents.of_reactions(), *self._accidents.of_events(self._noise)]
 
     def _jump(self, entry: int) -> float:
         """The most that thresholds within g do to it. With no forecast of their chance, any may be within reach."""
@@ -148,7 +109,7 @@ class Foresight:
                 for own in choices
                 for truth in (ZERO, ONE)
             ]
-            values = problem.dynamics.at(forced, self._ends, problem.times)
+            values = problem.dynamics.at(forced, self._accidents.ends, problem.times)
             self._jumps[formula] = np.ptp(np.where(np.isfinite(values), values, values[:, :1]), axis=1)
         return float(np.nan_to_num(self._jumps[formula][entry % len(problem.times)], posinf=0))
 
@@ -164,12 +125,4 @@ class Foresight:
         """Each entry by the rate equations, and if every gain of a count that they foresee had been kept."""
         problem = self._context.problem
         gains = self._context.mean_field.firings @ problem.dynamics.jumps.maximum(0)
-        return problem.values(self._ends), problem.values(self._ends + gains)
-
-    @cached_property
-    def _ends(self) -> Floats:
-        """The states at the problem's times."""
-        mean_field, species = self._context.mean_field, len(self._context.problem.network.species)
-        ends = np.where(np.isfinite(mean_field.outputs), mean_field.outputs, mean_field.states[-1])
-        ends[:, :species] = ends[:, :species].clip(0)
-        return ends
+        return problem.values(self._accidents.ends), problem.values(self._accidents.ends + gains)

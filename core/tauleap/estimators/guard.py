@@ -74,7 +74,7 @@ class RareEventGuard:
     def foreseen(self, moments: Moments) -> float:
         """The same by the linear noise, where there is a reason to ask it."""
         may_hide = self.is_sharp or (self.few_molecules and not self.linear) or not moments.variance("value")
-        return self.foresight(moments) if self.foresight and may_hide else 0.0
+        return self.foresight(moments) if self.foresight and (may_hide or self.unseen(moments.count)) else 0.0
 
     def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

@@ -141,7 +141,7 @@ class MultilevelMonteCarlo(SamplingEstimator):
             )
         if unseen := [network.reactions[j].name for j in first.guard.unseen(first.paths)]:
             notes.append(
-                f"Too rare to have fired in any path, so its effect is not covered: reaction {listing(unseen)}."
+                f"Too rare to have fired in any path, so its effect is only estimated: reaction {listing(unseen)}."
             )
         paths = min(term.paths for term in self.sampled)
         if last and paths < first.guard.paths_for_a_branch(self.target) and first.moments.variance("value"):

@@ -22,7 +22,7 @@ from tauleap.formulas import (
 )
 from tauleap.kernels import Floats, Indices
 from tauleap.model.dynamics import dynamics_of
-from tauleap.model.events import events_on_state
+from tauleap.model.events import Approached, events_on_state
 from tauleap.model.network import Network
 from tauleap.model.reading import parse_observable
 
@@ -185,7 +185,11 @@ class Observable:
     def _switches(self) -> list[Expr]:
         varying, kinds = dependents(self.at_any_time, self._random), (*COMPARISONS, "min", "max")
         own = [node.args[0] - node.args[1] for node in varying if node.op in kinds]
-        return [*own, *self.dynamics.watched_margins][:_MOST_MARGINS]
+        # Whether an event has fired by the end is a threshold too.
+        triggers = [event.trigger for event in self.dynamics.events if isinstance(event, Approached)]
+        varying = {node: None for trigger in triggers for node in dependents(trigger, self._random)}
+        of_events = [node.args[0] - node.args[1] for node in varying if node.op in COMPARISONS]
+        return [*own, *self.dynamics.watched_margins, *of_events][:_MOST_MARGINS]
 
     def margins(self, states: Floats, times: Floats | None = None) -> Floats:
         """How far each threshold within g is from switching, as (..., threshold)."""

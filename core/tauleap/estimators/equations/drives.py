@@ -32,6 +32,16 @@ class Drive(NamedTuple):
         return (self.size != 0) & (self.number < 1)
 
 
+def large_jumps(i: int, jumps: Floats, firings: Floats, variance: Floats) -> list[Drive]:
+    """Of a count, by reactions that seldom fire. `firings` are those expected so far, as (state, reaction)."""
+    found = []
+    for j in np.flatnonzero(np.abs(jumps[:, i]) > _OWN_BURST).tolist():
+        number = np.minimum(firings[:, j], variance / jumps[j, i] ** 2)
+        if (is_rare := (number > 0) & (number < 1)).any():
+            found.append(Drive(jumps[j, i] * is_rare, number))
+    return found
+
+
 def drives_of(
     driven: list[int], means: Floats, covariances: Floats, turnovers: Floats, is_count: np.ndarray
 ) -> dict[int, list[Drive]]:

@@ -15,7 +15,7 @@ from tauleap.estimators.equations.channels import ReactionChannels
 from tauleap.estimators.equations.cloud import NoisyStates, clouds
 from tauleap.estimators.equations.counts import FEW_BURSTS, bursts
 from tauleap.estimators.equations.curvature import far_slopes, fourth_order, mean_shift
-from tauleap.estimators.equations.drives import drives_of
+from tauleap.estimators.equations.drives import Drive, drives_of, large_jumps
 from tauleap.estimators.equations.propagators import propagators
 from tauleap.estimators.equations.resets import Reset
 from tauleap.estimators.equations.trajectory import Trajectory
@@ -177,29 +177,27 @@ class LinearNoise:
 
     def _noisy_states(self) -> tuple[NoisyStates, NoisyStates]:
         """In the middles of the cells, and at the outputs."""
-        channels, cells = self.channels, len(self.times)
-        turnovers = np.cumsum(np.einsum("kii->ki", self.diffusions) * np.diff(self.mesh)[:, None], axis=0)
-        parts = (
-            (self.states, self.times, self.covariances, turnovers),
-            (
-                self.output_states,
-                self.output_times,
-                self.output_covariances,
-                turnovers[self.output_points - 1],
-            ),
-        )
-        states, times, covariances, turnovers = (np.concatenate(each) for each in zip(*parts, strict=True))
+        channels, is_count = self.channels, self.channels.is_count
+        in_cells = self.states, self.times, self.covariances
+        at_outputs = self.output_states, self.output_times, self.output_covariances
+        states, times, covariances = (np.concatenate(each) for each in zip(in_cells, at_outputs, strict=True))
         order = np.argsort(times, kind="stable")
+        means, covariances = states[order][:, channels.columns], covariances[order]
+        jumps = channels.jumps[: len(channels.reactions)]
+        firings = np.cumsum(self.firing[:, : len(jumps)] * np.diff(self.mesh)[:, None], axis=0)
+        firings = np.vstack([firings, firings[self.output_points - 1]])[order]
+
         driven = sorted({*channels.rates.bent, *(i for read in channels.observables.reads for i in read)})
-        means = states[order][:, channels.columns]
-        drives = drives_of(driven, means, covariances[order], turnovers[order], channels.is_count)
-        in_cells, at_outputs = (
-            NoisyStates(
-                *part[:3], channels.is_count, {i: [d.at(at) for d in own] for i, own in drives.items()}
-            )
-            for part, at in zip(parts, np.split(np.argsort(order), [cells]), strict=True)
-        )
-        return in_cells, at_outputs
+        drives = drives_of(driven, means, covariances, firings @ jumps**2, is_count)
+        for i in driven:
+            if found := large_jumps(i, jumps, firings, covariances[:, i, i]):
+                drives[i] += found
+
+        def at(places: np.ndarray) -> dict[int, list[Drive]]:
+            return {i: [drive.at(places) for drive in own] for i, own in drives.items()}
+
+        cells, outputs = np.split(np.argsort(order), [len(self.times)])
+        return NoisyStates(*in_cells, is_count, at(cells)), NoisyStates(*at_outputs, is_count, at(outputs))
 
     def _as_counts(self, states: Floats, least: float = _LEAST_COUNT) -> Floats:
         states, counts = states.copy(), self.channels.columns[self.channels.is_count]
