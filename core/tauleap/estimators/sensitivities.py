@@ -135,12 +135,12 @@ def sensitivity(
     >>> slope.elasticity.round(2).values.tolist()
     [-2.0, 1.0]
     """
+    options = RunOptions.of(seed, workers, executor, progress, max_seconds)
     inputs = Inputs(Problem.of_path(network, observable, t_end), parameters)
     table, method = (
         GradientTable(inputs, Tolerance.of(atol, rtol)),
         check_choice("method", method, GRADIENT_METHODS),
     )
-    options = RunOptions.of(seed, workers, executor, progress, max_seconds)
     import_module("xarray")  # slow the first time, so it counts against max_seconds
     _fill(table, method, options)
     options.finish(WHOLE)
@@ -184,6 +184,7 @@ def _by_shared_routes(table: GradientTable, method: str, options: RunOptions) ->
         )
     if method in ("auto", "expansion") and table.pending(table.inputs.names):
         ExpandedGradient(table, options).run()
+    options.report()
     context = EstimationContext(problem, lambda _: table.tolerance, options)
     if table.pending(rates):
         edges = at_an_edge(rates, context.mean_field)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from tauleap.estimators.base import Tolerance
+from tauleap.estimators.base import Tolerance, with_grace
 from tauleap.estimators.entries import CourseEntries, targets_of
 from tauleap.exceptions import Explanation
 from tauleap.execution import MORE_TIME, RunOptions
@@ -37,7 +38,8 @@ def spreads_of(means: CourseEntries, tolerance: Tolerance, options: RunOptions, 
     problem, fixed = means.problem, means.is_fixed
     sd, widths, is_sound = np.where(fixed, 0.0, np.nan), np.where(fixed, 0.0, np.inf), fixed.copy()
     atols, rough = None, Tolerance(tolerance.atol**2, _ROUGH)
-    for _ in range(_ROUNDS + 1):
+    converged, found = fixed.copy(), None
+    for _ in takewhile(lambda _: not with_grace(options).is_out_of_time, range(_ROUNDS + 1)):
         squares = [
             ZERO if is_fixed.all() else (g.written - _through(problem.times, np.nan_to_num(centres))) ** 2
             for g, centres, is_fixed in zip(problem.observables, means.means, fixed, strict=True)
@@ -58,7 +60,8 @@ def spreads_of(means: CourseEntries, tolerance: Tolerance, options: RunOptions, 
         room = targets * np.maximum(least, targets)
         means.meet(tolerance, options, np.sqrt(_FOR_THE_CENTRE * room))
         atols = _FOR_THE_SQUARE * room - targets**2
-    notes = [note for each in found.answers.values() if each.half_width < np.inf for note in each.warnings]
+    answers = found.answers.values() if found else ()
+    notes = [note for each in answers if each.half_width < np.inf for note in each.warnings]
     notes += [_NO_DEVIATION] if np.isinf(widths).any() else []
     sd[np.isinf(widths)] = np.nan  # what is left then is the distance of a guess from c
     return Spreads(sd, tolerance.claimed(sd, widths), converged, notes)

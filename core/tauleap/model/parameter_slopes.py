@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +35,20 @@ def slopes_of_g(g: Observable, parameters: Sequence[str]) -> list[Expr]:
     return g.dynamics.bind([slopes.get(name, ZERO) for name in parameters])
 
 
-def channel_slopes(dynamics: Dynamics, parameters: Sequence[str]) -> tuple[list[Expr], Indices, Indices]:
+def channel_slopes(
+    dynamics: Dynamics, parameters: Sequence[str], reactions: Iterable[int] | None = None
+) -> tuple[list[Expr], Indices, Indices]:
+    """Of every channel, or of these reactions alone."""
     network, place = dynamics.network, {name: k for k, name in enumerate(parameters)}
-    laws = [
-        *(reaction.rate for reaction in network.reactions),
-        *(network.flows[name] for name in dynamics.flows),
-    ]
+    laws = {
+        j: network.reactions[j].rate
+        for j in (range(len(network.reactions)) if reactions is None else reactions)
+    }
+    if reactions is None:
+        laws |= enumerate((network.flows[name] for name in dynamics.flows), len(network.reactions))
     guards = [*dynamics.guards, *[ONE] * len(dynamics.flows)]
     found = [
-        (j, place[name], slope) for j, law in enumerate(laws) for name, slope in gradient(law, place).items()
+        (j, place[name], slope) for j, law in laws.items() for name, slope in gradient(law, place).items()
     ]
     bound = dynamics.bind([slope for *_, slope in found])
     formulas = [apply("where", guards[j], slope, 0) for (j, _, _), slope in zip(found, bound, strict=True)]

@@ -150,7 +150,7 @@ def _roles(problem: Problem, inputs: Sequence[str]) -> dict[str, Role]:
         *(influence_on(problem.on(awake).g).reactions if zeros else ()),
     }
     smooth = [
-        *(network.reactions[j].rate for j in sorted(acting)),
+        *(network.reactions[j].constant or network.reactions[j].rate for j in sorted(acting)),
         *network.flows.values(),
         problem.g.written,
     ]
@@ -162,10 +162,8 @@ def _roles(problem: Problem, inputs: Sequence[str]) -> dict[str, Role]:
 
     on_counts, on_others = _in_conditions(problem, [*smooth, *rest])
     closed = names(*(slope for name, slope in network.flows.items() if name not in dynamics.flows))
-    formulas, channels, places = channel_slopes(dynamics, inputs if shut else [])
-    opening = {
-        inputs[k] for f, j, k in zip(formulas, channels, places, strict=True) if j in shut and not f.equals(0)
-    }
+    formulas, _, places = channel_slopes(dynamics, inputs, shut)
+    opening = {inputs[k] for formula, k in zip(formulas, places, strict=True) if not formula.equals(0)}
     other = {*names(*rest), *on_others, *closed, *opening, *zeros, *dynamics.variables, *network.flows}
     read = names(*smooth, *rest) | needed
 

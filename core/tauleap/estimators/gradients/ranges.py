@@ -59,15 +59,13 @@ def _whole_states(mean_field: MeanFieldSolution) -> Floats:
 def at_an_edge(names: list[str], mean_field: MeanFieldSolution) -> set[str]:
     """Those that at times all but shut a reaction, as a drug of efficacy 1 does. Paths cannot show what it would do."""
     network, dynamics = mean_field.network, dynamics_of(mean_field.network)
-    if not dynamics.general_laws:
+    formulas, channels, places = channel_slopes(dynamics, names, dynamics.general_laws)
+    if not formulas:
         return set()
-    formulas, channels, places = channel_slopes(dynamics, names)
-    kept = np.flatnonzero(np.isin(channels, list(dynamics.general_laws)))
     states, values = _whole_states(mean_field), {**network.initial, **network.parameters}
-    rates = dynamics.at([dynamics.rates[j] for j in channels[kept]], states, mean_field.times)
-    slopes = dynamics.at([formulas[k] for k in kept], states, mean_field.times)
-    sizes = np.abs([values[names[k]] for k in places[kept]])
-    return {names[k] for k in places[kept][(rates < _SHUT * sizes * np.abs(slopes)).any(axis=(0, 1))]}
+    rates = dynamics.at([dynamics.rates[j] for j in channels], states, mean_field.times)
+    changes = np.abs(dynamics.at(formulas, states, mean_field.times) * [values[names[k]] for k in places])
+    return {names[k] for k in places[(rates < _SHUT * changes).any(axis=(0, 1))]}
 
 
 def step_within_noise(name: str, value: float, step: float, problem: Problem, pulse: Pulse) -> float:
