@@ -8,6 +8,7 @@ nav:
   - Start here: index.md
   - Method: method.md
   - Routes to an answer: routes.md
+  - What keeps an interval honest: trust.md
   - Courses, gradients and first passages: questions.md
   - Models: models.md
   - Conditions and pulses: conditions.md

@@ -41,7 +41,7 @@ def steps_of(mesh: Sized) -> str:
 def interval(mean: float, half_width: float) -> tuple[str, str]:
     """A mean and its half-width, both to the half-width's second digit."""
     if not (math.isfinite(mean) and 0 < half_width < math.inf):
-        return short(mean, 6), short(half_width, 2)
+        return short(mean, 6 if half_width == 0 else 2), short(half_width, 2)
     last = math.floor(math.log10(rounded(half_width, 2))) - 1
     if last < -7 or abs(mean) >= 1e12:
         digits = math.floor(math.log10(abs(mean))) - last + 1 if mean else 1

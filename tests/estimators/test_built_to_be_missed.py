@@ -156,6 +156,7 @@ def test_first_time_gives_the_share_of_paths_that_never_arrive():
     answers = (
         estimate(network, "first_time(X == 0)", 1, rtol=0.01),
         time_course(network, "first_time(X == 0)", [0.5, 1], rtol=0.01),
+        tauleap.exact(network, "first_time(X == 0)", 1),
     )
     for answer in answers:
         share, half_width = re.search(r"On ([\d.]+)%(?: ± ([\d.]+)%)? of paths", answer.warnings[-1]).groups()

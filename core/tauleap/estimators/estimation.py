@@ -100,7 +100,8 @@ def estimate(
     - "slowed" samples the network with its fast reactions slowed down, and extrapolates. It wins on stiff
       networks whose noise is too strong for the expansion.
 
-    A branch that is too rare to be met in the paths that can be afforded is not covered by the interval.
+    A few paths check every answer of "lattice", "moments" and "expansion" that is not provably exact. A branch
+    that no affordable path meets, and that the rate equations do not foresee, is not covered by the interval.
     The lattice finds the chance of a rare `ever(c)`. Where it cannot, a warning says that c was too rare.
     If no method can bound its error in the time allowed, the mean is that of the rate equations, and the
     half-width is infinite. The first of the `warnings` then says what stood in the way.

@@ -29,6 +29,9 @@ class MomentsTuning(EquationTuning):
     highest_degree: int = 4  # of a rate, for the same reason
     accuracies: tuple[float, ...] = (1e-5, 1e-8, 1e-11)  # of the solver; each checks the one before
     small_share: float = 0.1  # of the tolerance, which the solver's error may take
+    tested_accuracy: float = (
+        1e-8  # relative; two solutions may agree by chance, so no more is claimed unasked
+    )
     more_steps: int = 50  # times those of the rough rate equations, after which a closure has blown up
     steps_under_a_clock: int = 1000  # at the least, as the rate equations take
     step_work: float = 6e4  # the solver's steps are taken in Python...
@@ -112,7 +115,10 @@ class MomentsEstimator(EquationSolver):
                 if known
                 else self._solution(self._orders[0])
             )
-            return BoundedValue(*solved, "the equations cannot be solved so accurately")
+            claimed = min(tuning.tested_accuracy * abs(solved[0]), self.context.tolerance.at(solved[0]) / 2)
+            return BoundedValue(
+                solved[0], max(solved[1], claimed), "the equations cannot be solved so accurately"
+            )
         unsettled = "the moment equations do not settle as their order is raised"
         found = BoundedValue(float(series.trajectory.values[entry]), math.inf, unsettled)
         solutions: list[tuple[float, float]] = []

@@ -18,7 +18,7 @@ from tauleap.lattice.forward import Law, final_law
 from tauleap.lattice.grid import GridValues, solve_on_grid
 from tauleap.lattice.values import LatticeValues, solve_on_lattice
 from tauleap.model import Network, Problem
-from tauleap.results import ExactResult
+from tauleap.results import ExactResult, Interval, on_arrivals, timed_monitors
 
 
 @dataclass
@@ -126,11 +126,13 @@ def exact(
 
 def _solve(chain: MarkovChain, budget: WorkBudget, grid: int | None = None) -> ExactResult:
     solved: Law | GridValues
+    notes: list[str] = []
     if grid is None:
         found = expectation(chain, budget)
         (mean, sd, error, size), solved = (each.item() for each in found[:4]), found.law
         sd = _sd_by_tallies(chain.problem, mean, budget) if chain.degree else sd
         lost, states, axes = solved.lost, solved.most_states, []
+        notes = _on_arrivals(chain, solved, error)
         if error > max(0.01 * size, 1e-6):
             message = f"The mean, {mean:.6g}, may be off by {error:.2g}: it depends on very unlikely states."
             warnings.warn(message, ModelWarning, stacklevel=3)
@@ -139,7 +141,15 @@ def _solve(chain: MarkovChain, budget: WorkBudget, grid: int | None = None) -> E
         sd, lost, states, axes = math.nan, math.nan, budget.states, solved.axes
     budget.finish()
     problem, solution = chain.problem, _Solution(chain, solved)
-    return ExactResult(problem.g.text, mean, sd, error, lost, states, grid, problem, axes, solution)
+    return ExactResult(problem.g.text, mean, sd, error, lost, states, grid, problem, axes, solution, notes)
+
+
+def _on_arrivals(chain: MarkovChain, law: Law, error: float) -> list[str]:
+    chances, notes = law.probabilities * chain.is_probability(law.states), []
+    for monitor in timed_monitors(chain.problem):
+        share = float(chances[law.states[:, chain.dynamics.index[monitor.flag]] == 0].sum())
+        notes += on_arrivals(monitor, chain.problem.t_end, Interval(share, 0.0), error)
+    return notes
 
 
 def _sd_by_tallies(problem: Problem, mean: float, budget: WorkBudget) -> float:

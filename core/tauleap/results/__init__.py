@@ -1,6 +1,7 @@
 """What users get back: plain values that can show themselves."""
 
 from tauleap.results.advice import AdviceResult, AdvisedSetting
+from tauleap.results.arrivals import on_arrivals, timed_monitors
 from tauleap.results.convergence import ConvergenceLevel, ConvergenceResult, interval_text
 from tauleap.results.course import TimeCourseResult
 from tauleap.results.distribution import DistributionResult
@@ -26,9 +27,9 @@ from tauleap.results.weak_error import (
 
 __all__ = [
     "MEASURES", "MEASURE_INTERVALS", "NOISE_ALONE", "QUANTITIES", "AdaptedMesh", "AdviceResult",
-    "AdvisedSetting", "ConvergenceLevel",
-    "ConvergenceResult", "DistributionResult", "EstimateLevel", "EstimateResult", "ExactResult",
-    "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel", "ScalingResult",
-    "SensitivityResult", "Suggestion", "Table", "TheoryResult", "TimeCourseResult", "WeakErrorResult", "Work",
-    "density_table", "interval_text", "leap_name", "resolution_notes",
+    "AdvisedSetting", "ConvergenceLevel", "ConvergenceResult", "DistributionResult", "EstimateLevel",
+    "EstimateResult", "ExactResult", "GrowthBounds", "GrowthProfile", "Interval", "Printable", "ScalingLevel",
+    "ScalingResult", "SensitivityResult", "Suggestion", "Table", "TheoryResult", "TimeCourseResult",
+    "WeakErrorResult", "Work", "density_table", "interval_text", "leap_name", "on_arrivals",
+    "resolution_notes", "timed_monitors",
 ]  # fmt: skip

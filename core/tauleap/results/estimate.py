@@ -50,7 +50,7 @@ class EstimateResult(Printable):
     converged : bool
         Whether the half-width met the tolerance.
     method : str
-        The one that gave the answer. "auto" says "ode" where it has only the rate equations' value.
+        The one that gave the mean. It is "ode" where that is only the rate equations' value.
     mesh : numpy.ndarray or None
         Of the first level, where the method is the leap.
     levels : tuple of EstimateLevel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -49,6 +49,8 @@ class ExactResult(Printable):
         The most that were held at once, or the points of the grid.
     grid : int or None
         The points for each species, if a logarithmic grid was used.
+    warnings : list of str
+        The share of paths on which the condition of a `first_time` never holds, if that matters.
     """
 
     observable: str
@@ -61,6 +63,7 @@ class ExactResult(Printable):
     _problem: Problem
     _axes: list[Floats]
     _solution: KolmogorovSolution
+    warnings: list[str] = field(default_factory=list)
 
     def grid_counts(self) -> dict[str, Floats]:
         """The counts of each species at which the logarithmic grid was solved; empty without one."""
@@ -169,4 +172,6 @@ class ExactResult(Printable):
             rows.append(("logarithmic grid", f"{self.states:,} points"))
         else:
             rows += [("sd", f"{self.sd:.6g}"), ("states", f"{self.states:,}"), ("lost", f"{self.lost:.2g}")]
-        return Table(f"{self.observable} at time {self._problem.t_end:g}, from the lattice", (), rows)
+        return Table(
+            f"{self.observable} at time {self._problem.t_end:g}, from the lattice", (), rows, self.warnings
+        )

@@ -13,7 +13,7 @@ ROUTES = {
     "ssa": ("exact paths", "They fire one reaction at a time, so there is sampling error but no bias."),
     "lattice": (
         "the master equation",
-        "So few states are likely that the probability of each could be computed, with no sampling.",
+        "So few states are likely that the probability of each could be computed. A few paths check it.",
     ),
     "moments": (
         "the moment equations",
@@ -22,7 +22,7 @@ ROUTES = {
     "expansion": (
         "the system-size expansion",
         "The counts are large, so the rate equations with a correction for noise are enough. "
-        "The next term of that series bounds the error.",
+        "The next term of that series bounds the error, and a few paths check it.",
     ),
     "slowed": (
         "slowing the fast reactions",
@@ -31,7 +31,7 @@ ROUTES = {
     "differences": ("differences of means", "The mean was found again at nearby values of the parameter."),
     "ode": (
         "the rate equations alone",
-        "No other route finished in time, so the effect of noise is left out.",
+        "No other route gave a better answer in time, so the effect of noise is left out.",
     ),
 }
 

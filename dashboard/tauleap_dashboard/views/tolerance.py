@@ -110,9 +110,7 @@ class ToleranceView(View):
         self._draw_intervals(run)
         self.slots["headline"] = _headline(run)
         levels = (run.sampled or run.answers)[-1].table()
-        solved = placeholder(
-            f"The answer came from {route(run.answers[-1].method)}. No path was sampled for it."
-        )
+        solved = placeholder(f"The answer came from {route(run.answers[-1].method)}. No sample adds to it.")
         self.slots["text1"] = Html() if levels.rows else solved
         self.slots["text2"] = table(levels.header, levels.rows) if levels.rows else self.slots["text1"]
         waiting = run.no_advice or "Once the answer is in, trial runs look for a uniform τ and an ε."
