@@ -71,7 +71,7 @@ def exact(context: CommandContext) -> CommandOutput:
         chances = result.law()
         return csv_lines(["value", "probability"], zip(chances["value"].values, chances.values, strict=True))
 
-    facts = _asked(problem) | attributes(result, "mean sd error lost states grid")
+    facts = _asked(problem) | attributes(result, "mean sd error lost states grid warnings")
     return CommandOutput(result.table, lambda: facts, law)
 
 

@@ -141,7 +141,7 @@ class DualAudit:
         dual = run.moments.estimate("dual")
         if self._has_first_order_miss:  # no step cures it, so errors that cancel are no excuse
             level = min(level, max(DROWNED * noise, (WORST_RATIO - 1) * abs(dual.mean)) / _SHARE_OF_LEVEL)
-        if abs(dual.mean) > dual.half_width:  # it claims to see an error, however noisy the mean is
+        if abs(dual.mean) > max(dual.half_width, DROWNED * noise):  # it claims to see an error that matters
             noise = min(noise, max(dual.half_width, DROWNED * noise))
 
         def has_verdict() -> bool:

@@ -98,7 +98,8 @@ class Accidents:
 
     def _effects_from(self, time: float, state: Floats) -> Floats:
         problem, ends, tuning = self._problem, self.ends.copy(), self.tuning
-        later = problem.times > time
+        if not (later := problem.times > time).any():
+            return np.zeros(problem.entries)
         with suppress(BudgetExceeded, ModelError):
             equations = RateEquations(problem.network, problem.t_end, tuning.accuracy)
             solved, _ = equations.at(problem.times[later], self._pulse, tuning.most_steps, (time, state))
