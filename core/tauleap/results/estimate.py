@@ -35,6 +35,11 @@ class EstimateLevel:
     work: float
 
 
+def _figure_of(level: EstimateLevel) -> str:
+    """To the second digit of its standard error."""
+    return repr(Interval(level.mean, level.standard_error)).split()[0]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class EstimateResult(Printable):
     """What `estimate` returns. The true mean lies within `mean` ± `half_width` at least 95 times in 100.
@@ -88,7 +93,7 @@ class EstimateResult(Printable):
                 level.name,
                 "" if level.steps is None else f"{level.steps:,}",
                 f"{level.paths:,}",
-                f"{level.mean:.8g}" if level is self.levels[0] else f"{level.mean:+.2g}",
+                _figure_of(level) if level is self.levels[0] else f"{level.mean:+.2g}",
                 f"{level.standard_error:.2g}",
                 f"{level.work / work:.0%}",
             )
