@@ -143,6 +143,44 @@ def test_a_derivative_at_an_edge_is_taken_from_the_side_that_exists(text, observ
     assert slope.converged.all() and abs(slope.mean.item() - true) <= slope.half_width.item()
 
 
+def _stopped_at(count, molecules, p):
+    made = np.arange(count - 5000, count + 5000)
+    return stats.binom.pmf(made, molecules, p) @ np.minimum(made, count)
+
+
+def _distance_from(count, mean):
+    return stats.poisson.expect(lambda x: np.abs(x - count), (mean,), maxcount=10_000, chunksize=2000)
+
+
+@pytest.mark.parametrize(
+    "text, observable, t_end, atol, true",
+    [
+        (
+            "A => B; k*A; A = 709000; B = 0; k = 1; at (B == 552206): k = 0",
+            "B",
+            1.51,
+            60,
+            _stopped_at(552206, 709000, 1 - math.exp(-1.51)),
+        ),
+        ("=> X; 1e4; X = 0", "abs(X - 10290)", 1, 10, _distance_from(10290, 1e4)),
+        (
+            "=> X; 50; => M; 3e-6; M => 2 M; 1.5*M; X = 0; M = 0",
+            "X + M",
+            8,
+            5,
+            400 + 2e-6 * math.expm1(12),
+        ),
+    ],
+    ids=["a stop that only the leap always reaches", "a kink behind a control variate", "a jackpot"],
+)
+def test_the_leap_allows_for_what_neither_its_paths_nor_its_pairs_have_met(
+    text, observable, t_end, atol, true
+):
+    answer = estimate(tauleap.parse(text), observable, t_end, atol=atol, method="leap")
+    assert answer.converged
+    assert_covers(answer, true)
+
+
 def test_a_difference_does_not_step_over_a_kink_beside_the_value():
     """At d = 0 the count is Poisson about the kink, so a dose counts on half of the paths."""
     network = tauleap.parse("=> X; 1e6 + 1e6*d; X = 0; d = 0")

@@ -134,11 +134,11 @@ class EstimationContext:
             self._guards[self.g, probes] = RareEventGuard.of(
                 self.g, self.mean_field, probes, self.problem.times
             )
-        return self._guards[self.g, probes].around(mean, gain, self.unmet)
+        return self._guards[self.g, probes].around(mean, gain, self)
 
-    def unmet(self, moments: Moments) -> float:
-        """How far out a path may lie that a sample with these moments of the entry has not met."""
-        return self.foresight.surprise(self.entry, moments)
+    def unmet(self, plain: Moments, pairs: Moments | None = None) -> float:
+        """How far out a path, or else a pair, may lie that samples with these moments of the entry have not met."""
+        return self.foresight.surprise(self.entry, plain, pairs)
 
     def no_answer(self, trouble: str) -> EstimateResult:
         """The value of the rate equations, if they can be solved, with no bound on its error."""

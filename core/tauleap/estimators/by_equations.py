@@ -12,6 +12,7 @@ import numpy as np
 
 from tauleap.estimators.base import BY_RATE_EQUATIONS, OTHER_METHODS, Solver
 from tauleap.estimators.equations.allowance import Unaffordable
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.estimators.witness import Forecast
 from tauleap.exceptions import BudgetExceeded, Explanation, ModelError
@@ -24,6 +25,7 @@ from tauleap.simulation import warn_blocked
 class EquationTuning(Tuning):
     time_share: float = 0.7  # of max_seconds, the most that equations may take before paths have a turn
     spare_safety: float = 10  # the tails of a scarce count's law are guessed no better than this
+    least_if_sharp: float = 0.01  # of the tolerance: no cloud shows all that lies past a far threshold
     first_term_safety: float = 3  # on the size of a series that fails, as a bound on its first term
 
 
@@ -129,6 +131,8 @@ class EquationSolver(Solver):
         branches = "noise may take some paths over a threshold or to another outcome"
         # The bound is no theorem, so it is widened as far as the tolerance has room.
         bound = max(found.bound + risk, min(self.tuning.spare_safety * (found.bound + risk), room))
+        if sharp_variables(self.problem.joint):
+            bound = max(bound, self.tuning.least_if_sharp * room)
         return BoundedValue(found.mean, bound, branches if risk > found.bound else found.obstacle)
 
     def answer(self, trouble: str = "") -> EstimateResult:

@@ -30,6 +30,7 @@ class ForesightTuning(Tuning):
     noise_work: float = 3e8  # the most that the linear noise may cost
     strongest_noise: float = 0.25  # of g's span; if curved rates move g by more, the tails mean nothing
     far: float = 2  # times the sample's reach; what lies nearer is covered by its own guard
+    often: float = 10  # times that a sample should have met an accident, to show what it does
     most_thresholds: int = 16  # of g, that are tried
 
 
@@ -46,28 +47,45 @@ class Foresight:
         self._jumps: dict[Expr, Floats] = {}
         self._latest: tuple[Moments | None, float] = None, 0.0
 
-    def surprise(self, entry: int, moments: Moments) -> float:
+    def surprise(self, entry: int, moments: Moments, pairs: Moments | None = None) -> float:
         """As for `Moments.guarded_variance`: three more paths so far out would move the mean as the unmet ones may."""
+        if pairs:
+            return self._between_pairs(entry, pairs, moments)
         if self._latest[0] is not moments:  # a sampler asks many times over
             self._latest = moments, self._surprise(entry, moments)
         return self._latest[1]
 
     def _surprise(self, entry: int, moments: Moments) -> float:
         far = self.tuning.far * moments.reach("value")
-        hazards = [
-            _Hazard(float(reach[entry]), chance * float(reach[entry]))
-            for reach, chance in self._foreseen_accidents
-        ]
+        hazards, bends = self._of_accidents(entry), []
         if (noise := self._noise) and self._is_weak[entry]:
             values, chances = noise.likely_values(entry)
             distances = np.abs(values - moments.mean("value"))
             effects = np.where(distances > far, chances * distances, 0)
             hazards.append(_Hazard(effects @ distances / (effects.sum() + 1e-300), effects.sum()))
-            hazards.append(_Hazard(noise.reach_by_laws[entry], noise.beyond_by_laws[entry]))
+            bends = [_Hazard(reach[entry], beyond[entry]) for beyond, reach in noise.bends]
         else:
             hazards += [_Hazard(self._jump(entry), math.inf), self._by_rate_equations(entry, moments)]
-        unmet = [min(reach, moments.count * effect) for reach, effect in hazards if far < reach < math.inf]
-        return float(max(unmet, default=0.0))
+        # A control variate takes away the noise of all that is straight, and leaves a bend its full size.
+        beside_control = self.tuning.far * moments.reach("term") if "term" in moments.names else far
+        return max(_largest(hazards, far, moments.count), _largest(bends, beside_control, moments.count))
+
+    def _between_pairs(self, entry: int, pairs: Moments, plain: Moments) -> float:
+        """The same for the differences of coupled paths. `plain` are those of the first term.
+
+        A pair may end on two sides of a jump, and a leap may be far off after an accident that no pair has met.
+        """
+        seldom = self.tuning.often / pairs.count
+        hazards = [each for each in self._of_accidents(entry) if each.effect < seldom * each.reach]
+        jump, far = self._jump(entry), self.tuning.far
+        if jump and jump < far * max(plain.reach("value"), self.surprise(entry, plain)):
+            hazards.append(_Hazard(jump, math.inf))
+        return _largest(hazards, far * pairs.reach("term"), pairs.count)
+
+    def _of_accidents(self, entry: int) -> list[_Hazard]:
+        return [
+            _Hazard(effects[entry], chance * effects[entry]) for effects, chance in self._foreseen_accidents
+        ]
 
     @cached_property
     def _noise(self) -> LinearNoise | None:
@@ -126,3 +144,9 @@ class Foresight:
         problem = self._context.problem
         gains = self._context.mean_field.firings @ problem.dynamics.jumps.maximum(0)
         return problem.values(self._accidents.ends), problem.values(self._accidents.ends + gains)
+
+
+def _largest(hazards: list[_Hazard], far: float, paths: int) -> float:
+    return float(
+        max((min(reach, paths * effect) for reach, effect in hazards if far < reach < math.inf), default=0)
+    )

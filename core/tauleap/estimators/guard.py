@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class GuardTuning(Tuning):
     branch_margin: float = 4  # n paths miss a chance of 3/n, at 95%; this leaves some room beside it
 
 
+class Foreseeing(Protocol):
+    def unmet(self, plain: Moments, pairs: Moments | None = None) -> float: ...
+
+
 @dataclass(frozen=True)
 class RareEventGuard:
     """A small sample can miss a rare branch, such as an epidemic that dies out, and look precise."""
@@ -40,7 +44,7 @@ class RareEventGuard:
     is_sharp: bool  # g, a law or a trigger may switch, so a rare path may be worth far more than a usual one
     span: float = 1.0  # what a rare branch might do to g
     linear: bool = False
-    foresight: Callable[[Moments], float] | None = None  # how far out an unmet path may lie
+    foresight: Foreseeing | None = None
     tuning = GuardTuning()
 
     @classmethod
@@ -60,7 +64,7 @@ class RareEventGuard:
         is_sharp = bool(sharp_variables(g))
         return cls(grain, (float(values.min()), float(values.max())), few or draws, firings, draws, is_sharp)
 
-    def around(self, mean: float, gain: float, foresight: Callable[[Moments], float]) -> RareEventGuard:
+    def around(self, mean: float, gain: float, foresight: Foreseeing) -> RareEventGuard:
         """`gain` is that of the control variate."""
         span = max(*(abs(landmark - mean) for landmark in self.landmarks), self.grain) or 1.0
         linear = gain > self.tuning.linear_gain and not self.draws
@@ -69,12 +73,20 @@ class RareEventGuard:
     def unmet(self, moments: Moments) -> float:
         """How far out a path may lie that a sample of plain paths has not met."""
         least = self.grain * self.few_molecules if moments.variance("value") else self.span
-        return max(least, self.foreseen(moments))
+        return max(least, self._foreseen(moments))
 
-    def foreseen(self, moments: Moments) -> float:
-        """The same by the linear noise, where there is a reason to ask it."""
-        may_hide = self.is_sharp or (self.few_molecules and not self.linear) or not moments.variance("value")
-        return self.foresight(moments) if self.foresight and (may_hide or self.unseen(moments.count)) else 0.0
+    def unmet_by_pairs(self, pairs: Moments, plain: Moments) -> float:
+        """The same for their differences. Those that have hardly ever differed may do so by all of a jump."""
+        least = self.grain * (self.few_molecules or pairs.seldom_differs)
+        if self.is_sharp and pairs.seldom_differs:
+            least = max(least, plain.reach("value"), self._foreseen(plain))
+        return max(least, self._foreseen(plain, pairs))
+
+    def _foreseen(self, plain: Moments, pairs: Moments | None = None) -> float:
+        """By the rate equations and the linear noise, where there is a reason to ask them."""
+        may_hide = self.is_sharp or (self.few_molecules and not self.linear) or not plain.variance("value")
+        may_hide = may_hide or bool(self.unseen(self.tuning.paths_if_linear))
+        return self.foresight.unmet(plain, pairs) if self.foresight and may_hide else 0.0
 
     def wanted_paths(self, tolerance: float, path_work: float) -> float:
         """Enough to meet every rare reaction, and any branch that is likely enough to matter.

@@ -30,8 +30,9 @@ from tauleap.estimators.multilevel import MultilevelMonteCarlo, MultilevelTuning
 from tauleap.estimators.pilot import LeapPilot, meeting_triggers
 from tauleap.exceptions import BudgetExceeded, Remedy, listing
 from tauleap.execution import MAX_STEPS, Stream, stream_key
+from tauleap.formulas import TIME, Expr, apply, symbol
 from tauleap.kernels import LANES, Floats
-from tauleap.model import events_that_may_repeat, influence_on
+from tauleap.model import Approached, Dynamics, events_that_may_repeat, influence_on
 from tauleap.simulation import MOST_CELLS, BridgeLeap, DirectInPacks, Leap
 
 _HALF, _EXACT = "half the step", "exact, coupled"
@@ -233,7 +234,9 @@ class LeapEstimator(MultilevelMonteCarlo):
             found.append(CourseReader(corrected))
         elif corrected:
             found.append(Dual(control=True, drift_only=True))
-        return [*found, ClosestApproach()] if self.problem.dynamics.watched_margins else found
+        problem = self.pilot.stepper.problem
+        watched = partial(_watched_margins, problem.t_end)
+        return [*found, ClosestApproach(watched)] if watched(problem.dynamics) else found
 
     def _term(self, name: str, steps: int | None, path_work: float, *partner: Observer) -> LevelSampler:
         key = stream_key(self.context.options.seed, Stream.LEVEL, next(self._streams))
@@ -288,6 +291,14 @@ class LeapEstimator(MultilevelMonteCarlo):
             work = tuning.pair_work * finest.path_work
             self.terms.append(self._term(_HALF, 2 * finest.cells, work, HalfStepPartner(self._observers)))
             self._finest = finest.halved()
+
+
+def _watched_margins(t_end: float, dynamics: Dynamics) -> list[Expr]:
+    """With the time that is left once each event has fired. One that stops the counts leaves no other trace."""
+    time_left = apply("where", TIME, t_end - TIME, 0)  # at the start every trigger counts as having held
+    memories = zip(dynamics.events, dynamics.trigger_memories, strict=True)
+    left = [symbol(memory) * time_left for event, memory in memories if isinstance(event, Approached)]
+    return [*dynamics.watched_margins, *left]
 
 
 def _term_columns(is_corrected: Floats, coefficients: Floats, columns: Columns) -> Columns:

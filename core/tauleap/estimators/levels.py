@@ -64,15 +64,9 @@ class LevelSampler:
 
     @property
     def _unmet(self) -> float:
-        if "differ" not in self.moments.names:  # plain paths, not pairs
-            return self.guard.unmet(self.moments)
-        if not self.moments.seldom_differs:
-            return self.guard.grain * self.guard.few_molecules
-        if self.guard.is_sharp and self.plain and self.plain.paths:  # a pair may end on two sides of a jump
-            return max(
-                self.guard.grain, self.plain.moments.reach("value"), self.guard.foreseen(self.plain.moments)
-            )
-        return self.guard.grain
+        if self.plain:
+            return self.guard.unmet_by_pairs(self.moments, self.plain.moments)
+        return self.guard.unmet(self.moments)
 
     @property
     def error(self) -> float:

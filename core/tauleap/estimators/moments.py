@@ -29,9 +29,7 @@ class MomentsTuning(EquationTuning):
     highest_degree: int = 4  # of a rate, for the same reason
     accuracies: tuple[float, ...] = (1e-5, 1e-8, 1e-11)  # of the solver; each checks the one before
     small_share: float = 0.1  # of the tolerance, which the solver's error may take
-    tested_accuracy: float = (
-        1e-8  # relative; two solutions may agree by chance, so no more is claimed unasked
-    )
+    tested_accuracy: float = 1e-8  # relative; two solutions may agree by chance, so no more is claimed
     more_steps: int = 50  # times those of the rough rate equations, after which a closure has blown up
     steps_under_a_clock: int = 1000  # at the least, as the rate equations take
     step_work: float = 6e4  # the solver's steps are taken in Python...

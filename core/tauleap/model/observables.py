@@ -185,6 +185,7 @@ class Observable:
     def _switches(self) -> list[Expr]:
         varying, kinds = dependents(self.at_any_time, self._random), (*COMPARISONS, "min", "max")
         own = [node.args[0] - node.args[1] for node in varying if node.op in kinds]
+        own += [node.args[0] for node in varying if node.op == "abs"]
         # Whether an event has fired by the end is a threshold too.
         triggers = [event.trigger for event in self.dynamics.events if isinstance(event, Approached)]
         varying = {node: None for trigger in triggers for node in dependents(trigger, self._random)}

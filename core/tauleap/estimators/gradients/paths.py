@@ -5,6 +5,8 @@ It serves where the noise is too strong for the expansion, and the states are to
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +16,7 @@ from tauleap.estimators.base import EstimationContext, Tolerance
 from tauleap.estimators.gradients.base import GradientTable
 from tauleap.estimators.leap import LeapEstimator
 from tauleap.estimators.pilot import LeapPilot
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.execution import RunOptions, Stream, stream_key
 from tauleap.formulas import names
 from tauleap.kernels import LANES, Floats
@@ -21,6 +24,8 @@ from tauleap.model import Observable, Problem
 
 _PILOT_PATHS = 8 * LANES
 _STAGE = 3  # an interval narrows by so much at most, before the tolerances are worked out again
+_STEEPNESS = 10  # θ d/dθ of what a rare path is worth, over that worth, where it has grown from one molecule
+_FAR = 4  # deviations, at which such a path's likelihood lies
 _AIM = 0.97  # of a tolerance, since that moves with the estimate
 
 
@@ -35,8 +40,14 @@ class _GradientContext(EstimationContext):
     def time(self) -> float:
         return self.problem.t_end
 
-    def unmet(self, moments: Moments) -> float:
-        return 0.0 if self.entry else super().unmet(moments)
+    of_mean: Callable[[], Moments]  # of the first term, once there is a pilot
+
+    def unmet(self, plain: Moments, pairs: Moments | None = None) -> float:
+        """What is unmet of the mean is unmet of its derivatives, which a far threshold makes steep."""
+        if pairs or not self.entry:
+            return 0.0 if self.entry else super().unmet(plain, pairs)
+        score = math.sqrt(self.mean_field.firings.sum()) * bool(sharp_variables(self.g))
+        return (_STEEPNESS + _FAR * score) * self.foresight.surprise(0, self.of_mean())
 
     @property
     def by_rate_equations(self) -> Floats:
@@ -55,7 +66,13 @@ class ScoreEstimator(LeapEstimator):
     def __init__(self, table: GradientTable, chosen: list[str], options: RunOptions) -> None:
         self._table, self._names, self._scales = table, chosen, table.inputs.scales(chosen)
         self._tolerance = Tolerance(np.inf)
-        super().__init__(_GradientContext(table.inputs.problem, lambda _: self._tolerance, options))
+        context = _GradientContext(table.inputs.problem, lambda _: self._tolerance, options)
+        context.of_mean = self._moments_of_mean
+        super().__init__(context)
+
+    def _moments_of_mean(self) -> Moments:
+        sample = self.terms[0].sample if self.terms else None
+        return (sample.moments if sample else self.pilot.moments).of_entry(0)
 
     @property
     def _observers(self) -> list[Observer]:
