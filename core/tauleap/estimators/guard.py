@@ -25,6 +25,9 @@ class GuardTuning(Tuning):
     lookout_work: float = 1e9  # a reaction that fires less than once in this much is not looked for
     overdraft: float = 4  # times that work, which ends every search...
     time_share: float = 0.1  # ...as does this share of max_seconds, for the first term or all the pairs
+    no_difference: float = 1e-6  # of the paths' reach: pairs that differ by less do so by rounding
+    rare_share: float = 0.02  # a variance over the squared reach; a normal law has more
+    pairs_to_meet: float = 8  # among such rare paths, which show what the step does to them
     branch_margin: float = 4  # n paths miss a chance of 3/n, at 95%; this leaves some room beside it
 
 
@@ -78,8 +81,13 @@ class RareEventGuard:
     def unmet_by_pairs(self, pairs: Moments, plain: Moments) -> float:
         """The same for their differences. Those that have hardly ever differed may do so by all of a jump."""
         least = self.grain * (self.few_molecules or pairs.seldom_differs)
-        if self.is_sharp and pairs.seldom_differs:
-            least = max(least, plain.reach("value"), self._foreseen(plain))
+        reach, tuning = plain.reach("value"), self.tuning
+        if self.is_sharp and (pairs.seldom_differs or pairs.reach("value") < tuning.no_difference * reach):
+            least = max(least, reach, self._foreseen(plain))
+        elif self.is_sharp and reach:  # a few paths may make all the variation, and no pair be among them
+            share = plain.variance("value") / reach / reach
+            if share < tuning.rare_share and pairs.count * share < tuning.pairs_to_meet:
+                least = max(least, reach * min(pairs.count * share, 1))
         return max(least, self._foreseen(plain, pairs))
 
     def _foreseen(self, plain: Moments, pairs: Moments | None = None) -> float:
