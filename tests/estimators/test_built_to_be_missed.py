@@ -181,6 +181,22 @@ def test_the_leap_allows_for_what_neither_its_paths_nor_its_pairs_have_met(
     assert_covers(answer, true)
 
 
+@pytest.mark.parametrize("g", ["1/(1 + exp((21114 - X)/24))", "1/(1 + (21114/X)^900)"])
+def test_a_steep_observable_is_a_threshold_that_the_leap_must_reach(g):
+    """It lies three deviations above the mean, and six above that of a coarse leap."""
+    counts = np.arange(19_000, 23_000)
+    values = eval(g.replace("^", "**"), {"exp": np.exp, "X": counts})
+    true = stats.binom.pmf(counts, 76800, math.exp(-1.3087)) @ values
+    answer = estimate(tauleap.parse("X => ; X; X = 76800"), g, 1.3087, atol=1e-3, method="leap")
+    assert_covers(answer, true)
+
+
+def test_the_slope_of_a_remainder_is_not_that_of_its_pieces():
+    network = tauleap.parse("=> X; b; X = 0; b = 1e6")
+    slope = sensitivity(network, "X % 10", 1.000005, parameters="b", atol=0.01, method="expansion")
+    assert abs(slope.mean.item()) <= slope.half_width.item()
+
+
 def test_a_difference_does_not_step_over_a_kink_beside_the_value():
     """At d = 0 the count is Poisson about the kink, so a dose counts on half of the paths."""
     network = tauleap.parse("=> X; 1e6 + 1e6*d; X = 0; d = 0")

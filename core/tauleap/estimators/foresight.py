@@ -9,6 +9,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ import numpy as np
 from tauleap.error import Moments
 from tauleap.estimators.accidents import Accident, Accidents
 from tauleap.estimators.equations.linear_noise import LinearNoise
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
-from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, rewrite
+from tauleap.formulas import COMPARISONS, ONE, ZERO, Expr, dependents, names, rewrite
 from tauleap.kernels import Floats
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ class ForesightTuning(Tuning):
     strongest_noise: float = 0.25  # of g's span; if curved rates move g by more, the tails mean nothing
     far: float = 2  # times the sample's reach; what lies nearer is covered by its own guard
     often: float = 10  # times that a sample should have met an accident, to show what it does
+    deviations: float = 5  # that a count may be out, where there is no linear noise to tell...
+    most_counts: int = 4  # ...for so many counts, in every corner
     most_thresholds: int = 16  # of g, that are tried
 
 
@@ -65,7 +69,8 @@ class Foresight:
             hazards.append(_Hazard(effects @ distances / (effects.sum() + 1e-300), effects.sum()))
             bends = [_Hazard(reach[entry], beyond[entry]) for beyond, reach in noise.bends]
         else:
-            hazards += [_Hazard(self._jump(entry), math.inf), self._by_rate_equations(entry, moments)]
+            within_reach = max(self._jump(entry), self._far_values[entry])
+            hazards += [_Hazard(within_reach, math.inf), self._by_rate_equations(entry, moments)]
         # A control variate takes away the noise of all that is straight, and leaves a bend its full size.
         beside_control = self.tuning.far * moments.reach("term") if "term" in moments.names else far
         return max(_largest(hazards, far, moments.count), _largest(bends, beside_control, moments.count))
@@ -130,6 +135,22 @@ class Foresight:
             values = problem.dynamics.at(forced, self._accidents.ends, problem.times)
             self._jumps[formula] = np.ptp(np.where(np.isfinite(values), values, values[:, :1]), axis=1)
         return float(np.nan_to_num(self._jumps[formula][entry % len(problem.times)], posinf=0))
+
+    @cached_property
+    def _far_values(self) -> Floats:
+        """How far each entry moves if the counts that it reads sharply are far out, by a Poisson law."""
+        problem, ends = self._context.problem, self._accidents.ends
+        read = sorted(
+            sharp_variables(problem.joint) & problem.network.initial.keys() & names(*problem.formulas)
+        )
+        columns = [problem.dynamics.index[name] for name in read[: self.tuning.most_counts]]
+        usual, found = problem.values(ends), np.zeros(problem.entries)
+        for sides in product((-1, 1), repeat=len(columns)):
+            moved = ends.copy()
+            moved[:, columns] += self.tuning.deviations * np.sqrt(1 + ends[:, columns]) * sides
+            moved[:, columns] = moved[:, columns].round().clip(0)
+            found = np.fmax(found, np.abs(problem.values(moved) - usual))
+        return found
 
     def _by_rate_equations(self, entry: int, moments: Moments) -> _Hazard:
         """Where nearly all paths agree and the rate equations do not, a few paths may hold all the difference."""

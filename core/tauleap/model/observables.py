@@ -12,6 +12,7 @@ from tauleap.formulas import (
     COMPARISONS,
     TIME,
     Expr,
+    apply,
     dependents,
     gradient,
     is_smooth,
@@ -27,9 +28,16 @@ from tauleap.model.network import Network
 from tauleap.model.reading import parse_observable
 
 _MOST_MARGINS = 8  # thresholds that are watched; each adds two columns to every sample
+_STEEP_POWER = 4  # of a Hill function, above which it acts as a threshold
 _MOST_SPECIES_NUDGED = 64  # each costs two evaluations of g
 _MOST_NODES_NUDGED = 30_000  # so a long g is nudged in fewer...
 _FEWEST_SPECIES_NUDGED = 8  # ...but in no fewer than these
+
+
+def _is_steep_sum(node: Expr) -> bool:
+    """As the denominator of a steep Hill function is. It turns where its two terms are equal."""
+    powers = [arg.args[1] for arg in node.args if arg.op == "pow"]
+    return node.op == "add" and any(abs(power.value) > _STEEP_POWER for power in powers)
 
 
 class Observable:
@@ -185,7 +193,8 @@ class Observable:
     def _switches(self) -> list[Expr]:
         varying, kinds = dependents(self.at_any_time, self._random), (*COMPARISONS, "min", "max")
         own = [node.args[0] - node.args[1] for node in varying if node.op in kinds]
-        own += [node.args[0] for node in varying if node.op == "abs"]
+        own += [node.args[0] for node in varying if node.op in ("abs", "exp", "atan")]
+        own += [apply("log", node.args[0] / node.args[1]) for node in varying if _is_steep_sum(node)]
         # Whether an event has fired by the end is a threshold too.
         triggers = [event.trigger for event in self.dynamics.events if isinstance(event, Approached)]
         varying = {node: None for trigger in triggers for node in dependents(trigger, self._random)}

@@ -28,6 +28,7 @@ class MeanShift(NamedTuple):
     whole: Floats
     beyond: Floats  # a bound on the part that a parabola through the mean does not show
     reach: Floats  # how large that part is on the paths where it counts, which may be few
+    uneven: Floats  # the mean size of that part in a sharp formula, with the odd orders that move no mean
 
 
 def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
@@ -39,7 +40,7 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
     states, times, covariances, is_count, drives = noisy
     curvatures, rows, (first, second) = smooth.curvatures(states, times)
     terms = curvatures * covariances[:, first, second] * np.where(first == second, 0.5, 1.0)
-    whole, beyond, reach = np.zeros((3, len(smooth.formulas), len(states)))
+    whole, beyond, reach, uneven = np.zeros((4, len(smooth.formulas), len(states)))
     values = dict(zip(smooth.dynamics.variables, states.T, strict=True)) | {TIME.name: times}
     slopes = np.empty(0) if smooth.are_quadratic else smooth.slopes(states, times)
     middles = np.empty(0) if smooth.are_quadratic else smooth.values(states, times)
@@ -77,8 +78,9 @@ def mean_shift(smooth: SmoothFormulas, noisy: NoisyStates) -> MeanShift:
             pairs = np.add(*np.split(np.where(np.isfinite(rise), weights * rise, 0), 2))
             beyond[row, part] = np.maximum(beyond[row, part], _CLOUD_SAFETY * np.abs(pairs).sum(axis=0))
             effects = np.where(np.isfinite(rise), weights * np.abs(rise), 0)
+            uneven[row, part] = effects.sum(axis=0) * (row in smooth.sharp)
             reach[row, part] = np.nansum(effects * np.abs(rise), axis=0) / (effects.sum(axis=0) + 1e-300)
-    return MeanShift(whole.T, beyond.T, reach.T)
+    return MeanShift(whole.T, beyond.T, reach.T, uneven.T)
 
 
 def far_slopes(smooth: SmoothFormulas, noisy: NoisyStates) -> Floats:

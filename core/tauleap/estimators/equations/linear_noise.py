@@ -81,7 +81,10 @@ class LinearNoise:
         self.size = weighed.sizes[:, 0] + np.abs(self.shift_of_g) + weighed.size_at_resets
         self.size_at_resets = weighed.size_at_resets + self._guessed_share * self.size
         # What the laws and g do to it beyond a parabola: in the mean, and on a path where they do so throughout.
-        self.bends = weighed.sizes[:, 1:].T, np.array([of_g.beyond.T.ravel(), of_g.reach.T.ravel()])
+        self.bends = weighed.sizes[:, 1:3].T, np.array([of_g.beyond.T.ravel(), of_g.reach.T.ravel()])
+        self.uneven = (
+            weighed.sizes[:, 3] + of_g.uneven.T.ravel()
+        )  # which shows a slope that is none, as of floor
         # How far the laws and g are from parabolas, weighed in the same way.
         mixed = fourth_order(channels.observables, self.at_outputs)
         self.beyond = weighed.sizes[:, 1] + self.weigh_far(of_rates.beyond) + (of_g.beyond + mixed).T.ravel()

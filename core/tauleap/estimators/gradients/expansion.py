@@ -31,8 +31,10 @@ class ExpandedGradientTuning(Tuning):
     least_share: float = 0.15  # ...and the rest to be no less than this share of the first
     steepness: float = 2  # θ d/dθ of what a parabola does not show, over its size, through the variances
     per_deviation: float = 6  # the same of a threshold's chance, for each deviation that a count moves
+    uneven_share: float = 0.5  # of that, for what a cloud shows of a wrong slope
     branch_steepness: float = 50  # the same of a branch's chance e⁻ᴵ, where I counts up to about 20
     solver_slack: float = 100  # times the accuracy of the rate equations, for what they pass on to their dual
+    spare_safety: float = 10  # a mesh that is not yet fine at a fast start can seem ten times too good
     fluke_share: float = 1 / 8  # of the change from the mesh before, in case the last is small by chance
 
 
@@ -125,14 +127,17 @@ class ExpandedGradient:
                 + tuning.solver_slack * series.trajectory.accuracy * terms.leading_size
             )
             unseen = tuning.steepness * noise.beyond[0] + tuning.branch_steepness * risk
-            rest += (unseen + self._steepness_at_thresholds(noise) * series.crossing[0]) / scales
+            at_thresholds = series.crossing[0] + tuning.uneven_share * noise.uneven[0]
+            rest += (unseen + self._steepness_at_thresholds(noise) * at_thresholds) / scales
             mean = float(series.trajectory.values[0] + finer.shift[0])
             numerical = series.solver_error[0] + series.mesh_error[0]
             bound = float(share * finer.size[0] + finer.beyond[0] + numerical + risk)
             if objection := self._context.witness.objection(Forecast(mean, bound, *series.spread(0))):
                 raise Contradicted(f"The expansion does not apply to this model: {objection}.")
             table.notes += [self._context.witness.excuse] if objection is None else []
-            widths = table.tolerance.claimed(slopes, rest + of_mesh)
+            # The bound is no theorem, so it is widened as far as the tolerance has room.
+            spare = np.minimum(tuning.spare_safety * (rest + of_mesh), targets / 2)
+            widths = table.tolerance.claimed(slopes, np.fmax(rest + of_mesh, spare))
             table.keep(self._names, slopes, widths, "expansion", is_sound=len(values) > 2)
             table.keep_mean(mean, bound)
             if len(values) > 2 and not (of_mesh > np.where(rest < targets, targets - rest, rest)).any():
