@@ -197,6 +197,14 @@ def test_the_slope_of_a_remainder_is_not_that_of_its_pieces():
     assert abs(slope.mean.item()) <= slope.half_width.item()
 
 
+def test_a_gradient_resolves_the_last_moments_of_a_fast_species():
+    """G X is decided within the last time unit of 30, which every early mesh splits alike."""
+    network = tauleap.parse("=> G; a; G => ; 3*G; G => G + X; 11*G; X => ; X; G = 0; X = 0; a = 1e-3")
+    slope = sensitivity(network, "G*X", 30, parameters="a", rtol=0.01, method="expansion")
+    true = 11 / 12 + 22e-3 / 9  # at rest E[G X] = 11 a/12 + 11 a²/9
+    assert slope.converged.all() and abs(slope.mean.item() - true) <= slope.half_width.item()
+
+
 def test_a_difference_does_not_step_over_a_kink_beside_the_value():
     """At d = 0 the count is Poisson about the kink, so a dose counts on half of the paths."""
     network = tauleap.parse("=> X; 1e6 + 1e6*d; X = 0; d = 0")

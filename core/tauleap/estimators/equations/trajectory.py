@@ -76,4 +76,7 @@ class Trajectory:
             mesh = np.unique(
                 np.interp(np.arange((len(ends) - 1) * 2**halvings + 1) / 2**halvings, range(len(ends)), ends)
             )
-        return np.union1d(mesh, t_end - (t_end - mesh[-2]) / 2.0 ** np.arange(1, _FINAL_HALVINGS + 1))
+        # From the third mesh on these last cells are split too, or they would have one shape on every mesh.
+        parts = 2 ** max(halvings - 1, 0)
+        powers = np.arange(1, _FINAL_HALVINGS * parts + 1) / parts
+        return np.union1d(mesh, t_end - (t_end - mesh[-2]) / 2.0**powers)

@@ -137,9 +137,11 @@ class Differences:
         side, problem = self._stencil(longest).offsets[-1], self._table.inputs.problem
         step = math.copysign(math.ceil(longest) if self._is_count else longest, side)
         try:
-            return step_within_noise(self._name, self._value, step, problem, self._options.report)
+            within = step_within_noise(self._name, self._value, step, problem, self._options.report)
         except (ModelError, OutOfTime):
             return longest
+        # The farthest value then lies two deviations away.
+        return within if within >= longest else within * 2 / max(abs(side), 2)
 
     def _stencil(self, step: float) -> _Stencil:
         if self._is_count and step == 1:

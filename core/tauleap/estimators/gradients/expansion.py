@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.estimators.base import EstimationContext, Tolerance
+from tauleap.estimators.by_equations import EquationSolver
 from tauleap.estimators.equations.adjoint import Adjoint, SlopeTerms
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.equations.linear_noise import LinearNoise
 from tauleap.estimators.gradients.base import Contradicted, GradientTable
 from tauleap.estimators.gradients.inputs import Role
+from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.estimators.witness import Forecast
 from tauleap.exceptions import ModelError
@@ -137,6 +139,8 @@ class ExpandedGradient:
             table.notes += [self._context.witness.excuse] if objection is None else []
             # The bound is no theorem, so it is widened as far as the tolerance has room.
             spare = np.minimum(tuning.spare_safety * (rest + of_mesh), targets / 2)
+            if sharp_variables(self._context.g):
+                spare = np.maximum(spare, EquationSolver.tuning.least_if_sharp * targets)
             widths = table.tolerance.claimed(slopes, np.fmax(rest + of_mesh, spare))
             table.keep(self._names, slopes, widths, "expansion", is_sound=len(values) > 2)
             table.keep_mean(mean, bound)
