@@ -135,8 +135,9 @@ def test_the_leap_does_not_take_levels_that_see_nothing_for_convergence(text, ob
             100 * (math.exp(-2) - math.exp(-1)),
         ),
         ("=> X; 100*(1 - e*(time > 1)); X = 0; e = 1", "X", 3, "e", -200.0),
+        ("X => Y; k*X; X = 2870; Y = 0; k = 0", "min(Y, 3)", 700, "k", 2870 * 700),
     ],
-    ids=["second order", "a long run", "only below", "a share of the start", "a perfect drug"],
+    ids=["second order", "a long run", "only below", "a share of the start", "a perfect drug", "below a cap"],
 )
 def test_a_derivative_at_an_edge_is_taken_from_the_side_that_exists(text, observable, t_end, name, true):
     slope = sensitivity(tauleap.parse(text), observable, t_end, parameters=name, rtol=0.02, method="leap")
@@ -202,7 +203,7 @@ def test_a_gradient_resolves_the_last_moments_of_a_fast_species():
     network = tauleap.parse("=> G; a; G => ; 3*G; G => G + X; 11*G; X => ; X; G = 0; X = 0; a = 1e-3")
     slope = sensitivity(network, "G*X", 30, parameters="a", rtol=0.01, method="expansion")
     true = 11 / 12 + 22e-3 / 9  # at rest E[G X] = 11 a/12 + 11 a²/9
-    assert slope.converged.all() and abs(slope.mean.item() - true) <= slope.half_width.item()
+    assert abs(slope.mean.item() - true) <= min(slope.half_width.item(), 0.01 * true)
 
 
 def test_a_difference_does_not_step_over_a_kink_beside_the_value():

@@ -47,7 +47,9 @@ class _GradientContext(EstimationContext):
         if pairs or not self.entry:
             return 0.0 if self.entry else super().unmet(plain, pairs)
         score = math.sqrt(self.mean_field.firings.sum()) * bool(sharp_variables(self.g))
-        return (_STEEPNESS + _FAR * score) * self.foresight.surprise(0, self.of_mean())
+        of_mean = self.of_mean()
+        if_alike = 0.0 if of_mean.variance("value") else self.guard(of_mean.mean("value")).span
+        return (_STEEPNESS + _FAR * score) * max(self.foresight.surprise(0, of_mean), if_alike)
 
     @property
     def by_rate_equations(self) -> Floats:

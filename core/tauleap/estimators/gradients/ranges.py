@@ -70,15 +70,17 @@ def at_an_edge(names: list[str], mean_field: MeanFieldSolution) -> set[str]:
 
 def step_within_noise(name: str, value: float, step: float, problem: Problem, pulse: Pulse) -> float:
     """One that moves a count by about its noise at most, where something may switch with that count."""
+    # At its own value a 0 may shut a reaction, and so hide what that reaches.
+    moved = problem.on(problem.network.with_values(**{name: value + step}))
     columns = [
-        problem.dynamics.index[each] for each in sharp_variables(problem.g) & problem.network.initial.keys()
+        problem.dynamics.index[each] for each in sharp_variables(moved.g) & problem.network.initial.keys()
     ]
     if not columns:
         return abs(step)
     times = np.linspace(0, problem.t_end, _COMPARED_TIMES + 1)[1:]
     here, there = (
         solve_mean_field(network, problem.t_end, pulse, times).outputs[:, columns]
-        for network in (problem.network, problem.network.with_values(**{name: value + step}))
+        for network in (problem.network, moved.network)
     )
     deviations = np.abs(there - here) / np.sqrt(1 + np.minimum(here, there).clip(0))
     return abs(step) / float(np.nan_to_num(deviations, posinf=0).max(initial=1))
