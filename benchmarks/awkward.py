@@ -103,7 +103,7 @@ def shrink(seed: int) -> Verdict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "--first", type=int, default=100_000, help="the first seed; mend with those below the default"
+        "--first", type=int, default=200_000, help="the first seed; mend with those below the default"
     )
     parser.add_argument("--count", type=int, default=1530, help="how many questions to ask")
     parser.add_argument("--family", choices=FAMILIES)

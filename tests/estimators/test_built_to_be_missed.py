@@ -206,6 +206,22 @@ def test_a_gradient_resolves_the_last_moments_of_a_fast_species():
     assert abs(slope.mean.item() - true) <= min(slope.half_width.item(), 0.01 * true)
 
 
+def test_a_gradient_resolves_the_tails_of_a_pulse():
+    network = tauleap.parse("X => ; (0.05 + h*exp(-((time - 3.7)/5e-4)^2))*X; X = 75; h = 300")
+    slope, area = (
+        sensitivity(network, "X", 11, parameters="h", rtol=0.1, method="expansion"),
+        5e-4 * math.pi**0.5,
+    )
+    assert abs(slope.mean.item() + 75 * area * math.exp(-0.55 - 300 * area)) <= slope.half_width.item()
+
+
+def test_a_condition_is_within_reach_of_a_scarce_killer():
+    """The killer appears on 3 paths in 100,000, and then meets the condition within a twentieth."""
+    network = tauleap.parse("F => G; 6e-5*F; G + X => G; 7*G*X; F = 1; G = 0; X = 50000")
+    with pytest.raises(tauleap.ModelError, match="over a threshold"):
+        estimate(network, "ever(X <= 35000)", 0.55, atol=1e-6, method="expansion")
+
+
 def test_a_difference_does_not_step_over_a_kink_beside_the_value():
     """At d = 0 the count is Poisson about the kink, so a dose counts on half of the paths."""
     network = tauleap.parse("=> X; 1e6 + 1e6*d; X = 0; d = 0")

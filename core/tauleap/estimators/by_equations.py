@@ -25,7 +25,6 @@ from tauleap.simulation import warn_blocked
 class EquationTuning(Tuning):
     time_share: float = 0.7  # of max_seconds, the most that equations may take before paths have a turn
     spare_safety: float = 10  # the tails of a scarce count's law are guessed no better than this
-    least_if_sharp: float = 0.01  # of the tolerance: no cloud shows all that lies past a far threshold
     first_term_safety: float = 3  # on the size of a series that fails, as a bound on its first term
 
 

@@ -39,6 +39,7 @@ class ExpansionEstimator(EquationSolver):
         noise, target = series.noise, series.target(entry)
         mean, rest = float(series.trajectory.values[entry] + noise.shift[entry]), float(noise.size[entry])
         numerical = float(series.solver_error[entry] + series.mesh_error[entry])
+        numerical += series.blur * abs(float(noise.shift_of_g[entry]))
         beside = numerical + float(noise.beyond[entry])
         # The second order takes the laws for parabolas, so it is no use where they are far from that.
         could_help = beside < target or even_if_wide

@@ -16,7 +16,9 @@ import numpy as np
 
 from tauleap.error import Moments
 from tauleap.estimators.accidents import Accident, Accidents
+from tauleap.estimators.equations.counts import FEW_BURSTS
 from tauleap.estimators.equations.linear_noise import LinearNoise
+from tauleap.estimators.equations.thresholds import crossing_risk
 from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
@@ -67,6 +69,7 @@ class Foresight:
             distances = np.abs(values - moments.mean("value"))
             effects = np.where(distances > far, chances * distances, 0)
             hazards.append(_Hazard(effects @ distances / (effects.sum() + 1e-300), effects.sum()))
+            hazards.append(_Hazard(self._jump(entry), self._at_scarce_thresholds[entry]))
             bends = [_Hazard(reach[entry], beyond[entry]) for beyond, reach in noise.bends]
         else:
             within_reach = max(self._jump(entry), self._far_values[entry])
@@ -118,6 +121,16 @@ class Foresight:
     def _foreseen_accidents(self) -> list[Accident]:
         with np.errstate(all="ignore"):
             return [*self._accidents.of_reactions(), *self._accidents.of_events(self._noise)]
+
+    @cached_property
+    def _at_scarce_thresholds(self) -> Floats:
+        """What thresholds may do to each entry by Bernstein's bound, where counts are too few to trust a cloud."""
+        assert self._noise
+        noise, is_count = self._noise, self._noise.channels.is_count
+        if (noise.output_states[:, noise.channels.columns[is_count]] < FEW_BURSTS).any():
+            with suppress(ModelError), np.errstate(all="ignore"):
+                return crossing_risk(noise, self._context.series.span)
+        return np.zeros(self._context.problem.entries)
 
     def _jump(self, entry: int) -> float:
         """The most that thresholds within g do to it. With no forecast of their chance, any may be within reach."""

@@ -151,7 +151,12 @@ class MultilevelMonteCarlo(SamplingEstimator):
             )
         blocked = {j for term in self.sampled if term.sample for j in term.sample.blocked}
         notes += self._remarks() + warn_blocked(network, blocked, aloud=last)
-        sampling = max(self.sampling, self._unmet_branch(paths))
+        least = (
+            self.tuning.least_if_sharp * self.target
+            if first.guard.is_sharp and self.target < math.inf
+            else 0.0
+        )
+        sampling = max(self.sampling, self._unmet_branch(paths), min(least, max(self.target - self.bias, 0)))
         interval = self.mean, self.bias, sampling, self.converged
         levels, seed = tuple(term.summary() for term in self.sampled), self.context.options.seed
         return EstimateResult(self.context.g.text, *interval, self.method, seed, self._mesh(), levels, notes)

@@ -18,3 +18,4 @@ class Tuning:
     grace_seconds: float = 0.35  # ...but no more than this later, and once so long has passed in all...
     grace_share: float = 0.1  # ...no more than this share of max_seconds later
     work_per_second: float = 1e9  # of max_seconds, in deciding what can be afforded
+    least_if_sharp: float = 0.01  # of the tolerance: nothing shows all that lies past a far threshold

@@ -20,6 +20,7 @@ from tauleap.estimators.equations.propagators import propagators
 from tauleap.estimators.equations.resets import Reset
 from tauleap.estimators.equations.trajectory import Trajectory
 from tauleap.execution import Pulse
+from tauleap.formulas import names
 from tauleap.kernels import Floats
 
 _LEAST_COUNT = 1e-12  # at exactly 0 a rate's ramp hides its slope
@@ -191,6 +192,8 @@ class LinearNoise:
         firings = np.vstack([firings, firings[self.output_points - 1]])[order]
 
         driven = sorted({*channels.rates.bent, *(i for read in channels.observables.reads for i in read)})
+        in_triggers = names(*(event.trigger for event in channels.dynamics.events))
+        driven = sorted({*driven, *(i for i, name in enumerate(channels.variables) if name in in_triggers)})
         drives = drives_of(driven, means, covariances, firings @ jumps**2, is_count)
         for i in driven:
             if found := large_jumps(i, jumps, firings, covariances[:, i, i]):

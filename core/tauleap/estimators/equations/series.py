@@ -40,6 +40,7 @@ class SeriesTuning(Tuning):
     most_variables: int = 300  # the covariance and the stiff solver's Jacobian are dense
     accuracies: tuple[float, ...] = (1e-7, 1e-9, 1e-11)  # of the rate equations; each checks the one before
     tighter_steps: float = 2.5  # times as many, for the next of those
+    tighter_share: float = 0.01  # of its error, at the most
     most_steps: int = 300_000  # of the rate equations, each of which is kept
     small_share: float = 0.1  # of the tolerance, which the solver's error or the mesh's may take
     steps_in_a_cell: int = 24  # of the solver, on the first mesh: the noise needs far less accuracy
@@ -135,6 +136,14 @@ class Series:
         *earlier, last = self.trajectories
         looser = earlier[-1].values if earlier else self.rough_values
         return np.abs(last.values - looser) + last.accuracy * np.maximum(np.abs(last.values), 1.0)
+
+    @cached_property
+    def blur(self) -> float:
+        """The solver's relative error in the counts, which it passes on to their noise. A tiny seed makes it large."""
+        *earlier, last = self.trajectories
+        columns, looser = self.channels.columns, earlier[-1].outputs if earlier else self._mean_field.outputs
+        shares = np.abs(last.outputs - looser)[:, columns] / (1 + np.abs(last.outputs[:, columns]))
+        return self.tuning.tighter_share * float(np.nan_to_num(shares).max(initial=0))
 
     @cached_property
     def span(self) -> Floats:

@@ -73,9 +73,12 @@ class Trajectory:
             ends = np.union1d(np.union1d(even[: -1 : 2**halvings], self.breaks), outputs)
             late = outputs[(outputs > 0) & (len(outputs) <= _FEW_OUTPUTS or halvings > 1)]
             ends = np.union1d(ends, late - _LAST_SHARE * (late - ends[np.searchsorted(ends, late) - 1]))
-            mesh = np.unique(
-                np.interp(np.arange((len(ends) - 1) * 2**halvings + 1) / 2**halvings, range(len(ends)), ends)
+            # In the solver's steps and not in time, or a long cell would never resolve the tail of a pulse at its end.
+            places = np.arange((len(ends) - 1) * 2**halvings + 1) / 2**halvings
+            between = np.interp(
+                np.interp(places, range(len(ends)), np.interp(ends, times, progress)), progress, times
             )
+            mesh = np.union1d(ends, between[places % 1 > 0])
         # From the third mesh on these last cells are split too, or they would have one shape on every mesh.
         parts = 2 ** max(halvings - 1, 0)
         powers = np.arange(1, _FINAL_HALVINGS * parts + 1) / parts

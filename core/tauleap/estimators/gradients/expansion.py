@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauleap.estimators.base import EstimationContext, Tolerance
-from tauleap.estimators.by_equations import EquationSolver
 from tauleap.estimators.equations.adjoint import Adjoint, SlopeTerms
 from tauleap.estimators.equations.allowance import Unaffordable
 from tauleap.estimators.equations.linear_noise import LinearNoise
@@ -140,7 +139,7 @@ class ExpandedGradient:
             # The bound is no theorem, so it is widened as far as the tolerance has room.
             spare = np.minimum(tuning.spare_safety * (rest + of_mesh), targets / 2)
             if sharp_variables(self._context.g):
-                spare = np.maximum(spare, EquationSolver.tuning.least_if_sharp * targets)
+                spare = np.maximum(spare, tuning.least_if_sharp * targets)
             widths = table.tolerance.claimed(slopes, np.fmax(rest + of_mesh, spare))
             table.keep(self._names, slopes, widths, "expansion", is_sound=len(values) > 2)
             table.keep_mean(mean, bound)
