@@ -22,6 +22,7 @@ from tauleap.estimators.sharpness import sharp_variables
 from tauleap.estimators.tuning import Tuning
 from tauleap.exceptions import BudgetExceeded, ModelError
 from tauleap.execution import Stream, stream_key
+from tauleap.formulas import polynomial_degree
 from tauleap.kernels import LANES, Floats
 from tauleap.model import events_that_may_repeat
 from tauleap.results import Interval
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class WitnessTuning(Tuning):
-    first_work: float = 3e6  # of the first sample, which is small beside any solver's
+    first_work: float = 1e6  # of the first sample, which is small beside any solver's
+    quick_exact: float = 1e7  # of a pack of exact paths; to prepare a leap takes about as long
     most_paths: int = 256  # of the first sample
     first_share: float = 0.04  # of the time allowed: no first sample may cost more...
     dearest: float = 2e9  # ...nor more than this
@@ -92,8 +94,9 @@ class Witness:
         if not (self._heard or self._begin()):
             return None
         # The allowance for a leap's bias may hide a switch, so where there is one it is earned by a short step.
-        while self._is_wary and self._doubt(forecast, allows_bias=False) and self._hear_more():
-            pass
+        while self._is_wary and self._work < self.tuning.wary_work:
+            if not (self._doubt(forecast, allows_bias=False) and self._hear_more()):
+                break
         while (doubt := self._doubt(forecast)) and self._hear_more():
             pass
         is_biased = isinstance(self._stepper, Leap) and len(self._heard) == 1
@@ -106,9 +109,11 @@ class Witness:
             f"No paths have checked this answer, so its bound rests on the equations alone. {self._obstacle}"
         )
 
-    @property
+    @cached_property
     def _is_wary(self) -> bool:
-        return self._work < self.tuning.wary_work and bool(sharp_variables(self._problem.joint))
+        g = self._problem.joint
+        is_curved = polynomial_degree(g.at_any_time, g.dynamics.index) > 1  # which magnifies that bias
+        return is_curved and bool(sharp_variables(g))
 
     def _doubt(self, forecast: Forecast, allows_bias: bool = True) -> str:
         tuning, entry = self.tuning, self._context.entry
@@ -181,7 +186,7 @@ class Witness:
         problem, tuning = self._problem, self.tuning
         firings = float(self._context.mean_field.firings.sum())
         exact_work = LANES * firings * (2 + len(problem.network.reactions))  # a guess, so as not to compile
-        leaps = self._leaps() if exact_work > tuning.first_work else []
+        leaps = self._leaps() if exact_work > tuning.quick_exact else []
         for kind, steps, work in leaps:
             if steps.steps < MOST_CELLS and work <= min(exact_work, self._dearest):
                 mesh = with_restarts(steps.mesh(), self._context.mean_field)
